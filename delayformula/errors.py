@@ -1,0 +1,91 @@
+"""The errors and warnings that a user can cause, and helpers to word them."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+import numbers
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+
+class DelayFormulaError(Exception):
+    """Base of every error that a user can cause."""
+
+
+class FormulaError(DelayFormulaError):
+    """A formula, prior or model option cannot be understood."""
+
+
+class DataError(DelayFormulaError):
+    """The data are impossible, ambiguous or unreadable."""
+
+
+class FitError(DelayFormulaError):
+    """A fit cannot be made, or cannot give what was asked of it."""
+
+
+class DataWarning(UserWarning):
+    """The data were read, but something about them may mislead."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit finished, but its draws may not represent the posterior."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    import inspect
+
+    package, level = str(Path(__file__).parent), 1
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    names = {str(option).casefold(): str(option) for option in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), names, n=1)
+    if nearest:
+        return f"Did you mean {names[nearest[0]]!r}?"
+    return f"Choose from {listing(map(repr, names.values()), 20)}." if names else "There are none."
+
+
+def check_choice(what: str, value: object, known: Iterable[str], error: type[DelayFormulaError]) -> None:
+    """Refuse a value that is not one of the known names."""
+    if not isinstance(value, str) or value not in known:
+        raise error(f"Unknown {what} {value!r}. {suggest(value, known)}")
+
+
+def whole_number(
+    what: str, value: Any, error: type[DelayFormulaError], least: int = 0, most: int | None = None
+) -> int:
+    """`value` as an int, if it is a whole number in range."""
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not whole or value < least or (most is not None and value > most):
+        limits = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+        raise error(f"{what} must be a whole number {limits}, not {value!r}.")
+    return int(value)
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise DelayFormulaError(
+            f"{purpose} needs the package {module!r}. From a clone of delayformula, "
+            f'run: pip install ".[{extra}]"'
+        ) from error
