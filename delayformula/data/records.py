@@ -1,0 +1,97 @@
+"""Reports at the data's own resolution: what every shape of table comes down to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .calendar import Calendar
+from .groups import Group
+
+
+class Tally(NamedTuple):
+    """A number of rows of the table, and the cases in them."""
+
+    rows: int
+    cases: int
+
+
+class Records(NamedTuple):
+    """Net counts by reference day, report day and group. Each field is an array of integers."""
+
+    reference: np.ndarray
+    report: np.ndarray
+    group: np.ndarray
+    cases: np.ndarray
+    rows: np.ndarray  # how many of the table's rows were added together
+    position: np.ndarray  # of one of them, for messages
+
+    def take(self, which: np.ndarray) -> Records:
+        """Some of the records."""
+        return Records(*(field[which] for field in self))
+
+    def tally(self) -> Tally:
+        """Their rows and cases."""
+        return Tally(int(self.rows.sum()), int(self.cases.sum()))
+
+    def merged(self) -> Records:
+        """One record for each reference day, report day and group."""
+        codes = self.group
+        for days in (self.reference, self.report):
+            codes, _ = pd.factorize(codes * (np.ptp(days) + 1) + (days - days.min()))
+        first = np.empty(codes.max() + 1, np.int64)
+        first[codes[::-1]] = np.arange(len(codes))[::-1]
+        sums = (np.bincount(codes, weights).astype(np.int64) for weights in (self.cases, self.rows))
+        return Records(self.reference[first], self.report[first], self.group[first], *sums, self.position[first])  # type: ignore[call-arg]
+
+
+@dataclass(frozen=True)
+class Reports:
+    """Records, and everything else needed to build a triangle as it stood on any date."""
+
+    records: Records
+    calendar: Calendar
+    by: tuple[str, ...]
+    groups: tuple[Group, ...]  # what `records.group` indexes
+    declared: tuple[Group, ...]  # groups that exist whether or not they have records
+    max_delay: int
+    start: int | None  # a day, if the user chose it
+    now: int  # a day
+    closed_weekdays: tuple[int, ...]
+    closed_days: tuple[int, ...]
+    snapshots: tuple[int, ...] | None  # the days on which cumulative data were seen
+    set_aside: dict[str, Tally]  # rows that are not among the records, by reason
+    notes: tuple[str, ...]
+    cautions: tuple[str, ...]
+
+    def without(self, unwanted: np.ndarray, reason: str) -> Reports:
+        """Move some records to the account of what was set aside."""
+        if not unwanted.any():
+            return self
+        before, added = self.set_aside.get(reason, Tally(0, 0)), self.records.take(unwanted).tally()
+        set_aside = {**self.set_aside, reason: Tally(before.rows + added.rows, before.cases + added.cases)}
+        return replace(self, records=self.records.take(~unwanted), set_aside=set_aside)
+
+    def until(self, now: int) -> Reports:
+        """Forget everything reported after the day `now`."""
+        calendar = self.calendar
+        last = calendar.first_day(calendar.index(now) + 1) - 1 if calendar.whole_steps else now
+        return replace(self.without(self.records.report > last, "reported after now"), now=now)
+
+    def delays(self) -> np.ndarray:
+        """Each record's delay, in steps."""
+        return np.asarray(self.calendar.index(self.records.report) - self.calendar.index(self.records.reference))
+
+    def is_closed(self, steps: np.ndarray) -> np.ndarray:
+        """Whether the user declared that nothing is reported in each step."""
+        by_date = np.isin(steps, self.calendar.index(np.array(self.closed_days, np.int64)))
+        return by_date | np.isin((steps + 3) % 7, self.closed_weekdays)
+
+    def is_missed(self, steps: np.ndarray) -> np.ndarray:
+        """Whether each step, though open, has no snapshot."""
+        if self.snapshots is None:
+            return np.zeros(steps.shape, bool)
+        return ~np.isin(steps, self.calendar.index(np.array(self.snapshots))) & ~self.is_closed(steps)

@@ -1,0 +1,88 @@
+"""A table whose columns are found forgivingly, and whose rows can be named in an error."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, listing, suggest
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "-", ".", "unknown", "missing"}
+
+
+def tidy(value: Any) -> str:
+    """A cell as text, with stray and invisible spaces removed."""
+    if not isinstance(value, str):
+        if pd.isna(value) is True:
+            return ""
+        whole = isinstance(value, float | np.floating) and float(value).is_integer()
+        value = str(int(value) if whole else value)
+    return " ".join(re.sub("[\u200b\ufeff\x1a]", "", unicodedata.normalize("NFC", value)).split())
+
+
+def is_missing(text: str) -> bool:
+    """Whether tidied text stands for a missing date or number. Group labels never do."""
+    return text.casefold() in _MISSING
+
+
+def header_key(name: Any) -> str:
+    """What is left of a header once case, spaces and joining marks are ignored."""
+    return re.sub(r"[\s_.\-]", "", tidy(name)).casefold()
+
+
+def distinct(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
+    """Each cell's position among the column's distinct values, so that each is parsed once."""
+    try:
+        codes, values = pd.factorize(column, use_na_sentinel=False)
+    except TypeError:
+        raise DataError(f"Column {column.name!r} holds lists or other nested values. Give one a cell.") from None
+    return codes, list(values)
+
+
+@dataclass
+class Table:
+    """Cells, with the names that their source gives its rows."""
+
+    frame: pd.DataFrame
+    row_word: str = "row"  # a file has lines
+    notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def position(self, name: Any, option: str) -> int:
+        """Where the column is. `option` is the argument that named it."""
+        headers = list(self.frame.columns)
+        found = [i for i, header in enumerate(headers) if header == name]
+        found = found or [i for i, header in enumerate(headers) if header_key(header) == header_key(name)]
+        if not found:
+            known = [tidy(header) for header in headers if tidy(header)]
+            raise DataError(
+                f"There is no column {name!r}. {suggest(name, known)} Name the right one with {option}=."
+            )
+        if len(found) > 1:
+            raise DataError(f"{len(found)} columns are called {name!r}. Rename or remove all but one.")
+        return found[0]
+
+    def column(self, name: Any, option: str) -> pd.Series:
+        """The column, under the name that the user gave."""
+        return self.frame.iloc[:, self.position(name, option)].rename(name)
+
+    def where(self, positions: Sequence[int] | np.ndarray) -> str:
+        """Such as "lines 4, 9 and 12 more"."""
+        names = self.frame.index[np.unique(positions)]
+        more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
+        return f"{self.row_word}{'s' * (len(names) > 1)} {listing(names[:5])}{more}"
+
+    def show(self, column: pd.Series, codes: np.ndarray, bad: Iterable[int]) -> str:
+        """Point at the cells that hold some of a column's distinct values."""
+        positions = np.flatnonzero(np.isin(codes, list(bad)))
+        values = listing(dict.fromkeys(repr(tidy(value)[:40]) for value in column.iloc[positions[:5]]))
+        return f"column {column.name!r}, {self.where(positions)} ({values})"

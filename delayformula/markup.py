@@ -1,0 +1,44 @@
+"""Write text into HTML, LaTeX, plots and CSV files so that it stays text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+_LEFT = 'style="text-align:left;padding:2px 12px 2px 0;vertical-align:top"'
+
+
+def card(
+    title: str,
+    facts: Mapping[str, str],
+    tables: Iterable[pd.DataFrame] = (),
+    notes: Iterable[str] = (),
+    cautions: Iterable[str] = (),
+    html: str = "",
+) -> str:
+    """A compact summary for a notebook. Everything but `html` is escaped."""
+    rows = "".join(
+        f"<tr><th {_LEFT}>{escape(name)}</th><td {_LEFT}>{escape(text)}</td></tr>" for name, text in facts.items()
+    )
+    parts = [f"<strong>{escape(title)}</strong>", f"<table>{rows}</table>", html]
+    parts += [table.to_html(border=0, float_format="{:,.3g}".format, max_rows=40) for table in tables]
+    parts += [f"<p>{escape(note)}</p>" for note in notes]
+    parts += [f'<p style="border-left:4px solid #d55e00;padding-left:8px">{escape(text)}</p>' for text in cautions]
+    # MathJax reads text nodes after entities are decoded, but never across the edge of an element.
+    body = "".join(parts).replace("$", "<span>$</span>")
+    body = re.sub(r"\\(?=[(\[]|begin)", r"<span>\\</span>", body)
+    return f'<div class="delayformula tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def plot_text(text: object) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def spreadsheet_text(value: Any) -> Any:
+    """Text that a spreadsheet will not run as a formula: an apostrophe goes before =, +, - and @."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
