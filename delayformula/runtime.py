@@ -23,17 +23,22 @@ _COMPILER_OPTIONS = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_use_fusion_emitters": False,  # the older code generator compiles in half the time
 }
 
 
 @functools.cache
-def _compiler_options() -> dict[str, Any] | None:
-    """The options above, unless this release of XLA rejects them."""
-    try:
-        jax.jit(lambda: 0, compiler_options=_COMPILER_OPTIONS).lower().compile()
-    except jax.errors.JaxRuntimeError:
-        return None
-    return _COMPILER_OPTIONS
+def _compiler_options() -> dict[str, Any]:
+    """Those of the options above that this release of XLA knows."""
+    options = dict(_COMPILER_OPTIONS)
+    while options:
+        try:
+            jax.jit(lambda: 0, compiler_options=options).lower().compile()
+            break
+        except jax.errors.JaxRuntimeError as error:
+            named = any(name in str(error) for name in options)
+            options = {name: value for name, value in options.items() if named and name not in str(error)}
+    return options
 
 
 @contextmanager
@@ -71,14 +76,20 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Map over the cores. XLA and LAPACK release the interpreter's lock while they work."""
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item], on_failure: Callable[[], object] = lambda: None) -> list[Result]:
+    """Map over the cores. XLA and LAPACK release the interpreter's lock while they work.
+
+    `on_failure` should make long calls return soon, so that Ctrl-C is not kept waiting.
+    """
     items = list(items)
     if len(items) < 2:
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(min(cores(), len(items)))
     try:
         return list(pool.map(function, items))
+    except BaseException:
+        on_failure()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
 

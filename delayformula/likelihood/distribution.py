@@ -75,7 +75,8 @@ class GeneralizedDirichletMultinomial(Distribution):
     def log_prob(self, value: ArrayLike) -> Array:
         counts = jnp.asarray(value, float)
         later = counts.sum(-1, keepdims=True) - counts.cumsum(-1)
-        chain = beta_binomial_kernel(counts[..., :-1], later[..., :-1], self.concentration1, self.concentration0)
+        arguments = counts[..., :-1], later[..., :-1], self.concentration1, self.concentration0
+        chain = beta_binomial_kernel(*jnp.broadcast_arrays(*arguments))
         log_prob = gammaln(self.total_count + 1.0) - gammaln(counts + 1).sum(-1) + chain.sum(-1)
         possible = (counts.sum(-1) == self.total_count) & (counts >= 0).all(-1)
         return jnp.where(possible, log_prob, -jnp.inf)

@@ -40,16 +40,12 @@ def sample_negative_binomial(rng: np.random.Generator, mean: Any, dispersion: An
 def _negative_binomial(count: Array, log_mean: Array, dispersion: Array) -> tuple[Array, Array]:
     """The log probability without its factorial, and the log of mean / (mean + dispersion)."""
     log_odds = log_mean - log(dispersion)
-    log_ratio = -links.softplus(-log_odds)
-    return log_rising(dispersion, count) - dispersion * links.softplus(log_odds) + count * log_ratio, log_ratio
+    log_ratio, log_rest = -links.softplus(jnp.stack([-log_odds, log_odds]))
+    return log_rising(dispersion, count) + dispersion * log_rest + count * log_ratio, log_ratio
 
 
 def _log_hazard(log_stay: Array) -> Array:
     return log(tiny(log_stay) - jnp.expm1(log_stay))
-
-
-def _no_delays(rows: Rows) -> tuple[Array, Array]:
-    return jnp.asarray(rows.counts[:0]), jnp.asarray(rows.counts[:0])
 
 
 class Family:
@@ -62,8 +58,7 @@ class Family:
         total, log_ratio = _negative_binomial(rows.so_far, p.log_mean, p.dispersion)
         cells = rows.counts * _log_hazard(p.log_stay) + rows.later * p.log_stay
         log_ratio = log_ratio + (rows.observed * p.log_stay).sum(0)
-        length = rows.so_far - rows.late + p.dispersion - 1
-        return total + cells.sum(0), Remainder(rows.late + 1, length, log_ratio, *_no_delays(rows))
+        return total + cells.sum(0), Remainder.of(log_ratio, rows.so_far + p.dispersion, rows.late)
 
     def unseen_means(self, p: Parameters, rows: Rows) -> Array | None:
         """Means of independent cells still to come that the remainder leaves out."""
@@ -94,9 +89,8 @@ class Gdm(Family):
         alpha = floor - jnp.expm1(p.log_stay) * p.delay_dispersion
         beta = floor + jnp.exp(p.log_stay) * p.delay_dispersion
         cells = beta_binomial_kernel(rows.counts, rows.later, alpha, beta)
-        length = rows.so_far - rows.late + p.dispersion - 1
         delays = rows.later + beta, (rows.counts + alpha) * rows.observed
-        return total + cells.sum(0), Remainder(rows.late + 1, length, log_ratio, *delays)
+        return total + cells.sum(0), Remainder.of(log_ratio, rows.so_far + p.dispersion, rows.late, delays)
 
     def sample_hazards(self, rng: np.random.Generator, p: Parameters) -> np.ndarray:
         hazard = -np.expm1(p.log_stay)
@@ -116,7 +110,7 @@ class IndependentCells(Family):
         means, last_mean = self._log_means(p)
         cells, _ = _negative_binomial(rows.counts, means, p.dispersion)
         last, log_ratio = _negative_binomial(rows.late, last_mean, p.dispersion)
-        rest = Remainder(rows.late + 1, p.dispersion - 1, log_ratio, *_no_delays(rows))
+        rest = Remainder.of(log_ratio, rows.late + p.dispersion, rows.late)
         return (rows.observed * cells).sum(0) + last, rest
 
     def unseen_means(self, p: Parameters, rows: Rows) -> Array:
@@ -130,8 +124,9 @@ class IndependentCells(Family):
 
 def beta_binomial_kernel(successes: Array, failures: Array, alpha: Array, beta: Array) -> Array:
     """The beta-binomial's log probability without its binomial coefficient."""
-    trials = log_rising(alpha + beta, successes + failures)
-    return log_rising(alpha, successes) + log_rising(beta, failures) - trials
+    shapes, counts = (jnp.stack([a, b, a + b]) for a, b in ((alpha, beta), (successes, failures)))
+    rising = log_rising(shapes, counts)  # one call, since each costs a third of a second to compile
+    return rising[0] + rising[1] - rising[2]
 
 
 FAMILIES = {"gdm": Gdm(), "multinomial": Family(), "marginal": IndependentCells(), "direct": IndependentCells()}

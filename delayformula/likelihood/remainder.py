@@ -2,7 +2,9 @@
 
 Given what has been reported, the remainder r has a log density, up to a constant, of
 
-    h(r) = lnΓ(r + a + b) − lnΓ(r + a) + r ln q − Σ_d [lnΓ(r + x_d + n_d) − lnΓ(r + x_d)].
+    h(r) = r ln q − Σ_j [lnΓ(r + x_j + n_j) − lnΓ(r + x_j)],
+
+where j = 0 is the negative binomial's factor, and each observed delay adds another.
 
 The first few values of r are added one by one. The rest is an integral in ln r over two panels,
 which lie either side of the mode, or around one mode each when there are two. The cost is the same
@@ -35,35 +37,36 @@ UNIFORMS = 3 * _METROPOLIS_STEPS
 class Remainder(NamedTuple):
     """The parameters of h, named in the module's docstring."""
 
-    start: Array  # a: (rows,)
-    length: Array  # b: (rows,)
     log_ratio: Array  # ln q: (rows,)
-    delay_start: Array  # x: (delays, rows)
-    delay_length: Array  # n: (delays, rows), zero for a delay that is not observed
+    start: Array  # x: (factors, rows)
+    length: Array  # n: (factors, rows), zero for a delay that is not observed
+
+    @classmethod
+    def of(cls, log_ratio: Array, size: Array, late: Array, delays: tuple[Array, Array] | None = None) -> Remainder:
+        """With a first factor of Γ(r + size) / (r + late)!."""
+        first = size[None], (late + 1 - size)[None]
+        return cls(log_ratio, *(first if delays is None else map(jnp.concatenate, zip(first, delays, strict=True))))
 
 
 def _log_density(row: Remainder, r: Array) -> tuple[Array, Array]:
-    """h − h(0) at 0..8, and at the points r of shape (points, rows), none of them below 5."""
+    """h − h(0) at 0..8, and at the points r of shape (points, rows), none of them below 4."""
     first = np.arange(float(_HEAD))[:, None]
 
-    # One delay at a time keeps the arrays in cache: twice as fast as broadcasting over delays.
-    def add_delay(state: tuple[Array, Array], delay: tuple[Array, Array]) -> tuple[Any, None]:
-        (ratios, values), (x, n) = state, delay
-        return (ratios * (first + x) / (first + x + n), values - log_rising_large(r + x, n)), None
+    # One factor at a time keeps the arrays in cache: twice as fast as broadcasting over them.
+    def add_factor(state: tuple[Array, Array], factor: tuple[Array, Array]) -> tuple[Any, None]:
+        (ratios, values), (x, n) = state, factor
+        return (ratios * ((first + x) / (first + x + n)), values - log_rising_large(r + x, n)), None
 
-    state = 1 + row.length / (first + row.start), log_rising_large(r + row.start, row.length)
-    (ratios, values), _ = lax.scan(add_delay, state, (row.delay_start, row.delay_length))
-    at_zero = log_rising(row.start, row.length) - log_rising(row.delay_start, row.delay_length).sum(0)
-    steps = log(ratios + tiny(ratios)) + row.log_ratio
-    return np.tri(_HEAD + 1, _HEAD, -1) @ steps, values + r * row.log_ratio - at_zero
+    state = jnp.ones_like(first * row.log_ratio), r * row.log_ratio + log_rising(row.start, row.length).sum(0)
+    (ratios, values), _ = lax.scan(add_factor, state, (row.start, row.length))
+    return np.tri(_HEAD + 1, _HEAD, -1) @ (log(ratios + tiny(ratios)) + row.log_ratio), values
 
 
 def _slope(row: Remainder, u: Array) -> Array:
     """The derivative of h(exp u) + u, from the rational function exp(h(r + ½) − h(r − ½))."""
     size = jnp.exp(u)
-    r = size.reshape(-1, u.shape[-1]) - 0.5
-    x = r + row.delay_start[:, None]
-    ratio = (1 + row.length / (r + row.start)) * (x / (x + row.delay_length[:, None])).prod(0)
+    x = size.reshape(-1, u.shape[-1]) - 0.5 + row.start[:, None]
+    ratio = (x / (x + row.length[:, None])).prod(0)
     step = log(jnp.maximum(ratio, jnp.finfo(ratio.dtype).tiny)) + row.log_ratio
     return size * step.reshape(u.shape) + 1
 
@@ -71,7 +74,7 @@ def _slope(row: Remainder, u: Array) -> Array:
 def _ceiling(row: Remainder) -> Array:
     """A bound on ln r: the delays only pull r down from a negative binomial's far tail."""
     odds = 1 / jnp.expm1(-row.log_ratio)
-    mean = (row.start + row.length) * odds
+    mean = row.start[0] * odds
     return log(mean + 7 * jnp.sqrt(mean * (1 + odds)) + 20 * (1 + odds))
 
 

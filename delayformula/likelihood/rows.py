@@ -25,10 +25,14 @@ class Rows(NamedTuple):
         return Rows(*(None if field is None else field[..., index] for field in self))
 
 
+def last_open(closed: np.ndarray) -> np.ndarray:
+    """Each row's last delay that is not closed. It takes whatever is left."""
+    return np.asarray(len(closed) - 1 - np.argmin(closed[::-1], axis=0))
+
+
 def open_cells(closed: np.ndarray, missed: np.ndarray, delays: int) -> np.ndarray:
-    """Where a modelled cell can receive reports. The last delay that is not closed takes what is left."""
-    followed = np.logical_or.accumulate(~closed[::-1], axis=0)[::-1][1:]
-    return (~(closed | missed)[:-1] & followed)[:delays]
+    """Where a modelled cell can receive reports."""
+    return np.asarray(~(closed | missed)[:delays] & (np.arange(delays)[:, None] < last_open(closed)))
 
 
 def make_rows(counts: np.ndarray, closed: np.ndarray, missed: np.ndarray, delays: int) -> Rows:
@@ -42,7 +46,6 @@ def make_rows(counts: np.ndarray, closed: np.ndarray, missed: np.ndarray, delays
     cells = np.where(observed, counts[:delays], 0)
     so_far = np.nansum(counts, axis=0)
     late = so_far - cells.sum(0)
-    last = len(counts) - 1 - np.argmin(closed[::-1], axis=0)
     return Rows(
         counts=cells,
         observed=observed.astype(float),
@@ -51,5 +54,5 @@ def make_rows(counts: np.ndarray, closed: np.ndarray, missed: np.ndarray, delays
         so_far=so_far,
         late=late,
         constant=-gammaln(cells + 1).sum(0) - gammaln(late + 1),
-        incomplete=np.isnan(counts[last, np.arange(len(last))]).astype(float),
+        incomplete=np.isnan(counts[last_open(closed), np.arange(len(late))]).astype(float),
     )

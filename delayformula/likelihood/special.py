@@ -6,13 +6,13 @@ They dominate the cost of a gradient, and JAX's own are several times slower on 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-_SHIFT = 4  # Stirling's series below is good to 3e-9 from here up
 _BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 
 
@@ -41,77 +41,89 @@ def _polynomial(x: Array, *coefficients: float) -> Array:
     return total
 
 
-def _log_from_parts(exponent: Array, s: Array) -> Array:
-    return exponent * math.log(2) + s * _polynomial(s * s, *(2 / k for k in range(1, 20, 2)))
+def _log_from_parts(exponent: Array, excess: Array) -> Array:
+    """The log of 2^exponent × (1 + excess), by the eighth convergent of the continued fraction for artanh.
+
+    Ending on a division matters: XLA then computes the result once, instead of once for each use.
+    """
+    a, b = excess * excess, (excess + 2) * (excess + 2)
+    aa, bb = a * a, b * b
+    top = bb * (6435 * b - 9867 * a) + aa * (4213 * b - 15159 / 35 * a)
+    bottom = bb * (6435 * bb - 12012 * a * b) + aa * (6930 * bb - 1260 * a * b + 35 * aa)
+    return (exponent * math.log(2) * bottom + 2 * excess * (excess + 2) * top) / bottom
 
 
 @jax.custom_jvp
-@jax.jit
 def log(x: Array) -> Array:
     """The logarithm of a positive, finite number."""
     if not is_double(x):
         return jnp.log(x)
     exponent, mantissa = _split(x)
-    return _log_from_parts(exponent, (mantissa - 1) / (mantissa + 1))
+    return _log_from_parts(exponent, mantissa - 1)
 
 
 @jax.custom_jvp
-@jax.jit
-def log1p(x: Array) -> Array:
-    """log(1 + x), accurate for small x."""
+def _log_near_one(x: Array, x_less_one: Array) -> Array:
+    """The logarithm, from whichever of its two arguments is the more accurate."""
     if not is_double(x):
-        return jnp.log1p(x)
-    exponent, mantissa = _split(1 + x)
-    excess = jnp.where(exponent == 0, x, mantissa - 1)
-    return _log_from_parts(exponent, excess / (excess + 2))
+        return jnp.where(x < 0.5, jnp.log(x), jnp.log1p(x_less_one))
+    exponent, mantissa = _split(x)
+    return _log_from_parts(exponent, jnp.where(exponent == 0, x_less_one, mantissa - 1))
 
 
 log.defjvp(lambda x, dx: (log(x[0]), dx[0] / x[0]))
-log1p.defjvp(lambda x, dx: (log1p(x[0]), dx[0] / (1 + x[0])))
+_log_near_one.defjvp(lambda x, dx: (_log_near_one(*x), dx[1] / x[0]))
 
 
-def _stirling(x: Array) -> Array:
-    inverse = 1 / x
-    return inverse * _polynomial(inverse * inverse, 1 / 12, -1 / 360, 1 / 1260, -1 / 1680)
+def log1p(x: Array) -> Array:
+    """log(1 + x), accurate for small x."""
+    return _log_near_one(1 + x, x)
 
 
-def _digamma_less_log(x: Array) -> Array:
-    inverse = 1 / x
-    square = inverse * inverse
-    return -inverse / 2 - square * _polynomial(square, 1 / 12, -1 / 120, 1 / 252, -1 / 240)
+def _log_quotient(top: Array, bottom: Array) -> Array:
+    return log(top / bottom) if is_double(top) else jnp.log(top) - jnp.log(bottom)  # float32 would overflow
 
 
-@jax.custom_jvp
-def log_rising_large(x: Array, n: Array) -> Array:
-    """lnΓ(x + n) − lnΓ(x), where x and x + n are at least 4."""
-    return (x - 0.5) * log1p(n / x) + n * (log(x + n) - 1) + _stirling(x + n) - _stirling(x)
+def _rising(x: Array, n: Array) -> tuple[Array, Array, Array]:
+    """`log_rising_large` by Stirling's series, and its slopes in x and n."""
+    end = x + n
+    over_x, over_end = 1 / x, 1 / end
+    log_ratio, log_end = _log_near_one(end * over_x, n * over_x), log(end)
+    gammas = [y * _polynomial(y * y, 1 / 12, -1 / 360, 1 / 1260, -1 / 1680) for y in (over_x, over_end)]
+    digammas = [y / 2 + y * y * _polynomial(y * y, 1 / 12, -1 / 120, 1 / 252, -1 / 240) for y in (over_x, over_end)]
+    value = (x - 0.5) * log_ratio + n * (log_end - 1) + (gammas[1] - gammas[0])
+    return value, log_ratio + (digammas[0] - digammas[1]), log_end - digammas[1]
 
 
-@log_rising_large.defjvp
-def _log_rising_large_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
-    (x, n), (dx, dn) = primals, tangents
-    end = _digamma_less_log(x + n)
-    slope = (log1p(n / x) + end - _digamma_less_log(x)) * dx + (log(x + n) + end) * dn
-    return log_rising_large(x, n), slope
+def _shifted_rising(x: Array, n: Array) -> tuple[Array, Array, Array]:
+    """The same for small arguments, with the first four factors taken out."""
+
+    def factors(y: Array) -> tuple[Array, Array]:
+        outer = y * (y + 3)
+        product = outer * (outer + 2)
+        return product, (2 * y + 3) * (2 * outer + 2) / product
+
+    value, by_x, by_n = _rising(x + 4, n)
+    (start, start_slope), (end, end_slope) = factors(x), factors(x + n)
+    return value - _log_quotient(end, start), by_x + (start_slope - end_slope), by_n - end_slope
 
 
-@jax.custom_jvp
-def _log_first_factors(x: Array, n: Array) -> Array:
-    return log(jnp.asarray(math.prod((x + n + j) / (x + j) for j in range(_SHIFT))))
+def _with_slopes(function: Callable[[Array, Array], tuple[Array, Array, Array]]) -> Any:
+    @jax.custom_jvp
+    def value(x: Array, n: Array) -> Array:
+        return function(x, n)[0]
+
+    @value.defjvp
+    def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
+        result, by_x, by_n = function(*primals)
+        return result, by_x * tangents[0] + by_n * tangents[1]
+
+    return value
 
 
-@_log_first_factors.defjvp
-def _log_first_factors_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
-    (x, n), (dx, dn) = primals, tangents
-    end = sum(1 / (x + n + j) for j in range(_SHIFT))
-    start = sum(1 / (x + j) for j in range(_SHIFT))
-    return _log_first_factors(x, n), (end - start) * dx + end * dn
-
-
-@jax.jit
-def log_rising(x: Array, n: Array) -> Array:
-    """lnΓ(x + n) − lnΓ(x), where x and x + n are positive."""
-    return log_rising_large(x + _SHIFT, n) - _log_first_factors(x, n)
+# lnΓ(x + n) − lnΓ(x), where x and x + n are positive; and the same, where both are at least 4.
+log_rising = _with_slopes(_shifted_rising)
+log_rising_large = _with_slopes(_rising)
 
 
 @jax.custom_jvp
@@ -121,8 +133,8 @@ def log_ndtr(x: Array) -> Array:
     tail = lax.erfc(jnp.minimum(jnp.abs(x), far) / math.sqrt(2)) / 2
     z = jnp.maximum(-x, far)
     mills = _polynomial(1 / (z * z), 1, -1, 3, -15) / (z * math.sqrt(2 * math.pi))
-    lower = log(jnp.where(x < -far, mills, tail)) - jnp.where(x < -far, z * z / 2, 0)
-    return jnp.where(x > 0, log1p(-tail), lower)
+    share = jnp.where(x > 0, 1 - tail, jnp.where(x < -far, mills, tail))
+    return _log_near_one(share, jnp.where(x > 0, -tail, share - 1)) - jnp.where(x < -far, z * z / 2, 0)
 
 
 @log_ndtr.defjvp

@@ -1,0 +1,41 @@
+"""Draws from a mixture of Gaussian approximations, one for each of many values of the hyperparameters."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.specification import Specification
+from ..runtime import in_threads
+from ..terms.block import generator
+from .pilot import Pilot
+from .sample import Sample
+from .working import condition
+
+_PAIRS = 12  # of opposite points that the gradient is averaged over
+_MIXTURE = 40  # values of the hyperparameters
+
+
+def fit_laplace(spec: Specification, count: int, seed: int) -> Sample:
+    """`count` independent draws."""
+    layout, rng = spec.layout, generator(seed, "laplace")
+    pilot = Pilot(spec, layout)
+    pilot.find_mode(0.5)
+    noise = rng.standard_normal((_PAIRS, layout.size))
+    noise /= np.sqrt((noise**2).mean(0))
+    for tolerance, most in ((0.3, 4), (0.1, 15)):
+        pilot.aim_at_mean(noise)
+        pilot.iterate(tolerance, most)
+
+    parts = min(_MIXTURE, count) if pilot.hypers else 1
+    values = [hyper.sample(parts, rng) for hyper in pilot.hypers]
+    part_of, free = rng.permutation(count) % parts, rng.standard_normal((count, layout.size))
+
+    def draw(part: int) -> None:
+        precisions = {h.piece.block.name: h.precision(v[part]) for h, v in zip(pilot.hypers, values, strict=True)}
+        mean, root = condition(layout, pilot.quadratic, precisions)
+        free[part_of == part] = mean + root.colour(free[part_of == part])
+
+    in_threads(draw, range(parts))
+    hyper = {h.piece.block.name: h.values(v)[part_of] for h, v in zip(pilot.hypers, values, strict=True)}
+    checks = {"distance": float(pilot.distance), "steps": pilot.steps}
+    return Sample(layout.draws(free, hyper), {}, checks)

@@ -1,0 +1,120 @@
+"""Find the Gaussian that approximates the posterior. Both methods of fitting start from it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import FitError
+from ..model.specification import Specification
+from ..terms.layout import Layout
+from ..terms.structures import Precision
+from .arrow import Arrow, Marginals, Root
+from .hyper import Hyper
+from .working import Objective, Quadratic, condition
+
+_LONGEST_STEP = 3.0  # in any predictor
+_HYPER_UPDATES = 3  # for each Newton step
+
+
+class Pilot:
+    """Newton steps for the coefficients, alternating with updates of the hyperparameters."""
+
+    mean: np.ndarray  # of the working model's posterior, at the hyperparameters' centre
+    root: Root
+    marginals: Marginals
+    quadratic: Quadratic
+
+    def __init__(self, spec: Specification, layout: Layout) -> None:
+        self.layout, self.objective = layout, Objective(spec, layout)
+        self.hypers = [Hyper(piece) for piece in layout.pieces if piece.structure is not None]
+        self.free = self.objective.start()
+        self.steps, self.distance = 0, np.inf
+        self._reach = layout.linear.reach()
+        self._offsets: np.ndarray | None = None
+        self._value, self._gradient, self._curvature = self._evaluate(self.free)
+        if not np.isfinite(self._value):
+            raise FitError("The data are impossible under the priors' typical values. Check any priors and offsets that you set.")
+
+    def precisions(self) -> dict[str, Precision]:
+        """Each structured block's prior precision, at the hyperparameters' centre."""
+        return {hyper.piece.block.name: hyper.precision() for hyper in self.hypers}
+
+    def _evaluate(self, free: np.ndarray) -> tuple[float, np.ndarray, Arrow]:
+        value, gradient, curvature = self.objective.expand(free)
+        if self._offsets is not None and np.isfinite(value):
+            values, gradient = self.objective.average(free + self._offsets)
+            value = values.mean()
+        return (value if np.isfinite(gradient).all() else -np.inf), gradient, curvature
+
+    def _log_prior(self, free: np.ndarray) -> float:
+        return float(sum(hyper.precision().log_density(free[hyper.piece.index]).sum() for hyper in self.hypers))
+
+    def _solve(self) -> None:
+        self.mean, self.root = condition(self.layout, self.quadratic, self.precisions())
+        self.marginals = Marginals(self.root)
+
+    def _propose(self, hyper_updates: int) -> None:
+        """Solve the working model at the current point, and measure how far its answer lies."""
+        self.quadratic = Quadratic(self._curvature, self._gradient + self._curvature.times(self.free))
+        self._solve()
+        moved = 0.0
+        for _ in range(hyper_updates if self.hypers else 0):
+            moved = max(hyper.update(self.mean, self.marginals) for hyper in self.hypers)
+            self._solve()
+            if moved < 0.02:
+                break
+        self.distance = max(moved, np.abs((self.mean - self.free) / np.sqrt(self.marginals.variances)).max())
+
+    def _advance(self) -> bool:
+        """Step towards the working model's answer, as far as improves the real one."""
+        step, before = self.mean - self.free, self._value + self._log_prior(self.free)
+        if self.distance > 1:
+            # Far away the curvature misleads. Adding each slope's size to it keeps every step modest.
+            slope = self._gradient.copy()
+            for hyper in self.hypers:
+                slope[hyper.piece.index] -= hyper.precision().times(self.free[hyper.piece.index])
+            damped = Quadratic(self._curvature.plus_diagonal(np.abs(slope) * self._reach / 2), slope)
+            step, _ = condition(self.layout, damped, self.precisions())
+        with np.errstate(all="ignore"):
+            here, there = self.objective.predictors(self.free), self.objective.predictors(self.free + step / 100)
+            length = min(1, _LONGEST_STEP / (1e-9 + 100 * max(np.abs(there[name] - here[name]).max() for name in here)))
+        for _ in range(8):
+            free = self.free + length * step
+            with np.errstate(all="ignore"):
+                value, gradient, curvature = self._evaluate(free)
+            self.steps += 1
+            if value + self._log_prior(free) > before - 0.01:
+                self.free, self._value, self._gradient, self._curvature = free, value, gradient, curvature
+                return True
+            length /= 3
+        return False
+
+    def iterate(self, tolerance: float, most: int, hyper_updates: int = _HYPER_UPDATES) -> None:
+        """Step until nothing would move by more than `tolerance` posterior sds."""
+        self._propose(hyper_updates)
+        for _ in range(most):
+            if self.distance < tolerance or not self._advance():
+                return
+            self._propose(hyper_updates)
+
+    def find_mode(self, tolerance: float) -> None:
+        """The hyperparameters wait until the working model is worth believing."""
+        self.iterate(3.0, 30, hyper_updates=0)
+        self.iterate(tolerance, 40)
+
+    def aim_at_mean(self, noise: np.ndarray) -> None:
+        """From now on, average the gradient over the approximation, at `noise` and its negative.
+
+        The steps then find the posterior's mean instead of its mode. That corrects for skew, and
+        for the degrees of freedom that the curves take from the dispersions.
+        """
+        offsets = self.root.colour(noise)
+        for _ in range(5):
+            self._offsets = np.concatenate([offsets, -offsets])
+            with np.errstate(all="ignore"):
+                values, self._gradient = self.objective.average(self.free + self._offsets)
+            self._value = values.mean()
+            if np.isfinite(self._value + self._gradient.sum()):
+                return
+            offsets = offsets / 2
+        raise FitError("The posterior is too wide for the Laplace approximation. Use tighter priors, or method='nuts'.")

@@ -1,0 +1,17 @@
+"""What either method of fitting returns."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..terms.block import Draws
+
+
+class Sample(NamedTuple):
+    """Posterior draws, with the chains one after another."""
+
+    draws: dict[str, Draws]
+    stats: dict[str, np.ndarray]  # for each draw, named as ArviZ names them
+    checks: dict[str, float]  # measures of the fit as a whole

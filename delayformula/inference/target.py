@@ -1,0 +1,131 @@
+"""The density that NUTS samples: the model's own, seen through the transport.
+
+Everything that depends on the data is an array in this tree, so fits of the same shape share one
+compiled program.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..likelihood.families import Likelihood
+from ..likelihood.rows import Rows
+from ..model.specification import Specification
+from ..terms.layout import Linear
+from ..terms.priors import Bounds, to_coefficient
+from .densities import free_log_density
+from .pilot import Pilot
+from .transport import Transport, make_transport
+
+_STATIC = {"static": True}
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _Part:
+    """One block. Without a structure, its one distribution is for the coefficients themselves."""
+
+    index: Any
+    distributions: tuple[Any, ...]
+    structure: Any
+    centre: Any  # of the free hyperparameters
+    width: Any
+    bounds: tuple[Bounds, ...] = field(metadata=_STATIC)
+    link: str | None = field(metadata=_STATIC)  # None if the free value is the coefficient
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Target:
+    """A position holds the transport's noise, then the standardised hyperparameters."""
+
+    parts: tuple[_Part, ...]
+    order: Any  # from the parts' coefficients, one after another, to the vector
+    transport: Transport
+    linear: Linear
+    rows: Rows
+    weights: Any  # 0 for a row that is only padding
+    incomplete: Any
+    likelihood: Likelihood = field(metadata=_STATIC)
+
+    @property
+    def size(self) -> int:
+        return len(self.order) + sum(part.centre.size for part in self.parts)
+
+    def _join(self, arrays: list[Array]) -> Array:
+        return jnp.concatenate([array.ravel() for array in arrays])[self.order]
+
+    def evaluate(self, position: Array) -> tuple[Array, tuple[Array, list[Array]]]:
+        """The log density; and the free coefficients and each part's hyperparameters there."""
+        total, start, hypers, precisions, diagonals = 0.0, len(self.order), [], [], []
+        for part in self.parts:
+            if part.structure is None:
+                hypers.append(part.centre)
+                precisions.append(None)
+                diagonals.append(jnp.zeros(part.index.shape))
+                continue
+            free = part.centre + part.width * position[start : start + part.centre.size].reshape(part.centre.shape)
+            start += part.centre.size
+            values, densities = zip(*map(free_log_density, part.distributions, part.bounds, free.T), strict=True)
+            total += sum(densities).sum()
+            hypers.append(jnp.stack(values, axis=-1))
+            precisions.append(precision := part.structure.precision(hypers[-1]))
+            diagonals.append(jnp.broadcast_to(precision.full_diagonal(), part.index.shape))
+
+        free, log_jacobian = self.transport(position[: len(self.order)], self._join(diagonals))
+        coefficients = []
+        for part, precision in zip(self.parts, precisions, strict=True):
+            own = free[part.index]
+            if precision is None:
+                value, density = free_log_density(part.distributions[0], part.bounds[0], own)
+                own = own if part.link is None else to_coefficient(part.link, value)
+            else:
+                density = precision.log_density(own)
+            total += density.sum()
+            coefficients.append(own)
+
+        vector = self._join(coefficients) if any(part.link for part in self.parts) else free
+        by_row = self.likelihood.log_prob(self.linear.predictors(vector), self.rows, self.incomplete)
+        return total + log_jacobian + by_row @ self.weights, (free, hypers)
+
+
+def sizes_of(spec: Specification) -> dict[str, int]:
+    """The lengths that change from one date to the next. Padding to their maxima lets fits share a program."""
+    sizes = {block.name: block.shape[1] for block in spec.blocks}
+    return sizes | {" dates": spec.dates, " incomplete": max(int(spec.rows.incomplete.sum()), 1)}
+
+
+def make_target(spec: Specification, pilot: Pilot, sizes: Mapping[str, int]) -> Target:
+    """The target, with its dates padded to `sizes`. The pilot's layout has padded the blocks already."""
+    layout, hypers, parts = pilot.layout, {hyper.piece: hyper for hyper in pilot.hypers}, []
+    for piece in layout.pieces:
+        priors, hyper = piece.block.priors, hypers.get(piece)
+        centre, width = (hyper.centre, hyper.width) if hyper else (np.zeros((1, 0)),) * 2
+        link = None if hyper or priors[0].is_direct else priors[0].link
+        distributions, bounds = zip(*((prior.distribution, prior.bounds) for prior in priors), strict=True)
+        parts.append(_Part(piece.index, distributions, piece.structure, centre, width, bounds, link))
+
+    dates = np.minimum(np.arange(sizes[" dates"]), spec.dates - 1)
+    linear = layout.linear._replace(
+        features={name: a[:, :, dates] if a.shape[2] > 1 else a for name, a in layout.linear.features.items()},
+        offsets={name: a[:, dates] for name, a in layout.linear.offsets.items()},
+    )
+    rows = spec.rows.take((dates[:, None] * spec.groups + np.arange(spec.groups)).ravel())
+    weights = (np.arange(len(rows.so_far)) < len(spec.rows.so_far)).astype(float)
+    return Target(
+        parts=tuple(parts),
+        order=np.argsort(np.concatenate([piece.index.ravel() for piece in layout.pieces])),
+        transport=make_transport(pilot),
+        linear=linear,
+        rows=rows,
+        weights=weights,
+        incomplete=np.sort(np.argsort(-rows.incomplete * weights, kind="stable")[: sizes[" incomplete"]]),
+        likelihood=spec.likelihood,
+    )

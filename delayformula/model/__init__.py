@@ -1,0 +1,1 @@
+"""Terms and a likelihood, joined into a model of one triangle."""

@@ -1,0 +1,84 @@
+"""The variables that formulas can use: built-in ones, the groups, and covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from ..data.calendar import weekday
+from ..data.covariates import Covariates
+from ..data.groups import label_key
+from ..data.triangle import Triangle
+from ..errors import DataError
+from ..terms.frame import Frame
+
+PERIODS = {"dow": 7, "report_dow": 7, "week": 52, "month": 12}
+_BY_DELAY = ("d", "report_t", "report_dow")
+
+
+def _week_of_year(days: np.ndarray) -> np.ndarray:
+    """Which fifty-second of its year each day is in, from 1, so that every year has the same period."""
+    years = days.astype("datetime64[D]").astype("datetime64[Y]")
+    first, following = ((years + i).astype("datetime64[D]").astype(np.int64) for i in (0, 1))
+    return np.asarray(52 * (days - first) // (following - first) + 1)
+
+
+class Variables:
+    """Makes frames of a triangle's variables, for any of its dates or later ones."""
+
+    def __init__(self, data: Triangle, covariates: Sequence[Covariates]) -> None:
+        self._data = data
+        self._tables: dict[str, Covariates] = {}
+        for table in covariates:
+            for name in table.names:
+                if name in (*self._tables, *data.by, "t", *PERIODS, *_BY_DELAY):
+                    raise DataError(f"The covariate {name!r} has the name of another variable. Rename it.")
+                self._tables[name] = table
+        self.by_delay = {*_BY_DELAY, *(name for name, table in self._tables.items() if "report_date" in table.keys)}
+
+    def frame(self, dates: range, delays: int | None = None, needed: np.ndarray | None = None) -> Frame:
+        """`dates` count from the first reference date. Without `delays`, the frame is for totals."""
+        data, calendar = self._data, self._data._calendar
+        t, d = np.array(dates).reshape(1, -1, 1), np.arange(delays or 1).reshape(-1, 1, 1)
+        days = calendar.first_day(data._first + t)
+        numbers = {
+            "t": t,
+            "d": d,
+            "report_t": t + d,
+            "dow": weekday(days),
+            "report_dow": weekday(days + d),
+            "week": _week_of_year(days),
+            "month": days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1,
+        }
+        variables: dict[str, Callable[[], np.ndarray]] = {name: partial(np.asarray, v, float) for name, v in numbers.items()}
+        keys = {"reference_date": data._first + t, "report_date": data._first + t + d}
+        for name, labels in zip(data.by, zip(*data._groups, strict=True), strict=True):
+            variables[name] = np.array(labels, object).reshape(1, 1, -1).copy
+            keys[name] = np.array([label_key(label) for label in labels], object).reshape(1, 1, -1)
+        variables |= {name: partial(table.lookup, name, keys) for name, table in self._tables.items()}
+
+        def place(name: str, cell: tuple[int, ...]) -> str:
+            used = self._tables[name].keys if name in self._tables else [name if name in data.by else "reference_date"]
+            labels = dict(zip(data.by, data._groups[cell[2]], strict=True))
+            labels["reference_date"] = calendar.text(data._first + dates[cell[1]])
+            labels["report_date"] = calendar.text(data._first + dates[cell[1]] + cell[0])
+            return " and ".join(f"{key} {labels[key]}" for key in used)
+
+        shape = delays or 1, len(dates), len(data._groups)
+        needed = np.ones((1, 1, 1), bool) if needed is None else needed
+        return Frame(shape, variables, needed, place, self._unavailable(delays is not None))
+
+    def _unavailable(self, has_delays: bool) -> dict[str, str]:
+        reasons = {"reference_date": "Write t for the reference date.", "report_date": "Write report_t for the report date."}
+        if self._data.step != "day":
+            reasons |= {name: f"{name} needs daily data, and these are by {self._data.step}. Remove the term." for name in ("dow", "report_dow")}
+        if not self._data._calendar.dated:
+            reasons |= {name: f"{name} needs dates, and these times are plain numbers. Use cc(t, period=...)." for name in PERIODS}
+        if not has_delays:
+            reasons |= {
+                name: f"{name} varies with the delay, but a total has no delay. Use it in the delay or phi formula."
+                for name in self.by_delay
+            }
+        return reasons

@@ -1,0 +1,191 @@
+"""Fixed effects, random effects and offsets."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import formulaic
+import numpy as np
+import pandas as pd
+from formulaic.parser.types import Factor
+from formulaic.parser.types import Term as Product
+
+from ..errors import DataError, listing
+from ..formula.expression import Expression
+from ..formula.parser import Call, Fixed, Random
+from .block import Block, Context, Design, Term, constant
+from .distributions import SymmetricBeta
+from .frame import Frame, Grouping, plain
+from .priors import CORRELATION
+from .smooth import refuse_unknown_options
+from .structures import Correlated, Penalties
+
+MOST_COLUMNS = 1000
+MOST_CORRELATED = 8
+
+
+class Columns:
+    """A model matrix, coded by formulaic as R would, on values that have already been evaluated."""
+
+    def __init__(self, fixed: Fixed, frame: Frame) -> None:
+        self.variables = {factor.text: factor for product in fixed.products for factor in product}
+        self.levels: dict[str, list[Any]] = {}
+        first = {}
+        for text, factor in self.variables.items():
+            (values,) = frame.points([factor]).columns
+            first[text] = values[:1]
+            if factor.is_categorical or values.dtype == object:
+                self.levels[text] = [plain(value) for value in values.tolist()]
+        width = sum(np.prod([len(self.levels.get(f.text, [0])) for f in product], dtype=float) for product in fixed.products)
+        if width > MOST_COLUMNS:
+            raise fixed.span.error(f"These effects need {width:,.0f} columns; {MOST_COLUMNS:,} is the most. Use (1|group).")
+        self._safe = {text: f"x{i}" for i, text in enumerate(self.variables)}
+        products = [Product([Factor(self._safe[f.text], eval_method="lookup") for f in product]) for product in fixed.products]
+        intercept = [Product([Factor("1", eval_method="literal")])] * fixed.intercept
+        formula = formulaic.SimpleFormula(intercept + products, _ordering="none")
+        self._first = first
+        self._spec = formula.get_model_matrix(self._table(first), context={}, output="numpy").model_spec
+        self.slices = [list(self._spec.term_indices[product]) for product in intercept + products]
+        self.labels = [self._label(name) for name in self._spec.column_names]
+
+    def _label(self, name: str) -> str:
+        texts, parts = {safe: text for text, safe in self._safe.items()}, []
+        for part in name.split(":"):
+            safe, _, level = part.rstrip("]").partition("[")
+            text = texts.get(safe, safe)
+            parts.append(f"{text}[{self.levels[text][int(level.removeprefix('T.'))]}]" if level else text)
+        return ":".join(parts)
+
+    def _table(self, values: dict[str, np.ndarray]) -> pd.DataFrame:
+        length, table = max(map(len, values.values()), default=1), {}
+        for text, safe in self._safe.items():
+            column: Any = np.broadcast_to(values.get(text, self._first[text]), length)
+            if text in self.levels:
+                codes = pd.Index(self.levels[text], dtype=object).get_indexer([plain(value) for value in column.tolist()])
+                if (codes < 0).any():
+                    raise DataError(
+                        f"{text} takes the new value {listing(dict.fromkeys(column[codes < 0]))}, which has no fixed "
+                        f"effect. Use (1|{text}), or forecast less far."
+                    )
+                column = pd.Categorical.from_codes(codes, range(len(self.levels[text])))
+            table[safe] = column
+        return pd.DataFrame(table, index=range(length))
+
+    def design(self, variables: Sequence[Expression], columns: list[int]) -> Design:
+        """Some of the columns, which depend on these variables only."""
+
+        def basis(*values: np.ndarray) -> np.ndarray:
+            table = self._table({factor.text: column for factor, column in zip(variables, values, strict=True)})
+            return np.asarray(self._spec.get_model_matrix(table, context={}), float)[:, columns]
+
+        return Design(tuple(variables), basis, np.eye(len(columns)), tuple(self.labels[i] for i in columns))
+
+
+def _spreads(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """What counts as one unit of each column: 1 for an indicator, otherwise its standard deviation."""
+    spreads = np.sqrt(weights @ (matrix - weights @ matrix) ** 2)
+    is_indicator = np.isin(matrix, (0, 1)).all(0)
+    return np.asarray(np.where(is_indicator | (spreads <= 1e-12 * np.abs(matrix).max(0)), 1, spreads))
+
+
+def fixed_terms(fixed: Fixed, context: Context, level: tuple[float, float] | None) -> list[Term]:
+    """A term for the intercept and for each product.
+
+    `level` is the centre and spread of the prior for the predictor's overall level, or None if
+    another term is the intercept.
+    """
+    if level is None:
+        fixed = replace(fixed, intercept=True)
+    if not (fixed.intercept or fixed.products):
+        return []
+    columns = Columns(fixed, context.frame)
+    variables = list(columns.variables.values())
+    points = context.frame.points(variables)
+    matrix = columns.design(variables, list(range(len(columns.labels)))).matrix(points.columns)
+    products = [()] * fixed.intercept + list(fixed.products)
+    sizes = np.linalg.norm(matrix, axis=0)
+    novelty = np.zeros(len(sizes))
+    novelty[np.flatnonzero(sizes)[: len(matrix)]] = np.abs(np.linalg.qr(matrix[:, sizes > 0], "r").diagonal())
+
+    spreads = 2 * context.effect_size / _spreads(matrix, points.weights)
+    centres = np.zeros(len(spreads))
+    carrier = next((own for own in columns.slices if own and np.allclose(matrix[:, own].sum(1), 1)), None)
+    if level is not None and carrier is not None:
+        # A covariate far from zero moves the intercept, so the intercept's prior must leave room.
+        numeric = ~np.isin(matrix, (0, 1)).all(0)
+        centres[carrier] = level[0]
+        spreads[carrier] = np.hypot(level[1], np.linalg.norm((points.weights @ matrix * spreads)[numeric]))
+
+    terms = []
+    for product, own in zip(products, columns.slices, strict=True):
+        if not own or (not product and level is None):
+            continue
+        label = ":".join(factor.text for factor in product) or "Intercept"
+        span = product[0].span if product else fixed.span
+        if (novelty[own] < 1e-9 * sizes[own]).any():
+            raise span.error(f"{label} duplicates the fixed effects before it: the data cannot tell them apart. Remove it.")
+        name = f"{context.formula}.{label}"
+        if len(product) == 1 and len(own) == len(columns.levels.get(label, ())):
+            # One coefficient for each level: as a grouping, inference can treat the groups separately.
+            prior = context.priors.normal(name, centres[own[0]], np.full((len(own), 1), spreads[own[0]]))
+            block = Block(name, constant(), (prior,), grouping=Grouping(product, context.frame))
+        else:
+            design = columns.design(product, own) if product else constant()
+            block = Block(name, design, (context.priors.normal(name, centres[own], spreads[own]),))
+        texts = sorted(factor.names[0] if factor.is_categorical else factor.text for factor in product)
+        provides = (f"Intercept|{':'.join(texts)}",) if all(f.text in columns.levels for f in product) else ()
+        terms.append(Term(label, span, (block,), "fixed effect" if product else "intercept", provides))
+    return terms
+
+
+def random_term(random: Random, context: Context) -> Term:
+    """``(effects|group)``, with an LKJ(2) prior on the correlations."""
+    groups, columns = Grouping(random.groups, context.frame), Columns(random.effects, context.frame)
+    variables, names = list(columns.variables.values()), columns.labels
+    design = columns.design(variables, list(range(len(names)))) if variables else constant()
+    context.refuse_large(random.span, len(names) * len(groups.levels))
+    points = context.frame.points(variables)
+    spreads = _spreads(design.matrix(points.columns), points.weights)
+
+    effects = [":".join(factor.text for factor in product) for product in random.effects.products]
+    left = " + ".join(effects if random.effects.intercept else ["0", *effects]) or "1"
+    label = f"({left}{'|' if random.correlated else '||'}{groups.name})"
+    name = f"{context.formula}.{label}"
+    priors = [
+        context.priors.scale(f"{name}.sd" + f"[{column}]" * (len(names) > 1), context.effect_size / spread, article=1)
+        for column, spread in zip(names, spreads, strict=True)
+    ]
+    structure: Any = Penalties(np.eye(len(names)))
+    if random.correlated and len(names) > 1:
+        if len(names) > MOST_CORRELATED:
+            raise random.span.error(f"At most {MOST_CORRELATED} effects can be correlated, not {len(names)}. Use ||.")
+        structure = Correlated(np.eye(len(names)))
+        for i, j in sorted(itertools.combinations(range(len(names)), 2), key=lambda pair: pair[::-1]):
+            kind = "cor" if i == 0 else "partial_cor"
+            suffix = f"[{names[i]}, {names[j]}]" * (len(names) > 2)
+            default = SymmetricBeta(2 + (len(names) - 2 - i) / 2)
+            priors.append(context.priors.choose(f"{name}.{kind}{suffix}", default, 0.0, CORRELATION))
+    key = ":".join(sorted(factor.text for factor in random.groups))
+    block = Block(f"{name}.effect", design, tuple(priors), structure, groups)
+    return Term(label, random.span, (block,), f"random effect for each {groups.name}", tuple(f"{c}|{key}" for c in names))
+
+
+def offset_term(call: Call, context: Context) -> Term:
+    """``offset(x)``: a coefficient fixed at 1."""
+    refuse_unknown_options(call, ())
+    if len(call.arguments) != 1:
+        raise call.span.error("Expected one argument, as in offset(log(population)).")
+    expression = Expression(call.arguments[0])
+    values = context.frame.points([expression]).columns[0]
+    if values.dtype == object:
+        raise expression.span.error("An offset must be numeric.")
+    if np.abs(values).max() > 50:
+        raise expression.span.error(
+            f"An offset is added on the predictor's scale, where {np.abs(values).max():,.0f} is absurd. "
+            f"Did you mean offset(log({expression.text}))?"
+        )
+    label = f"offset({expression.text})"
+    return Term(label, call.span, (), "offset", (label,), offset=expression)

@@ -1,0 +1,88 @@
+"""The kinds of term that a formula can call, and the building of a whole formula."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..errors import FormulaError, suggest
+from ..formula.expression import FUNCTIONS
+from ..formula.parser import Call, Formula
+from .baseline import baseline_term
+from .block import Context, Term
+from .linear import fixed_terms, offset_term, random_term
+from .smooth import smooth_term, spline_term
+from .spatial import Neighbours
+from .splines import BASES, CyclicCubic
+from .tensor import TensorProduct
+from .walks import Autoregressive, RandomWalk
+
+TERMS: dict[str, Callable[[Call, Context], Term]] = {
+    "s": spline_term,
+    "cc": partial(smooth_term, CyclicCubic, "cyclic spline"),
+    "te": partial(smooth_term, TensorProduct, "tensor-product smooth"),
+    "rw": partial(smooth_term, RandomWalk, "random walk"),
+    "ar": partial(smooth_term, Autoregressive, "AR(1) process"),
+    "mrf": partial(smooth_term, Neighbours, "neighbour-structured effect"),
+    "psi": baseline_term,
+    "offset": offset_term,
+}
+_BUILT_IN_TERMS, _BUILT_IN_BASES = (*TERMS, *FUNCTIONS), tuple(BASES)
+
+
+def _check_plug_in(name: str, basis: Any, taken: tuple[str, ...]) -> None:
+    if not isinstance(name, str) or not name.isidentifier() or name in taken:
+        raise FormulaError(f"{name!r} is built in or is not a plain name. Register the plug-in under another.")
+    if not inspect.isclass(basis) or not callable(getattr(basis, "evaluate", None)):
+        title = getattr(basis, "__name__", repr(basis))
+        raise FormulaError(f"{title} cannot be registered as {name!r}: it must be a class with an evaluate(x) method.")
+    if not inspect.signature(basis).parameters:
+        raise FormulaError(f"{basis.__name__} cannot be registered as {name!r}: it needs __init__(self, x).")
+
+
+def register_term(name: str, basis: type) -> None:
+    """Make ``name(x, ...)`` a term of every formula.
+
+    Parameters
+    ----------
+    name : str
+    basis : class
+        Follows the `Basis` protocol. The term also takes `by`, `pool` and `shared`.
+    """
+    _check_plug_in(name, basis, _BUILT_IN_TERMS)
+    TERMS[name] = partial(smooth_term, basis, f"{basis.__name__} curve")
+
+
+def register_basis(name: str, basis: type) -> None:
+    """Make ``s(x, bs="name")`` use a class that follows the `Basis` protocol."""
+    _check_plug_in(name, basis, _BUILT_IN_BASES)
+    BASES[name] = basis
+
+
+def build_terms(formula: Formula, context: Context, level: tuple[float, float] | None) -> list[Term]:
+    """Every term of a formula, in an order that does not depend on how it was written.
+
+    `level` is the centre and spread of the prior for the whole predictor's level, if it has one.
+    """
+    terms = [random_term(random, context) for random in formula.random]
+    for call in formula.calls:
+        if call.name.text not in TERMS:
+            known = [*TERMS, *FUNCTIONS]
+            raise call.name.error(f"Unknown term or function {call.name.text!r}. {suggest(call.name.text, known)}")
+        terms.append(TERMS[call.name.text](call, context))
+    if level is not None:
+        offsets = (context.frame.points([term.offset]) for term in terms if term.offset)
+        level = level[0] - sum(float(np.dot(points.weights, points.columns[0])) for points in offsets), level[1]
+    terms += fixed_terms(formula.fixed, context, level)
+
+    terms.sort(key=lambda term: term.span.start)
+    for i, term in enumerate(terms):
+        for earlier in terms[:i]:
+            if {*term.provides} & {*earlier.provides, earlier.includes} or term.includes in earlier.provides:
+                hint = " A pooled term has the overall curve in it already." * bool(term.includes or earlier.includes)
+                raise term.span.error(f"{term.label} duplicates {earlier.label}.{hint} Remove one of them.")
+    return sorted(terms, key=lambda term: (term.label != "Intercept", term.label))

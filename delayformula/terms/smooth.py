@@ -1,0 +1,158 @@
+"""Make a term of any basis. Arguments, `by=` and pooling are written here, once for all of them."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import DataError, suggest
+from ..formula.expression import Expression, literal
+from ..formula.parser import Call, grouping
+from .block import Block, Context, Design, Term
+from .frame import Grouping
+from .parts import Part, independent, parts_of
+from .splines import BASES
+
+_POOLING = ("by", "pool", "shared")
+GROUP_SHARE = 0.5  # groups are expected to differ by less than the curve that they share
+
+
+def refuse_unknown_options(call: Call, known: Collection[str]) -> None:
+    """Underline a named argument that the term does not take."""
+    for name, value in call.options.items():
+        if name not in known:
+            start = call.span.source.rfind(name, 0, value.start)
+            spot = replace(value, start=start, end=start + len(name))
+            raise spot.error(f"{call.name.text}() has no argument {name!r}. {suggest(name, known)}")
+
+
+def flag(call: Call, name: str, default: bool) -> bool:
+    """A named argument that is True or False."""
+    value = literal(call.options[name]) if name in call.options else default
+    if not isinstance(value, bool):
+        raise call.options[name].error(f"{name} must be True or False.")
+    return value
+
+
+def _options(call: Call, context: Context, factory: Any, variables: tuple[Expression, ...]) -> dict[str, Any]:
+    """The named arguments that belong to the basis, checked against its signature."""
+    parameters = list(inspect.signature(factory).parameters.values())
+    required = [p for p in parameters if p.kind is not p.KEYWORD_ONLY and p.default is p.empty]
+    if len(variables) != len(required):
+        example = ", ".join(p.name for p in required)
+        raise call.span.error(f"Expected {call.name.text}({example}), then any named arguments, such as by=group.")
+    named = {p.name: p for p in parameters if p not in required}
+    refuse_unknown_options(call, [*named, *_POOLING])
+    options = {}
+    for name, span in call.options.items():
+        if name == "graph" and (word := span.text.strip("'\"")).isidentifier():
+            if word not in context.graphs:
+                raise span.error(f"No graph is called {word!r}. Pass graphs={{{word!r}: ...}}. {suggest(word, context.graphs)}")
+            options[name] = context.graphs[word]
+        elif name not in _POOLING:
+            options[name] = literal(span)
+    if "period" in named and variables[0].text in context.periods:
+        options.setdefault("period", context.periods[variables[0].text])
+    for name, parameter in named.items():
+        if parameter.default is parameter.empty and name not in options:
+            raise call.span.error(f"{call.name.text}() needs the argument {name}=.")
+    return options
+
+
+def _checked(call: Call, basis: Any) -> Callable[..., np.ndarray]:
+    """The basis's `evaluate`, held to the protocol, since it may come from a plug-in."""
+    title = f"The basis {type(basis).__name__}"
+    if not callable(getattr(basis, "evaluate", None)):
+        raise call.span.error(f"{title} has no evaluate(x) method. Add one that returns a (len(x), k) matrix.")
+    size = None
+    if not hasattr(basis, "_parts"):
+        penalty = np.asarray(getattr(basis, "penalty", None))
+        is_square = penalty.ndim == 2 and penalty.dtype.kind in "iuf" and 0 < len(penalty) == penalty.shape[1]
+        if not is_square or not np.isfinite(penalty).all():
+            raise call.span.error(f"{title} needs an attribute penalty: a square matrix of finite numbers.")
+        limit, size = 1e-8 * np.abs(penalty).max(), len(penalty)
+        if np.abs(penalty - penalty.T).max() > limit or np.linalg.eigvalsh(penalty)[0] < -limit:
+            raise call.span.error(f"{title} needs a penalty that is symmetric, with no negative eigenvalue.")
+
+    def evaluate(*columns: np.ndarray) -> np.ndarray:
+        try:
+            matrix = np.asarray(basis.evaluate(*columns), float)
+        except ValueError as error:
+            raise DataError(f"{call.span.text} cannot be evaluated. {error}") from error
+        if size is not None and matrix.shape != (len(columns[0]), size):
+            raise call.span.error(
+                f"{title} returned shape {matrix.shape} from evaluate(). With this penalty it must be "
+                f"{(len(columns[0]), size)}."
+            )
+        if not np.isfinite(matrix).all():
+            raise call.span.error(f"{title} returned NaN or infinity from evaluate(). It must be finite everywhere.")
+        return matrix
+
+    return evaluate
+
+
+def smooth_term(factory: Any, meaning: str, call: Call, context: Context) -> Term:
+    """Learn the basis on the data, and give it an overall curve, a curve for each group, or both."""
+    variables = tuple(map(Expression, call.arguments))
+    options = _options(call, context, factory, variables)
+    by = Grouping(grouping(call.options["by"]), context.frame) if "by" in call.options else None
+    pool, shared = flag(call, "pool", True), flag(call, "shared", False)
+    for name in ("pool", "shared"):
+        if by is None and name in call.options:
+            raise call.options[name].error(f"{name}= says how groups relate, so it needs by=.")
+    if by and {factor.text for factor in by.factors} & {variable.text for variable in variables}:
+        raise call.options["by"].error("A curve cannot be grouped by its own variable. Remove one of them.")
+    points = context.frame.points(variables)
+    try:
+        basis = factory(*points.columns, **options)
+    except (ValueError, TypeError, OverflowError) as error:
+        spot = call.options["k"] if str(error).startswith("k") and "k" in call.options else call.span
+        raise spot.error(str(error)) from error
+    evaluate = _checked(call, basis)
+    matrix = evaluate(*points.columns)
+    context.refuse_large(call.span, matrix.shape[1] * (len(by.levels) if by else 1))
+    parts = [part for part in parts_of(basis, matrix, points.weights) if part.transform.size]
+    if not parts:
+        raise call.span.error("This term is constant on the data, so it duplicates the intercept. Remove it.")
+
+    head = f"{call.name.text}({', '.join(variable.text for variable in variables)}"
+    label = f"{head}, by={by.name})" if by else f"{head})"
+    name, size, blocks = f"{context.formula}.{label}", context.effect_size, []
+    for part in parts:
+        design = Design(variables, evaluate, part.transform, None, getattr(basis, "knots", None), part.continuation)
+        if by is None or pool:
+            blocks.append(_block(context, f"{name}.", design, part, size))
+        if by is not None:
+            block = _block(context, f"{name}.group_", design, part, size * GROUP_SHARE if pool else size, pool)
+            blocks.append(replace(block, grouping=by, shared=shared or part.structure is None))
+    if by is not None:
+        meaning += f" for each {by.name}" + ", around an overall one" * pool
+    provides = ([f"{head})"] if by is None else [label])
+    term = Term(label, call.span, tuple(blocks), meaning, tuple(provides), is_curve=True)
+    return replace(term, includes=f"{head})") if by and pool else term
+
+
+def _block(context: Context, prefix: str, design: Design, part: Part, size: float, deviates: bool = False) -> Block:
+    if part.priors is not None:
+        return Block(f"{prefix}curve", design, part.priors(context.priors, prefix, size), part.structure)
+    name = f"{prefix}unpenalised"
+    if deviates:
+        scale = context.priors.scale(f"{name}_sd", size, article=1)
+        return Block(name, design, (scale,), independent(part.transform.shape[1]))
+    return Block(name, design, (context.priors.normal(name, 0.0, 2 * size),))
+
+
+def spline_term(call: Call, context: Context) -> Term:
+    """``s(x, bs=...)``."""
+    options = dict(call.options)
+    span = options.pop("bs", None)
+    name = span.text.strip("'\"") if span else "cs"
+    if span and name not in BASES:
+        hint = "For a cyclic spline, write cc(x)." if name == "cc" else suggest(name, BASES)
+        raise span.error(f"Unknown basis {name!r}. {hint}")
+    refuse_unknown_options(call, [*list(inspect.signature(BASES[name]).parameters)[1:], "bs", *_POOLING])
+    return smooth_term(BASES[name], f"penalised spline ({name})", replace(call, options=options), context)

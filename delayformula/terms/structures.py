@@ -1,0 +1,131 @@
+"""Gaussian priors for a block of coefficients, given its hyperparameters.
+
+Every precision matrix is a diagonal plus a low-rank coupling, ``diag(q) + U W Uᵀ``. That form
+is cheap for long blocks, and is all that inference needs to know about a term.
+The code runs on NumPy and JAX arrays alike. Hyperparameters lie along the last axis. The small
+eliminations are written out because NUTS must not call batched LAPACK: see `inference.transport`.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .priors import namespace
+
+
+class Precision(NamedTuple):
+    """``diag(diagonal) + directions @ coupling @ directions.T``, with any leading axes."""
+
+    diagonal: Any  # (..., size)
+    directions: Any = None  # (size, rank)
+    coupling: Any = None  # (..., rank, rank)
+
+    def dense(self, size: int | None = None) -> Any:
+        """The matrix, or its leading rows and columns."""
+        diagonal = self.diagonal[..., :size]
+        matrix = diagonal[..., None] * np.eye(diagonal.shape[-1])
+        if self.coupling is None:
+            return matrix
+        return matrix + self.directions[:size] @ self.coupling @ self.directions[:size].T
+
+    def full_diagonal(self) -> Any:
+        """The matrix's diagonal, coupling included."""
+        if self.coupling is None:
+            return self.diagonal
+        return self.diagonal + ((self.directions @ self.coupling) * self.directions).sum(-1)
+
+    def times(self, x: Any) -> Any:
+        if self.coupling is None:
+            return self.diagonal * x
+        return self.diagonal * x + (self.coupling * (x @ self.directions)[..., None, :]).sum(-1) @ self.directions.T
+
+    def log_determinant(self) -> Any:
+        xp = namespace(self.diagonal)
+        value = xp.log(self.diagonal).sum(-1)
+        if self.coupling is None:
+            return value
+        inner = (self.directions.T / self.diagonal[..., None, :]) @ self.directions
+        matrix = np.eye(inner.shape[-1]) + self.coupling @ inner
+        for _ in range(inner.shape[-1]):
+            pivot = matrix[..., :1, :1]
+            value = value + xp.log(pivot[..., 0, 0])
+            matrix = matrix[..., 1:, 1:] - matrix[..., 1:, :1] * matrix[..., :1, 1:] / pivot
+        return value
+
+    def log_density(self, x: Any) -> Any:
+        """Of a centred Gaussian."""
+        return (self.log_determinant() - (x * self.times(x)).sum(-1) - x.shape[-1] * math.log(2 * math.pi)) / 2
+
+    def colour(self, noise: Any) -> Any:
+        """Turn standard normal noise into draws."""
+        xp = namespace(self.diagonal)
+        if self.coupling is None:
+            return noise / xp.sqrt(self.diagonal)
+        return xp.linalg.solve(xp.linalg.cholesky(self.dense()).mT, noise[..., None])[..., 0]
+
+
+class Penalties(NamedTuple):
+    """Independent coefficients. Each scale divides its own diagonal penalty."""
+
+    weights: Any  # (scales, size)
+
+    def precision(self, scales: Any) -> Precision:
+        return Precision((self.weights / scales[..., None] ** 2).sum(-2))
+
+    def padded(self, extra: int) -> Penalties:
+        """With more coefficients, independent of the others."""
+        return Penalties(np.pad(self.weights, [(0, 0), (0, extra)], constant_values=1))
+
+
+class Autoregression(NamedTuple):
+    """A stationary AR(1) in the cosine basis, where only its two ends couple the coefficients."""
+
+    roughness: Any  # (size,): eigenvalues of the first-difference penalty
+    ends: Any  # (size, 2): the basis at the first and last points
+
+    def precision(self, hyper: Any) -> Precision:
+        scale, memory = hyper[..., :1], hyper[..., 1:]
+        diagonal = ((1 - memory) ** 2 + memory * self.roughness) / scale**2
+        return Precision(diagonal, self.ends, (memory * (1 - memory) / scale**2)[..., None] * np.eye(2))
+
+    def padded(self, extra: int) -> Autoregression:
+        return Autoregression(np.pad(self.roughness, (0, extra), constant_values=1), np.pad(self.ends, [(0, extra), (0, 0)]))
+
+
+class Mixture(NamedTuple):
+    """BYM2: a share of the variance is structured, in the basis that makes that part diagonal."""
+
+    structured_variance: Any  # (size,)
+
+    def precision(self, hyper: Any) -> Precision:
+        scale, share = hyper[..., :1], hyper[..., 1:]
+        return Precision(1 / (scale**2 * (1 - share + share * self.structured_variance)))
+
+    def padded(self, extra: int) -> Mixture:
+        return Mixture(np.pad(self.structured_variance, (0, extra), constant_values=1))
+
+
+class Correlated(NamedTuple):
+    """A full covariance: a scale for each coefficient, then the partial correlations, row by row."""
+
+    identity: Any  # (size, size)
+
+    def precision(self, hyper: Any) -> Precision:
+        xp, size = namespace(hyper), len(self.identity)
+        partial = (hyper[..., i] for i in range(size, hyper.shape[-1]))
+        rows: list[Any] = []  # of the inverse of the covariance's Cholesky factor
+        for i in range(size):
+            left, row = hyper[..., i, None], self.identity[i]
+            for earlier in rows:
+                correlation = next(partial)[..., None]
+                left, row = left * xp.sqrt(1 - correlation**2), row - left * correlation * earlier
+            rows.append(row / left)
+        inverse = xp.stack(rows, axis=-2)
+        matrix = inverse.mT @ inverse
+        return Precision((matrix * self.identity).sum(-1), self.identity, matrix * (1 - self.identity))
+
+
+Structure = Penalties | Autoregression | Mixture | Correlated

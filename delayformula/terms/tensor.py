@@ -1,0 +1,49 @@
+"""The tensor-product smooth."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .parts import Part, split_penalty
+from .priors import Prior, PriorBook
+from .splines import CubicShrinkage, knot_count, numeric
+from .structures import Penalties
+
+
+class TensorProduct:
+    """``te``: the product of two ``"cs"`` bases, main effects included, with a scale for each direction."""
+
+    def __init__(self, x: np.ndarray, z: np.ndarray, *, k: Any = None) -> None:
+        sizes = k if isinstance(k, list | tuple) else (k, k)
+        if len(sizes) != 2:
+            raise ValueError(f"k must be one number or two, not {k!r}.")
+        self._margins = [
+            CubicShrinkage(values, k=knot_count(size, 5, 3, min(len(numeric(values)), 30)))
+            for values, size in zip((x, z), sizes, strict=True)
+        ]
+        self._values = x, z
+        self.knots = np.concatenate([margin.knots for margin in self._margins])
+
+    def evaluate(self, x: np.ndarray, z: np.ndarray) -> np.ndarray:
+        first, second = self._margins[0].evaluate(x), self._margins[1].evaluate(z)
+        return np.asarray((first[:, :, None] * second[:, None, :]).reshape(len(x), -1))
+
+    def _parts(self, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
+        transforms, penalties = [], []
+        for margin, values in zip(self._margins, self._values, strict=True):
+            # The constant, then centred curves of unit size, so that both penalties are diagonal.
+            columns = margin.evaluate(values)
+            curves, _, size = split_penalty(columns, weights, margin.penalty, len(margin.knots) - 1)
+            spreads = np.maximum(np.sqrt(weights @ (columns @ curves) ** 2), 1e-6 * size)
+            transforms.append(np.column_stack([np.ones(len(curves)), curves / spreads]))
+            penalties.append(np.r_[0, (size / spreads) ** 2])
+        both = np.stack([grid.ravel() for grid in np.meshgrid(*penalties, indexing="ij")])
+        order = np.argsort(both.sum(0).round(6), kind="stable")[1:]  # the first is the intercept
+        transform = np.kron(*transforms)[:, order]
+
+        def priors(book: PriorBook, prefix: str, plausible: float) -> tuple[Prior, ...]:
+            return tuple(book.scale(f"{prefix}sd{i}", plausible, article=1) for i in (1, 2))
+
+        return [Part(transform - weights @ matrix @ transform, Penalties(both[:, order]), priors)]

@@ -1,0 +1,111 @@
+"""Random walks and autoregressions: one value at each whole number, carried on beyond the data."""
+
+from __future__ import annotations
+
+import numpy as np
+import numpyro.distributions as dist
+
+from .parts import Part, independent, split_penalty
+from .priors import CORRELATION, Prior, PriorBook
+from .splines import check_period, numeric
+from .structures import Autoregression
+
+LONGEST_WALK = 2000
+
+
+class _OnGrid:
+    """A coefficient for every whole number from the variable's least value to its greatest."""
+
+    def __init__(self, x: np.ndarray, period: float | None = None) -> None:
+        x = numeric(x)
+        self._period = period
+        self._first, size = (0, period) if period else (x[0], x[-1] - x[0] + 1)
+        if (x % 1).any() or size % 1:
+            raise ValueError("This term steps along whole numbers. For any other variable, use s() or cc().")
+        if size > LONGEST_WALK:
+            raise ValueError(f"This term may span {LONGEST_WALK:,} steps, not {size:,.0f}. Use s(), or a later start.")
+        self.knots = self._first + np.arange(size)
+
+    def _steps_beyond(self, x: np.ndarray) -> np.ndarray:
+        return np.zeros(len(x), int) if self._period else np.maximum(x - self.knots[-1], 0).astype(int)
+
+    def _indicators(self, x: np.ndarray) -> np.ndarray:
+        position = x % self._period if self._period else x - self._first
+        if (position < 0).any() or (position % 1).any() or position.max() > 10 * LONGEST_WALK:
+            raise ValueError("A walk can only continue forwards from the data, along whole numbers.")
+        return np.equal.outer(np.minimum(position, len(self.knots) - 1), np.arange(len(self.knots))).astype(float)
+
+    def _noise(self, shape: tuple[int, ...], x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Steps come first, so that a longer forecast begins as a shorter one did. Step 0 is zero."""
+        return np.concatenate([np.zeros((1, *shape)), rng.standard_normal((self._steps_beyond(x).max(), *shape))])
+
+
+class RandomWalk(_OnGrid):
+    """``rw``: differences of the first or second order are independent, with standard deviation `sd`."""
+
+    def __init__(self, x: np.ndarray, *, order: int = 1, cyclic: bool = False, period: float | None = None) -> None:
+        if type(order) is not int or order not in (1, 2):
+            raise ValueError(f"order must be 1 or 2, not {order!r}.")
+        if not isinstance(cyclic, bool):
+            raise ValueError(f"cyclic must be True or False, not {cyclic!r}.")
+        super().__init__(x, check_period(period) if cyclic else None)
+        self._order, differences = order, np.eye(len(self.knots))
+        if len(differences) <= order:
+            raise ValueError("This variable has too few values for such a walk. Use a fixed effect.")
+        for _ in range(order):
+            differences = differences - np.roll(differences, 1, 0) if cyclic else np.diff(differences, axis=0)
+        self._rank = len(differences) - cyclic
+        self.penalty = differences.T @ differences
+
+    def evaluate(self, x: np.ndarray) -> np.ndarray:
+        basis = self._indicators(x)
+        if self._order == 2:
+            basis[:, -2:] += np.outer(self._steps_beyond(x), [-1, 1])
+        return basis
+
+    def _continue(self, last: np.ndarray, hyper: np.ndarray, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        path = self._noise(last.shape, x, rng) * hyper[..., 0]
+        for _ in range(self._order):
+            path = path.cumsum(0)
+        return np.moveaxis(path[self._steps_beyond(x)], 0, -1)
+
+    def _parts(self, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
+        penalised, unpenalised, size = split_penalty(matrix, weights, self.penalty, self._rank)
+
+        def priors(book: PriorBook, prefix: str, plausible: float) -> tuple[Prior, ...]:
+            return (book.scale(f"{prefix}sd", plausible / size, article=1),)
+
+        return [Part(penalised, independent(self._rank), priors, self._continue), Part(unpenalised, None)]
+
+
+def cosine_autoregression(size: int) -> tuple[np.ndarray, Autoregression]:
+    """An orthonormal cosine basis on `size` points, and an AR(1) written in it."""
+    angles = np.pi * np.arange(size) / size
+    basis = np.cos(np.outer(np.arange(size) + 0.5, angles))
+    basis /= np.linalg.norm(basis, axis=0)
+    return basis, Autoregression(2 - 2 * np.cos(angles), basis[[0, -1]].T)
+
+
+def autoregression_priors(book: PriorBook, prefix: str, plausible: float) -> tuple[Prior, ...]:
+    """For the innovations' standard deviation, and the correlation of neighbours."""
+    memory = book.choose(f"{prefix}rho", dist.Beta(3.0, 2.0, validate_args=False), 0.6, CORRELATION)
+    return book.scale(f"{prefix}sd", plausible / 4, article=1), memory
+
+
+class Autoregressive(_OnGrid):
+    """``ar``: a stationary AR(1) with mean zero. It is not centred, and its forecast decays to zero."""
+
+    def __init__(self, x: np.ndarray) -> None:
+        super().__init__(x)
+
+    def evaluate(self, x: np.ndarray) -> np.ndarray:
+        return np.asarray(self._indicators(x) * (self._steps_beyond(x) == 0)[:, None])
+
+    def _continue(self, last: np.ndarray, hyper: np.ndarray, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        path = self._noise(last.shape, x, rng) * hyper[..., 0]
+        for step in range(1, len(path)):
+            last = path[step] = hyper[..., 1] * last + path[step]
+        return np.moveaxis(path[self._steps_beyond(x)], 0, -1)
+
+    def _parts(self, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
+        return [Part(*cosine_autoregression(len(self.knots)), autoregression_priors, self._continue)]
