@@ -17,7 +17,7 @@ from .table import Table, distinct, tidy
 Group = tuple[Any, ...]
 MOST_GROUPS = 100_000
 _RESERVED = {
-    *("reference_date", "report_date", "delay", "chain", "draw", "now", "horizon", "quantile", "coefficient"),
+    *("reference_date", "report_date", "delay", "chain", "draw", "now", "horizon", "quantile", "coefficient", "model"),
     *("t", "d", "dow", "week", "month", "report_t", "report_dow"),
 }
 

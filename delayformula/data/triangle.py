@@ -268,20 +268,25 @@ class Triangle:
         first = self._first + len(self._cells) - steps
         return self if first <= self._first else Triangle(replace(self._reports, start=int(self._calendar.first_day(first))))
 
+    def _final(self) -> np.ndarray:
+        """Each row's total, (dates, groups), or NaN where more may yet be reported."""
+        last = self.max_delay - np.argmin(self._closed[:, ::-1], axis=1)
+        return np.asarray(np.nansum(self._cells, axis=-1) + 0 * self._cells[np.arange(len(last)), :, last])
+
     def _dates(self, horizon: int = 0) -> pd.Index:
         return self._calendar.labels(self._first + np.arange(len(self._cells) + horizon))
 
     def _label(
-        self, values: np.ndarray, name: str, after: dict[str, Any] | None = None, absent: Any = np.nan, dated: bool = True
+        self, values: np.ndarray, name: str, after: dict[str, Any] | None = None, absent: Any = np.nan, before: dict[str, Any] | None = None
     ) -> xr.DataArray:
-        """Label an array of shape ([chain, draw,] [dates,] groups, *after), with a dimension for each by column.
+        """Label an array of shape (*before, groups, *after), with a dimension for each by column.
 
-        Combinations of labels that are not groups hold `absent`.
+        By default the groups follow the dates, or the chains, draws and dates. Combinations of labels that are not groups hold `absent`.
         """
         after = after or {}
         axis = values.ndim - len(after) - 1
-        coords: dict[str, Any] = dict(zip(("chain", "draw"), map(np.arange, values.shape[: axis - dated]), strict=False))
-        if dated:
+        coords = dict(before or zip(("chain", "draw"), map(np.arange, values.shape[: axis - 1]), strict=False))
+        if before is None:
             coords["reference_date"] = self._dates(values.shape[axis - 1] - len(self._cells))
         place = np.zeros(len(self._groups), int)
         for column, labels in zip(self.by, zip(*self._groups, strict=True), strict=True):

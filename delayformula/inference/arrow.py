@@ -91,12 +91,16 @@ class Root(NamedTuple):
         own = self.own.mT @ (xp.moveaxis(own, 0, -1) - self.link @ common.T)
         return xp.concatenate([common, own.reshape(-1, len(noise)).T], axis=1)
 
-    def solve(self, vector: np.ndarray) -> np.ndarray:
-        """The covariance times a vector."""
+    def whiten(self, vector: Any) -> Any:
+        """The transpose of `colour`, for one vector."""
+        xp = vector.__array_namespace__()
         common, own = Arrow(*self).split(vector)
         own = (self.own @ own[..., None])[..., 0]
-        common = self.common @ (common - np.tensordot(own, self.link, 2))
-        return np.asarray(self.colour(np.concatenate([common, own.ravel()])[None])[0])
+        return xp.concatenate([self.common @ (common - xp.tensordot(own, self.link, 2)), own.ravel()])
+
+    def solve(self, vector: np.ndarray) -> np.ndarray:
+        """The covariance times a vector."""
+        return np.asarray(self.colour(self.whiten(vector)[None])[0])
 
 
 class Marginals:

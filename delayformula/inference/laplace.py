@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..model.specification import Specification
@@ -15,16 +17,19 @@ _PAIRS = 12  # of opposite points that the gradient is averaged over
 _MIXTURE = 40  # values of the hyperparameters
 
 
-def fit_laplace(spec: Specification, count: int, seed: int) -> Sample:
-    """`count` independent draws."""
+def fit_laplace(spec: Specification, count: int, seed: int, progress: Callable[[], object]) -> Sample:
+    """`count` independent draws. `progress` is called after each of four stages."""
     layout, rng = spec.layout, generator(seed, "laplace")
     pilot = Pilot(spec, layout)
+    progress()
     pilot.find_mode(0.5)
+    progress()
     noise = rng.standard_normal((_PAIRS, layout.size))
     noise /= np.sqrt((noise**2).mean(0))
     for tolerance, most in ((0.3, 4), (0.1, 15)):
         pilot.aim_at_mean(noise)
         pilot.iterate(tolerance, most)
+        progress()
 
     parts = min(_MIXTURE, count) if pilot.hypers else 1
     values = [hyper.sample(parts, rng) for hyper in pilot.hypers]
@@ -37,5 +42,5 @@ def fit_laplace(spec: Specification, count: int, seed: int) -> Sample:
 
     in_threads(draw, range(parts))
     hyper = {h.piece.block.name: h.values(v)[part_of] for h, v in zip(pilot.hypers, values, strict=True)}
-    checks = {"distance": float(pilot.distance), "steps": pilot.steps}
+    checks = {"distance": float(pilot.distance), "misfit": pilot.misfit()}
     return Sample(layout.draws(free, hyper), {}, checks)

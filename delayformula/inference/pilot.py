@@ -118,3 +118,10 @@ class Pilot:
                 return
             offsets = offsets / 2
         raise FitError("The posterior is too wide for the Laplace approximation. Use tighter priors, or method='nuts'.")
+
+    def misfit(self) -> float:
+        """How far the log posterior is from a quadratic at the averaged points: nats for each √coefficient."""
+        assert self._offsets is not None
+        values, _ = self.objective.average(self.free + self._offsets)
+        quadratic = [(self._gradient - self._curvature.times(offset) / 2) @ offset for offset in self._offsets]
+        return float(np.std(values - quadratic) / np.sqrt(self.layout.size))

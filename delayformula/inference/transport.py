@@ -55,32 +55,60 @@ class Transport:
             pull = self.own_by_rough[0] @ common + (self.own_by_rough[1] @ own[..., None])[..., 0]
             linear = linear - jnp.concatenate([self.common_by_rough @ rough, pull.ravel()])
             log_jacobian = -jnp.log(precision).sum() / 2
-        arrow = self.curvature.plus_diagonal(prior_precision[self.core])
-        core, log_determinant = _draw(arrow, linear, noise[: len(self.core)])
+        core, log_determinant = _draw(self.curvature, prior_precision[self.core], linear, noise[: len(self.core)])
         return jnp.concatenate([core, rough])[self.order], log_jacobian - log_determinant
 
 
-def _draw(precision: Arrow, linear: Array, noise: Array) -> tuple[Array, Array]:
-    """The Gaussian's draw at this noise, and the log determinant of its precision's Cholesky factor."""
-    (common_linear, own_linear), (common_noise, own_noise) = precision.split(linear), precision.split(noise)
+def _inverse_factor(matrix: Array) -> Array:
+    return solve_triangular(jnp.linalg.cholesky(matrix, symmetrize_input=False), np.eye(len(matrix)), lower=True)
 
-    def eliminate(group: tuple[Array, Array]) -> tuple[Array, Array]:
-        factor = jnp.linalg.cholesky(group[0], symmetrize_input=False)
-        return factor, solve_triangular(factor, group[1], lower=True)
 
+def _root(precision: Arrow) -> Root:
     # One group at a time. A batched LAPACK call waits on XLA's thread pool from inside that pool,
     # which deadlocks when parallel chains fill it.
-    right = jnp.concatenate([precision.cross, own_linear[..., None]], axis=-1)
-    own_factor, solved = jax.lax.map(eliminate, (precision.own, right))
-    flat = solved.reshape(-1, solved.shape[-1])
-    product = flat.T @ flat
-    factor = jnp.linalg.cholesky(precision.common - product[:-1, :-1], symmetrize_input=False)
-    common = solve_triangular(factor, common_linear - product[-1, :-1], lower=True) + common_noise
-    common = solve_triangular(factor, common, lower=True, trans=1)
-    own = solved[..., -1] - solved[..., :-1] @ common + own_noise
-    own = jax.lax.map(lambda group: solve_triangular(*group, lower=True, trans=1), (own_factor, own))
-    diagonals = jnp.concatenate([factor.diagonal(), own_factor.diagonal(0, 1, 2).ravel()])
-    return jnp.concatenate([common, own.ravel()]), jnp.log(diagonals).sum()
+    own = jax.lax.map(_inverse_factor, precision.own)
+    link = own @ precision.cross
+    return Root(_inverse_factor(precision.common - jnp.tensordot(link, link, ((0, 1), (0, 1)))), link, own)
+
+
+@jax.custom_vjp
+def _draw(curvature: Arrow, diagonal: Array, linear: Array, noise: Array) -> tuple[Array, Array]:
+    """A Gaussian's draw at this noise, and the log determinant of its precision's Cholesky factor L.
+
+    The derivatives are written by hand, because JAX's own triple the cost. The curvature is a constant.
+    """
+    return _draw_forward(curvature, diagonal, linear, noise)[0]
+
+
+def _draw_forward(curvature: Arrow, diagonal: Array, linear: Array, noise: Array) -> tuple[tuple[Array, Array], Any]:
+    root = _root(curvature.plus_diagonal(diagonal))
+    mean, deviation = root.colour(jnp.stack([root.whiten(linear), noise]))
+    log_determinant = -jnp.log(root.common.diagonal()).sum() - jnp.log(root.own.diagonal(0, 1, 2)).sum()
+    return (mean + deviation, log_determinant), (root, mean, noise)
+
+
+def _draw_backward(saved: Any, cotangents: tuple[Array, Array]) -> tuple[None, Array, Array, Array]:
+    (root, mean, noise), (by_draw, by_determinant) = saved, cotangents
+    by_noise = root.whiten(by_draw)
+    by_linear = root.colour(by_noise[None])[0]
+    (common_u, own_u), (common_w, own_w) = Arrow(*root).split(noise), Arrow(*root).split(by_noise)
+
+    # With R = L⁻¹, the slope in the precision's diagonal is diag(Rᵀ M R), where M is half the identity
+    # from the determinant, less the lower triangle of u wᵀ with its diagonal halved.
+    def through(rows: Array, u: Array, w: Array) -> Array:
+        identity = np.eye(u.shape[-1])
+        middle = by_determinant * identity / 2 - u[..., None] * w[..., None, :] * (np.tri(len(identity)) - identity / 2)
+        return (rows * (middle @ rows)).sum(-2)
+
+    own_columns = (root.link.mT @ root.own).transpose(1, 0, 2).reshape(len(root.common), own_u.size)
+    common_rows = jnp.concatenate([root.common, -root.common @ own_columns], axis=1)
+    from_common = (common_u @ common_rows[:, len(common_u) :]).reshape(own_u.shape)
+    own = through(root.own, own_u, own_w) - from_common * (own_w[..., None] * root.own).sum(1)
+    by_diagonal = through(common_rows, common_u, common_w) + jnp.concatenate([jnp.zeros_like(common_u), own.ravel()])
+    return None, by_diagonal - by_linear * mean, by_linear, by_noise
+
+
+_draw.defvjp(_draw_forward, _draw_backward)
 
 
 def make_transport(pilot: Pilot) -> Transport:

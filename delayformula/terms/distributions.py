@@ -74,3 +74,25 @@ def describe(value: Any) -> str:
     if len(set(texts)) == 1:
         return texts[0]
     return f"[{', '.join(texts if len(texts) < 5 else [texts[0], texts[1], '…', texts[-1]])}]"
+
+
+def to_json(value: Any) -> Any:
+    """A distribution as plain data, for a saved fit."""
+    if isinstance(value, _KINDS):
+        return {"class": type(value).__name__, "arguments": {name: to_json(item) for name, item in arguments(value).items()}}
+    if isinstance(value, list | tuple):
+        return {"list": [to_json(item) for item in value]}
+    return None if value is None else np.asarray(value).tolist()
+
+
+def from_json(value: Any) -> Any:
+    """The inverse of `to_json`. It makes only NumPyro's distributions and transforms, and the two above."""
+    if not isinstance(value, dict):
+        return np.array(value) if isinstance(value, list) else value
+    if "list" in value:
+        return [from_json(item) for item in value["list"]]
+    ours = {kind.__name__: kind for kind in (HalfStudentT3, SymmetricBeta)}
+    kind = {**vars(dist.transforms), **vars(dist.truncated), **vars(dist), **ours}.get(value["class"])
+    if not (inspect.isclass(kind) and issubclass(kind, _KINDS)):
+        raise ValueError(f"{value['class']} is not one of NumPyro's distributions")
+    return kind(**{name: from_json(item) for name, item in value["arguments"].items() if item is not None})

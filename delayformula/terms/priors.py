@@ -160,7 +160,8 @@ class PriorBook:
         """Settle and record one prior. `note` is shown beside the article's."""
         if any(_squeeze(key) == _squeeze(name) for key in self.given):
             given = self.lookup(name)
-            prior = Prior(name, given, _checked_bounds(name, given, allowed, shape), typical, link)
+            bounds = _checked_bounds(name, given, allowed, shape)
+            prior = Prior(name, given, bounds, typical, link, note if describe(given) == describe(article) else "")
         elif self.article and article is not None:
             prior = Prior(name, article, allowed, typical, link, note)
         else:

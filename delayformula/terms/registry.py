@@ -32,6 +32,7 @@ TERMS: dict[str, Callable[[Call, Context], Term]] = {
     "offset": offset_term,
 }
 _BUILT_IN_TERMS, _BUILT_IN_BASES = (*TERMS, *FUNCTIONS), tuple(BASES)
+PLUG_INS: dict[tuple[Callable[[str, type], None], str], type] = {}  # so that a worker process can repeat them
 
 
 def _check_plug_in(name: str, basis: Any, taken: tuple[str, ...]) -> None:
@@ -55,12 +56,13 @@ def register_term(name: str, basis: type) -> None:
     """
     _check_plug_in(name, basis, _BUILT_IN_TERMS)
     TERMS[name] = partial(smooth_term, basis, f"{basis.__name__} curve")
+    PLUG_INS[register_term, name] = basis
 
 
 def register_basis(name: str, basis: type) -> None:
     """Make ``s(x, bs="name")`` use a class that follows the `Basis` protocol."""
     _check_plug_in(name, basis, _BUILT_IN_BASES)
-    BASES[name] = basis
+    BASES[name] = PLUG_INS[register_basis, name] = basis
 
 
 def build_terms(formula: Formula, context: Context, level: tuple[float, float] | None) -> list[Term]:

@@ -1,0 +1,1 @@
+"""Judge a model by how it would have done in the past."""

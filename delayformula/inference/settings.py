@@ -1,0 +1,65 @@
+"""The options of a fit, checked, and the choice of method."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import FitError, check_choice, whole_number
+from ..model.specification import Specification
+from ..progress import progress_bar
+from ..runtime import serial_blas
+from .laplace import fit_laplace
+from .nuts import fit_nuts
+from .sample import Sample
+
+_DRAWS = {"nuts": 600, "laplace": 250}
+_MOST_NUMBERS = 1_000_000_000
+
+
+class Settings(NamedTuple):
+    """The arguments of `Model.fit` that shape its draws."""
+
+    method: str
+    seed: int
+    chains: int
+    draws: int
+    warmup: int
+    target_accept: float
+
+    @classmethod
+    def checked(
+        cls, method: str, seed: int, chains: int = 4, draws: int | None = None, warmup: int = 150, target_accept: Any = 0.85
+    ) -> Settings:
+        check_choice("method", method, _DRAWS, FitError)
+        if not isinstance(target_accept, float) or not 0 < target_accept < 1:
+            raise FitError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
+        return cls(
+            method,
+            whole_number("seed", seed, FitError),
+            whole_number("chains", chains, FitError, 1, 64),
+            whole_number("draws", _DRAWS[method] if draws is None else draws, FitError, 4),
+            whole_number("warmup", warmup, FitError),
+            target_accept,
+        )
+
+
+def run(spec: Specification, settings: Settings, progress: bool | None, sizes: Mapping[str, int] | None) -> Sample:
+    """Fit by the chosen method."""
+    method, seed, chains, draws, warmup, target_accept = settings
+    if chains * draws * spec.layout.size > _MOST_NUMBERS:
+        raise FitError(f"{chains * draws:,} draws of {spec.layout.size:,} coefficients are too many to hold. Lower draws=.")
+    try:
+        with serial_blas:
+            if method == "laplace":
+                with progress_bar(4, "Laplace", progress) as advance:
+                    return fit_laplace(spec, chains * draws, seed, advance)
+            with progress_bar(chains * (warmup + draws), f"NUTS, {chains} chains", progress) as advance:
+                return fit_nuts(spec, chains, draws, warmup, target_accept, seed, advance, sizes)
+    except np.linalg.LinAlgError as error:
+        raise FitError(
+            "The model is too ill-conditioned to fit. Rescale any very large covariate, tighten vague priors, "
+            "or remove terms that overlap."
+        ) from error

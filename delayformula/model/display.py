@@ -1,0 +1,58 @@
+"""A model as text, HTML and LaTeX: its formulas, terms and every prior."""
+
+from __future__ import annotations
+
+from ..markup import card
+from ..terms.priors import Prior
+from .equations import Text, equations, latex, mathml
+from .specification import Specification
+
+_FAMILIES = {
+    "gdm": "Generalized-Dirichlet-Multinomial",
+    "multinomial": "Multinomial",
+    "marginal": "Marginal negative-binomial",
+    "direct": "Direct negative-binomial",
+}
+
+
+def headline(spec: Specification) -> str:
+    """One line on the family and the data."""
+    data = spec.data
+    groups = f", {spec.groups:,} group{'s' * (spec.groups > 1)}" if data.by else ""
+    modelled = f" ({spec.delays} modelled)" if spec.delays < data.max_delay else ""
+    return (
+        f"{_FAMILIES[spec.likelihood.family_name]} model, {spec.likelihood.link} link: "
+        f"{data._calendar.units(spec.dates)}{groups}, delays 0 to {data.max_delay}{modelled}"
+    )
+
+
+def _priors(spec: Specification) -> list[Prior]:
+    return [prior for block in spec.blocks for prior in block.priors]
+
+
+def as_text(spec: Specification) -> str:
+    lines, width = [headline(spec)], max(len(prior.name) for prior in _priors(spec))
+    for role, terms in spec.terms.items():
+        lines += ["", spec.formulas[role].text] if role in spec.formulas else [""]
+        for term in terms:
+            lines.append(f"{'  ' * (role in spec.formulas)}{term.label}: {term.meaning}")
+            lines += [f"    {prior.name:<{width}} ~ {prior}" for block in term.blocks for prior in block.priors]
+    return "\n".join(lines)
+
+
+def as_html(spec: Specification) -> str:
+    def typeset(rows: list[list[str]]) -> str:
+        return "".join(f'<div style="margin:6px 0;overflow-x:auto">{mathml(row)}</div>' for row in rows)
+
+    key = "t is the reference date, g the group and d the delay; y is the total and z the count at one delay."
+    html = f"{typeset(equations(spec))}<p>{key}</p><strong>Priors</strong>{typeset(_prior_equations(spec))}"
+    return card(headline(spec), {spec.name(role): formula.text for role, formula in spec.formulas.items()}, html=html)
+
+
+def _prior_equations(spec: Specification) -> list[list[str]]:
+    return [[Text(prior.name), "∼", Text(prior)] for prior in _priors(spec)]
+
+
+def as_latex(spec: Specification) -> str:
+    rows = " \\\\\n".join(map(latex, equations(spec) + _prior_equations(spec)))
+    return f"$$\\begin{{aligned}}\n{rows}\n\\end{{aligned}}$$"

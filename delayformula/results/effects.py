@@ -1,0 +1,96 @@
+"""What one term contributes to its predictor."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import FitError, listing, suggest
+from ..formula.expression import Expression
+from ..model.prediction import Prediction
+from ..model.specification import Specification
+from ..terms.block import Term
+from ..terms.frame import Frame, plain
+
+_MOST_POINTS = 60  # of a covariate that is not whole numbers
+
+
+def term_names(spec: Specification) -> dict[str, tuple[str, Term]]:
+    """Each term that has an effect, with its formula's role, under its full name."""
+    return {
+        f"{spec.name(role)}.{term.label}" if role in spec.formulas else role: (role, term)
+        for role, terms in spec.terms.items()
+        for term in terms
+        if term.blocks
+    }
+
+
+def find_term(spec: Specification, name: str) -> tuple[str, Term]:
+    """The term as it was typed, by its label, or by its function and variables alone."""
+    terms, key = term_names(spec), "".join(str(name).split())
+    spellings = (
+        lambda term: term.span.key if term.is_curve else None,
+        lambda term: "".join(term.label.split()),
+        lambda term: term.span.key if term.label != "Intercept" else None,
+        lambda term: re.sub(r",by=.*|(?<=^psi\(d),.*", ")", "".join(term.label.split())),
+    )
+    for tier in (spellings[:3], spellings[3:]):
+        found = [
+            full
+            for full, (role, term) in terms.items()
+            for prefix in ("", *(spec.name(role) + mark for mark in ".:~"))
+            if key in {f"{prefix}{spell(term)}" for spell in tier if spell(term)}
+        ]
+        if len(found) > 1:
+            raise FitError(f"{name!r} is in more than one formula. Ask for one of {listing(map(repr, found))}.")
+        if found:
+            return terms[found[0]]
+    raise FitError(f"The model has no term {name!r}. {suggest(name, terms)}")
+
+
+def _axis(spec: Specification, frame: Frame, variable: Expression) -> tuple[str, np.ndarray, Any]:
+    """A dimension's name, the variable's values along it, and their labels."""
+    (values,) = frame.points([variable]).columns
+    if variable.text in ("t", "report_t"):
+        name = "reference_date" if variable.text == "t" else "report_date"
+        return name, values, spec.data._calendar.labels(spec.data._first + values.astype(int))
+    if values.dtype != object and len(values) > _MOST_POINTS and (values % 1).any():
+        values = np.linspace(values[0], values[-1], _MOST_POINTS)
+    return "delay" if variable.text == "d" else variable.text, values, [plain(value) for value in values.tolist()]
+
+
+def effect(prediction: Prediction, name: str, horizon: int) -> xr.DataArray:
+    """See `Fit.effect`."""
+    spec = prediction.spec
+    role, term = find_term(spec, name)
+    first, coords = term.blocks[0], {}
+    if term.is_curve:
+        frame = spec.frame(role, range(spec.dates + horizon), unseen=horizon > 0 or first.slot == "psi")
+        axes = [_axis(spec, frame, variable) for variable in first.design.variables]
+        coords = {dim: labels for dim, _, labels in axes}
+        columns = [grid.ravel() for grid in np.meshgrid(*(values for _, values, _ in axes), indexing="ij")]
+        parts = [block.curves(prediction.draws[block.name], columns, prediction.seed) for block in term.blocks]
+    else:
+        parts = [prediction.draws[first.name].coefficients]
+        if first.shape[1] > 1:
+            coords = {"coefficient": list(first.design.labels or ())}
+
+    values: Any = sum(parts)
+    by = next((block.grouping for block in term.blocks if block.grouping), None)
+    if by is not None:
+        labels = by.labels
+        overall = [part for part, block in zip(parts, term.blocks, strict=True) if block.grouping is None]
+        if overall:
+            values = np.concatenate([sum(overall), values], axis=1)  # type: ignore[list-item]
+            labels = pd.Index(["(overall)" if "overall" in labels else "overall", *labels], dtype=object)
+        coords = {"delay" if by.name == "d" else by.name: labels, **coords}
+    if first.slot == "psi" and spec.likelihood.link == "survivor":
+        values = np.concatenate([values[..., :1], np.exp(values[..., 1:])], axis=-1).cumsum(-1)
+    values = prediction.by_chain(values.reshape(len(values), *map(len, coords.values())))
+    coords = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1]), **coords}
+    result = xr.DataArray(values.copy(), coords, list(coords), name=term.label, attrs={"formula": spec.name(role)})
+    return result.transpose("chain", "draw", ..., list(coords)[2]) if by is not None else result

@@ -1,0 +1,65 @@
+"""Sums, growth rates and tables of labelled draws."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import FitError, check_choice, whole_number
+
+DRAWS = ("chain", "draw")
+
+
+def summed(values: xr.DataArray, by: Sequence[str], sum_over: str | Sequence[str] | None, rolling: int) -> xr.DataArray:
+    """Add up over group columns, and over a trailing window of dates. Part windows are left out."""
+    names = [] if sum_over is None else list(sum_over) if isinstance(sum_over, list | tuple) else [sum_over]
+    for name in names:
+        check_choice("group column", name, by, FitError)
+    values = values.sum(names) if names else values
+    length = values.sizes["reference_date"]
+    rolling = whole_number("rolling", rolling, FitError, 1, length)
+    if rolling == 1:
+        return values
+    windows = np.lib.stride_tricks.sliding_window_view(values.values, rolling, values.get_axis_num("reference_date"))
+    return values.isel(reference_date=slice(rolling - 1, None)).copy(data=windows.sum(-1))
+
+
+def growth(expected: xr.DataArray, lag: int) -> xr.Dataset:
+    """See `Fit.growth_rate`."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = expected.copy(data=np.log(expected.values))
+        rate = ((logs - logs.shift(reference_date=lag)) / lag).isel(reference_date=slice(lag, None))
+        return xr.Dataset({"rate": rate, "doubling_time": np.log(2) / rate, "probability_of_growth": (rate > 0).mean(DRAWS)})
+
+
+def check_levels(quantiles: Any) -> np.ndarray:
+    """Quantile levels, in order."""
+    try:
+        levels = np.unique(np.asarray(quantiles, float))
+    except (TypeError, ValueError):
+        levels = np.zeros(0)
+    if not len(levels) or not ((levels > 0) & (levels < 1)).all():
+        raise FitError(f"quantiles must be numbers between 0 and 1, such as (0.025, 0.5, 0.975), not {quantiles!r}.")
+    return levels
+
+
+def statistics(values: xr.DataArray, levels: np.ndarray) -> xr.Dataset:
+    """The mean, sd and quantiles over the draws."""
+    quantiles = values.quantile(levels, DRAWS, skipna=False)
+    columns = {f"q{level:g}": quantiles.isel(quantile=i, drop=True) for i, level in enumerate(levels)}
+    return xr.Dataset({"mean": values.mean(DRAWS), "sd": values.std(DRAWS), **columns})
+
+
+def parameter_table(parameters: xr.Dataset, levels: np.ndarray) -> pd.DataFrame:
+    """One row for each number."""
+    tables = []
+    for name, values in parameters.items():
+        table = statistics(values, levels)
+        table = table.to_dataframe(values.dims[2:]) if table.dims else table.expand_dims(level=[""]).to_dataframe()
+        labels = [", ".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in table.index]
+        tables.append(pd.DataFrame({"parameter": name, "level": labels, **table.reset_index(drop=True)}))
+    return pd.concat(tables, ignore_index=True)
