@@ -24,22 +24,17 @@ _COMPILER_OPTIONS = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_cpu_prefer_vector_width": 512,
-    "xla_cpu_use_fusion_emitters": False,  # the older code generator compiles in half the time
 }
 
 
 @functools.cache
-def _compiler_options() -> dict[str, Any]:
-    """Those of the options above that this release of XLA knows."""
-    options = dict(_COMPILER_OPTIONS)
-    while options:
-        try:
-            jax.jit(lambda: 0, compiler_options=options).lower().compile()
-            break
-        except jax.errors.JaxRuntimeError as error:
-            named = any(name in str(error) for name in options)
-            options = {name: value for name, value in options.items() if named and name not in str(error)}
-    return options
+def _compiler_options() -> dict[str, Any] | None:
+    """The options above, unless this release of XLA rejects them."""
+    try:
+        jax.jit(lambda: 0, compiler_options=_COMPILER_OPTIONS).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return None
+    return _COMPILER_OPTIONS
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from ..errors import FitError
 from ..model.specification import Specification
 from ..terms.layout import Layout
 from ..terms.structures import Precision
-from .arrow import Arrow, Marginals, Root
+from .arrow import Marginals, Root
 from .hyper import Hyper
 from .working import Objective, Quadratic, condition
 
@@ -28,23 +28,22 @@ class Pilot:
         self.layout, self.objective = layout, Objective(spec, layout)
         self.hypers = [Hyper(piece) for piece in layout.pieces if piece.structure is not None]
         self.free = self.objective.start()
-        self.steps, self.distance = 0, np.inf
+        self.distance = np.inf
         self._reach = layout.linear.reach()
-        self._offsets: np.ndarray | None = None
-        self._value, self._gradient, self._curvature = self._evaluate(self.free)
-        if not np.isfinite(self._value):
+        self._offsets = np.zeros((1, layout.size))
+        self._values, self._gradient = self._evaluate(self.free)
+        if not np.isfinite(self._values).all():
             raise FitError("The data are impossible under the priors' typical values. Check any priors and offsets that you set.")
+        self._drift = np.inf  # how far the predictors have moved since the curvature was computed
 
     def precisions(self) -> dict[str, Precision]:
         """Each structured block's prior precision, at the hyperparameters' centre."""
         return {hyper.piece.block.name: hyper.precision() for hyper in self.hypers}
 
-    def _evaluate(self, free: np.ndarray) -> tuple[float, np.ndarray, Arrow]:
-        value, gradient, curvature = self.objective.expand(free)
-        if self._offsets is not None and np.isfinite(value):
+    def _evaluate(self, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        with np.errstate(all="ignore"):
             values, gradient = self.objective.average(free + self._offsets)
-            value = values.mean()
-        return (value if np.isfinite(gradient).all() else -np.inf), gradient, curvature
+            return np.where(np.isfinite(values.sum() + gradient.sum()), values, -np.inf), gradient
 
     def _log_prior(self, free: np.ndarray) -> float:
         return float(sum(hyper.precision().log_density(free[hyper.piece.index]).sum() for hyper in self.hypers))
@@ -53,8 +52,10 @@ class Pilot:
         self.mean, self.root = condition(self.layout, self.quadratic, self.precisions())
         self.marginals = Marginals(self.root)
 
-    def _propose(self, hyper_updates: int) -> None:
+    def _propose(self, tolerance: float, hyper_updates: int) -> None:
         """Solve the working model at the current point, and measure how far its answer lies."""
+        if self._drift > min(tolerance, 0.4):  # the curvature is the dearest part, and a stale one only slows the steps
+            self._curvature, self._drift = self.objective.curvature(self.free), 0.0
         self.quadratic = Quadratic(self._curvature, self._gradient + self._curvature.times(self.free))
         self._solve()
         moved = 0.0
@@ -67,7 +68,7 @@ class Pilot:
 
     def _advance(self) -> bool:
         """Step towards the working model's answer, as far as improves the real one."""
-        step, before = self.mean - self.free, self._value + self._log_prior(self.free)
+        step, before = self.mean - self.free, self._values.mean() + self._log_prior(self.free)
         if self.distance > 1:
             # Far away the curvature misleads. Adding each slope's size to it keeps every step modest.
             slope = self._gradient.copy()
@@ -77,25 +78,26 @@ class Pilot:
             step, _ = condition(self.layout, damped, self.precisions())
         with np.errstate(all="ignore"):
             here, there = self.objective.predictors(self.free), self.objective.predictors(self.free + step / 100)
-            length = min(1, _LONGEST_STEP / (1e-9 + 100 * max(np.abs(there[name] - here[name]).max() for name in here)))
-        for _ in range(8):
+        changes = [100 * (there[name] - here[name]) for name in here]
+        length = min(1, _LONGEST_STEP / (1e-9 + max(np.abs(change).max() for change in changes)))
+        for attempt in range(8):
             free = self.free + length * step
-            with np.errstate(all="ignore"):
-                value, gradient, curvature = self._evaluate(free)
-            self.steps += 1
-            if value + self._log_prior(free) > before - 0.01:
-                self.free, self._value, self._gradient, self._curvature = free, value, gradient, curvature
+            values, gradient = self._evaluate(free)
+            if values.mean() + self._log_prior(free) > before - 0.01:
+                self.free, self._values, self._gradient = free, values, gradient
+                self._drift += np.inf if attempt else length * max(np.sqrt((change**2).mean()) for change in changes)
                 return True
             length /= 3
-        return False
+        was_stale, self._drift = self._drift > 0, np.inf
+        return was_stale
 
     def iterate(self, tolerance: float, most: int, hyper_updates: int = _HYPER_UPDATES) -> None:
         """Step until nothing would move by more than `tolerance` posterior sds."""
-        self._propose(hyper_updates)
+        self._propose(tolerance, hyper_updates)
         for _ in range(most):
             if self.distance < tolerance or not self._advance():
                 return
-            self._propose(hyper_updates)
+            self._propose(tolerance, hyper_updates)
 
     def find_mode(self, tolerance: float) -> None:
         """The hyperparameters wait until the working model is worth believing."""
@@ -111,17 +113,13 @@ class Pilot:
         offsets = self.root.colour(noise)
         for _ in range(5):
             self._offsets = np.concatenate([offsets, -offsets])
-            with np.errstate(all="ignore"):
-                values, self._gradient = self.objective.average(self.free + self._offsets)
-            self._value = values.mean()
-            if np.isfinite(self._value + self._gradient.sum()):
+            self._values, self._gradient = self._evaluate(self.free)
+            if np.isfinite(self._values).all():
                 return
             offsets = offsets / 2
         raise FitError("The posterior is too wide for the Laplace approximation. Use tighter priors, or method='nuts'.")
 
     def misfit(self) -> float:
         """How far the log posterior is from a quadratic at the averaged points: nats for each √coefficient."""
-        assert self._offsets is not None
-        values, _ = self.objective.average(self.free + self._offsets)
         quadratic = [(self._gradient - self._curvature.times(offset) / 2) @ offset for offset in self._offsets]
-        return float(np.std(values - quadratic) / np.sqrt(self.layout.size))
+        return float(np.std(self._values - quadratic) / np.sqrt(self.layout.size))

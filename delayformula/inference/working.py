@@ -86,37 +86,32 @@ class Objective:
                     gradient += factor * self.layout.linear.pull_back({name: slope[:, i] for name, slope in slopes.items()})
         return values, gradient / len(points)
 
-    def expand(self, free: np.ndarray) -> tuple[float, np.ndarray, Arrow]:
-        """The value, the gradient, and minus the Hessian, made positive semidefinite."""
+    def curvature(self, free: np.ndarray) -> Arrow:
+        """Minus the Hessian, made positive semidefinite."""
         spec, layout = self.spec, self.layout
         predictors = self.predictors(free)
         slopes = {name: np.empty_like(values) for name, values in predictors.items()}
         common, own = layout.common_features, layout.own_features
-        value, summed = 0.0, np.zeros((len(common), len(common)))
+        summed = np.zeros((len(common), len(common)))
         cross, owns = np.empty((spec.groups, len(own), len(common))), np.empty((spec.groups, len(own), len(own)))
         step = max(_HESSIAN_NUMBERS // (spec.dates * sum(map(len, predictors.values())) ** 2), 1)
         for start in range(0, spec.groups, step):
             groups = np.arange(start, min(start + step, spec.groups))
             index = (groups[:, None] + spec.groups * np.arange(spec.dates)).ravel()
             some = {name: values[:, index] for name, values in predictors.items()}
-            by_row, some_slopes, hessians = batches.curvatures(spec.likelihood, some, spec.rows.take(index))
-            value += by_row.sum()
-            if not np.isfinite(hessians.sum()):
-                return -np.inf, free, Arrow(summed, cross, owns)
+            some_slopes, hessians = batches.curvatures(spec.likelihood, some, spec.rows.take(index))
             for name, slope in some_slopes.items():
                 slopes[name][:, index] = slope
             parts = zip(groups, np.split(hessians, len(groups)), strict=True)
             for group, matrix in zip(groups, in_threads(self._by_features, parts), strict=True):
                 summed += matrix[np.ix_(common, common)]
                 cross[group], owns[group] = matrix[np.ix_(own, common)], matrix[np.ix_(own, own)]
-        gradient, curvature = layout.linear.pull_back(slopes), Arrow(summed, cross, owns)
-        priors, prior_slopes, diagonal = self._priors(free)
+        curvature, diagonal = Arrow(summed, cross, owns), self._priors(free)[2]
         if (bends := self._bends(free)) is not None:
-            diagonal = diagonal - gradient * bends[1]
-            gradient, curvature = gradient * bends[0], curvature.scaled(bends[0])
+            curvature, diagonal = curvature.scaled(bends[0]), diagonal - layout.linear.pull_back(slopes) * bends[1]
         for _, index in self._plain:
             diagonal[index] = np.maximum(np.abs(diagonal[index]), 1e-6)  # a heavy tail curves the wrong way
-        return value + priors.sum(), gradient + prior_slopes, curvature.plus_diagonal(diagonal)
+        return curvature.plus_diagonal(diagonal)
 
     def _by_features(self, part: tuple[int, np.ndarray]) -> np.ndarray:
         """One group's curvature by its features, from its rows' curvatures by their predictors."""

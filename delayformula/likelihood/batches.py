@@ -22,15 +22,17 @@ from .links import Predictors
 from .rows import Rows
 
 Arrays = dict[str, np.ndarray]
+_BATCH = 256
 _NUDGE = 1e-5
 
 
 def _in_batches(program: Callable[..., Any], arguments: Any, rows: np.ndarray, size: int) -> Any:
     """Apply a program to some rows of each array. An array with fewer rows than others is repeated."""
+    arrays, tree = jax.tree.flatten(arguments)
 
     def run(start: int) -> Any:
-        index = np.resize(rows[start : start + size], size)
-        return program(*jax.tree.map(lambda array: array.take(index % array.shape[-1], axis=-1), arguments))
+        index = rows.take(np.arange(start, start + size), mode="clip")
+        return program(*tree.unflatten(array.take(index % array.shape[-1], axis=-1) for array in arrays))
 
     results = in_threads(run, range(0, len(rows), size))
     return jax.tree.map(lambda *parts: np.concatenate(parts, axis=-1)[..., : len(rows)], *results)
@@ -66,11 +68,11 @@ def _to_come(likelihood: Likelihood, predictors: Predictors, rows: Rows, uniform
 
 def slopes(likelihood: Likelihood, predictors: Arrays, rows: Rows) -> tuple[np.ndarray, Arrays]:
     """Each row's log likelihood, and its gradient by the predictors."""
-    return _by_completeness(partial(_slopes, likelihood), predictors, rows, 128)  # type: ignore[no-any-return]
+    return _by_completeness(partial(_slopes, likelihood), predictors, rows, _BATCH)  # type: ignore[no-any-return]
 
 
-def curvatures(likelihood: Likelihood, predictors: Arrays, rows: Rows) -> tuple[np.ndarray, Arrays, np.ndarray]:
-    """The same, and minus the Hessian: (rows, n, n), with the slots stacked in the order of their names.
+def curvatures(likelihood: Likelihood, predictors: Arrays, rows: Rows) -> tuple[Arrays, np.ndarray]:
+    """The gradient, and minus the Hessian: (rows, n, n), with the slots stacked in the order of their names.
 
     It comes from differences of the exact gradient. That needs no second program, which would take
     longer to compile than most fits take to run.
@@ -87,7 +89,7 @@ def curvatures(likelihood: Likelihood, predictors: Arrays, rows: Rows) -> tuple[
         parts = np.split(moved, np.cumsum([len(predictors[name]) for name in names])[:-1])
         _, nearby = slopes(likelihood, dict(zip(names, parts, strict=True)), rows.take(row))
         hessians[row, direction] = (slope.take(row, axis=1) - np.concatenate([nearby[name] for name in names])).T
-    return value, gradient, (hessians + hessians.mT) / (2 * _NUDGE)
+    return gradient, (hessians + hessians.mT) / (2 * _NUDGE)
 
 
 def parameters(likelihood: Likelihood, predictors: Arrays, is_open: np.ndarray | None) -> Parameters:
@@ -100,7 +102,7 @@ def draw_totals(likelihood: Likelihood, predictors: Arrays, rows: Rows, rng: np.
     """A total for each row, from its distribution given what has been reported."""
     count = predictors["y"].shape[-1]
     arguments = predictors, rows, rng.random((remainder.UNIFORMS, count))
-    rest, unseen = _in_batches(partial(_to_come, likelihood), arguments, np.arange(count), 128)
+    rest, unseen = _in_batches(partial(_to_come, likelihood), arguments, np.arange(count), _BATCH)
     if unseen is not None:
         rest = rest + sample_negative_binomial(rng, unseen, np.exp(predictors["theta"])).sum(0)
     so_far, incomplete = np.resize(rows.so_far, count), np.resize(rows.incomplete, count)

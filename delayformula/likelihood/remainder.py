@@ -65,10 +65,14 @@ def _log_density(row: Remainder, r: Array) -> tuple[Array, Array]:
 def _slope(row: Remainder, u: Array) -> Array:
     """The derivative of h(exp u) + u, from the rational function exp(h(r + ½) − h(r − ½))."""
     size = jnp.exp(u)
-    x = size.reshape(-1, u.shape[-1]) - 0.5 + row.start[:, None]
-    ratio = (x / (x + row.length[:, None])).prod(0)
+
+    def multiply(product: Array, factor: tuple[Array, Array]) -> tuple[Array, None]:
+        x = size - 0.5 + factor[0]
+        return product * x / (x + factor[1]), None
+
+    ratio, _ = lax.scan(multiply, jnp.ones_like(size), (row.start, row.length))
     step = log(jnp.maximum(ratio, jnp.finfo(ratio.dtype).tiny)) + row.log_ratio
-    return size * step.reshape(u.shape) + 1
+    return size * step + 1
 
 
 def _ceiling(row: Remainder) -> Array:
