@@ -1,0 +1,5 @@
+"""``python -m delayformula``."""
+
+from .cli import main
+
+main()

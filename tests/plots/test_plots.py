@@ -1,0 +1,68 @@
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import delayformula as dl
+from delayformula import plots
+
+NAMES = {"East": "$\\bad{$", "North": "_hidden", "South": "<b>"}
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def odd(outbreak):
+    data = dl.Triangle.from_counts(outbreak.reports.replace(NAMES), by="region", max_delay=4)
+    return dl.Model("y ~ s(t, by=region, k=5) + (t|region)", "delay ~ psi(d, region) + te(t, d) + cc(report_dow) + t", data=data).fit("laplace", draws=25)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda fit, **o: plots.reports(fit.data, **o),
+        lambda fit, **o: plots.triangle(fit.data, last=20, **o),
+        lambda fit, **o: plots.weekdays(fit.data, **o),
+        lambda fit, **o: plots.nowcast(fit, horizon=3, **o),
+        lambda fit, **o: plots.delay_curve(fit, **o),
+        lambda fit, **o: plots.predictive(fit, what="delays", **o),
+        lambda fit, **o: plots.predictive(fit.model, **o),
+        lambda fit, **o: plots.effect(fit, "s(t)", horizon=2, **o),
+        lambda fit, **o: plots.effect(fit, "(t|region)", **o),
+    ],
+)
+def test_plots_are_faceted_take_axes_and_keep_names_as_text(odd, draw):
+    settings, axes = dict(plt.rcParams), draw(odd)
+    assert {each.get_title("left").replace("\\$", "$") for each in axes} == set(NAMES.values())
+    axes[0].figure.savefig(io.BytesIO(), dpi=30)  # a name read as mathematics would fail here
+    _, own = plt.subplots()
+    assert draw(odd, groups="<b>", ax=own) is own and own.has_data() and own.get_xlabel()
+    assert settings == dict(plt.rcParams)
+    with pytest.raises(dl.FitError, match="3 panels"):
+        draw(odd, ax=own)
+
+
+@pytest.mark.parametrize("term", ["te(t, d)", "cc(report_dow)", "psi(d)", "delay.t", "Intercept", "theta", "phi"])
+def test_every_kind_of_effect_is_drawn(odd, term):
+    axes = np.ravel(plots.effect(odd, term))
+    axes[0].figure.savefig(io.BytesIO(), dpi=30)
+    assert all(each.has_data() for each in axes)
+
+
+def test_the_fan_shows_the_fits_numbers(fit, outbreak):
+    lines = {line.get_label().strip(): line.get_ydata() for line in fit.plot(total=True, truth=outbreak.truth["total"]).lines}
+    np.testing.assert_array_equal(lines["nowcast"], fit.summary(sum_over="region")["q0.5"])
+    np.testing.assert_array_equal(lines["reported in the end"], outbreak.truth["total"].sum("region")[-4:])
+
+
+def test_backtest_plots(odd):
+    result = dl.backtest({"$a": odd.model, "_b": odd.model}, ["2024-01-25"], draws=10)
+    axes = plots.scores(result)
+    np.testing.assert_array_equal(axes.lines[0].get_ydata(), result.scores()["wis"][0])
+    assert [text.get_text().strip() for text in axes.figure.legends[0].texts] == ["\\$a", "_b"]
+    assert len(plots.coverage(result, by="region")) == 3
