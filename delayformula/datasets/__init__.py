@@ -111,4 +111,4 @@ def germany() -> pd.DataFrame:
     dates = {name: _r_dates(table[name]) for name in ("reference_date", "report_date")}
     rows = pd.DataFrame({**dates, "age_group": table["age_group"].tolist(), "count": table["count"].to_numpy(float)})
     credit = "Robert Koch Institute and the German COVID-19 Nowcast Hub, by way of the R package baselinenowcast (MIT licence)."
-    return _tidy(rows, credit)
+    return _tidy(rows, credit).sort_values("age_group", kind="stable", ignore_index=True)

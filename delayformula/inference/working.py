@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..likelihood import batches
+from ..likelihood.curvature import curvatures
 from ..model.specification import Specification
 from ..runtime import in_threads
 from ..terms.layout import Layout
@@ -90,7 +91,6 @@ class Objective:
         """Minus the Hessian, made positive semidefinite."""
         spec, layout = self.spec, self.layout
         predictors = self.predictors(free)
-        slopes = {name: np.empty_like(values) for name, values in predictors.items()}
         common, own = layout.common_features, layout.own_features
         summed = np.zeros((len(common), len(common)))
         cross, owns = np.empty((spec.groups, len(own), len(common))), np.empty((spec.groups, len(own), len(own)))
@@ -99,15 +99,14 @@ class Objective:
             groups = np.arange(start, min(start + step, spec.groups))
             index = (groups[:, None] + spec.groups * np.arange(spec.dates)).ravel()
             some = {name: values[:, index] for name, values in predictors.items()}
-            some_slopes, hessians = batches.curvatures(spec.likelihood, some, spec.rows.take(index))
-            for name, slope in some_slopes.items():
-                slopes[name][:, index] = slope
+            hessians = curvatures(spec.likelihood, some, spec.rows.take(index))
             parts = zip(groups, np.split(hessians, len(groups)), strict=True)
             for group, matrix in zip(groups, in_threads(self._by_features, parts), strict=True):
                 summed += matrix[np.ix_(common, common)]
                 cross[group], owns[group] = matrix[np.ix_(own, common)], matrix[np.ix_(own, own)]
         curvature, diagonal = Arrow(summed, cross, owns), self._priors(free)[2]
         if (bends := self._bends(free)) is not None:
+            _, slopes = batches.slopes(spec.likelihood, predictors, spec.rows)
             curvature, diagonal = curvature.scaled(bends[0]), diagonal - layout.linear.pull_back(slopes) * bends[1]
         for _, index in self._plain:
             diagonal[index] = np.maximum(np.abs(diagonal[index]), 1e-6)  # a heavy tail curves the wrong way

@@ -32,6 +32,7 @@ _SCAN = 16  # points at which the slope is read to bracket the modes
 _CELLS = 10  # steps of the proposal in each panel
 _METROPOLIS_STEPS = 6
 UNIFORMS = 3 * _METROPOLIS_STEPS
+POINTS = _HEAD + 1 + 2 * len(_NODES)
 
 
 class Remainder(NamedTuple):
@@ -128,14 +129,20 @@ def _panels(row: Remainder) -> tuple[Array, Array]:
     return ends[::2], ends[1::2]
 
 
-def log_total(row: Remainder) -> Array:
-    """log Σ_r exp(h(r) − h(0)), for each row."""
+def quadrature(row: Remainder) -> tuple[Array, Array]:
+    """Values of r, and the logs of their terms in Σ_r exp(h(r) − h(0)). Each is (points, rows)."""
     low, high = _panels(row)
     half = (high - low)[:, None] / 2
     u = (low[:, None] + half * (1 + _NODES[:, None])).reshape(-1, low.shape[-1])
     log_weights = u + log(jnp.maximum(half * _WEIGHTS[:, None], 1e-30)).reshape(u.shape)
     head, values = _log_density(row, jnp.exp(u))
-    terms = jnp.concatenate([head + np.log(_HEAD_WEIGHTS)[:, None], values + log_weights])
+    points = jnp.concatenate([np.arange(_HEAD + 1.0)[:, None] * jnp.ones_like(u[0]), jnp.exp(u)])
+    return points, jnp.concatenate([head + np.log(_HEAD_WEIGHTS)[:, None], values + log_weights])
+
+
+def log_total(row: Remainder) -> Array:
+    """log Σ_r exp(h(r) − h(0)), for each row."""
+    _, terms = quadrature(row)
     top = lax.stop_gradient(terms.max(0))
     return top + log(jnp.exp(terms - top).sum(0))
 

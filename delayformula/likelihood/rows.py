@@ -22,7 +22,12 @@ class Rows(NamedTuple):
 
     def take(self, index: np.ndarray) -> Rows:
         """The rows at these positions."""
-        return Rows(*(None if field is None else field[..., index] for field in self))
+        return Rows(*(None if field is None else field.take(index, axis=-1) for field in self))
+
+    def completed(self, remainder: np.ndarray) -> Rows:
+        """As if this many more cases, and no others, came after the observed cells. The constant is not updated."""
+        later, so_far, late = self.later + remainder * self.observed, self.so_far + remainder, self.late + remainder
+        return self._replace(later=later, so_far=so_far, late=late, incomplete=0 * self.incomplete)
 
 
 def last_open(closed: np.ndarray) -> np.ndarray:

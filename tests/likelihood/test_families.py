@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import digamma, expit, logit, logsumexp
 
-from delayformula.likelihood import batches
+from delayformula.likelihood import batches, curvature
 from delayformula.likelihood.families import Likelihood
 from delayformula.likelihood.rows import make_rows
 
@@ -185,3 +185,14 @@ def test_any_predictors_give_a_distribution(link):
     assert np.isfinite(stay).all() and (stay <= 0).all()
     if link == "hazard":
         np.testing.assert_allclose(-np.expm1(stay), expit(predictors["psi"] + predictors["delay"] + predictors["cell"]), rtol=1e-9)
+
+
+@pytest.mark.parametrize("family", ["gdm", "multinomial"])
+def test_curvature_by_louiss_identity_matches_differences_of_the_gradient(family):
+    rng = np.random.default_rng(4)
+    predictors, rows = arrays([random_row(rng, 3000, "typical", DELAYS + 1) for _ in range(40)])
+    predictors["delay"] = np.zeros((1, 40))
+    if family == "multinomial":
+        del predictors["phi"]
+    quick, slow = (method(Likelihood(family, "hazard"), predictors, rows) for method in (curvature.curvatures, curvature._by_brute_force))
+    assert (np.abs(quick - slow).max((1, 2)) < 0.01 * np.abs(slow).max((1, 2))).all()
