@@ -8,10 +8,12 @@ a grid, skewed as it is, instead of a mode and a curvature.
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.special import ndtr
 
 from ..terms.layout import Piece
 from ..terms.structures import Precision
@@ -67,8 +69,14 @@ class Hyper:
         typical = [prior.bounds.free(np.asarray(prior.typical, float)) for prior in self._priors]
         self.centre = np.array(np.broadcast_to(typical, piece.block.hyper_shape))
         self.width = np.full(self.centre.shape, 0.7)
-        self._points = np.empty((len(_FINE), *self.centre.shape))
-        self._cumulative = np.empty_like(self._points)
+        self._points = self.centre + np.multiply.outer(_FINE, self.width)
+        self._cumulative = np.multiply.outer(ndtr(_FINE), np.ones_like(self.centre))
+
+    def branch(self) -> Hyper:
+        """A copy that can be updated without changing this one."""
+        other = copy.copy(self)
+        other.centre, other.width, other._points, other._cumulative = map(np.copy, (self.centre, self.width, self._points, self._cumulative))
+        return other
 
     def values(self, free: np.ndarray) -> np.ndarray:
         """On their own scales."""
@@ -104,10 +112,10 @@ class Hyper:
             self._cumulative[..., i] = weights.cumsum(0) - weights / 2
             low, median, high = self._quantile(np.array([0.1, 0.5, 0.9])[:, None], i)
             move, spread = median - self.centre[:, i], (high - low) / 2.56
-            self.centre[:, i] += _DAMPING * np.clip(move, -2, 2)
+            self.centre[:, i] += _DAMPING * np.clip(move, -1, 1)
             longest = max(longest, np.abs(move / spread).max(), np.abs(np.log(spread / self.width[:, i])).max() / 10)
             self.width[:, i] = np.clip(np.maximum(spread, np.abs(move) / 2), self.width[:, i] / 4, _WIDEST)
-        return longest
+        return float(longest)
 
     def _quantile(self, levels: np.ndarray, i: int) -> np.ndarray:
         """For levels of shape (n, sets or 1)."""

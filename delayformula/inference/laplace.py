@@ -20,16 +20,20 @@ _MIXTURE = 40  # values of the hyperparameters
 def fit_laplace(spec: Specification, count: int, seed: int, progress: Callable[[], object]) -> Sample:
     """`count` independent draws. `progress` is called after each of four stages."""
     layout, rng = spec.layout, generator(seed, "laplace")
-    pilot = Pilot(spec, layout)
+    mode = Pilot(spec, layout)
     progress()
-    pilot.find_mode(0.5)
+    mode.iterate(0.5)
     progress()
     noise = rng.standard_normal((_PAIRS, layout.size))
     noise /= np.sqrt((noise**2).mean(0))
-    for tolerance, most in ((0.3, 4), (0.1, 15)):
-        pilot.aim_at_mean(noise)
+    pilot = mode.branch()
+    for tolerance, most in ((0.3, 5), (0.1, 15)):
+        misfit = pilot.aim_at_mean(noise)
         pilot.iterate(tolerance, most)
         progress()
+    checks = {"distance": pilot.distance, "misfit": misfit}
+    if pilot.distance > max(mode.distance, 1):  # the mean was not found, and the mode is the safer centre
+        pilot = mode
 
     parts = min(_MIXTURE, count) if pilot.hypers else 1
     values = [hyper.sample(parts, rng) for hyper in pilot.hypers]
@@ -42,5 +46,4 @@ def fit_laplace(spec: Specification, count: int, seed: int, progress: Callable[[
 
     in_threads(draw, range(parts))
     hyper = {h.piece.block.name: h.values(v)[part_of] for h, v in zip(pilot.hypers, values, strict=True)}
-    checks = {"distance": float(pilot.distance), "misfit": pilot.misfit()}
     return Sample(layout.draws(free, hyper), {}, checks)

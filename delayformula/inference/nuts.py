@@ -121,7 +121,7 @@ def fit_nuts(
     """`progress` is called after every transition. `sizes`, from `sizes_of`, pads the program."""
     layout = spec.layout if sizes is None else Layout(spec.slots, sizes)
     pilot = Pilot(spec, layout)
-    pilot.find_mode(0.2)
+    pilot.iterate(0.2)
     with double_precision():
         target = jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), make_target(spec, pilot, sizes or sizes_of(spec)))
     stopped = threading.Event()

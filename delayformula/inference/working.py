@@ -13,6 +13,7 @@ from ..likelihood.curvature import curvatures
 from ..model.specification import Specification
 from ..runtime import in_threads
 from ..terms.layout import Layout
+from ..terms.sampling import draw_from
 from ..terms.structures import Precision
 from .arrow import Arrow, Root
 from .densities import expansion
@@ -50,7 +51,10 @@ class Objective:
         """Flat curves, and typical values for everything else."""
         free = np.zeros(self.layout.size)
         for prior, index in self._plain:
-            free[index] = prior.bounds.free(np.asarray(prior.typical, float))
+            typical = np.asarray(prior.typical, float)
+            if not ((prior.bounds.low < typical) & (typical < prior.bounds.high)).all():
+                typical = np.median(draw_from(prior, (101, *index.shape), np.random.default_rng(0)), axis=0)
+            free[index] = prior.bounds.free(typical)
         return free
 
     def _priors(self, free: np.ndarray) -> np.ndarray:

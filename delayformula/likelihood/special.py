@@ -141,4 +141,6 @@ def log_ndtr(x: Array) -> Array:
 def _log_ndtr_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     (x,), (dx,) = primals, tangents
     value = log_ndtr(x)
-    return value, jnp.exp(-x * x / 2 - value) / math.sqrt(2 * math.pi) * dx
+    near = jnp.exp(jnp.minimum(-x * x / 2 - value, 50)) / math.sqrt(2 * math.pi)
+    far = jnp.minimum(x, -1)  # there, the exponent above would be the difference of two huge numbers
+    return value, jnp.where(x < (-1e3 if is_double(x) else -30), -far - 1 / far, near) * dx

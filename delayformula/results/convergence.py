@@ -14,6 +14,7 @@ from numpyro.diagnostics import effective_sample_size, gelman_rubin
 from scipy.special import ndtri
 
 from ..inference.nuts import MAX_TREE_DEPTH
+from ..inference.pilot import MOST_MISFIT
 
 
 class Check(NamedTuple):
@@ -81,7 +82,7 @@ def laplace_checks(checks: Mapping[str, float], latest_log_mean: np.ndarray, gro
     widest = groups[int(spreads.argmax())]
     rows = [
         ("distance", checks["distance"], 0.5, "", "its optimiser stopped {:.2f} sd short of the answer"),
-        ("misfit", checks["misfit"], 1.0, "", "the posterior is far from Gaussian (misfit {:.2f})"),
+        ("misfit", checks["misfit"], MOST_MISFIT, "", "the posterior is far from Gaussian (misfit {:.2f})"),
         ("log_sd", float(spreads.max()), 1.0, widest, "there are too few cases to fix the latest level (log sd {:.2f})"),
     ]
     return [

@@ -36,7 +36,7 @@ def find_term(spec: Specification, name: str) -> tuple[str, Term]:
         lambda term: term.span.key if term.is_curve else None,
         lambda term: "".join(term.label.split()),
         lambda term: term.span.key if term.label != "Intercept" else None,
-        lambda term: re.sub(r",by=.*|(?<=^psi\(d),.*", ")", "".join(term.label.split())),
+        lambda term: re.sub(r",(by|order)=.*|(?<=^psi\(d),.*", ")", "".join(term.label.split())),
     )
     for tier in (spellings[:3], spellings[3:]):
         found = [

@@ -148,6 +148,11 @@ class Context:
     graphs: Mapping[str, Any] = field(default_factory=dict)
     link: str | None = None  # set for the delay formula only
 
+    @property
+    def has_baseline(self) -> bool:
+        """Whether psi(d) is sure to be among the terms."""
+        return self.link in ("survivor", "hazard")
+
     def refuse_large(self, span: Span, coefficients: int) -> None:
         """Called before anything of that size is made."""
         if coefficients > MOST_COEFFICIENTS:

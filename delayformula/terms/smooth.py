@@ -112,6 +112,9 @@ def smooth_term(factory: Any, meaning: str, call: Call, context: Context) -> Ter
     except (ValueError, TypeError, OverflowError) as error:
         spot = call.options["k"] if str(error).startswith("k") and "k" in call.options else call.span
         raise spot.error(str(error)) from error
+    texts = [variable.text for variable in variables]
+    if hasattr(basis, "taken") and context.has_baseline and "d" in texts:
+        basis.taken = texts.index("d")  # psi(d) is the intercept at every delay, so the term is centred at each
     evaluate = _checked(call, basis)
     matrix = evaluate(*points.columns)
     context.refuse_large(call.span, matrix.shape[1] * (len(by.levels) if by else 1))
@@ -119,7 +122,8 @@ def smooth_term(factory: Any, meaning: str, call: Call, context: Context) -> Ter
     if not parts:
         raise call.span.error("This term is constant on the data, so it duplicates the intercept. Remove it.")
 
-    head = f"{call.name.text}({', '.join(variable.text for variable in variables)}"
+    order = ", order=2" * (options.get("order") == 2)
+    head = f"{call.name.text}({', '.join(texts)}{order}"
     label = f"{head}, by={by.name})" if by else f"{head})"
     name, size, blocks = f"{context.formula}.{label}", context.effect_size, []
     for part in parts:

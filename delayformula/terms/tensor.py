@@ -24,6 +24,7 @@ class TensorProduct:
             for values, size in zip((x, z), sizes, strict=True)
         ]
         self._values = x, z
+        self.taken: int | None = None  # a variable whose main effect another term supplies
         self.knots = np.concatenate([margin.knots for margin in self._margins])
 
     def evaluate(self, x: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -41,6 +42,8 @@ class TensorProduct:
             penalties.append(np.r_[0, (size / spreads) ** 2])
         both = np.stack([grid.ravel() for grid in np.meshgrid(*penalties, indexing="ij")])
         order = np.argsort(both.sum(0).round(6), kind="stable")[1:]  # the first is the intercept
+        if self.taken is not None:
+            order = order[both[1 - self.taken, order] > 0]
         transform = np.kron(*transforms)[:, order]
 
         def priors(book: PriorBook, prefix: str, plausible: float) -> tuple[Prior, ...]:

@@ -36,7 +36,7 @@ def sampled(model):
 def test_the_tuned_density_is_the_plain_models_times_a_jacobian(model):
     spec = model._spec
     pilot = Pilot(spec, spec.layout)
-    pilot.find_mode(1.0)
+    pilot.iterate(1.0)
     target = jax.tree.map(jnp.asarray, make_target(spec, pilot, sizes_of(spec)))
 
     def plain_sites(position):

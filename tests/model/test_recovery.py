@@ -76,7 +76,7 @@ def test_random_slopes(bar):
     time = (np.arange(30) - 14.5) / np.arange(30).std()
     fit = fitted(draw_counts(4 + effects[:, 0] + np.outer(time, effects[:, 1])), f"y ~ scale(t) + (scale(t){bar}region)", "theta ~ 1", "phi ~ 1")
     effect = fit.effect(f"(scale(t){bar}region)")
-    assert_recovers(effect - effect.mean("region"), effects - effects.mean(0), within=0.05)
+    assert_recovers(effect - effect.mean("region"), (effects - effects.mean(0)).T, within=0.05)
     if bar == "|":
         assert_recovers(fit.datatree["posterior/y.(scale(t)|region).cor"], np.corrcoef(effects.T)[0, 1], within=0.15)
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import DRAWS, assert_recovers, draw_counts, triangle
+from helpers import assert_recovers, draw_counts, triangle, z_scores
 from scipy import stats
 
 import delayformula as dl
@@ -22,8 +22,8 @@ def test_a_longer_horizon_changes_no_earlier_draw(fit):
 def test_sums_are_of_joint_draws(fit):
     weekly = fit.nowcast(sum_over="region", rolling=7)
     assert (weekly == fit.nowcast().sum("region").rolling(reference_date=7).sum()[:, :, 6:]).all() and weekly.shape[2] == 29
-    last = fit.expected()[:, :, -1]
-    assert last.sum("region").var() > 1.2 * last.var(DRAWS).sum()  # the regions share a curve
+    last = np.log(fit.expected(10)[:, :, -1]) - fit.effect("y.s(t)", 10)[:, :, -1, 1:]
+    assert np.corrcoef(last.values.reshape(-1, 3).T).min() > 0.5  # the regions share a walk
 
 
 def test_effects_add_up_to_the_predictor(fit):
@@ -51,7 +51,8 @@ def test_growth_rate():
 def test_replicates_resemble_the_data(fit, outbreak):
     replicates = fit.posterior_predictive()
     simulated, seen = replicates["counts"][:, :, :31], outbreak.data.counts[:31]
-    assert_recovers(simulated.sum("reference_date"), seen.sum("reference_date"), within=50)
+    assert np.abs(z_scores(simulated.sum("reference_date"), seen.sum("reference_date"))).max() < 1
+    assert_recovers(simulated[..., :2].sum("region"), seen[..., :2].sum("region"), within=15)
     assert (replicates["total"] == replicates["counts"].sum("delay")).all()
 
 
