@@ -14,8 +14,10 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """Commands and downloads write to a cache; keep it out of the user's own."""
-    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    """Keep caches out of the user's own, and let this run's subprocesses share compiled programs."""
+    folder = tmp_path_factory.mktemp("cache")
+    os.environ["XDG_CACHE_HOME"] = os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
 
 
 @pytest.fixture(scope="session")
@@ -27,7 +29,7 @@ def shared():
 
 @pytest.fixture(scope="session")
 def outbreak():
-    return dl.simulate(dates=35, groups=3, max_delay=4, seed=3)
+    return dl.simulate(dates=35, groups=3, max_delay=4, peak=150, seed=3)
 
 
 @pytest.fixture(scope="session")

@@ -18,7 +18,7 @@ Group = tuple[Any, ...]
 MOST_GROUPS = 100_000
 _RESERVED = {
     *("reference_date", "report_date", "delay", "chain", "draw", "now", "horizon", "quantile", "coefficient", "model"),
-    *("t", "d", "dow", "week", "month", "report_t", "report_dow"),
+    *("t", "d", "d_band", "dow", "week", "month", "report_t", "report_dow"),
 }
 
 

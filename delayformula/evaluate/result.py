@@ -52,7 +52,7 @@ class Backtest:
         scored = scores["wis"].notnull()
         scores = scores.where((scored | ~scored.any(dataset["truth"].dims)).all("model"))
         over = [dim for dim in dataset["truth"].dims if dim not in by]
-        means = scores.mean(over).assign(n=scores["wis"].count(over))
+        means = scores.mean(over).assign(n=scores["wis"].count(over)).transpose("model", ...)
         return means.assign(rmse=np.sqrt(means["rmse"]))
 
     def scores(self, by: str | Sequence[str] | None = "horizon", horizons: int | Sequence[int] | None = None) -> xr.Dataset:

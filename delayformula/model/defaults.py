@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from ..data.triangle import Triangle
 
+_LONG = 260  # dates; beyond this, a coefficient for every date costs more than it gives
+_RECENT = 104
+
 
 def quoted(name: str) -> str:
     """A column's name as a formula must spell it."""
@@ -16,21 +19,27 @@ def group_of(data: Triangle) -> str | None:
 
 
 def default_formulas(data: Triangle, delays: int, family: str) -> tuple[str, ...]:
-    """One rule for every disease, from the step, the number of dates and the groups."""
+    """One rule for every disease. docs/model.md gives the reason for each term."""
     dates, group = len(data._cells), group_of(data)
+    level = f"(1|{group})" if group else "1"
     by = f", by={group}, shared=True" if group else ""
-    total, delay = [], [f"psi(d, {group}, pool=True)" if group else "psi(d)"]
-    if group:
-        total.append(f"(1|{group})")
-    if dates > 4:
+    total, delay = [level] if group else [], [f"psi(d, {group}, pool=True)" if group else "psi(d)"]
+    if dates > _LONG:
+        old, k = dates - _RECENT, min(dates // 8, 150)
+        t, report_t = (f"I(({name} - {old}) * ({name} > {old}))" for name in ("t", "report_t"))
+        total += [f"s(t{by}, k={k})", f"rw({t}{by})"]
+        delay += [f"s(t, k={k // 3})", f"rw({t})", f"(1|{report_t})"]
+    elif dates > 4:
         total += ["s(t)", f"rw(t{by})"]
-        delay += [f"rw(t{by})", "(1|report_t)"]
+        delay += ["rw(t)", "(1|report_t)"]
+    if dates > 4:
+        knots = f", k={min(dates // 16, 30)}" if dates > _LONG else ""
+        drifts = [group] * bool(group) + ["d_band"] * (delays > 1)
+        delay += [f"s(t, by={name}, pool=False, shared=True{knots})" for name in drifts]
     if data.step == "day" and data._calendar.dated and dates > 7:
         total += ["cc(dow)"]
         delay += ["cc(dow)", "cc(report_dow)"]
-    formulas = [f"y ~ {' + '.join(total) or 1}", f"delay ~ {' + '.join(delay)}"]
-    each = f"(1|{group})" if group else "1"
-    formulas += [f"theta ~ {each}"]
+    formulas = [f"y ~ {' + '.join(total) or 1}", f"delay ~ {' + '.join(delay)}", f"theta ~ {level}"]
     if family == "gdm":
-        formulas += [f"phi ~ {each}" + " + s(d, k=4)" * (min(delays, dates) > 3)]
+        formulas.append(f"phi ~ {level}" + " + s(d, k=4)" * (min(delays, dates) > 3))
     return tuple(formulas)

@@ -15,7 +15,7 @@ from ..errors import DataError
 from ..terms.frame import Frame
 
 PERIODS = {"dow": 7, "report_dow": 7, "week": 52, "month": 12}
-_BY_DELAY = ("d", "report_t", "report_dow")
+_BY_DELAY = ("d", "d_band", "report_t", "report_dow")
 
 
 def _week_of_year(days: np.ndarray) -> np.ndarray:
@@ -46,6 +46,7 @@ class Variables:
         numbers = {
             "t": t,
             "d": d,
+            "d_band": np.frexp(d)[1],  # delays 0, 1, 2-3, 4-7, ... are bands 0, 1, 2, 3, ...
             "report_t": t + d,
             "dow": weekday(days),
             "report_dow": weekday(days + d),

@@ -89,7 +89,7 @@ def test_backtest(run, file):
         (["--out", "nowhere/a.csv"], "does not exist"),
         (["--out", "a.docx"], "End its name in"),
         (["--shape", "linelist", "--count", "n"], "does not apply"),
-        (["--max-delay", "soon"], "soon"),
+        (["--max-delay", "soon"], "Invalid value"),
     ],
 )
 def test_mistakes_exit_with_2(run, file, arguments, words):

@@ -13,12 +13,12 @@ from delayformula.evaluate import rolling
 from delayformula.evaluate.scores import crps, pointwise
 
 NOWS = ["2024-01-22", "2024-01-25", "2024-01-28"]
-FORMULA = "y ~ s(t, k=5) + rw(t) + (1|region)"
+FORMULAS = "y ~ s(t, k=5) + rw(t) + (1|region)", "delay ~ psi(d, region) + t + cc(report_dow)"
 
 
 @pytest.fixture(scope="module")
 def model(outbreak):
-    return dl.Model(FORMULA, data=outbreak.data)
+    return dl.Model(*FORMULAS, data=outbreak.data)
 
 
 @pytest.fixture(scope="module")
@@ -52,14 +52,14 @@ def test_nothing_reported_later_reaches_a_fit(serial, outbreak):
     extra = [("2024-01-20", "2024-01-23", "Aardvark", 999), ("2023-12-20", "2024-01-23", "East", 5), ("2024-01-21", "2024-01-23", "East", -int(rows[later & (rows["reference_date"] == "2024-01-21") & (rows["region"] == "East")]["count"].iloc[0]) - 1)]
     with pytest.warns(dl.DataWarning):
         changed = dl.Triangle.from_counts(pd.concat([rows, pd.DataFrame(extra, columns=rows.columns)]), by="region", max_delay=4)
-    result = dl.backtest(dl.Model(FORMULA, data=changed), NOWS[:1], horizon=2, draws=100)
+    result = dl.backtest(dl.Model(*FORMULAS, data=changed), NOWS[:1], horizon=2, draws=100)
     assert result.quantiles.sel(region="Aardvark").isnull().all()
     np.testing.assert_array_equal(result.quantiles.drop_sel(region="Aardvark"), serial.quantiles[:1])
 
 
 def test_one_failed_date_loses_no_other(model, serial):
     with pytest.warns(dl.ConvergenceWarning, match="2 of 5 fits failed"):
-        result = dl.backtest(model, ["2023-06-01", "2024-01-03", *NOWS], horizon=2, draws=100)
+        result = dl.backtest(model, ["2023-06-01", "2024-01-04", *NOWS], horizon=2, draws=100)
     assert "k=5 is too large" in result.failures["error"][1]
     assert result.quantiles[2:].equals(serial.quantiles)
 

@@ -43,7 +43,7 @@ def test_hand_written_derivatives_match_jaxs_own():
         return draw, jnp.log(factor.diagonal()).sum()
 
     def results(function):
-        value, pull = jax.vjp(function, *vectors)
+        value, pull = jax.vjp(function, *jnp.asarray(vectors))
         return jax.tree.leaves((value, pull((jnp.cos(vectors[0]), 0.7))))
 
     for ours, theirs in zip(jax.jit(lambda: results(lambda *a: _draw(arrow, *a)))(), jax.jit(lambda: results(plain))(), strict=True):

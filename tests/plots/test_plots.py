@@ -63,6 +63,6 @@ def test_the_fan_shows_the_fits_numbers(fit, outbreak):
 def test_backtest_plots(odd):
     result = dl.backtest({"$a": odd.model, "_b": odd.model}, ["2024-01-25"], draws=10)
     axes = plots.scores(result)
-    np.testing.assert_array_equal(axes.lines[0].get_ydata(), result.scores()["wis"][0])
+    np.testing.assert_array_equal(axes.lines[0].get_ydata(), result.scores()["wis"].sel(model="$a"))
     assert [text.get_text().strip() for text in axes.figure.legends[0].texts] == ["\\$a", "_b"]
     assert len(plots.coverage(result, by="region")) == 3

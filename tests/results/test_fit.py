@@ -69,11 +69,13 @@ def test_the_pointwise_log_likelihood_is_scipys(fit, outbreak):
 @pytest.mark.filterwarnings("ignore")
 def test_arviz_summarises_plots_and_compares(fit, outbreak):
     arviz = pytest.importorskip("arviz")
-    assert len(arviz.summary(fit.datatree, var_names=["theta", "y.rw(t).sd"])) == 4
-    assert arviz.plot_trace(fit.datatree, var_names=["theta"]) is not None
-    flat = dl.Model("y ~ 1", data=outbreak.data).fit("laplace")
-    assert arviz.loo(fit.datatree).n_data_points == 35 * 3
-    assert arviz.compare({"flat": flat.datatree, "curved": fit.datatree}).index[0] == "curved"
+    trees = {"flat": dl.Model("y ~ 1", data=outbreak.data).fit("laplace").datatree, "curved": fit.datatree}
+    if arviz.__version__.startswith("0."):  # before 1.0, ArviZ has its own container
+        trees = {name: arviz.from_datatree(tree) for name, tree in trees.items()}
+    assert len(arviz.summary(trees["curved"], var_names=["theta", "y.rw(t).sd"])) == 4
+    assert arviz.plot_trace(trees["curved"], var_names=["theta"]) is not None
+    assert arviz.loo(trees["curved"]).n_data_points == 35 * 3
+    assert arviz.compare(trees).index[0] == "curved"
 
 
 @pytest.mark.parametrize(

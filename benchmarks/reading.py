@@ -1,0 +1,33 @@
+"""A line list to a triangle, beside pandas reading the same file and parsing its dates.
+
+python benchmarks/reading.py
+"""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import stopwatch
+
+import delayformula as dl
+
+read = dl.Triangle.from_linelist
+with tempfile.TemporaryDirectory() as folder:
+    for size in (500_000, 5_000_000):
+        rng, path = np.random.default_rng(0), Path(folder) / "cases.csv"
+        days = (np.datetime64("2022-01-01") + np.arange(900)).astype(str).astype(object)
+        onset, regions = rng.integers(0, 730, size), np.array([f"Region {i}" for i in range(20)], object)
+        cases = {"id": np.arange(size), "reference_date": days[onset], "report_date": days[onset + rng.geometric(0.25, size) - 1]}
+        pd.DataFrame({**cases, "region": regions[rng.integers(0, 20, size)]}).to_csv(path, index=False)
+        times = {"pandas": [], "delayformula": []}
+        for _ in range(2):
+            with stopwatch() as seconds:
+                pd.read_csv(path, parse_dates=["reference_date", "report_date"])
+            times["pandas"] += seconds
+            with stopwatch() as seconds:
+                data = read(path, by="region", max_delay=20)
+            times["delayformula"] += seconds
+        assert data.account.loc["read", "cases"] == size
+        theirs, ours = map(min, times.values())
+        print(f"{size:>9,} rows: pandas {theirs:.2f} s, delayformula {ours:.2f} s, ratio {ours / theirs:.2f}")
