@@ -36,5 +36,8 @@ for name, model in models.items():
     result = dl.backtest(model, tasks()["england"]["nows"], window, method=(sys.argv[1:] or ["laplace"])[0])
     scores = result.scores(None, horizons=0)
     rows[name] = {column: round(float(scores[column]), 2) for column in [*COLUMNS, "n"]}
-    rows[name] |= {"doubtful": int((~result.dataset["converged"]).sum()), "published": PUBLISHED.get(name, "")}
+    rows[name] |= {
+        "doubtful": int((~result.dataset["converged"]).sum()),
+        "published": PUBLISHED.get(name, ""),
+    }
 print(pd.DataFrame(rows).T.to_string())

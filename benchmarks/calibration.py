@@ -33,7 +33,11 @@ PRIORS = {
 def ranks(seed):
     rng = np.random.default_rng(seed)
     level, group_sd, walk_sd = rng.normal(3, 0.5), abs(rng.normal(0, 0.4)), abs(rng.normal(0, 0.15))
-    start, theta, phi = rng.normal(-0.5, 0.4), rng.lognormal(3, 0.7, GROUPS), rng.lognormal(3, 0.7, (GROUPS, 3))
+    start, theta, phi = (
+        rng.normal(-0.5, 0.4),
+        rng.lognormal(3, 0.7, GROUPS),
+        rng.lognormal(3, 0.7, (GROUPS, 3)),
+    )
     walk = rng.normal(0, walk_sd, DATES).cumsum()
     mean = np.exp(level + (walk - walk.mean())[:, None] + rng.normal(0, group_sd, GROUPS))
     unreported = np.r_[1, ndtr(-np.r_[start, rng.lognormal(-0.5, 0.3, 2)].cumsum())]
@@ -43,9 +47,13 @@ def ranks(seed):
         cells.append(rng.binomial(left, rng.beta((1 - stay) * phi[:, d], stay * phi[:, d], left.shape)))
         left = left - cells[-1]
     d, t, g = (index.ravel() for index in np.indices((4, DATES, GROUPS)))
-    rows = pd.DataFrame({"reference_date": t, "report_date": t + d, "region": g, "count": np.ravel([*cells, left])})
+    rows = pd.DataFrame(
+        {"reference_date": t, "report_date": t + d, "region": g, "count": np.ravel([*cells, left])}
+    )
     data = dl.Triangle.from_counts(rows, by="region", max_delay=3, now=DATES - 1)
-    fit = dl.Model("y ~ rw(t) + (1|region)", data=data, priors=PRIORS).fit(seed=seed, chains=2, draws=100, warmup=60)
+    fit = dl.Model("y ~ rw(t) + (1|region)", data=data, priors=PRIORS).fit(
+        seed=seed, chains=2, draws=100, warmup=60
+    )
     parameters = fit.datatree["posterior"]
     pairs = {
         "intercept": (parameters["y.Intercept"], level),
@@ -59,11 +67,16 @@ def ranks(seed):
         "latest sum": (fit.nowcast(sum_over="region")[..., -1], total[-1].sum()),
     }
     thinned = {name: (draws.values.ravel()[::5][:KEPT], truth) for name, (draws, truth) in pairs.items()}
-    found = {name: (draws < truth).sum() + rng.integers((draws == truth).sum() + 1) for name, (draws, truth) in thinned.items()}
+    found = {
+        name: (draws < truth).sum() + rng.integers((draws == truth).sum() + 1)
+        for name, (draws, truth) in thinned.items()
+    }
     return found | {"diverged": int(fit.datatree["sample_stats/diverging"].sum())}
 
 
-warnings.simplefilter("ignore", dl.ConvergenceWarning)  # the chains are short on purpose, and none is discarded
+warnings.simplefilter(
+    "ignore", dl.ConvergenceWarning
+)  # the chains are short on purpose, and none is discarded
 table = pd.DataFrame(map(ranks, range(int((sys.argv[1:] or [200])[0]))))
 table.to_csv(OUTPUT / "calibration.csv", index=False)
 print(f"{len(table)} replicates; {table.pop('diverged').sum()} of {200 * len(table)} transitions diverged")

@@ -28,7 +28,9 @@ warnings.simplefilter("ignore", dl.DataWarning)
 def tasks():
     path = SHARED / "reference" / "tasks.json"
     if not path.exists():
-        raise SystemExit(f"This benchmark needs the reference folder. Set DELAYFORMULA_SHARED; {SHARED} has none.")
+        raise SystemExit(
+            f"This benchmark needs the reference folder. Set DELAYFORMULA_SHARED; {SHARED} has none."
+        )
     return json.loads(path.read_text())
 
 

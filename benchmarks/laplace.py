@@ -18,7 +18,10 @@ if name == "england":
     print(f"NUTS, default settings, compiled: {usual[0]:.1f} s")
 with stopwatch() as slow:
     exact = model.fit(seed=1, **options)
-print(f"NUTS, {options}: {slow[0]:.1f} s, {peak_gib():.2f} GiB, smallest ESS {smallest_ess(exact.expected().values):.0f}")
+print(
+    f"NUTS, {options}: {slow[0]:.1f} s, {peak_gib():.2f} GiB, smallest ESS "
+    f"{smallest_ess(exact.expected().values):.0f}"
+)
 print(exact.diagnostics().to_string(index=False))
 print(f"steps for each draw: {exact._sample.stats['n_steps'].mean():.0f}")
 
@@ -32,11 +35,20 @@ print(long.diagnostics().to_string(index=False))
 def gaps(one, other):
     """Differences in the median and the 95% limits, as a share of what is allowed: 0.25 sd or one count."""
     levels = [0.025, 0.5, 0.975]
-    difference = np.abs(np.quantile(one, levels, (0, 1), method="inverted_cdf") - np.quantile(other, levels, (0, 1), method="inverted_cdf"))
+    difference = np.abs(
+        np.quantile(one, levels, (0, 1), method="inverted_cdf")
+        - np.quantile(other, levels, (0, 1), method="inverted_cdf")
+    )
     return difference / np.maximum(0.25 * other.std((0, 1)), 1)
 
 
 ours, theirs = (fit.nowcast()[:, :, -model.data.max_delay :].values for fit in (long, exact))
 half = len(theirs) // 2
-for title, share in (("Laplace against NUTS", gaps(ours, theirs)), ("half of the NUTS chains against the rest", gaps(theirs[:half], theirs[half:]))):
-    print(f"{title}: {(share > 1).sum()} of {share.size} beyond the allowance; the worst uses {share.max():.2f} of it")
+for title, share in (
+    ("Laplace against NUTS", gaps(ours, theirs)),
+    ("half of the NUTS chains against the rest", gaps(theirs[:half], theirs[half:])),
+):
+    print(
+        f"{title}: {(share > 1).sum()} of {share.size} beyond the allowance; the worst uses "
+        f"{share.max():.2f} of it"
+    )

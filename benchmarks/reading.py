@@ -18,7 +18,11 @@ with tempfile.TemporaryDirectory() as folder:
         rng, path = np.random.default_rng(0), Path(folder) / "cases.csv"
         days = (np.datetime64("2022-01-01") + np.arange(900)).astype(str).astype(object)
         onset, regions = rng.integers(0, 730, size), np.array([f"Region {i}" for i in range(20)], object)
-        cases = {"id": np.arange(size), "reference_date": days[onset], "report_date": days[onset + rng.geometric(0.25, size) - 1]}
+        cases = {
+            "id": np.arange(size),
+            "reference_date": days[onset],
+            "report_date": days[onset + rng.geometric(0.25, size) - 1],
+        }
         pd.DataFrame({**cases, "region": regions[rng.integers(0, 20, size)]}).to_csv(path, index=False)
         times = {"pandas": [], "delayformula": []}
         for _ in range(2):

@@ -19,7 +19,11 @@ from common import OUTPUT, SHARED, article_model, peak_gib, smallest_ess, stopwa
 def tuned():
     fit = article_model("england").fit(seed=1)
     checks = fit.diagnostics().set_index("check")["value"]
-    return {"ess": smallest_ess(fit.expected().values), "divergences": checks["divergences"], "r_hat": checks["r_hat"]}
+    return {
+        "ess": smallest_ess(fit.expected().values),
+        "divergences": checks["divergences"],
+        "r_hat": checks["r_hat"],
+    }
 
 
 def plain():
@@ -33,7 +37,11 @@ def plain():
     mcmc.run(jax.random.key(1))
     expected = jax.device_get(mcmc.get_samples(group_by_chain=True)["expected"])
     r_hat = numpyro.diagnostics.split_gelman_rubin(expected).max()
-    return {"ess": smallest_ess(expected), "divergences": int(mcmc.get_extra_fields()["diverging"].sum()), "r_hat": r_hat}
+    return {
+        "ess": smallest_ess(expected),
+        "divergences": int(mcmc.get_extra_fields()["diverging"].sum()),
+        "r_hat": r_hat,
+    }
 
 
 def near_the_data(site=None):
@@ -43,13 +51,29 @@ def near_the_data(site=None):
     if site is None:
         return near_the_data
     if site["type"] == "sample" and not site["is_observed"]:
-        values = {"y.region": 4.0, "start": -0.7, "steps": 0.4, "theta": 50.0, "phi": 50.0, "sd": 0.2, ".z": 0.0}
-        return jnp.full(site["fn"].shape(), next(value for end, value in values.items() if site["name"].endswith(end)))
+        values = {
+            "y.region": 4.0,
+            "start": -0.7,
+            "steps": 0.4,
+            "theta": 50.0,
+            "phi": 50.0,
+            "sd": 0.2,
+            ".z": 0.0,
+        }
+        return jnp.full(
+            site["fn"].shape(), next(value for end, value in values.items() if site["name"].endswith(end))
+        )
     return None
 
 
 def jags(iterations):
-    command = ["Rscript", SHARED / "reference/gdm_jags.R", SHARED / "data/england_deaths.csv", "2020-05-04", iterations]
+    command = [
+        "Rscript",
+        SHARED / "reference/gdm_jags.R",
+        SHARED / "data/england_deaths.csv",
+        "2020-05-04",
+        iterations,
+    ]
     subprocess.run([*command, OUTPUT / "jags"], check=True, capture_output=True)
     expected = pd.read_csv(OUTPUT / "jags.csv").query("variable == 'lambda'")
     return {"ess": expected["ess"].min(), "r_hat": expected["rhat"].max()}

@@ -201,7 +201,9 @@ def nowcast(
     )
     if isinstance(data, Triangle):
         if options:
-            raise DataError(f"{', '.join(options)} cannot apply, because the data are already a Triangle. Remove it.")
+            raise DataError(
+                f"{', '.join(options)} cannot apply, because the data are already a Triangle. Remove it."
+            )
     else:
         check_choice("shape", shape, _SHAPES, DataError)
         data = getattr(Triangle, f"from_{shape}")(data, **options)

@@ -31,6 +31,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             os.fsync(file.fileno())
         temporary.replace(target)
     except OSError as error:
-        raise DataError(f"Cannot write {str(path)!r}: {error.strerror or error}. Choose another path.") from None
+        raise DataError(
+            f"Cannot write {str(path)!r}: {error.strerror or error}. Choose another path."
+        ) from None
     finally:
         temporary.unlink(missing_ok=True)

@@ -22,12 +22,15 @@ def card(
 ) -> str:
     """A compact summary for a notebook. Everything but `html` is escaped."""
     rows = "".join(
-        f"<tr><th {_LEFT}>{escape(name)}</th><td {_LEFT}>{escape(text)}</td></tr>" for name, text in facts.items()
+        f"<tr><th {_LEFT}>{escape(name)}</th><td {_LEFT}>{escape(text)}</td></tr>"
+        for name, text in facts.items()
     )
     parts = [f"<strong>{escape(title)}</strong>", f"<table>{rows}</table>", html]
     parts += [table.to_html(border=0, float_format="{:,.3g}".format, max_rows=40) for table in tables]
     parts += [f"<p>{escape(note)}</p>" for note in notes]
-    parts += [f'<p style="border-left:4px solid #d55e00;padding-left:8px">{escape(text)}</p>' for text in cautions]
+    parts += [
+        f'<p style="border-left:4px solid #d55e00;padding-left:8px">{escape(text)}</p>' for text in cautions
+    ]
     # MathJax reads text nodes after entities are decoded, but never across the edge of an element.
     body = "".join(parts).replace("$", "<span>$</span>")
     body = re.sub(r"\\(?=[(\[]|begin)", r"<span>\\</span>", body)
@@ -41,4 +44,8 @@ def plot_text(text: object) -> str:
 
 def spreadsheet_text(value: Any) -> Any:
     """Text that a spreadsheet will not run as a formula: an apostrophe goes before =, +, - and @."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    return (
+        f"'{value}"
+        if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+        else value
+    )

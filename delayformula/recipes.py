@@ -17,9 +17,11 @@ __all__ = ["direct", "gdm", "marginal", "nobbs", "separately"]
 
 
 def _parts(data: Triangle, pool: bool) -> tuple[str, str, str, bool]:
-    """Formula text for a level for each group, for psi and for `by=`; and whether weekdays can be told apart."""
+    """Formula text for the groups' levels, for psi and for `by=`; and whether there are weekdays."""
     if not isinstance(data, Triangle):
-        raise DataError(f"data must be a Triangle, not {type(data).__name__}. Make one with Triangle.from_counts.")
+        raise DataError(
+            f"data must be a Triangle, not {type(data).__name__}. Make one with Triangle.from_counts."
+        )
     group = group_of(data)
     has_weekdays = data.step == "day" and data._calendar.dated and len(data._cells) >= 7
     if group is None:
@@ -71,7 +73,9 @@ def nobbs(data: Triangle, **options: Any) -> Model:
     return Model(f"y ~ {level} + rw(t{by})", f"delay ~ {psi}", data=data, **options)
 
 
-def separately(data: Triangle, recipe: Callable[..., Model] | None = None, **options: Any) -> dict[Any, Model]:
+def separately(
+    data: Triangle, recipe: Callable[..., Model] | None = None, **options: Any
+) -> dict[Any, Model]:
     """A model of each group alone, under its label: from `recipe`, or with the default formulas.
 
     Examples
@@ -87,7 +91,13 @@ def separately(data: Triangle, recipe: Callable[..., Model] | None = None, **opt
     reports, models = data._reports, {}
     for group in data._groups:
         others = np.array([each != group for each in reports.groups])[reports.records.group]
-        alone = replace(reports.without(others, "in another group"), declared=(group,), start=int(data._calendar.first_day(data._first)))
+        alone = replace(
+            reports.without(others, "in another group"),
+            declared=(group,),
+            start=int(data._calendar.first_day(data._first)),
+        )
         one = Triangle(alone)
-        models[group if len(group) > 1 else group[0]] = recipe(one, **options) if recipe else Model(data=one, **options)
+        models[group if len(group) > 1 else group[0]] = (
+            recipe(one, **options) if recipe else Model(data=one, **options)
+        )
     return models

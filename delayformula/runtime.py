@@ -72,7 +72,9 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_threads(function: Callable[[Item], Result], items: Iterable[Item], on_failure: Callable[[], object] = lambda: None) -> list[Result]:
+def in_threads(
+    function: Callable[[Item], Result], items: Iterable[Item], on_failure: Callable[[], object] = lambda: None
+) -> list[Result]:
     """Map over the cores. XLA and LAPACK release the interpreter's lock while they work.
 
     `on_failure` should make long calls return soon, so that Ctrl-C is not kept waiting.

@@ -52,7 +52,7 @@ def simulate(
     weekend: float = 0.8,
     seed: int = 0,
 ) -> Outbreak:
-    """Simulate epidemic waves, reported late and unevenly, from a process that no built-in model matches exactly.
+    """Simulate epidemic waves, reported late and unevenly. No built-in model matches them exactly.
 
     Parameters
     ----------
@@ -77,7 +77,10 @@ def simulate(
     """
     check_choice("step", step, STEPS, DataError)
     sizes = {"dates": dates, "groups": groups, "max_delay": max_delay}
-    if np.prod([whole_number(name, size, DataError, 1) for name, size in sizes.items()], dtype=float) > MOST_CELLS / 2:
+    if (
+        np.prod([whole_number(name, size, DataError, 1) for name, size in sizes.items()], dtype=float)
+        > MOST_CELLS / 2
+    ):
         raise DataError(f"That outbreak would have more than {MOST_CELLS // 2:,} cells. Make it smaller.")
     for name, value in {"peak": peak, "dispersion": dispersion, "delay_dispersion": delay_dispersion}.items():
         if not isinstance(value, numbers.Real) or not 0 < value <= 1e9:
@@ -86,12 +89,16 @@ def simulate(
         if not isinstance(value, numbers.Real) or not abs(value) <= 5:
             raise DataError(f"{name} must be a number from -5 to 5, not {value!r}.")
     rng, calendar = np.random.default_rng(whole_number("seed", seed, DataError)), Calendar(step)
-    steps = calendar.index(np.datetime64("2024-01-01").astype(np.int64)) + np.add.outer(np.arange(dates), np.arange(max_delay + 1))
+    steps = calendar.index(np.datetime64("2024-01-01").astype(np.int64)) + np.add.outer(
+        np.arange(dates), np.arange(max_delay + 1)
+    )
 
     time = np.linspace(0, 1, dates)[:, None]
     top, width = rng.uniform(0.55, 1.05) + rng.normal(0, 0.05, groups), rng.uniform(0.15, 0.3)
     earlier = rng.uniform(0, 0.5) / np.cosh((time - top + 0.6) / width) ** 2
-    expected = peak * rng.lognormal(0, 0.5, groups) * (0.03 + earlier + 0.97 / np.cosh((time - top) / width) ** 2)
+    expected = (
+        peak * rng.lognormal(0, 0.5, groups) * (0.03 + earlier + 0.97 / np.cosh((time - top) / width) ** 2)
+    )
     total = rng.poisson(rng.gamma(dispersion, expected / dispersion))
 
     baseline = -0.9 + 3 * np.log1p(np.arange(max_delay)) / np.log1p(max_delay)
@@ -100,14 +107,22 @@ def simulate(
     hazard = expit(logit(hazard) - weekend * ((weekday(steps[:, None, :-1]) > 4) & (step == "day")))
     counts, left = np.zeros((dates, groups, max_delay + 1), np.int64), total
     for d in range(max_delay):
-        counts[..., d] = rng.binomial(left, rng.beta(hazard[..., d] * delay_dispersion, (1 - hazard[..., d]) * delay_dispersion))
+        counts[..., d] = rng.binomial(
+            left, rng.beta(hazard[..., d] * delay_dispersion, (1 - hazard[..., d]) * delay_dispersion)
+        )
         left = left - counts[..., d]
     counts[..., -1] = left
 
-    names = sorted(_REGIONS[:groups]) if groups <= len(_REGIONS) else [f"Region {i + 1}" for i in range(groups)]
-    t, g, d = np.nonzero((steps[:, None] <= steps[-1, 0]) & ((counts > 0) | (np.arange(max_delay + 1) == 0)))
-    columns = {"reference_date": calendar.labels(steps[t, 0]), "report_date": calendar.labels(steps[t, d])}
-    reports = pd.DataFrame({**columns, **({"region": np.array(names)[g]} if groups > 1 else {}), "count": counts[t, g, d]})
+    names = (
+        sorted(_REGIONS[:groups]) if groups <= len(_REGIONS) else [f"Region {i + 1}" for i in range(groups)]
+    )
+    t, g, late = np.nonzero(
+        (steps[:, None] <= steps[-1, 0]) & ((counts > 0) | (np.arange(max_delay + 1) == 0))
+    )
+    columns = {"reference_date": calendar.labels(steps[t, 0]), "report_date": calendar.labels(steps[t, late])}
+    reports = pd.DataFrame(
+        {**columns, **({"region": np.array(names)[g]} if groups > 1 else {}), "count": counts[t, g, late]}
+    )
     data = Triangle.from_counts(reports, by="region" if groups > 1 else None, step=step, max_delay=max_delay)
     truth = {
         "total": data._label(total, "total"),

@@ -29,13 +29,17 @@ def table(counts, names=None, days=1):
     t, g, d = (index.ravel() for index in np.indices(counts.shape))
     names = np.array(names or [f"g{i}" for i in range(counts.shape[1])], object)
     dates = [MONDAY + pd.to_timedelta(days * steps, "D") for steps in (t, t + d)]
-    return pd.DataFrame({"reference_date": dates[0], "report_date": dates[1], "region": names[g], "count": counts.ravel()})
+    return pd.DataFrame(
+        {"reference_date": dates[0], "report_date": dates[1], "region": names[g], "count": counts.ravel()}
+    )
 
 
 def triangle(counts, names=None, **options):
     now = MONDAY + pd.Timedelta(days=len(counts) - 1)
     with quietly():
-        return dl.Triangle.from_counts(table(counts, names), **{"by": "region", "max_delay": counts.shape[2] - 1, "now": now} | options)
+        return dl.Triangle.from_counts(
+            table(counts, names), **{"by": "region", "max_delay": counts.shape[2] - 1, "now": now} | options
+        )
 
 
 def survivor_hazards(probit):

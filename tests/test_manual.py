@@ -14,7 +14,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CODE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if CODE.search(page.read_text("utf-8"))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if CODE.search(page.read_text("utf-8"))], ids=lambda page: page.name
+)
 def test_code_on_the_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(CODE.findall(page.read_text("utf-8"))), page.name, "exec"), {"__name__": "page"})
@@ -27,7 +29,9 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.parametrize("module", ["api", "data.triangle", "likelihood.distribution", "recipes", "simulation", "terms.predictor"])
+@pytest.mark.parametrize(
+    "module", ["api", "data.triangle", "likelihood.distribution", "recipes", "simulation", "terms.predictor"]
+)
 def test_docstring_examples(module):
     result = doctest.testmod(importlib.import_module(f"delayformula.{module}"))
     assert result.attempted and not result.failed
@@ -36,7 +40,12 @@ def test_docstring_examples(module):
 def test_every_public_name_is_documented():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
     names = [*dl.__all__, *dl.plots.__all__, *dl.recipes.__all__, *dl.datasets.__all__, *dl.extend.__all__]
-    names += [name for kind in (dl.Triangle, dl.Model, dl.Fit, dl.Backtest) for name in vars(kind) if not name.startswith("_")]
+    names += [
+        name
+        for kind in (dl.Triangle, dl.Model, dl.Fit, dl.Backtest)
+        for name in vars(kind)
+        if not name.startswith("_")
+    ]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", manual)] == []
 
 
@@ -48,7 +57,8 @@ def test_the_course_runs_with_its_solutions(path, tmp_path, monkeypatch):
     monkeypatch.setenv("DELAYFORMULA_DATA", str(SHARED.resolve() / "data/raw" if has_data else tmp_path))
     notebook = nbformat.read(path, as_version=4)
     notebook.cells = [
-        nbformat.v4.new_code_cell(code[0]) if (code := CODE.findall(cell.source)) else cell for cell in notebook.cells
+        nbformat.v4.new_code_cell(code[0]) if (code := CODE.findall(cell.source)) else cell
+        for cell in notebook.cells
     ]
     nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]

@@ -31,7 +31,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-Formulas = Annotated[list[str] | None, typer.Option("--formula", "-f", help="A formula. Repeat for each; by default they are chosen from the data.")]
+Formulas = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--formula", "-f", help="A formula. Repeat for each; by default they are chosen from the data."
+    ),
+]
 Link = Annotated[str, typer.Option(help="survivor or hazard.")]
 Family = Annotated[str, typer.Option(help="gdm, multinomial, marginal or direct.")]
 Priors = Annotated[str, typer.Option(help="default or article.")]
@@ -39,7 +44,12 @@ ModelledDelays = Annotated[int | None, typer.Option(help="Model only this many d
 Covariates = Annotated[list[Path] | None, typer.Option(help="A table of covariates. Repeatable.")]
 Method = Annotated[str, typer.Option(help="laplace (fast) or nuts (exact).")]
 Horizon = Annotated[int, typer.Option(help="Also forecast this many steps.")]
-Window = Annotated[int | None, typer.Option(help="Use only this many of the latest dates; without --start, 104 or three times --max-delay.")]
+Window = Annotated[
+    int | None,
+    typer.Option(
+        help="Use only this many of the latest dates; without --start, 104 or three times --max-delay."
+    ),
+]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Draws = Annotated[int | None, typer.Option(help="Draws for each of the 4 chains.")]
 
@@ -55,7 +65,11 @@ def _version(wanted: bool) -> None:
 
 
 @app.callback()
-def _options(version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False) -> None:
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
     """Options that come before a command."""
 
 
@@ -71,7 +85,10 @@ def demo(seed: Seed = 1, method: Method = "laplace") -> None:
     print(f"{'date':<12}{'reported':>9}{'nowcast':>9}{'95% interval':>15}{'truth':>8}")
     for _, row in table.iterrows():
         interval = f"{row['q0.025']:.0f} to {row['q0.975']:.0f}"
-        print(f"{row['reference_date']:%Y-%m-%d}  {row['reported']:>9}{row['q0.5']:>9.0f}{interval:>15}{row['truth']:>8}")
+        print(
+            f"{row['reference_date']:%Y-%m-%d}  "
+            f"{row['reported']:>9}{row['q0.5']:>9.0f}{interval:>15}{row['truth']:>8}"
+        )
     if fit._problems():
         raise typer.Exit(NOT_CONVERGED)
 
@@ -89,10 +106,21 @@ def check(source: dict[str, Any]) -> None:
 def nowcast(
     source: dict[str, Any],
     formula: Formulas = None,
-    out: Annotated[list[Path] | None, typer.Option(help="Write .csv, .nc, .html, .png, .svg or .pdf. Repeatable; by default CSV goes to stdout.")] = None,
-    hubverse: Annotated[bool, typer.Option("--hubverse", help="Lay CSV out as hubverse model output.")] = False,
-    target: Annotated[str, typer.Option(help="What is counted, for hubverse's target column and the report.")] = "cases",
-    quantile: Annotated[list[float] | None, typer.Option(help="A quantile level for CSV. Repeatable.")] = None,
+    out: Annotated[
+        list[Path] | None,
+        typer.Option(
+            help="Write .csv, .nc, .html, .png, .svg or .pdf. Repeatable; by default CSV goes to stdout."
+        ),
+    ] = None,
+    hubverse: Annotated[
+        bool, typer.Option("--hubverse", help="Lay CSV out as hubverse model output.")
+    ] = False,
+    target: Annotated[
+        str, typer.Option(help="What is counted, for hubverse's target column and the report.")
+    ] = "cases",
+    quantile: Annotated[
+        list[float] | None, typer.Option(help="A quantile level for CSV. Repeatable.")
+    ] = None,
     horizon: Horizon = 0,
     window: Window = None,
     method: Method = "laplace",
@@ -114,8 +142,14 @@ def nowcast(
     outputs, data = Outputs(out or [], hubverse, target, quantile, horizon), read(**source)
     if window is None and source["start"] is None:
         window = usual_window(data)
-    options = {"link": link, "family": family, "priors": priors, "modelled_delays": modelled_delays, "covariates": covariates}
-    sampler = {"draws": draws, "warmup": warmup, "target_accept": target_accept}
+    options: dict[str, Any] = {
+        "link": link,
+        "family": family,
+        "priors": priors,
+        "modelled_delays": modelled_delays,
+        "covariates": covariates,
+    }
+    sampler: dict[str, Any] = {"draws": draws, "warmup": warmup, "target_accept": target_accept}
     fit = dl.nowcast(data, *(formula or ()), window=window, method=method, seed=seed, **options, **sampler)
     _say("\n".join([f"{name}: {text}" for name, text in fit._facts()[0].items()] + list(fit.model.formulas)))
     outputs.write(fit)
@@ -128,11 +162,20 @@ def nowcast(
 def backtest(
     source: dict[str, Any],
     formula: Formulas = None,
-    nows: Annotated[list[str] | None, typer.Option(help="A past date, or FIRST..LAST. Repeatable; by default the last ten that can be scored.")] = None,
+    nows: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A past date, or FIRST..LAST. Repeatable; by default the last ten that can be scored."
+        ),
+    ] = None,
     window: Annotated[int | None, typer.Option(help="Each fit uses only this many dates.")] = None,
     horizon: Horizon = 0,
-    out: Annotated[Path | None, typer.Option(help="Write every quantile, beside the truth, to this .csv file.")] = None,
-    checkpoint: Annotated[Path | None, typer.Option(help="A folder that lets an interrupted run resume.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write every quantile, beside the truth, to this .csv file.")
+    ] = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(help="A folder that lets an interrupted run resume.")
+    ] = None,
     method: Method = "laplace",
     link: Link = "survivor",
     family: Family = "gdm",
@@ -149,13 +192,25 @@ def backtest(
         raise DataError(f"A backtest is written as CSV, so --out must end in .csv, not {out.name!r}.")
     _protect_inputs([out] if out else [], [source["file"], *(covariates or [])])
     data = read(**source)
-    model = dl.Model(*(formula or ()), data=data, link=link, family=family, priors=priors, modelled_delays=modelled_delays, covariates=covariates)
+    model = dl.Model(
+        *(formula or ()),
+        data=data,
+        link=link,
+        family=family,
+        priors=priors,
+        modelled_delays=modelled_delays,
+        covariates=covariates,
+    )
     dates = [date for text in nows for date in _dates(text, data)] if nows else None
-    result = dl.backtest(model, dates, window, method=method, horizon=horizon, checkpoint=checkpoint, seed=seed, draws=draws)
+    result = dl.backtest(
+        model, dates, window, method=method, horizon=horizon, checkpoint=checkpoint, seed=seed, draws=draws
+    )
     print(result.scores().to_dataframe().round(2).to_string())
     if out is not None:
         quantiles = result.quantiles.to_dataset("quantile")
-        table = quantiles.rename({level: f"q{level:g}" for level in quantiles}).assign(truth=result.dataset["truth"])
+        table = quantiles.rename({level: f"q{level:g}" for level in quantiles}).assign(
+            truth=result.dataset["truth"]
+        )
         write_csv(table.to_dataframe().dropna(subset="q0.5").reset_index(), out)
     if not result.dataset["converged"].all():
         raise typer.Exit(NOT_CONVERGED)
@@ -179,11 +234,22 @@ def _protect_inputs(outputs: list[Path], inputs: list[Path]) -> None:
 
 
 def _with_flags(message: object) -> str:
-    """The library's advice, with its arguments spelled as flags. Formulas and quoted text stay as they are."""
+    """The library's advice, with its arguments spelled as flags.
+
+    Formulas and quoted text stay as they are.
+    """
     first, gap, rest = str(message).partition("\n\n")
     if not gap:
-        first = first.replace("dayfirst=True", "--dayfirst").replace("dayfirst=False", "--monthfirst").replace("dayfirst=", "--dayfirst")
-        first = re.sub(rf"(?<=\s)({_FLAGS})=(?=([\w'])|)", lambda m: f"--{m[1].replace('_', '-')}{' ' * bool(m[2])}", first)
+        first = (
+            first.replace("dayfirst=True", "--dayfirst")
+            .replace("dayfirst=False", "--monthfirst")
+            .replace("dayfirst=", "--dayfirst")
+        )
+        first = re.sub(
+            rf"(?<=\s)({_FLAGS})=(?=([\w'])|)",
+            lambda m: f"--{m[1].replace('_', '-')}{' ' * bool(m[2])}",
+            first,
+        )
     return first + gap + rest
 
 

@@ -23,7 +23,9 @@ def write_csv(table: pd.DataFrame, path: Path | None) -> None:
     table = table.rename(columns=spreadsheet_text)
     for name in table.select_dtypes(exclude=["number", "datetime"]):
         table[name] = table[name].map(spreadsheet_text)
-    text = table.round({name: 3 for name in table.select_dtypes("float") if name != "output_type_id"}).to_csv(index=False, lineterminator="\n")
+    text = table.round({name: 3 for name in table.select_dtypes("float") if name != "output_type_id"}).to_csv(
+        index=False, lineterminator="\n"
+    )
     if path is None:
         sys.stdout.write(text)
         return
@@ -39,12 +41,17 @@ def hubverse_table(fit: Fit, horizon: int, levels: np.ndarray, target: str) -> p
     data, calendar = fit.data, fit.data._calendar
     wide = fit.summary(horizon=horizon, quantiles=levels.tolist())
     steps = data._dates(horizon).get_indexer(wide["reference_date"]) - (len(data._cells) - 1)
-    now = data._first + len(data._cells) - 1
+    now = data._latest
 
     def last_day(step: np.ndarray) -> list[str]:
         return [calendar.day_text(day) for day in calendar.first_day(step + 1) - 1]
 
-    task = {"reference_date": last_day(np.array([now]))[0], "target": target, "horizon": steps, "target_end_date": last_day(now + steps)}
+    task = {
+        "reference_date": last_day(np.array([now]))[0],
+        "target": target,
+        "horizon": steps,
+        "target_end_date": last_day(now + steps),
+    }
     ids = pd.DataFrame({**task, **wide[list(data.by)], "output_type": "quantile"})[steps > -data.max_delay]
     parts = [ids.assign(output_type_id=level, value=wide[f"q{level:g}"]) for level in levels]
     return pd.concat(parts).sort_index(kind="stable")
@@ -53,10 +60,15 @@ def hubverse_table(fit: Fit, horizon: int, levels: np.ndarray, target: str) -> p
 class Outputs:
     """What was asked for, checked before the fit so that a slip costs no time."""
 
-    def __init__(self, paths: list[Path], hubverse: bool, target: str, levels: list[float] | None, horizon: int) -> None:
+    def __init__(
+        self, paths: list[Path], hubverse: bool, target: str, levels: list[float] | None, horizon: int
+    ) -> None:
         for path in paths:
             if path.suffix.lower() not in _SUFFIXES:
-                raise DataError(f"Cannot tell what to write to {path.name!r}. End its name in one of {', '.join(_SUFFIXES)}.")
+                raise DataError(
+                    f"Cannot tell what to write to {path.name!r}. End its name in one of "
+                    f"{', '.join(_SUFFIXES)}."
+                )
         self._paths, self._hubverse, self._target = paths, hubverse, target
         self._levels, self._horizon = check_levels(levels or _LEVELS), check_horizon(horizon)
 
@@ -77,7 +89,11 @@ class Outputs:
             else:
                 from .report import figure_bytes, report
 
-                content = report(fit, self._horizon, self._target).encode() if suffix == ".html" else figure_bytes(fit.plot(horizon=self._horizon), suffix[1:])
+                content = (
+                    report(fit, self._horizon, self._target).encode()
+                    if suffix == ".html"
+                    else figure_bytes(fit.plot(horizon=self._horizon), suffix[1:])
+                )
                 with replacing(path) as temporary:
                     temporary.write_bytes(content)
             print(f"Wrote {path}", file=sys.stderr)

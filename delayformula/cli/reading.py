@@ -18,35 +18,55 @@ def _option(text: str, *names: str) -> Any:
 
 
 def read(
-    file: Annotated[Path, typer.Argument(help="A CSV, TSV, gzip, Excel or Parquet file.", show_default=False)],
-    shape: Annotated[str, _option("counts (the default), linelist, cumulative, wide or wide-cumulative.")] = "counts",
-    reference: Annotated[str | None, _option("The column of reference dates; by default reference_date.")] = None,
+    file: Annotated[
+        Path, typer.Argument(help="A CSV, TSV, gzip, Excel or Parquet file.", show_default=False)
+    ],
+    shape: Annotated[
+        str, _option("counts (the default), linelist, cumulative, wide or wide-cumulative.")
+    ] = "counts",
+    reference: Annotated[
+        str | None, _option("The column of reference dates; by default reference_date.")
+    ] = None,
     report: Annotated[str | None, _option("The column of report dates; by default report_date.")] = None,
     count: Annotated[str | None, _option("The column of counts; by default count.")] = None,
     delay: Annotated[str | None, _option("A column of delays, in place of report dates.")] = None,
     by: Annotated[list[str] | None, _option("A group column. Repeat for several.")] = None,
     step: Annotated[str | None, _option("day, week or month; by default the spacing of the dates.")] = None,
-    max_delay: Annotated[int | None, _option("Count reports up to this many steps late; by default enough for 95%.")] = None,
+    max_delay: Annotated[
+        int | None, _option("Count reports up to this many steps late; by default enough for 95%.")
+    ] = None,
     start: Annotated[str | None, _option("The first reference date.")] = None,
     now: Annotated[str | None, _option("Hide reports after this date.")] = None,
-    no_reports: Annotated[list[str] | None, _option("A weekday, 'weekends' or a date with no reporting. Repeatable.")] = None,
-    negative_delays: Annotated[str | None, _option("'drop' sets aside reports before their reference date.")] = None,
+    no_reports: Annotated[
+        list[str] | None, _option("A weekday, 'weekends' or a date with no reporting. Repeatable.")
+    ] = None,
+    negative_delays: Annotated[
+        str | None, _option("'drop' sets aside reports before their reference date.")
+    ] = None,
     dayfirst: Annotated[bool | None, _option("How to read 03/04/2020.", "--dayfirst/--monthfirst")] = None,
     date_format: Annotated[str | None, _option("A pattern such as %d.%m.%Y, 'excel' or 'steps'.")] = None,
     week_start: Annotated[str | None, _option("A weekday, ISO or CDC.")] = None,
     delay_unit: Annotated[str | None, _option("day, week or month, for a column of delays.")] = None,
     columns: Annotated[str | None, _option("'delay' or 'report': what heads a wide table's columns.")] = None,
-    timezone: Annotated[str | None, _option("Convert timestamps to this zone, such as Europe/London.")] = None,
+    timezone: Annotated[
+        str | None, _option("Convert timestamps to this zone, such as Europe/London.")
+    ] = None,
     encoding: Annotated[str | None, _option("The file's encoding, if the guess is wrong.")] = None,
     sheet: Annotated[str | None, _option("Which sheet of a workbook.")] = None,
 ) -> Any:
     """The triangle that the options describe."""
-    options = {name: value for name, value in locals().items() if value not in (None, []) and name not in ("file", "shape")}
+    options = {
+        name: value
+        for name, value in locals().items()
+        if value not in (None, []) and name not in ("file", "shape")
+    }
     from ..data.triangle import Triangle
 
     check_choice("shape", shape, ("counts", "linelist", "cumulative", "wide", "wide-cumulative"), DataError)
     reader = getattr(Triangle, f"from_{shape.split('-')[0]}")
-    for name in {"report", "count", "delay", "columns"} & options.keys() - inspect.signature(reader).parameters.keys():
+    for name in {"report", "count", "delay", "columns"} & options.keys() - inspect.signature(
+        reader
+    ).parameters.keys():
         raise DataError(f"--{name} does not apply to --shape {shape}. Remove it, or change the shape.")
     return reader(file, **options, **({"cumulative": True} if shape == "wide-cumulative" else {}))
 

@@ -17,10 +17,17 @@ from ..data.account import cautions
 from ..results.fit import Fit
 
 _STYLE = """
-body { font: 17px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white; max-width: 56rem; margin: 2rem auto; padding: 0 1rem }
-h1 { line-height: 1.2 } h2 { margin-top: 2rem } img { max-width: 100% } pre, .table { overflow-x: auto } pre { font-size: 13px }
-table { border-collapse: collapse } th, td { padding: .3rem .9rem; border-bottom: 1px solid #ddd; text-align: right }
-tr > :first-child { text-align: left; padding-left: 0 } .lead { font-size: 1.2rem }
+body { font: 17px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white }
+body { max-width: 56rem; margin: 2rem auto; padding: 0 1rem }
+h1 { line-height: 1.2 }
+h2 { margin-top: 2rem }
+img { max-width: 100% }
+pre { font-size: 13px }
+pre, .table { overflow-x: auto }
+table { border-collapse: collapse; margin-bottom: 1rem }
+th, td { padding: .3rem .9rem; border-bottom: 1px solid #ddd; text-align: right }
+tr > :first-child { text-align: left; padding-left: 0 }
+.lead { font-size: 1.2rem }
 .caution { border-left: 5px solid #d55e00; background: #fdf1e7; padding: .6rem 1rem }
 """
 
@@ -34,7 +41,10 @@ def figure_bytes(axes: Any, kind: str) -> bytes:
 
 
 def _image(axes: Any, description: str) -> str:
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(figure_bytes(axes, "png")).decode()}">'
+    return (
+        f'<img alt="{escape(description)}" '
+        f'src="data:image/png;base64,{base64.b64encode(figure_bytes(axes, "png")).decode()}">'
+    )
 
 
 def _table(first: str, names: Iterable[Any], rows: pd.DataFrame, trends: Iterable[str] | None = None) -> str:
@@ -42,11 +52,16 @@ def _table(first: str, names: Iterable[Any], rows: pd.DataFrame, trends: Iterabl
         first: [str(name) for name in names],
         "Reported so far": [f"{value:,}" for value in rows["reported"]],
         "Best estimate": [f"{value:,.0f}" for value in rows["q0.5"]],
-        "Likely range": [f"{low:,.0f} to {high:,.0f}" for low, high in zip(rows["q0.025"], rows["q0.975"], strict=True)],
+        "Likely range": [
+            f"{low:,.0f} to {high:,.0f}" for low, high in zip(rows["q0.025"], rows["q0.975"], strict=True)
+        ],
         **({} if trends is None else {"Trend": list(trends)}),
     }
     head = "".join(f"<th>{escape(name)}</th>" for name in columns)
-    body = "".join(f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in zip(*columns.values(), strict=True))
+    body = "".join(
+        f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>"
+        for row in zip(*columns.values(), strict=True)
+    )
     return f'<div class="table"><table><tr>{head}</tr>{body}</table></div>'
 
 
@@ -64,10 +79,15 @@ def report(fit: Fit, horizon: int, target: str) -> str:
     when = f"the {data.step} from {now}" if data.step != "day" and data._calendar.dated else now
     parts = [f"<h1>Nowcast of {what} for {when}</h1>"]
     if fit._problems():
-        parts.append('<p class="caution"><b>The calculation failed some of its checks.</b> Ask an analyst before relying on these numbers.</p>')
+        parts.append(
+            '<p class="caution"><b>The calculation failed some of its checks.</b> Ask an analyst before '
+            "relying on these numbers.</p>"
+        )
     lead = (
-        f"So far <b>{latest['reported']:,}</b> {what} have been reported for {when}. Once late reports are in, we expect "
-        f"about <b>{latest['q0.5']:,.0f}</b>, and very likely between {latest['q0.025']:,.0f} and {latest['q0.975']:,.0f}."
+        f"So far <b>{latest['reported']:,}</b> {what} have been reported for {when}. Once late reports "
+        "are in, we expect "
+        f"about <b>{latest['q0.5']:,.0f}</b>, and very likely between {latest['q0.025']:,.0f} and "
+        f"{latest['q0.975']:,.0f}."
     )
     if past > 1:
         rising = float(fit.growth_rate(sum_over=data.by)["probability_of_growth"][-1])
@@ -76,10 +96,16 @@ def report(fit: Fit, horizon: int, target: str) -> str:
     labels = [date + " (forecast)" * (i >= past) for i, date in enumerate(dates)]
     parts += [
         f'<p class="lead">{lead}</p>',
-        _image(fit.plot(horizon=horizon, total=True), "Counts reported so far, and the estimate of what they will become"),
-        "<p>Reports arrive late, so the latest counts (grey) always look too low. The blue line estimates what each will be "
-        f"after {data._calendar.units(data.max_delay)}, from how late earlier reports were. The final count should fall within "
-        "the pale band, the likely range, 19 times in 20. A sudden change in how cases are reported can mislead the estimate.</p>",
+        _image(
+            fit.plot(horizon=horizon, total=True),
+            "Counts reported so far, and the estimate of what they will become",
+        ),
+        "<p>Reports arrive late, so the latest counts (grey) always look too low. The blue line "
+        "estimates what each will be "
+        f"after {data._calendar.units(data.max_delay)}, from how late earlier reports were. The final "
+        "count should fall within "
+        "the pale band, the likely range, 19 times in 20. A sudden change in how cases are reported can "
+        "mislead the estimate.</p>",
         _table("Date", labels[shown], overall[shown]),
     ]
     if len(data._groups) > 1:
@@ -87,7 +113,9 @@ def report(fit: Fit, horizon: int, target: str) -> str:
         trends = None
         if past > 1:
             chances = fit.growth_rate()["probability_of_growth"][-1]
-            trends = [_trend(float(chances.sel(dict(zip(data.by, group, strict=True))))) for group in data._groups]
+            trends = [
+                _trend(float(chances.sel(dict(zip(data.by, group, strict=True))))) for group in data._groups
+            ]
         names = [", ".join(map(str, group)) for group in data._groups]
         parts += [
             f"<h2>By {escape(' and '.join(data.by))}, for {when}</h2>",
@@ -96,10 +124,17 @@ def report(fit: Fit, horizon: int, target: str) -> str:
         ]
     problems = [*cautions(data), *fit._problems()]
     parts += ["<h2>For analysts</h2>", *(f'<p class="caution">{escape(text)}</p>' for text in problems)]
-    for title, text in (("The data", data), ("The model", fit.model), ("Checks of the fit", fit.diagnostics().to_string(index=False))):
+    for title, text in (
+        ("The data", data),
+        ("The model", fit.model),
+        ("Checks of the fit", fit.diagnostics().to_string(index=False)),
+    ):
         parts.append(f"<details><summary>{title}</summary><pre>{escape(str(text))}</pre></details>")
     parts.append(f"<p><small>Made with delayformula {__version__}, method {fit.method}.</small></p>")
     return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>Nowcast for {when}</title><style>{_STYLE}</style></head>\n<body>\n" + "\n".join(parts) + "\n</body></html>\n"
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" '
+        'content="width=device-width, initial-scale=1">'
+        f"<title>Nowcast for {when}</title><style>{_STYLE}</style></head>\n<body>\n"
+        + "\n".join(parts)
+        + "\n</body></html>\n"
     )

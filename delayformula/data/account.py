@@ -52,7 +52,8 @@ def cautions(data: Triangle) -> list[str]:
     last, first = data._first + len(cells) - 1, data._first
     if not calendar.whole_steps and calendar.index(reports.now) > last:
         found.append(
-            f"now, {calendar.day_text(reports.now)}, is part of the way through a {calendar.step}, so the triangle "
+            f"now, {calendar.day_text(reports.now)}, is part of the way through a {calendar.step}, so the "
+            "triangle "
             f"stops at the last whole {calendar.step}, from {calendar.text(last)}. "
             f"If that {calendar.step}'s reports are all in, pass its last day as now=."
         )
@@ -60,13 +61,15 @@ def cautions(data: Triangle) -> list[str]:
     is_finer = not calendar.whole_steps and spacing(references) == "day"
     if is_finer and reports.start is None and len(references) and references[0] > calendar.first_day(first):
         found.append(
-            f"The data begin on {calendar.day_text(references[0])}, so the first {calendar.step} may be only a part. "
+            f"The data begin on {calendar.day_text(references[0])}, so the first {calendar.step} may be "
+            "only a part. "
             f"If so, pass start={calendar.text(first + 1)!r}."
         )
     complete = max(len(cells) - data.max_delay, 0)
     if complete < 3:
         found.append(
-            f"The history is too short to learn max_delay={data.max_delay}: {complete} of {len(cells)} reference "
+            f"The history is too short to learn max_delay={data.max_delay}: {complete} of {len(cells)} "
+            "reference "
             "dates are complete, so the nowcast leans on the priors. Shorten max_delay or add earlier data."
         )
     by_delay = np.nansum(cells, axis=(0, 1))
@@ -75,18 +78,21 @@ def cautions(data: Triangle) -> list[str]:
         first_report = int(calendar.index(reports.records.report.min()))
         if first_report - first > usual_wait + 1 or (reports.snapshots and first_report > first):
             found.append(
-                f"The first reference dates precede the first report, on {calendar.text(first_report)}. If reporting "
+                f"The first reference dates precede the first report, on {calendar.text(first_report)}. "
+                "If reporting "
                 f"only began then, their delays look too long: pass start={calendar.text(first_report)!r}."
             )
     missed = np.flatnonzero(reports.is_missed(np.arange(first, last + 1))) + first
     if len(missed):
         found.append(
-            f"There is no snapshot for {listing(map(calendar.text, missed), 4)}. Those cells are unknown, not zero, "
+            f"There is no snapshot for {listing(map(calendar.text, missed), 4)}. Those cells are unknown, "
+            "not zero, "
             "and the next snapshot carries their reports."
         )
     if data._revised:
         found.append(
-            f"Downward revisions removed {data._revised:,} cases, taken from the latest earlier reports of the same "
+            f"Downward revisions removed {data._revised:,} cases, taken from the latest earlier reports "
+            "of the same "
             "reference date."
         )
     return found + _odd_patterns(data)
@@ -109,7 +115,8 @@ def _odd_patterns(data: Triangle) -> list[str]:
     if empty > 1 and usual[np.minimum(np.arange(empty), data.max_delay)].sum() > 25:
         found.append(
             f"The last {data._calendar.units(empty)} have no cases, though many would usually be in by now. "
-            f"If the table's reference dates stop there, pass now={data._calendar.text(data._first + filled[-1])!r}."
+            "If the table's reference dates stop there, pass "
+            f"now={data._calendar.text(data._first + filled[-1])!r}."
         )
     return found
 
@@ -120,11 +127,13 @@ def facts(data: Triangle) -> dict[str, str]:
     steps = calendar.units(len(data._cells))
     if calendar.step == "week" and calendar.dated:
         steps += f", each from {WEEKDAYS[calendar.first_weekday]}"
-    lines = {"Reference dates": f"{calendar.text(data._first)} to {calendar.text(data._first + len(data._cells) - 1)} ({steps})"}
+    lines = {"Reference dates": f"{calendar.text(data._first)} to {calendar.text(data._latest)} ({steps})"}
     for i, name in enumerate(data.by):
         labels = list(dict.fromkeys(group[i] for group in data._groups))
         lines[f"Groups by {name}"] = f"{len(labels):,}: {listing(labels)}"
-    closed = [WEEKDAYS[day] for day in reports.closed_weekdays] + list(map(calendar.day_text, reports.closed_days))
+    closed = [WEEKDAYS[day] for day in reports.closed_weekdays] + list(
+        map(calendar.day_text, reports.closed_days)
+    )
     if closed:
         lines["No reports on"] = listing(closed)
     share = cumulative_share(reports)
@@ -144,7 +153,9 @@ def describe(data: Triangle) -> str:
     lines = facts(data)
     width = max(map(len, lines))
     table: pd.DataFrame = data.account.rename_axis(None).map("{:,}".format)
-    remarks = [f"Note: {note}" for note in data._reports.notes] + [f"Warning: {text}" for text in cautions(data)]
+    remarks = [f"Note: {note}" for note in data._reports.notes] + [
+        f"Warning: {text}" for text in cautions(data)
+    ]
     parts = ["Reporting triangle", *(f"  {name:<{width}}  {text}" for name, text in lines.items()), ""]
     parts += [f"  {line}" for line in table.to_string().splitlines()]
     return "\n".join(parts + [""] * bool(remarks) + remarks)

@@ -23,7 +23,9 @@ def weekday(days: Any) -> Any:
 def find_weekday(name: object) -> int | None:
     """The number of a weekday named in full or by its first three letters or more."""
     text = str(name).strip().casefold()
-    return next((i for i, day in enumerate(WEEKDAYS) if len(text) > 2 and day.casefold().startswith(text)), None)
+    return next(
+        (i for i, day in enumerate(WEEKDAYS) if len(text) > 2 and day.casefold().startswith(text)), None
+    )
 
 
 def first_weekday(week_start: object) -> int | None:
@@ -32,7 +34,9 @@ def first_weekday(week_start: object) -> int | None:
         return None
     found = {"iso": 0, "cdc": 6, "mmwr": 6}.get(str(week_start).casefold(), find_weekday(week_start))
     if found is None:
-        raise DataError(f"Unknown week_start {week_start!r}. {suggest(week_start, [*WEEKDAYS, 'ISO', 'CDC'])}")
+        raise DataError(
+            f"Unknown week_start {week_start!r}. {suggest(week_start, [*WEEKDAYS, 'ISO', 'CDC'])}"
+        )
     return found
 
 
@@ -80,13 +84,17 @@ class Calendar:
     def labels(self, index: Any) -> pd.Index:
         """Steps as a user sees them: their first dates, or the numbers themselves."""
         days = self.first_day(np.atleast_1d(index).astype(np.int64))
-        return pd.DatetimeIndex(days.astype("datetime64[D]").astype("datetime64[s]")) if self.dated else pd.Index(days)
+        return (
+            pd.DatetimeIndex(days.astype("datetime64[D]").astype("datetime64[s]"))
+            if self.dated
+            else pd.Index(days)
+        )
 
     def day_text(self, day: int) -> str:
         """One day, for a message."""
         return str(np.datetime64(int(day), "D")) if self.dated else str(day)
 
-    def text(self, index: int) -> str:
+    def text(self, index: Any) -> str:
         """One step, for a message."""
         return self.day_text(self.first_day(index))
 

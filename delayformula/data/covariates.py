@@ -39,15 +39,20 @@ class Covariates:
         headers = {header_key(header) for header in table.frame.columns}
         self.keys = [key for key in known if header_key(key) in headers]
         if not self.keys:
-            raise DataError(f"A table of covariates needs a key column: one or more of {listing(map(repr, known))}.")
+            raise DataError(
+                f"A table of covariates needs a key column: one or more of {listing(map(repr, known))}."
+            )
         taken = {table.position(key, "covariates") for key in self.keys}
-        self.names = [tidy(header) for i, header in enumerate(table.frame.columns) if i not in taken and tidy(header)]
+        self.names = [
+            tidy(header) for i, header in enumerate(table.frame.columns) if i not in taken and tidy(header)
+        ]
         keys = {key: self._key(table, key, data) for key in self.keys}
         self._index = pd.MultiIndex.from_arrays(list(keys.values()))
         if self._index.has_duplicates:
             raise DataError(
                 f"The covariates {listing(map(repr, self.names))} have more than one row for the same "
-                f"{' and '.join(self.keys)}, at {table.where(np.flatnonzero(self._index.duplicated(keep=False)))}. "
+                f"{' and '.join(self.keys)}, at "
+                f"{table.where(np.flatnonzero(self._index.duplicated(keep=False)))}. "
                 f"Give one row for each {data.step} or group."
             )
         labels = {key: data._calendar.labels(keys[key]) if key in _DATE_KEYS else keys[key] for key in keys}
@@ -64,9 +69,13 @@ class Covariates:
         reader = data._calendar.reader()
         days, _ = reader.read(table, [column])
         if np.isnan(days).any():
-            raise DataError(f"A covariate has no {key} at {table.where(np.flatnonzero(np.isnan(days)))}. Fill it in.")
+            raise DataError(
+                f"A covariate has no {key} at {table.where(np.flatnonzero(np.isnan(days)))}. Fill it in."
+            )
         if data._calendar.dated and reader.numbers_are == "steps":
-            raise DataError(f"The covariates' {key} holds numbers, but the data have dates. Use the same kind of time.")
+            raise DataError(
+                f"The covariates' {key} holds numbers, but the data have dates. Use the same kind of time."
+            )
         return data._calendar.index(days.astype(np.int64))
 
     def lookup(self, name: str, keys: dict[str, np.ndarray]) -> np.ndarray:
@@ -75,7 +84,8 @@ class Covariates:
         found = self._index.get_indexer(pd.MultiIndex.from_arrays([array.ravel() for array in arrays]))
         column = self.frame[name]
         values = column.to_numpy() if column.dtype.kind == "f" else column.to_numpy(object, na_value=None)
-        return np.append(values, np.nan if column.dtype.kind == "f" else None)[found].reshape(arrays[0].shape)  # type: ignore[arg-type]
+        gap = np.array([None], values.dtype)  # NaN, among floats
+        return np.append(values, gap)[found].reshape(arrays[0].shape)
 
 
 def read_covariates(sources: Any, data: Triangle) -> Sequence[Covariates]:

@@ -27,7 +27,10 @@ _MONTH_NAMES = """
     | december décembre dezember dezembro diciembre
 """
 _MONTHS = [names.split() for names in _MONTH_NAMES.split("|")]
-_TIME = re.compile(r"(t|,? )\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)?( ?[ap]m)?(?P<zone> ?(z|utc|gmt|[+-]\d{2}(:?\d{2})?))?( [a-z]{3,4})?$")
+_TIME = re.compile(
+    r"(t|,? )\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)?( ?[ap]m)?"
+    r"(?P<zone> ?(z|utc|gmt|[+-]\d{2}(:?\d{2})?))?( [a-z]{3,4})?$"
+)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _NUMBER = re.compile(r"-?\d{1,9}(\.\d+)?")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/. ] ?(\d{1,2})(?:[-/. ] ?(\d{1,2})\.?)?|(\d{2})(\d{2}))")
@@ -42,7 +45,9 @@ def day_number(year: int, month: int, day: int) -> int:
 
 def week_begins(year: int, week: int, first_weekday: int) -> int:
     """The first day of a numbered week. Week 1 holds 4 January, in both ISO's and the CDC's rule."""
-    first, following = (day - (day + 3 - first_weekday) % 7 for day in (day_number(y, 1, 4) for y in (year, year + 1)))
+    first, following = (
+        day - (day + 3 - first_weekday) % 7 for day in (day_number(y, 1, 4) for y in (year, year + 1))
+    )
     if not 0 <= 7 * (week - 1) < following - first:
         raise ValueError(f"{year} has no week {week}")
     return first + 7 * (week - 1)
@@ -53,9 +58,13 @@ def _full_year(text: str) -> int:
 
 
 def _with_month_name(text: str) -> int:
-    words = [word for word in re.findall(r"[^\W\d_]+", text) if word not in ("st", "nd", "rd", "th", "of", "de")]
+    words = [
+        word for word in re.findall(r"[^\W\d_]+", text) if word not in ("st", "nd", "rd", "th", "of", "de")
+    ]
     (word,) = words
-    (month,) = (i + 1 for i, names in enumerate(_MONTHS) if len(word) > 2 and any(n.startswith(word) for n in names))
+    (month,) = (
+        i + 1 for i, names in enumerate(_MONTHS) if len(word) > 2 and any(n.startswith(word) for n in names)
+    )
     numbers = re.findall(r"\d+", text)
     if len(numbers) == 1 and len(numbers[0]) == 4:
         return day_number(int(numbers[0]), month, 1)
@@ -81,13 +90,16 @@ class DateReader:
             self.numbers_are, self.date_format = self.date_format, None
         if self.date_format is not None and "%" not in str(self.date_format):
             raise DataError(
-                f"date_format must be 'excel', 'steps' or a pattern such as '%d.%m.%Y', not {self.date_format!r}."
+                "date_format must be 'excel', 'steps' or a pattern such as '%d.%m.%Y', not "
+                f"{self.date_format!r}."
             )
         try:
             if self.timezone is not None:
                 zoneinfo.ZoneInfo(self.timezone)
         except (KeyError, ValueError, TypeError, OSError):
-            raise DataError(f"Unknown timezone {self.timezone!r}. Give a name such as 'Europe/London'.") from None
+            raise DataError(
+                f"Unknown timezone {self.timezone!r}. Give a name such as 'Europe/London'."
+            ) from None
 
     def _text(self, value: Any) -> str:
         """The value's date in lower case, without its weekday or time of day."""
@@ -140,11 +152,14 @@ class DateReader:
             self.numbers_are = "steps"
         elif middle >= 10_000:
             raise DataError(
-                f"The numbers in {point(list(numbers))} could be dates in several ways. Pass date_format='steps' "
+                f"The numbers in {point(list(numbers))} could be dates in several ways. Pass "
+                "date_format='steps' "
                 "or a pattern such as '%Y%m', or write weeks as 2020-W15."
             )
 
-    def _settle_order(self, texts: list[str], values: list[Any], point: Callable[[Sequence[int]], str]) -> None:
+    def _settle_order(
+        self, texts: list[str], values: list[Any], point: Callable[[Sequence[int]], str]
+    ) -> None:
         unsure = {i: match for i, text in enumerate(texts) if (match := _YEAR_LAST.fullmatch(text))}
         if not unsure:
             return
@@ -154,7 +169,8 @@ class DateReader:
             spreads = [np.ptp([int(match[part]) for match in unsure.values()]) for part in (1, 3)]
             if all(len(match[3]) == 2 for match in unsure.values()) and spreads[1] > max(spreads[0], 2):
                 raise DataError(
-                    f"The year may come first or last in {point(list(unsure))}. Pass date_format, such as '%y-%m-%d'."
+                    f"The year may come first or last in {point(list(unsure))}. Pass date_format, such as "
+                    "'%y-%m-%d'."
                 )
             if day_first and month_first:
                 raise DataError(
@@ -168,10 +184,17 @@ class DateReader:
                 )
             self.dayfirst = bool(day_first)
         # A spreadsheet set to the other order converts only the dates that it can swap.
-        converted = [i for i, value in enumerate(values) if isinstance(value, dt.date) and value is not pd.NaT]
-        if converted and len(day_first + month_first) == len(unsure) and all(values[i].day <= 12 for i in converted):
+        converted = [
+            i for i, value in enumerate(values) if isinstance(value, dt.date) and value is not pd.NaT
+        ]
+        if (
+            converted
+            and len(day_first + month_first) == len(unsure)
+            and all(values[i].day <= 12 for i in converted)
+        ):
             raise DataError(
-                f"A spreadsheet seems to have swapped day and month in {point(converted)}, and left the later "
+                f"A spreadsheet seems to have swapped day and month in {point(converted)}, and left the "
+                "later "
                 "days of each month as text. Export the dates again as 2020-04-15."
             )
         self.readings.add("day first" if self.dayfirst else "month first")
@@ -180,7 +203,9 @@ class DateReader:
         """Drop times of day in bulk where that is simple, so that few distinct values remain."""
         if column.dtype.kind == "M" and hasattr(column.dt, "normalize"):
             if getattr(column.dt, "tz", None) is not None:
-                column = (column.dt.tz_convert(self.timezone) if self.timezone else column).dt.tz_localize(None)
+                column = (column.dt.tz_convert(self.timezone) if self.timezone else column).dt.tz_localize(
+                    None
+                )
             return column.dt.normalize()
         if len(column) > 10_000 and not (self.timezone or self.date_format) and column.dtype != "category":
             text = column.astype("str")
@@ -188,7 +213,9 @@ class DateReader:
             return text.str[:10].where(timed, text) if timed.any() else column
         return column
 
-    def read(self, table: Table, columns: Sequence[pd.Series], headers: Sequence[Any] = ()) -> list[np.ndarray]:
+    def read(
+        self, table: Table, columns: Sequence[pd.Series], headers: Sequence[Any] = ()
+    ) -> list[np.ndarray]:
         """Each column's dates as floats, NaN where missing; then the headers' dates, if any."""
         parts = [distinct(self._without_times(column)) for column in columns]
         parts.append((np.arange(len(headers)), list(headers)))
@@ -213,7 +240,8 @@ class DateReader:
         absurd = np.flatnonzero(self._is_absurd(days)).tolist()
         if absurd:
             raise DataError(
-                f"The year looks mistyped in {point(absurd)}: it is outside {_YEARS[0]} to {_YEARS[-1]}. Correct it."
+                f"The year looks mistyped in {point(absurd)}: it is outside {_YEARS[0]} to {_YEARS[-1]}. "
+                "Correct it."
             )
         return [days[start + codes] for start, (codes, _) in zip(starts, parts, strict=False)]
 
@@ -229,6 +257,10 @@ class DateReader:
         orders = [True, False] if self.dayfirst is None else [self.dayfirst]
         days = {day for order in orders if np.isfinite(day := self._parse(text, order))}
         if len(days) != 1 or self._is_absurd(min(days)):
-            form = "a whole number, as the data's times are" if self.numbers_are == "steps" else "a date such as '2020-04-15'"
+            form = (
+                "a whole number, as the data's times are"
+                if self.numbers_are == "steps"
+                else "a date such as '2020-04-15'"
+            )
             raise DataError(f"{what} must be {form}, not {value!r}.")
         return int(days.pop())

@@ -36,7 +36,8 @@ def read_table(source: Any, wanted: Sequence[Any], encoding: str | None, sheet: 
         table = Table(pd.DataFrame({column.name: _from_polars(column) for column in columns}))
     else:
         raise DataError(
-            f"The data must be a pandas or polars DataFrame, or the path of a file, not {type(source).__name__}."
+            "The data must be a pandas or polars DataFrame, or the path of a file, not "
+            f"{type(source).__name__}."
         )
     _drop_furniture(table, wanted)
     if not len(table):
@@ -51,7 +52,9 @@ def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _from_polars(column: Any) -> Any:
     zone = getattr(column.dtype, "time_zone", None)
-    return pd.Series(column.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(zone) if zone else column.to_numpy()
+    return (
+        pd.Series(column.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(zone) if zone else column.to_numpy()
+    )
 
 
 def _read_bytes(source: Any) -> bytes:
@@ -66,7 +69,9 @@ def _read_bytes(source: Any) -> bytes:
         hint = hint if hint.startswith("Did") else "Check the path."
         raise DataError(f"There is no file {str(source)!r}. {hint}") from None
     except (OSError, EOFError, ValueError, zlib.error) as error:
-        raise DataError(f"Cannot read {str(source)[:200]!r}: {error}. Give the path of one whole file.") from None
+        raise DataError(
+            f"Cannot read {str(source)[:200]!r}: {error}. Give the path of one whole file."
+        ) from None
 
 
 def _from_bytes(raw: bytes, wanted: Sequence[Any], encoding: str | None, sheet: str | None) -> Table:
@@ -104,15 +109,21 @@ def _from_workbook(raw: bytes, wanted: Sequence[Any], sheet: str | None) -> Tabl
         names = [sheet] if sheet is not None else book.sheet_names
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except calamine.CalamineError as error:
-        raise DataError(f"The file is not a readable spreadsheet ({error}). Unzip it, or export it again.") from None
+        raise DataError(
+            f"The file is not a readable spreadsheet ({error}). Unzip it, or export it again."
+        ) from None
     fits = {
-        name: [_fit_as_header(row, wanted) for row in rows[:_HEADER_SEARCH]] for name, rows in sheets.items() if rows
+        name: [_fit_as_header(row, wanted) for row in rows[:_HEADER_SEARCH]]
+        for name, rows in sheets.items()
+        if rows
     }
     if not fits:
         raise DataError("The spreadsheet is empty. Check that the export finished.")
     matches = [name for name in fits if max(fits[name])[0] == len(wanted)]
     if len(matches) > 1:
-        raise DataError(f"Sheets {', '.join(map(repr, matches))} all have these columns. Pick one with sheet=.")
+        raise DataError(
+            f"Sheets {', '.join(map(repr, matches))} all have these columns. Pick one with sheet=."
+        )
     name = max(fits, key=lambda name: max(fits[name]))
     rows, header = sheets[name], fits[name].index(max(fits[name]))
     index = pd.RangeIndex(header + 2, len(rows) + 1)
@@ -160,8 +171,13 @@ def _from_delimited(raw: bytes, wanted: Sequence[Any]) -> Table:
                 skipinitialspace=True,
             ).iloc[1:]
     except pd.errors.ParserError as error:
-        detail = re.sub(r"(?<=line )\d+", lambda m: str(int(m[0]) + first), str(error).split("error: ")[-1].strip())
-        raise DataError(f"The file's rows are uneven: {detail}. Close any open quote, and quote a {separator!r} that is part of a value.") from None
+        detail = re.sub(
+            r"(?<=line )\d+", lambda m: str(int(m[0]) + first), str(error).split("error: ")[-1].strip()
+        )
+        raise DataError(
+            f"The file's rows are uneven: {detail}. Close any open quote, and quote a {separator!r} that "
+            "is part of a value."
+        ) from None
     frame.index = frame.index + first + 1
     table = Table(frame, "line")
     spilled = np.flatnonzero((frame.iloc[:, len(header) :] != "").any(axis=1))

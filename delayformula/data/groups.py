@@ -17,7 +17,18 @@ from .table import Table, distinct, tidy
 Group = tuple[Any, ...]
 MOST_GROUPS = 100_000
 _RESERVED = {
-    *("reference_date", "report_date", "delay", "chain", "draw", "now", "horizon", "quantile", "coefficient", "model"),
+    *(
+        "reference_date",
+        "report_date",
+        "delay",
+        "chain",
+        "draw",
+        "now",
+        "horizon",
+        "quantile",
+        "coefficient",
+        "model",
+    ),
     *("t", "d", "d_band", "dow", "week", "month", "report_t", "report_dow"),
 }
 
@@ -29,7 +40,9 @@ def check_by(by: Any) -> tuple[str, ...]:
         raise DataError(f"by must be None, a column's name, or a list of different names, not {by!r}.")
     for name in names:
         if name in _RESERVED or "/" in name:
-            raise DataError(f"{name!r} cannot name a group column, because results or formulas use it. Rename it.")
+            raise DataError(
+                f"{name!r} cannot name a group column, because results or formulas use it. Rename it."
+            )
     return names
 
 
@@ -90,7 +103,9 @@ def declared_groups(declared: Any, by: Sequence[str], seen: Sequence[Group]) -> 
         raise DataError(f"groups must be a list of labels, not {declared!r}.")
     groups = [tuple(group) if isinstance(group, list | tuple) else (group,) for group in declared]
     if any(len(group) != len(by) for group in groups):
-        raise DataError(f"Each entry of groups needs one label for each by column ({listing(by) or 'none given'}).")
+        raise DataError(
+            f"Each entry of groups needs one label for each by column ({listing(by) or 'none given'})."
+        )
     known = [{label_key(group[i]): group[i] for group in seen} for i in range(len(by))]
 
     def spell(i: int, label: Any) -> Any:
@@ -108,7 +123,8 @@ def arrange(seen: set[Group]) -> list[Group]:
     """
     columns = range(len(next(iter(seen))))
     size = {
-        pair: len({(group[pair[0]], group[pair[1]]) for group in seen}) for pair in itertools.product(columns, repeat=2)
+        pair: len({(group[pair[0]], group[pair[1]]) for group in seen})
+        for pair in itertools.product(columns, repeat=2)
     }
     source: dict[int, int] = {}
     for column in sorted(columns, key=lambda column: -size[column, column]):
@@ -117,6 +133,10 @@ def arrange(seen: set[Group]) -> list[Group]:
     families = [[column for column in columns if source[column] == root] for root in set(source.values())]
     choices = [{tuple((column, group[column]) for column in family) for group in seen} for family in families]
     if math.prod(map(len, choices)) > MOST_GROUPS:
-        raise DataError(f"The by columns make more than {MOST_GROUPS:,} groups. Is one of them a case's identifier?")
-    groups = [tuple(label for _, label in sorted(itertools.chain(*parts))) for parts in itertools.product(*choices)]
+        raise DataError(
+            f"The by columns make more than {MOST_GROUPS:,} groups. Is one of them a case's identifier?"
+        )
+    groups = [
+        tuple(label for _, label in sorted(itertools.chain(*parts))) for parts in itertools.product(*choices)
+    ]
     return sorted(groups, key=lambda group: [natural_order(label) for label in group])

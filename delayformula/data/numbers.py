@@ -29,7 +29,8 @@ def _from_text(table: Table, column: pd.Series, codes: np.ndarray, texts: list[s
     """NaN for a missing cell, and infinity for one that is not a whole number."""
     texts = [re.sub("[ '’]", "", text) if _SPACED.fullmatch(text) else text for text in texts]
     comma, dot = (
-        np.array([np.nan if is_missing(text) else _parse(text, *marks) for text in texts]) for marks in (",.", ".,")
+        np.array([np.nan if is_missing(text) else _parse(text, *marks) for text in texts])
+        for marks in (",.", ".,")
     )
     if np.isinf(comma).sum() != np.isinf(dot).sum():
         values = min(comma, dot, key=lambda reading: np.isinf(reading).sum())
@@ -37,7 +38,9 @@ def _from_text(table: Table, column: pd.Series, codes: np.ndarray, texts: list[s
         if values is dot and grouped:
             if any(re.fullmatch(r"\d{4,}", text) for text in texts):
                 return comma
-            table.cautions.append(f"Dots were read as thousands marks in {table.show(column, codes, grouped)}.")
+            table.cautions.append(
+                f"Dots were read as thousands marks in {table.show(column, codes, grouped)}."
+            )
         return values
     unsure = np.flatnonzero(np.isfinite(comma) & np.isfinite(dot) & (comma != dot))
     if len(unsure) and not (any(text.isdigit() for text in texts) and "," in texts[unsure[0]]):
@@ -57,9 +60,12 @@ def read_numbers(table: Table, column: pd.Series) -> np.ndarray:
         # A spreadsheet's numeric cell has no thousands mark, so 1.234 there is a fraction.
         texts = [f"{v:.17e}" if isinstance(v, float) and v % 1 > 0 else tidy(v) for v in values]
         numbers = _from_text(table, column, codes, [text.replace("−", "-") for text in texts])
-    bad = np.flatnonzero((np.abs(numbers) > LARGEST_COUNT) | (np.abs(numbers - np.round(numbers.clip(-1e18, 1e18))) > 0))
+    bad = np.flatnonzero(
+        (np.abs(numbers) > LARGEST_COUNT) | (np.abs(numbers - np.round(numbers.clip(-1e18, 1e18))) > 0)
+    )
     if len(bad):
         raise DataError(
-            f"Expected whole numbers up to 10¹² in {table.show(column, codes, bad)}. Correct or remove those rows."
+            f"Expected whole numbers up to 10¹² in {table.show(column, codes, bad)}. Correct or remove "
+            "those rows."
         )
     return numbers[codes]

@@ -48,12 +48,20 @@ def read_reports(
     for name in options:
         if name not in Options.__annotations__:
             raise DataError(f"Unknown option {name!r}. {suggest(name, Options.__annotations__)}")
-    by, step, week_start = check_by(options.get("by")), options.get("step"), first_weekday(options.get("week_start"))
+    by, step, week_start = (
+        check_by(options.get("by")),
+        options.get("step"),
+        first_weekday(options.get("week_start")),
+    )
     if step is not None:
         check_choice("step", step, STEPS, DataError)
     if len({*wanted, *by}) < len(wanted) + len(by):
-        raise DataError(f"One column is given two roles among {[*wanted, *by]}. Name a different column for each.")
-    reader = DateReader(options.get("dayfirst"), options.get("date_format"), options.get("timezone"), week_start or 0)
+        raise DataError(
+            f"One column is given two roles among {[*wanted, *by]}. Name a different column for each."
+        )
+    reader = DateReader(
+        options.get("dayfirst"), options.get("date_format"), options.get("timezone"), week_start or 0
+    )
     table = read_table(source, [*wanted, *by], options.get("encoding"), options.get("sheet"))
     entries = shape(table, reader)
     codes, groups = read_groups(table, by)
@@ -64,7 +72,10 @@ def read_reports(
     calendar = choose_calendar(references, report_days, step, week_start, reader.numbers_are != "steps")
     _describe_dates(table, reader, calendar, references, step)
 
-    start, now = (None if options.get(name) is None else reader.one(options.get(name), name) for name in ("start", "now"))
+    start, now = (
+        None if options.get(name) is None else reader.one(options.get(name), name)
+        for name in ("start", "now")
+    )
     weekdays, days = _schedule(options.get("no_reports"), calendar, reader)
     reports = Reports(
         records=records,
@@ -88,7 +99,9 @@ def read_reports(
     max_delay = options.get("max_delay")
     if max_delay is None:
         max_delay = min(suggest_max_delay(reports), LONGEST_DELAY)
-        table.notes.append(f"max_delay was not given, so the suggestion of {calendar.units(max_delay)} was used.")
+        table.notes.append(
+            f"max_delay was not given, so the suggestion of {calendar.units(max_delay)} was used."
+        )
     max_delay = whole_number("max_delay", max_delay, DataError, most=LONGEST_DELAY)
     if (reports.records.cases < 0).any():
         _refuse_negative_totals(table, reports)
@@ -107,36 +120,52 @@ def _usable(table: Table, entries: Entries, group: np.ndarray) -> tuple[Records,
         if missing.any():
             set_aside[reason] = Tally(int(missing.sum()), int(entries.cases[missing].sum()))
             table.cautions.append(
-                f"Set aside with {reason}: {table.where(entries.position[missing])}. Fill the cells in to use them."
+                f"Set aside with {reason}: {table.where(entries.position[missing])}. Fill the cells in to "
+                "use them."
             )
             usable &= ~missing
     if not usable.any():
         raise DataError("No row has both dates and a group. Check reference=, report= and by=.")
-    fields = entries.reference, entries.report, group, entries.cases, np.ones(len(group), np.int64), entries.position
+    fields = (
+        entries.reference,
+        entries.report,
+        group,
+        entries.cases,
+        np.ones(len(group), np.int64),
+        entries.position,
+    )
     keep = slice(None) if usable.all() else usable
     return Records(*(field[keep].astype(np.int64, copy=False) for field in fields)).merged(), set_aside
 
 
-def _describe_dates(table: Table, reader: DateReader, calendar: Calendar, references: np.ndarray, step: str | None) -> None:
+def _describe_dates(
+    table: Table, reader: DateReader, calendar: Calendar, references: np.ndarray, step: str | None
+) -> None:
     if reader.readings:
         table.notes.append(f"Dates were read as: {', '.join(sorted(reader.readings))}.")
     if not calendar.dated:
         table.notes.append("Times were read as numbered steps, not dates.")
         if len(references) > 5 and np.gcd.reduce(np.diff(references)) > 1:
-            table.cautions.append("The numbered steps are evenly spaced with gaps, which count as zeros. Renumber them 1, 2, 3, ...")
+            table.cautions.append(
+                "The numbered steps are evenly spaced with gaps, which count as zeros. Renumber them 1, "
+                "2, 3, ..."
+            )
         return
     own = spacing(references)
     if step is None:
         table.notes.append(f"step was not given, and the reference dates suggest {calendar.step!r}.")
     elif len(references) > 4 and STEPS.index(own) > STEPS.index(step):
         table.cautions.append(
-            f"Every reference date is a whole {own} from the next, so most {step}s count as zeros. Did you mean step={own!r}?"
+            f"Every reference date is a whole {own} from the next, so most {step}s count as zeros. Did "
+            f"you mean step={own!r}?"
         )
     elif own == "week" and step == "month":
         table.cautions.append("Weeks do not fit into months: each week went wholly to the month of its date.")
 
 
-def _schedule(no_reports: Any, calendar: Calendar, reader: DateReader) -> tuple[tuple[int, ...], tuple[int, ...]]:
+def _schedule(
+    no_reports: Any, calendar: Calendar, reader: DateReader
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The weekdays and the dates in the `no_reports` option."""
     weekdays, days = set(), set()
     is_list = np.iterable(no_reports) and not isinstance(no_reports, str)
@@ -160,7 +189,11 @@ def _last_report(table: Table, records: Records, calendar: Calendar) -> int:
     last, newest = int(records.report.max()), int(records.reference.max())
     beyond = calendar.index(records.report) > calendar.index(newest)
     in_past = (calendar.index(records.report) > calendar.index(records.reference)) & ~beyond
-    if calendar.index(last) > calendar.index(newest) + 1 and not records.cases[beyond].any() and records.cases[in_past].any():
+    if (
+        calendar.index(last) > calendar.index(newest) + 1
+        and not records.cases[beyond].any()
+        and records.cases[in_past].any()
+    ):
         raise DataError(
             f"Every count reported after {calendar.day_text(newest)} is 0, so those zeros may stand for "
             "'not yet known'. Say when the data were extracted, with now=."
@@ -168,7 +201,9 @@ def _last_report(table: Table, records: Records, calendar: Calendar) -> int:
     return last
 
 
-def _refuse_outliers(table: Table, days: np.ndarray, records: Records, calendar: Calendar, option: str) -> None:
+def _refuse_outliers(
+    table: Table, days: np.ndarray, records: Records, calendar: Calendar, option: str
+) -> None:
     """Refuse a few dates that lie far beyond all others, on the side that `option` would bound."""
     signed = days if option == "now" else -days
     values = np.unique(signed)
@@ -178,7 +213,8 @@ def _refuse_outliers(table: Table, days: np.ndarray, records: Records, calendar:
         beyond = signed > values[i]
         if 3 * beyond.sum() <= len(days):
             raise DataError(
-                f"The date {calendar.day_text(days[beyond][0])} at {table.where(records.position[beyond])} lies "
+                f"The date {calendar.day_text(days[beyond][0])} at "
+                f"{table.where(records.position[beyond])} lies "
                 f"far from all the others. Correct it if the year is mistyped, or pass {option}=."
             )
 
@@ -191,13 +227,16 @@ def _without_impossible(table: Table, reports: Reports, negative_delays: str) ->
     early = records.report < records.reference if is_daily else reports.delays() < 0
     if negative_delays == "error" and records.cases[early].any():
         raise DataError(
-            f"The report date is before the reference date at {table.where(records.position[early & (records.cases != 0)])}. "
-            "Check that the two columns are not swapped, or pass negative_delays='drop' to set those rows aside."
+            "The report date is before the reference date at "
+            f"{table.where(records.position[early & (records.cases != 0)])}. "
+            "Check that the two columns are not swapped, or pass negative_delays='drop' to set those "
+            "rows aside."
         )
     closed = reports.is_closed(reports.calendar.index(records.report)) & (records.cases != 0) & ~early
     if closed.any():
         raise DataError(
-            f"There are reports on {reports.calendar.day_text(records.report[closed].min())}, which no_reports rules "
+            f"There are reports on {reports.calendar.day_text(records.report[closed].min())}, which "
+            "no_reports rules "
             f"out, at {table.where(records.position[closed])}. Correct the rows or the schedule."
         )
     return reports.without(early, "reported before the reference date")
@@ -212,6 +251,7 @@ def _refuse_negative_totals(table: Table, reports: Reports) -> None:
     impossible = (running < 0) & (records.cases < 0)
     if impossible.any():
         raise DataError(
-            f"A negative count takes away more cases than had been reported, at {table.where(records.position[impossible])}. "
+            "A negative count takes away more cases than had been reported, at "
+            f"{table.where(records.position[impossible])}. "
             "Correct or remove it."
         )

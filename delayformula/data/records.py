@@ -44,8 +44,10 @@ class Records(NamedTuple):
             codes, _ = pd.factorize(codes * (np.ptp(days) + 1) + (days - days.min()))
         first = np.empty(codes.max() + 1, np.int64)
         first[codes[::-1]] = np.arange(len(codes))[::-1]
-        sums = (np.bincount(codes, weights).astype(np.int64) for weights in (self.cases, self.rows))
-        return Records(self.reference[first], self.report[first], self.group[first], *sums, self.position[first])  # type: ignore[call-arg]
+        cases, rows = (np.bincount(codes, weights).astype(np.int64) for weights in (self.cases, self.rows))
+        return Records(
+            self.reference[first], self.report[first], self.group[first], cases, rows, self.position[first]
+        )
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,9 @@ class Reports:
 
     def delays(self) -> np.ndarray:
         """Each record's delay, in steps."""
-        return np.asarray(self.calendar.index(self.records.report) - self.calendar.index(self.records.reference))
+        return np.asarray(
+            self.calendar.index(self.records.report) - self.calendar.index(self.records.reference)
+        )
 
     def is_closed(self, steps: np.ndarray) -> np.ndarray:
         """Whether the user declared that nothing is reported in each step."""

@@ -16,7 +16,9 @@ from .dates import DateReader
 from .numbers import read_numbers
 from .table import Table, header_key, tidy
 
-_DELAY_HEADER = re.compile(r"(?:[^\W\d]+[ .]?|\+)?(\d{1,4})(?: ?(?:d|w|m|days?|weeks?|months?))?", re.IGNORECASE)
+_DELAY_HEADER = re.compile(
+    r"(?:[^\W\d]+[ .]?|\+)?(\d{1,4})(?: ?(?:d|w|m|days?|weeks?|months?))?", re.IGNORECASE
+)
 _IGNORED_HEADER = re.compile(r"(grand)?totals?|sum|unnamed:\d+|")
 
 
@@ -32,7 +34,9 @@ class Entries:
     one_per_cell: bool = False  # whether a repeated cell is a mistake, not more cases
 
 
-def _after(table: Table, reference: np.ndarray, delay: np.ndarray, unit: str | None, step: str | None, dated: bool) -> np.ndarray:
+def _after(
+    table: Table, reference: np.ndarray, delay: np.ndarray, unit: str | None, step: str | None, dated: bool
+) -> np.ndarray:
     """The report dates that lie a delay after the reference dates."""
     if not dated:
         return reference + delay
@@ -49,12 +53,22 @@ def _after(table: Table, reference: np.ndarray, delay: np.ndarray, unit: str | N
         report[known] = calendar.first_day(steps + delay[known].astype(np.int64) + 1) - 1
     else:
         offset = 0 if unit == "month" else days - calendar.first_day(steps)
-        report[known] = np.maximum(calendar.first_day(steps + delay[known].astype(np.int64)) + offset, np.where(delay[known] < 0, -np.inf, days))
+        report[known] = np.maximum(
+            calendar.first_day(steps + delay[known].astype(np.int64)) + offset,
+            np.where(delay[known] < 0, -np.inf, days),
+        )
     return report
 
 
 def long_entries(
-    table: Table, reader: DateReader, reference: Any, report: Any, delay: Any, count: Any, unit: str | None, step: str | None
+    table: Table,
+    reader: DateReader,
+    reference: Any,
+    report: Any,
+    delay: Any,
+    count: Any,
+    unit: str | None,
+    step: str | None,
 ) -> Entries:
     """One entry a row. Without a count column, each row is one case."""
     columns = [table.column(reference, "reference")]
@@ -64,7 +78,10 @@ def long_entries(
         references, _ = reader.read(table, columns)
         delays = read_numbers(table, table.column(delay, "delay"))
         if (np.abs(delays) > 50_000).any():
-            raise DataError(f"The delay is impossibly long at {table.where(np.flatnonzero(np.abs(delays) > 50_000))}. Correct it.")
+            raise DataError(
+                f"The delay is impossibly long at {table.where(np.flatnonzero(np.abs(delays) > 50_000))}. "
+                "Correct it."
+            )
         reports = _after(table, references, delays, unit, step, reader.numbers_are != "steps")
     cases = np.ones(len(table)) if count is None else read_numbers(table, table.column(count, "count"))
     if np.isnan(cases).any():
@@ -78,17 +95,29 @@ def long_entries(
 def _value_columns(table: Table, reference: Any, by: Sequence[str]) -> list[int]:
     taken = {table.position(reference, "reference"), *(table.position(name, "by") for name in by)}
     headers = {i: header for i, header in enumerate(table.frame.columns) if i not in taken}
-    values = [i for i, h in headers.items() if re.search(r"\d", tidy(h)) and not _IGNORED_HEADER.fullmatch(header_key(h))]
+    values = [
+        i
+        for i, h in headers.items()
+        if re.search(r"\d", tidy(h)) and not _IGNORED_HEADER.fullmatch(header_key(h))
+    ]
     ignored = [repr(tidy(header)) for i, header in headers.items() if i not in values and tidy(header)]
     if ignored:
         table.notes.append(f"Columns that are neither a delay nor a date were ignored: {listing(ignored)}.")
     if not values:
-        raise DataError("No column is headed by a delay (0, 1, ... or d0, d1, ...) or a report date. Is the table wide?")
+        raise DataError(
+            "No column is headed by a delay (0, 1, ... or d0, d1, ...) or a report date. Is the table wide?"
+        )
     return values
 
 
 def wide_entries(
-    table: Table, reader: DateReader, reference: Any, by: Sequence[str], columns: str | None, unit: str | None, step: str | None
+    table: Table,
+    reader: DateReader,
+    reference: Any,
+    by: Sequence[str],
+    columns: str | None,
+    unit: str | None,
+    step: str | None,
 ) -> Entries:
     """One entry for each cell that is not empty."""
     positions = _value_columns(table, reference, by)
@@ -96,7 +125,9 @@ def wide_entries(
     matches = [_DELAY_HEADER.fullmatch(tidy(header)) for header in headers]
     chosen = columns or ("delay" if 2 * sum(map(bool, matches)) > len(matches) else "report")
     check_choice("columns", chosen, ("delay", "report"), DataError)
-    references, dates = reader.read(table, [table.column(reference, "reference")], headers if chosen == "report" else ())
+    references, dates = reader.read(
+        table, [table.column(reference, "reference")], headers if chosen == "report" else ()
+    )
     cells = np.stack([read_numbers(table, table.frame.iloc[:, i]) for i in positions], axis=1)
     if chosen == "delay":
         odd = [repr(tidy(header)) for header, match in zip(headers, matches, strict=True) if not match]
@@ -104,9 +135,14 @@ def wide_entries(
             raise DataError(f"The header {listing(odd)} is not a single delay. Rename or remove that column.")
         dates = np.array([float(match[1]) for match in matches if match])
         if columns is None and reader.numbers_are == "steps" and dates.max() >= np.nanmax(references):
-            raise DataError("The numbered columns could be delays or report times. Pass columns='delay' or columns='report'.")
+            raise DataError(
+                "The numbered columns could be delays or report times. Pass columns='delay' or "
+                "columns='report'."
+            )
     if len(np.unique(dates)) < len(dates):
-        raise DataError(f"Two columns are headed by the same {chosen}: {listing(map(tidy, headers))}. Remove one.")
+        raise DataError(
+            f"Two columns are headed by the same {chosen}: {listing(map(tidy, headers))}. Remove one."
+        )
     # A row with no count at all still says that its reference date and group exist.
     if chosen == "delay":
         cells[np.isnan(cells).all(1), np.argmin(dates)] = 0
@@ -122,7 +158,13 @@ def increments(table: Table, entries: Entries, group: np.ndarray) -> Entries:
     """Refuse repeated cells, and turn running totals into what each snapshot added."""
     if not (entries.cumulative or entries.one_per_cell):
         return entries
-    keys = pd.DataFrame({"group": np.where(group < 0, np.nan, group), "reference": entries.reference, "report": entries.report})
+    keys = pd.DataFrame(
+        {
+            "group": np.where(group < 0, np.nan, group),
+            "reference": entries.reference,
+            "report": entries.report,
+        }
+    )
     repeated = (keys.duplicated(keep=False) & keys.notna().all(axis=1)).to_numpy()
     if repeated.any():
         raise DataError(

@@ -41,7 +41,9 @@ def distinct(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
     try:
         codes, values = pd.factorize(column, use_na_sentinel=False)
     except TypeError:
-        raise DataError(f"Column {column.name!r} holds lists or other nested values. Give one a cell.") from None
+        raise DataError(
+            f"Column {column.name!r} holds lists or other nested values. Give one a cell."
+        ) from None
     return codes, list(values)
 
 

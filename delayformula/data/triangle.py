@@ -72,16 +72,21 @@ class Triangle:
 
     def __init__(self, reports: Reports) -> None:
         if not isinstance(reports, Reports):
-            raise DataError("Make a triangle with Triangle.from_counts, from_linelist, from_cumulative or from_wide.")
+            raise DataError(
+                "Make a triangle with Triangle.from_counts, from_linelist, from_cumulative or from_wide."
+            )
         self._reports, self._calendar = reports, reports.calendar
         self._first, length = self._span()
         seen = {reports.groups[code] for code in np.unique(reports.records.group)}
         self._groups = arrange(seen | set(reports.declared) or {()})
+        self._latest = self._first + length - 1
         shape = length, len(self._groups), reports.max_delay + 1
         if np.prod(shape, dtype=float) > MOST_CELLS:
             raise DataError(
-                f"The triangle would have {shape[0]:,} dates from {self._calendar.text(self._first)}, {shape[1]:,} "
-                f"groups and {shape[2]:,} delays: more than {MOST_CELLS:,} cells. Check for a mistyped date, or use "
+                f"The triangle would have {shape[0]:,} dates from {self._calendar.text(self._first)}, "
+                f"{shape[1]:,} "
+                f"groups and {shape[2]:,} delays: more than {MOST_CELLS:,} cells. Check for a mistyped "
+                "date, or use "
                 "start=, a longer step or fewer groups."
             )
         self._fill(shape)
@@ -89,9 +94,13 @@ class Triangle:
     def _span(self) -> tuple[int, int]:
         reports, calendar = self._reports, self._calendar
         now = calendar.day_text(reports.now)
-        if not len(reports.records.cases) and (reports.start is None or (reports.by and not reports.declared)):
+        if not len(reports.records.cases) and (
+            reports.start is None or (reports.by and not reports.declared)
+        ):
             raise DataError(f"Nothing had been reported by now, {now}. Choose a later date.")
-        first = int(calendar.index(reports.records.reference.min() if reports.start is None else reports.start))
+        first = int(
+            calendar.index(reports.records.reference.min() if reports.start is None else reports.start)
+        )
         length = calendar.last_known(reports.now) - first + 1
         if length < 1:
             raise DataError(
@@ -101,16 +110,24 @@ class Triangle:
         return first, length
 
     def _fill(self, shape: tuple[int, int, int]) -> None:
-        used, calendar, last = self._reports, self._calendar, self._first + shape[0] - 1
-        used = used.without(calendar.index(used.records.reference) < self._first, "reference date before start")
-        used = used.without(calendar.index(used.records.report) > last, f"reported in an unfinished {calendar.step}")
+        used, calendar, last = self._reports, self._calendar, self._latest
+        used = used.without(
+            calendar.index(used.records.reference) < self._first, "reference date before start"
+        )
+        used = used.without(
+            calendar.index(used.records.report) > last, f"reported in an unfinished {calendar.step}"
+        )
         used = used.without(used.delays() > self.max_delay, "reported after max_delay")
         self._tallies = {"used": used.records.tally(), **used.set_aside}
 
         position = {group: i for i, group in enumerate(self._groups)}
         group = np.array([position.get(group, -1) for group in used.groups], int)[used.records.group]
         net = np.zeros(shape)
-        np.add.at(net, (calendar.index(used.records.reference) - self._first, group, used.delays()), used.records.cases)
+        np.add.at(
+            net,
+            (calendar.index(used.records.reference) - self._first, group, used.delays()),
+            used.records.cases,
+        )
         self._revised = int(-net[net < 0].sum())
         if self._revised:
             running = np.minimum.accumulate(net.cumsum(-1)[..., ::-1], axis=-1)[..., ::-1]
@@ -120,14 +137,19 @@ class Triangle:
         self._missed = used.is_missed(report_step) & (report_step <= last)
         if self._closed.all(1).any():
             raise DataError(
-                f"no_reports leaves some reference dates no day to be reported within max_delay={self.max_delay}. "
+                "no_reports leaves some reference dates no day to be reported within "
+                f"max_delay={self.max_delay}. "
                 "Lengthen max_delay."
             )
         self._cells = np.where(((report_step > last) | self._missed)[:, None], np.nan, net)
 
     @classmethod
     def _read(
-        cls, source: Any, wanted: Sequence[Any], shape: Callable[[Table, DateReader], Entries], options: Options
+        cls,
+        source: Any,
+        wanted: Sequence[Any],
+        shape: Callable[[Table, DateReader], Entries],
+        options: Options,
     ) -> Triangle:
         data = cls(read_reports(source, wanted, shape, options))
         for caution in account.cautions(data):
@@ -136,11 +158,20 @@ class Triangle:
 
     @classmethod
     def _read_long(
-        cls, source: Any, reference: str, report: str, delay: str | None, count: str | None, cumulative: bool, options: Options
+        cls,
+        source: Any,
+        reference: str,
+        report: str,
+        delay: str | None,
+        count: str | None,
+        cumulative: bool,
+        options: Options,
     ) -> Triangle:
         def shape(table: Table, reader: DateReader) -> Entries:
             units = options.get("delay_unit"), options.get("step")
-            return replace(long_entries(table, reader, reference, report, delay, count, *units), cumulative=cumulative)
+            return replace(
+                long_entries(table, reader, reference, report, delay, count, *units), cumulative=cumulative
+            )
 
         wanted = [reference, report if delay is None else delay] + [count] * (count is not None)
         return cls._read(source, wanted, shape, options)
@@ -244,13 +275,17 @@ class Triangle:
     def counts(self) -> xr.DataArray:
         """Counts by (reference_date, *by, delay). NaN is "not yet reportable"; 0 is "none reported"."""
         absent = np.where(np.isnan(self._cells[:, :1]), np.nan, 0)
-        return self._label(self._cells.copy(), "count", after={"delay": np.arange(self.max_delay + 1)}, absent=absent)
+        return self._label(
+            self._cells.copy(), "count", after={"delay": np.arange(self.max_delay + 1)}, absent=absent
+        )
 
     @property
     def account(self) -> pd.DataFrame:
         """The table's rows and cases: read, used, and set aside for each reason."""
         read = Tally(*map(sum, zip(*self._tallies.values(), strict=True)))
-        return pd.DataFrame([read, *self._tallies.values()], pd.Index(["read", *self._tallies], name="status"))
+        return pd.DataFrame(
+            [read, *self._tallies.values()], pd.Index(["read", *self._tallies], name="status")
+        )
 
     def as_of(self, date: Any) -> Triangle:
         """The triangle as it stood on an earlier date, with the groups that were known then."""
@@ -258,7 +293,8 @@ class Triangle:
         day = calendar.reader().one(date, "The date")
         if calendar.last_known(day) > calendar.last_known(self._reports.now):
             raise DataError(
-                f"This triangle holds reports up to {calendar.day_text(self._reports.now)}, so it cannot show "
+                f"This triangle holds reports up to {calendar.day_text(self._reports.now)}, so it cannot "
+                "show "
                 f"{calendar.day_text(day)}. Read the data again with a later now=."
             )
         return Triangle(self._reports.until(min(day, self._reports.now)))
@@ -266,7 +302,11 @@ class Triangle:
     def _last(self, steps: int) -> Triangle:
         """Only the latest reference dates."""
         first = self._first + len(self._cells) - steps
-        return self if first <= self._first else Triangle(replace(self._reports, start=int(self._calendar.first_day(first))))
+        return (
+            self
+            if first <= self._first
+            else Triangle(replace(self._reports, start=int(self._calendar.first_day(first))))
+        )
 
     def _final(self) -> np.ndarray:
         """Each row's total, (dates, groups), or NaN where more may yet be reported."""
@@ -277,15 +317,23 @@ class Triangle:
         return self._calendar.labels(self._first + np.arange(len(self._cells) + horizon))
 
     def _label(
-        self, values: np.ndarray, name: str, after: dict[str, Any] | None = None, absent: Any = np.nan, before: dict[str, Any] | None = None
+        self,
+        values: np.ndarray,
+        name: str,
+        after: dict[str, Any] | None = None,
+        absent: Any = np.nan,
+        before: dict[str, Any] | None = None,
     ) -> xr.DataArray:
         """Label an array of shape (*before, groups, *after), with a dimension for each by column.
 
-        By default the groups follow the dates, or the chains, draws and dates. Combinations of labels that are not groups hold `absent`.
+        By default the groups follow the dates, or the chains, draws and dates. Combinations of labels
+        that are not groups hold `absent`.
         """
         after = after or {}
         axis = values.ndim - len(after) - 1
-        coords = dict(before or zip(("chain", "draw"), map(np.arange, values.shape[: axis - 1]), strict=False))
+        coords: dict[str, Any] = dict(
+            before or zip(("chain", "draw"), map(np.arange, values.shape[: axis - 1]), strict=False)
+        )
         if before is None:
             coords["reference_date"] = self._dates(values.shape[axis - 1] - len(self._cells))
         place = np.zeros(len(self._groups), int)
@@ -294,7 +342,10 @@ class Triangle:
             place = place * len(coords[column]) + pd.Index(coords[column]).get_indexer(labels)
         sizes = [len(coords[column]) for column in self.by]
         if np.prod(sizes) > len(self._groups):
-            full = np.empty((*values.shape[:axis], np.prod(sizes), *values.shape[axis + 1 :]), np.result_type(values, absent))
+            full = np.empty(
+                (*values.shape[:axis], np.prod(sizes), *values.shape[axis + 1 :]),
+                np.result_type(values, absent),
+            )
             full[...] = absent
             full[(slice(None),) * axis + (place,)] = values
             values = full
@@ -305,4 +356,10 @@ class Triangle:
         return account.describe(self)
 
     def _repr_html_(self) -> str:
-        return card("Reporting triangle", account.facts(self), [self.account], self._reports.notes, account.cautions(self))
+        return card(
+            "Reporting triangle",
+            account.facts(self),
+            [self.account],
+            self._reports.notes,
+            account.cautions(self),
+        )

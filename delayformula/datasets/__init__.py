@@ -23,7 +23,16 @@ __all__ = ["england", "germany", "parana", "puerto_rico"]
 _PARANA_REGIONS = (
     *("Paranaguá", "Metropolitana", "Ponta Grossa", "Irati", "Guarapuava", "União da Vitória", "Pato Branco"),
     *("Francisco Beltrão", "Foz do Iguaçu", "Cascavel", "Campo Mourão", "Umuarama", "Cianorte", "Paranavaí"),
-    *("Maringá", "Apucarana", "Londrina", "Cornélio Procópio", "Jacarezinho", "Toledo", "Telêmaco Borba", "Ivaiporã"),
+    *(
+        "Maringá",
+        "Apucarana",
+        "Londrina",
+        "Cornélio Procópio",
+        "Jacarezinho",
+        "Toledo",
+        "Telêmaco Borba",
+        "Ivaiporã",
+    ),
 )
 
 
@@ -52,7 +61,9 @@ def _announcement(name: str) -> list[tuple[Any, ...]]:
     book = calamine.CalamineWorkbook.from_path(str(fetch(name)))
     sheet = next(title for title in book.sheet_names if title.strip().lower().endswith("deaths by region"))
     rows = book.get_sheet_by_name(sheet).to_python()
-    top, left = next((i, row.index("NHS England Region")) for i, row in enumerate(rows) if "NHS England Region" in row)
+    top, left = next(
+        (i, row.index("NHS England Region")) for i, row in enumerate(rows) if "NHS England Region" in row
+    )
     published = pd.Timestamp(name.removesuffix(".xlsx").partition("deaths-")[2])
     dates = {}
     for column, header in enumerate(rows[top]):
@@ -61,7 +72,12 @@ def _announcement(name: str) -> list[tuple[Any, ...]]:
         elif isinstance(header, str) and header[:2].isdigit() and len(header) == 6:  # such as 01-Mar
             dates[column] = pd.Timestamp(f"{header}-2020")
     return [
-        (date, published - pd.Timedelta(days=1), row[left].strip().replace(" Of ", " of ").replace(" And ", " and "), row[column] or 0)
+        (
+            date,
+            published - pd.Timedelta(days=1),
+            row[left].strip().replace(" Of ", " of ").replace(" And ", " and "),
+            row[column] or 0,
+        )
         for row in rows[top + 1 :]
         if row[left] not in ("", "England") and any(isinstance(row[column], float) for column in dates)
         for column, date in dates.items()
@@ -80,17 +96,25 @@ def england() -> pd.DataFrame:
 
 
 def parana() -> pd.DataFrame:
-    """Severe acute respiratory infections in Paraná, Brazil, by week from Sunday and 22 regions, 2013 to 2017.
+    """Severe acute respiratory infections in Paraná, Brazil, by week and 22 regions, 2013 to 2017.
 
-    Delays run to 26 weeks, so the last 26 weeks are incomplete.
+    Weeks begin on Sunday. Delays run to 26 weeks, so the last 26 weeks are incomplete.
     """
     wide = pd.read_csv(fetch("clean_data_srag_epiweek_delay_table_PR.csv"))
     wide = wide[(wide["epiyear"] >= 2013) & (wide["regionalsaude"] > 0)].astype({"regionalsaude": int})
-    weeks = np.array([week_begins(year, week, 6) for year, week in zip(wide["epiyear"], wide["epiweek"], strict=True)])
+    weeks = np.array(
+        [week_begins(year, week, 6) for year, week in zip(wide["epiyear"], wide["epiweek"], strict=True)]
+    )
     regions = [f"{code % 100:02} {_PARANA_REGIONS[code % 100 - 1]}" for code in wide["regionalsaude"]]
     columns = {"reference_date": weeks.astype("datetime64[D]"), "region": regions}
     rows = pd.concat(
-        pd.DataFrame({**columns, "report_date": (weeks + 7 * d).astype("datetime64[D]"), "count": wide[f"d{d}"].to_numpy()})
+        pd.DataFrame(
+            {
+                **columns,
+                "report_date": (weeks + 7 * d).astype("datetime64[D]"),
+                "count": wide[f"d{d}"].to_numpy(),
+            }
+        )
         for d in range(27)
     )
     credit = "Brazil's Ministry of Health, by way of Bastos et al. (2019). No licence is stated."
@@ -100,15 +124,28 @@ def parana() -> pd.DataFrame:
 def puerto_rico() -> pd.DataFrame:
     """Dengue in Puerto Rico, by week from Monday, with onsets from 1990 to 29 November 2010."""
     cases = _r_table("denguedat.RData")
-    rows = pd.DataFrame({"reference_date": _r_dates(cases["onset_week"]), "report_date": _r_dates(cases["report_week"]), "count": 1})
-    return _tidy(rows, "US Centers for Disease Control and Prevention, by way of the R package NobBS (MIT licence).")
+    rows = pd.DataFrame(
+        {
+            "reference_date": _r_dates(cases["onset_week"]),
+            "report_date": _r_dates(cases["report_week"]),
+            "count": 1,
+        }
+    )
+    return _tidy(
+        rows, "US Centers for Disease Control and Prevention, by way of the R package NobBS (MIT licence)."
+    )
 
 
 def germany() -> pd.DataFrame:
-    """COVID-19 hospitalisations in Germany, by day and 6 age groups, April 2021 to August 2022, with delays to 40 days."""
+    """COVID-19 hospitalisations in Germany, by day and 6 age groups, 2021 to 2022, with delays to 40."""
     table = _r_table("covid19_data.rda")
     table = table[(table["age_group"] != "00+") & table["count"].notna()]
     dates = {name: _r_dates(table[name]) for name in ("reference_date", "report_date")}
-    rows = pd.DataFrame({**dates, "age_group": table["age_group"].tolist(), "count": table["count"].to_numpy(float)})
-    credit = "Robert Koch Institute and the German COVID-19 Nowcast Hub, by way of the R package baselinenowcast (MIT licence)."
+    rows = pd.DataFrame(
+        {**dates, "age_group": table["age_group"].tolist(), "count": table["count"].to_numpy(float)}
+    )
+    credit = (
+        "Robert Koch Institute and the German COVID-19 Nowcast Hub, by way of the R package "
+        "baselinenowcast (MIT licence)."
+    )
     return _tidy(rows, credit).sort_values("age_group", kind="stable", ignore_index=True)

@@ -46,16 +46,33 @@ class Job:
     def path(self, folder: Path) -> Path:
         """A file named after everything that the outcome depends on, so a stale one is never reused."""
         options = self.options | {
-            "priors": [self.options["priors"][0], {name: to_json(p) for name, p in self.options["priors"][1].items()}],
+            "priors": [
+                self.options["priors"][0],
+                {name: to_json(p) for name, p in self.options["priors"][1].items()},
+            ],
             "covariates": [frame.to_csv() for frame in self.options["covariates"]],
-            "graphs": {name: graph.to_csv() if hasattr(graph, "to_csv") else graph for name, graph in self.options["graphs"].items()},
+            "graphs": {
+                name: graph.to_csv() if hasattr(graph, "to_csv") else graph
+                for name, graph in self.options["graphs"].items()
+            },
         }
         data = self.data
-        parts = [__version__, self.formulas, options, self.settings, self.horizon, self.sizes, data._groups, data._first]
+        parts = [
+            __version__,
+            self.formulas,
+            options,
+            self.settings,
+            self.horizon,
+            self.sizes,
+            data._groups,
+            data._first,
+        ]
         parts += [data._cells.shape, data._calendar, data._reports.closed_weekdays, data._reports.closed_days]
-        text = json.dumps(parts, default=lambda item: sorted(map(str, item)) if np.iterable(item) else repr(item))
+        text = json.dumps(
+            parts, default=lambda item: sorted(map(str, item)) if np.iterable(item) else repr(item)
+        )
         digest = hashlib.sha256(text.encode() + data._cells.tobytes()).hexdigest()
-        return folder / f"{data._calendar.text(data._first + len(data._cells) - 1)}-{digest[:20]}.npz"
+        return folder / f"{data._calendar.text(data._latest)}-{digest[:20]}.npz"
 
 
 def run_job(job: Job) -> Outcome:

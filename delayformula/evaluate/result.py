@@ -55,8 +55,10 @@ class Backtest:
         means = scores.mean(over).assign(n=scores["wis"].count(over)).transpose("model", ...)
         return means.assign(rmse=np.sqrt(means["rmse"]))
 
-    def scores(self, by: str | Sequence[str] | None = "horizon", horizons: int | Sequence[int] | None = None) -> xr.Dataset:
-        """The median's `rmse` and `bias`, `width95`, `coverage95`, `coverage50`, `wis`, `crps` and their number `n`.
+    def scores(
+        self, by: str | Sequence[str] | None = "horizon", horizons: int | Sequence[int] | None = None
+    ) -> xr.Dataset:
+        """Mean scores: `rmse`, `bias`, `width95`, `coverage95`, `coverage50`, `wis` and `crps`, of `n`.
 
         Parameters
         ----------
@@ -65,7 +67,9 @@ class Backtest:
         horizons : int or list of int, optional
             Score only these.
         """
-        return self._for_user(self._means([] if by is None else [by] if isinstance(by, str) else by, horizons))
+        return self._for_user(
+            self._means([] if by is None else [by] if isinstance(by, str) else by, horizons)
+        )
 
     def compare(self, horizons: int | Sequence[int] | None = None) -> pd.DataFrame:
         """One row for each model, the best first, with its WIS relative to the best."""
@@ -84,11 +88,22 @@ class Backtest:
         return facts, table.round(2)
 
     def _cautions(self) -> list[str]:
-        return [f"{row.model} failed on {str(row.now)[:10]}: {row.error}" for row in self.failures.head(3).itertuples()]
+        return [
+            f"{row.model} failed on {str(row.now)[:10]}: {row.error}"
+            for row in self.failures.head(3).itertuples()
+        ]
 
     def __repr__(self) -> str:
         facts, table = self._facts()
-        return "\n".join(["Backtest", *(f"  {name:<6} {text}" for name, text in facts.items()), "", table.to_string(), *self._cautions()])
+        return "\n".join(
+            [
+                "Backtest",
+                *(f"  {name:<6} {text}" for name, text in facts.items()),
+                "",
+                table.to_string(),
+                *self._cautions(),
+            ]
+        )
 
     def _repr_html_(self) -> str:
         facts, table = self._facts()

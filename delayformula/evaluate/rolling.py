@@ -17,7 +17,15 @@ import xarray as xr
 
 from ..api import Model
 from ..data.triangle import Triangle
-from ..errors import ConvergenceWarning, DataError, DelayFormulaError, FitError, check_choice, warn, whole_number
+from ..errors import (
+    ConvergenceWarning,
+    DataError,
+    DelayFormulaError,
+    FitError,
+    check_choice,
+    warn,
+    whole_number,
+)
 from ..inference.settings import Settings
 from ..inference.target import sizes_of
 from ..progress import progress_bar
@@ -82,7 +90,9 @@ def backtest(
         check_choice("option", name, Settings._fields[2:], FitError)
     settings = Settings.checked(method, seed, **fit_options)
     window = None if window is None else whole_number("window", window, FitError, 1)
-    executor = executor.get_executor() if executor is not None and hasattr(executor, "get_executor") else executor
+    executor = (
+        executor.get_executor() if executor is not None and hasattr(executor, "get_executor") else executor
+    )
     if executor is not None and not hasattr(executor, "submit"):
         raise FitError(f"executor must be a concurrent.futures executor, not {type(executor).__name__}.")
     folder, days = _folder(checkpoint), _days(data, nows, horizon)
@@ -99,7 +109,14 @@ def backtest(
                 continue
             own_seed = int(generator(settings.seed, "backtest", day).integers(2**31))
             known = known._last(window) if window else known
-            own[i, j] = Job(each._given_formulas, each._options, known, settings._replace(seed=own_seed), horizon, dict(PLUG_INS))
+            own[i, j] = Job(
+                each._given_formulas,
+                each._options,
+                known,
+                settings._replace(seed=own_seed),
+                horizon,
+                dict(PLUG_INS),
+            )
         jobs |= _padded(own) if method == "nuts" else own
 
     with progress_bar(len(jobs), "Backtest", progress) as advance:
@@ -123,13 +140,18 @@ def backtest(
 def _named(model: Any) -> dict[str, Model]:
     if isinstance(model, list | tuple):
         model = {f"model {i + 1}": each for i, each in enumerate(model)}
-    models = {str(name): each for name, each in model.items()} if isinstance(model, Mapping) else {"model": model}
+    models = (
+        {str(name): each for name, each in model.items()} if isinstance(model, Mapping) else {"model": model}
+    )
     if not models or not all(isinstance(each, Model) for each in models.values()):
         raise FitError("backtest takes a Model, or a dict from names to Models. For a fit, pass fit.model.")
     first = next(iter(models.values())).data.counts
     for name, each in models.items():
         if not each.data.counts.equals(first):
-            raise FitError(f"{name!r} has other data than the first model, so their scores cannot be compared. Use one Triangle.")
+            raise FitError(
+                f"{name!r} has other data than the first model, so their scores cannot be compared. Use "
+                "one Triangle."
+            )
     return models
 
 
@@ -140,23 +162,30 @@ def _folder(checkpoint: str | os.PathLike[str] | None) -> Path | None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise DataError(f"Cannot use {str(checkpoint)!r} as a checkpoint folder: {error.strerror}. Choose another.") from None
+        raise DataError(
+            f"Cannot use {str(checkpoint)!r} as a checkpoint folder: {error.strerror}. Choose another."
+        ) from None
     return folder
 
 
 def _days(data: Triangle, nows: Any, horizon: int) -> list[int]:
     """The last day of reports that each fit sees."""
-    calendar, last = data._calendar, data._first + len(data._cells) - 1
+    calendar, last = data._calendar, data._latest
     if nows is None:
         steps = np.arange(data._first + data.max_delay, last - data.max_delay - horizon + 1)[-10:]
         if not len(steps):
-            raise DataError("The data are too short to hold a past date with a complete history and truth. Pass nows=.")
+            raise DataError(
+                "The data are too short to hold a past date with a complete history and truth. Pass nows=."
+            )
         return [int(day) for day in calendar.first_day(steps + 1) - 1]
     listed = nows if np.iterable(nows) and not isinstance(nows, str) else [nows]
     days = sorted({calendar.reader().one(getattr(now, "values", now), "Each of nows") for now in listed})
     known = [calendar.last_known(day) for day in days]
     if not days or known[-1] > last or len(set(known)) < len(known):
-        raise DataError(f"nows must be one or more dates, each in a different {data.step}, and none after {calendar.text(last)}.")
+        raise DataError(
+            f"nows must be one or more dates, each in a different {data.step}, and none after "
+            f"{calendar.text(last)}."
+        )
     return days
 
 
@@ -165,7 +194,9 @@ def _padded(jobs: dict[Key, Job]) -> dict[Key, Job]:
     sizes: dict[str, int] = {}
     for job in jobs.values():
         with suppress(DelayFormulaError):  # the job will meet the same error, and record it
-            sizes |= {name: max(size, sizes.get(name, 0)) for name, size in sizes_of(job.model()._spec).items()}
+            sizes |= {
+                name: max(size, sizes.get(name, 0)) for name, size in sizes_of(job.model()._spec).items()
+            }
     return {key: replace(job, sizes=sizes) for key, job in jobs.items()}
 
 
@@ -185,13 +216,17 @@ def _run(jobs: dict[Key, Job], executor: Executor | None) -> Iterator[tuple[Key,
 class _Results:
     """Gathers outcomes, in any order, into a `Backtest`."""
 
-    def __init__(self, data: Triangle, names: list[str], days: list[int], horizon: int, levels: np.ndarray) -> None:
+    def __init__(
+        self, data: Triangle, names: list[str], days: list[int], horizon: int, levels: np.ndarray
+    ) -> None:
         self._data, self._names, self._levels = data, names, levels
         self._steps = np.array([data._calendar.last_known(day) for day in days])
         self._horizons = np.arange(1 - data.max_delay, horizon + 1)
         final = data._final()
         dates = np.add.outer(self._steps - data._first, self._horizons)
-        self._truth = np.where(((dates >= 0) & (dates < len(final)))[..., None], final[dates.clip(0, len(final) - 1)], np.nan)
+        self._truth = np.where(
+            ((dates >= 0) & (dates < len(final)))[..., None], final[dates.clip(0, len(final) - 1)], np.nan
+        )
         self._crps = np.full((len(names), *self._truth.shape), np.nan)
         self._quantiles = np.full((*self._crps.shape, len(levels)), np.nan)
         self._converged = np.zeros((len(names), len(days)), bool)
@@ -204,7 +239,8 @@ class _Results:
         position = {group: i for i, group in enumerate(self._data._groups)}
         kept = [i for i, group in enumerate(job.data._groups) if group in position]
         draws = outcome.draws[..., kept]
-        cells = np.ix_(np.arange(-draws.shape[1], 0), [position[job.data._groups[i]] for i in kept])
+        groups = np.array([position[job.data._groups[i]] for i in kept], int)
+        cells = np.ix_(np.arange(-draws.shape[1], 0), groups)
         self._quantiles[key][cells] = np.moveaxis(np.quantile(draws, self._levels, axis=0), 0, -1)
         self._crps[key][cells] = crps(draws, self._truth[key[1]][cells])
         self._converged[key] = outcome.converged
@@ -215,7 +251,9 @@ class _Results:
         dates = data._calendar.labels(np.add.outer(self._steps, self._horizons).ravel()).to_numpy()
         dataset = xr.Dataset(
             {
-                "quantiles": data._label(self._quantiles, "quantiles", {"quantile": self._levels}, before=coords),
+                "quantiles": data._label(
+                    self._quantiles, "quantiles", {"quantile": self._levels}, before=coords
+                ),
                 "truth": data._label(self._truth, "truth", before={"now": nows, "horizon": self._horizons}),
                 "crps": data._label(self._crps, "crps", before=coords),
                 "converged": (("model", "now"), self._converged),
@@ -226,7 +264,14 @@ class _Results:
         rows = [(self._names[i], nows[j], error) for (i, j), error in sorted(self._errors.items())]
         doubtful = self._converged.size - self._converged.sum() - len(rows)
         if rows:
-            warn(f"{len(rows)} of {self._converged.size} fits failed; see .failures. The first: {rows[0][2]}", ConvergenceWarning)
+            warn(
+                f"{len(rows)} of {self._converged.size} fits failed; see .failures. The first: {rows[0][2]}",
+                ConvergenceWarning,
+            )
         if doubtful:
-            warn(f"{doubtful} of {self._converged.size} fits are doubtful; see .dataset.converged. They are scored with the rest.", ConvergenceWarning)
+            warn(
+                f"{doubtful} of {self._converged.size} fits are doubtful; see .dataset.converged. They "
+                "are scored with the rest.",
+                ConvergenceWarning,
+            )
         return Backtest(dataset, pd.DataFrame(rows, columns=["model", "now", "error"]))

@@ -18,7 +18,9 @@ import numpy as np
 from ..errors import suggest
 from .source import Span
 
-_ELEMENTWISE = {name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos")}
+_ELEMENTWISE = {
+    name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos")
+}
 FUNCTIONS = (*_ELEMENTWISE, "C", "I", "center", "scale")
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -93,7 +95,10 @@ class Expression:
                 pass
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
                 self._check(operand)
-            case ast.BinOp(left=left, op=op, right=right) | ast.Compare(left=left, ops=[op], comparators=[right]) if type(op) in _OPERATORS:
+            case (
+                ast.BinOp(left=left, op=op, right=right)
+                | ast.Compare(left=left, ops=[op], comparators=[right])
+            ) if type(op) in _OPERATORS:
                 self._check(left)
                 self._check(right)
             case ast.Call(func=ast.Name(id=name), args=args, keywords=keywords):
@@ -107,7 +112,8 @@ class Expression:
                 self._check(args[0])
             case _:
                 raise self.span.error(
-                    f"A formula cannot run Python. Use variables, numbers, arithmetic, comparisons and {', '.join(FUNCTIONS)}."
+                    "A formula cannot run Python. Use variables, numbers, arithmetic, comparisons and "
+                    f"{', '.join(FUNCTIONS)}."
                 )
 
     def evaluate(self, variable: Callable[[str], np.ndarray]) -> np.ndarray:
@@ -116,7 +122,9 @@ class Expression:
             with np.errstate(all="ignore"):
                 values = np.asarray(self._evaluate(self._tree, variable))
         except (TypeError, ValueError, AttributeError, OverflowError):
-            raise self.span.error("This does arithmetic on something that is not a number. Check its variables.") from None
+            raise self.span.error(
+                "This does arithmetic on something that is not a number. Check its variables."
+            ) from None
         return values.astype(object if values.dtype.kind in "OUS" else float)
 
     def _evaluate(self, node: ast.expr, variable: Callable[[str], np.ndarray]) -> Any:
@@ -129,8 +137,8 @@ class Expression:
         match node:
             case ast.Name(id=name):
                 return variable(self._quoted.get(name, name))
-            case ast.Constant(value=value):
-                return value if isinstance(value, str) else float(value)  # type: ignore[arg-type]
+            case ast.Constant(value=int() | float() | str() as value):
+                return value if isinstance(value, str) else float(value)
             case ast.UnaryOp(op=op, operand=operand):
                 return _OPERATORS[type(op)](number(operand))
             case ast.BinOp(left=left, op=op, right=right):

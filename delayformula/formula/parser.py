@@ -60,9 +60,13 @@ class Formula:
 def parse(text: str) -> Formula:
     """Parse ``left ~ right``, or raise a `FormulaError` that underlines the fault."""
     if not isinstance(text, str):
-        raise FormulaError(f"A formula is a string such as 'y ~ s(t)', not {type(text).__name__}. Pass data as data=.")
+        raise FormulaError(
+            f"A formula is a string such as 'y ~ s(t)', not {type(text).__name__}. Pass data as data=."
+        )
     if len(text) > LONGEST_FORMULA:
-        raise FormulaError(f"A formula may have {LONGEST_FORMULA:,} characters at most, not {len(text):,}. Shorten it.")
+        raise FormulaError(
+            f"A formula may have {LONGEST_FORMULA:,} characters at most, not {len(text):,}. Shorten it."
+        )
     whole = Span(text, 0, len(text))
     sides = whole.split("~")
     if len(sides) != 2:
@@ -95,7 +99,9 @@ def _summands(span: Span) -> list[tuple[str, Span]]:
         if not summand.text:
             raise summand.error("A term is missing here. Write 1 for an intercept alone.")
         if len(parts := summand.split("|")) > 1:
-            raise Span(span.source, parts[0].end, parts[1].start).error("Put a random effect in brackets: (1|group).")
+            raise Span(span.source, parts[0].end, parts[1].start).error(
+                "Put a random effect in brackets: (1|group)."
+            )
     return summands
 
 
@@ -104,7 +110,8 @@ def _call(span: Span) -> Call | None:
     inside = span.inside(match.end() - 1) if match else None
     if match is None or inside is None or match[1] in FUNCTIONS:
         return None
-    arguments, options = [], {}
+    arguments: list[Span] = []
+    options: dict[str, Span] = {}
     for part in inside.split(",") if inside.text else []:
         keyword = re.match(r"(\w+)\s*=(?!=)", part.text)
         if keyword is None and options:
@@ -164,7 +171,9 @@ def _most_terms(span: Span) -> int:
 
 def _fixed(span: Span, summands: list[tuple[str, Span]]) -> Fixed:
     if sum(_most_terms(summand) for _, summand in summands) > 4 * MOST_FIXED_TERMS:
-        raise span.error(f"This could expand to more than {MOST_FIXED_TERMS} fixed terms. Use fewer interactions.")
+        raise span.error(
+            f"This could expand to more than {MOST_FIXED_TERMS} fixed terms. Use fewer interactions."
+        )
     # Each summand keeps its place in the text, so that formulaic's positions are the user's.
     text = [" "] * len(span.source)
     for sign, summand in summands:

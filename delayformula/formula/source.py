@@ -44,7 +44,9 @@ class Span:
     def error(self, message: str) -> FormulaError:
         """An error that shows the formula with this span underlined."""
         line = "".join(char if char.isprintable() else " " for char in self.source)
-        return FormulaError(f"{message}\n\n    {line}\n    {' ' * self.start}{'^' * max(self.end - self.start, 1)}")
+        return FormulaError(
+            f"{message}\n\n    {line}\n    {' ' * self.start}{'^' * max(self.end - self.start, 1)}"
+        )
 
     def top_level(self) -> Iterator[tuple[int, str]]:
         """The characters outside brackets and quotes, with the outermost brackets themselves."""
@@ -60,7 +62,9 @@ class Span:
                     yield i, char
                 opened.append(i)
                 if len(opened) > DEEPEST_NESTING:
-                    raise self.part(i, i + 1).error(f"Brackets may nest {DEEPEST_NESTING} deep at most. Remove some.")
+                    raise self.part(i, i + 1).error(
+                        f"Brackets may nest {DEEPEST_NESTING} deep at most. Remove some."
+                    )
             elif char in _CLOSERS.values():
                 if inside is None or _CLOSERS[inside] != char:
                     raise self.part(i, i + 1).error(f"This {char!r} closes nothing. Remove it, or open it.")
@@ -70,7 +74,9 @@ class Span:
             elif not opened:
                 yield i, char
         if opened:
-            raise self.part(opened[-1], opened[-1] + 1).error(f"This {text[opened[-1]]!r} is never closed. Close it.")
+            raise self.part(opened[-1], opened[-1] + 1).error(
+                f"This {text[opened[-1]]!r} is never closed. Close it."
+            )
 
     def split(self, separator: str) -> list[Span]:
         """The parts between top-level separators."""

@@ -32,14 +32,18 @@ class Arrow(NamedTuple):
     def plus_diagonal(self, diagonal: Any) -> Arrow:
         common, own = self.split(diagonal)
         return Arrow(
-            self.common + common * np.eye(len(common)), self.cross, self.own + own[..., None] * np.eye(own.shape[-1])
+            self.common + common * np.eye(len(common)),
+            self.cross,
+            self.own + own[..., None] * np.eye(own.shape[-1]),
         )
 
     def scaled(self, scales: np.ndarray) -> Arrow:
         """Multiplied by a diagonal matrix on both sides."""
         common, own = self.split(scales)
         return Arrow(
-            self.common * common * common[:, None], self.cross * common * own[..., None], self.own * own[:, None] * own[..., None]
+            self.common * common * common[:, None],
+            self.cross * common * own[..., None],
+            self.own * own[:, None] * own[..., None],
         )
 
     def add_blocks(self, index: np.ndarray, matrices: np.ndarray) -> None:
@@ -52,7 +56,9 @@ class Arrow(NamedTuple):
 
     def select(self, common: np.ndarray, own: np.ndarray) -> Arrow:
         """The rows and columns of some common coefficients, and of the same own ones in every group."""
-        return Arrow(self.common[np.ix_(common, common)], self.cross[:, own][..., common], self.own[:, own][..., own])
+        return Arrow(
+            self.common[np.ix_(common, common)], self.cross[:, own][..., common], self.own[:, own][..., own]
+        )
 
 
 def _inverse_root(matrix: np.ndarray) -> np.ndarray:
@@ -60,7 +66,9 @@ def _inverse_root(matrix: np.ndarray) -> np.ndarray:
     if not matrix.size:
         return matrix
     for jitter in (0, 1e-12, 1e-9, 1e-6):  # rounding can lose a weak prior beside a huge count
-        factor, failed = lapack.dpotrf(matrix + np.diag(jitter * matrix.diagonal()) if jitter else matrix, lower=True)
+        factor, failed = lapack.dpotrf(
+            matrix + np.diag(jitter * matrix.diagonal()) if jitter else matrix, lower=True
+        )
         if not failed:
             return np.asarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
     raise np.linalg.LinAlgError("The precision matrix is not positive definite.")

@@ -25,7 +25,9 @@ def free_log_density(distribution: Any, bounds: Bounds, free: Array) -> tuple[Ar
 @compiled("bounds")
 def _expansion(distribution: Any, bounds: Bounds, free: Array) -> tuple[Array, Array, Array]:
     def with_slope(free: Array) -> tuple[Array, Array]:
-        return jax.jvp(lambda x: free_log_density(distribution, bounds, x)[1], (free,), (jnp.ones_like(free),))  # type: ignore[no-any-return]
+        return jax.jvp(
+            lambda x: free_log_density(distribution, bounds, x)[1], (free,), (jnp.ones_like(free),)
+        )
 
     (value, slope), (_, bend) = jax.jvp(with_slope, (free,), (jnp.ones_like(free),))
     return value, slope, -bend

@@ -28,7 +28,7 @@ _WIDEST = 1.5
 
 
 class Cavity(NamedTuple):
-    """``linear · x − ½ xᵀ curvature x`` for each level, with a diagonal curvature unless the prior is coupled."""
+    """``linear · x − ½ xᵀ curvature x`` for each level; diagonal unless the prior is coupled."""
 
     curvature: np.ndarray
     linear: np.ndarray
@@ -50,13 +50,19 @@ class Cavity(NamedTuple):
         bordered = np.full((levels, size + 1, size + 1), 1e150)
         bordered[:, -1, :-1], values = self.linear, []
         for diagonal, coupling in zip(precision.diagonal, precision.coupling, strict=True):
-            np.add(self.curvature, Precision(diagonal, precision.directions, coupling).dense(), out=bordered[:, :-1, :-1])
+            np.add(
+                self.curvature,
+                Precision(diagonal, precision.directions, coupling).dense(),
+                out=bordered[:, :-1, :-1],
+            )
             try:
                 factor = np.linalg.cholesky(bordered)
             except np.linalg.LinAlgError:  # rounding, far out on the grid
                 values.append(np.full(levels, -np.inf))
             else:
-                values.append((factor[:, -1, :-1] ** 2).sum(1) / 2 - np.log(factor.diagonal(0, 1, 2)[:, :-1]).sum(1))
+                values.append(
+                    (factor[:, -1, :-1] ** 2).sum(1) / 2 - np.log(factor.diagonal(0, 1, 2)[:, :-1]).sum(1)
+                )
         return np.asarray(np.array(values) + precision.log_determinant() / 2)
 
 
@@ -75,12 +81,16 @@ class Hyper:
     def branch(self) -> Hyper:
         """A copy that can be updated without changing this one."""
         other = copy.copy(self)
-        other.centre, other.width, other._points, other._cumulative = map(np.copy, (self.centre, self.width, self._points, self._cumulative))
+        other.centre, other.width, other._points, other._cumulative = map(
+            np.copy, (self.centre, self.width, self._points, self._cumulative)
+        )
         return other
 
     def values(self, free: np.ndarray) -> np.ndarray:
         """On their own scales."""
-        return np.stack([prior.bounds.constrain(free[..., i])[0] for i, prior in enumerate(self._priors)], axis=-1)
+        return np.stack(
+            [prior.bounds.constrain(free[..., i])[0] for i, prior in enumerate(self._priors)], axis=-1
+        )
 
     def precision(self, free: np.ndarray | None = None) -> Precision:
         """The block's prior precision, by default at the centre."""
@@ -94,7 +104,10 @@ class Hyper:
         return Cavity(inverse - precision.dense(), (inverse @ mean[index][..., None])[..., 0])
 
     def update(self, mean: np.ndarray, marginals: Marginals) -> float:
-        """Move each hyperparameter towards its conditional median. Returns the longest move, in its own sds."""
+        """Move each hyperparameter towards its conditional median.
+
+        Returns the longest move, in its own sds.
+        """
         cavity, longest = self._cavity(mean, marginals), 0.0
         for i, prior in enumerate(self._priors):
             candidates = np.repeat(self.centre[None], len(_GRID), axis=0)
@@ -103,7 +116,9 @@ class Hyper:
                 evidence = cavity.log_evidence(self.precision(candidates))
             if self.piece.block.shared:
                 evidence = evidence.sum(1, keepdims=True)
-            density = np.nan_to_num(evidence + expansion(prior, candidates[..., i])[0], nan=-1e300, neginf=-1e300)
+            density = np.nan_to_num(
+                evidence + expansion(prior, candidates[..., i])[0], nan=-1e300, neginf=-1e300
+            )
             # Interpolating the square root of the fall stays smooth where the density drops off a cliff.
             fall = np.sqrt(np.minimum(density.max(0) - density, 1e4) + 4)
             weights = np.exp(-(np.maximum(_REFINE @ fall, 1) ** 2))
@@ -113,7 +128,9 @@ class Hyper:
             low, median, high = self._quantile(np.array([0.1, 0.5, 0.9])[:, None], i)
             move, spread = median - self.centre[:, i], (high - low) / 2.56
             self.centre[:, i] += _DAMPING * np.clip(move, -1, 1)
-            longest = max(longest, np.abs(move / spread).max(), np.abs(np.log(spread / self.width[:, i])).max() / 10)
+            longest = max(
+                longest, np.abs(move / spread).max(), np.abs(np.log(spread / self.width[:, i])).max() / 10
+            )
             self.width[:, i] = np.clip(np.maximum(spread, np.abs(move) / 2), self.width[:, i] / 4, _WIDEST)
         return float(longest)
 
@@ -121,8 +138,13 @@ class Hyper:
         """For levels of shape (n, sets or 1)."""
         cumulative, points = self._cumulative[..., i], self._points[..., i]
         above = (cumulative[:, None] < levels).sum(0).clip(1, len(_FINE) - 1)
-        low, high, start = (np.take_along_axis(a, at, 0) for a, at in ((cumulative, above - 1), (cumulative, above), (points, above - 1)))
-        return np.asarray(start + (points[1] - points[0]) * ((levels - low) / (high - low + 1e-300)).clip(0, 1))
+        low, high, start = (
+            np.take_along_axis(a, at, 0)
+            for a, at in ((cumulative, above - 1), (cumulative, above), (points, above - 1))
+        )
+        return np.asarray(
+            start + (points[1] - points[0]) * ((levels - low) / (high - low + 1e-300)).clip(0, 1)
+        )
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """A Latin hypercube from the conditional densities: (count, sets, number)."""

@@ -40,7 +40,9 @@ def fit_laplace(spec: Specification, count: int, seed: int, progress: Callable[[
     part_of, free = rng.permutation(count) % parts, rng.standard_normal((count, layout.size))
 
     def draw(part: int) -> None:
-        precisions = {h.piece.block.name: h.precision(v[part]) for h, v in zip(pilot.hypers, values, strict=True)}
+        precisions = {
+            h.piece.block.name: h.precision(v[part]) for h, v in zip(pilot.hypers, values, strict=True)
+        }
         mean, root = condition(layout, pilot.quadratic, precisions)
         free[part_of == part] = mean + root.colour(free[part_of == part])
 

@@ -37,14 +37,29 @@ class _Point(NamedTuple):
 
 @compiled()
 def _transition(
-    target: Target, point: _Point, momentum: Array, variances: Array, step_size: Array, depth: Array, key: Array
+    target: Target,
+    point: _Point,
+    momentum: Array,
+    variances: Array,
+    step_size: Array,
+    depth: Array,
+    key: Array,
 ) -> tuple[_Point, tuple[Array, ...]]:
     _, leapfrog = velocity_verlet(lambda position: -target.evaluate(position)[0], euclidean_kinetic_energy)
     state = IntegratorState(point.position, momentum, point.potential, point.gradient)
     key = jax.random.wrap_key_data(key, impl="threefry2x32")
-    tree = build_tree(leapfrog, euclidean_kinetic_energy, state, variances, step_size, key, 1000.0, (depth, MAX_TREE_DEPTH))
+    tree = build_tree(
+        leapfrog, euclidean_kinetic_energy, state, variances, step_size, key, 1000.0, (depth, MAX_TREE_DEPTH)
+    )
     acceptance = tree.sum_accept_probs / tree.num_proposals
-    stats = tree.diverging, acceptance, tree.num_proposals, tree.depth, tree.z_proposal_energy, -tree.z_proposal_pe
+    stats = (
+        tree.diverging,
+        acceptance,
+        tree.num_proposals,
+        tree.depth,
+        tree.z_proposal_energy,
+        -tree.z_proposal_pe,
+    )
     return _Point(tree.z_proposal, tree.z_proposal_pe, tree.z_proposal_grad), stats
 
 
@@ -61,7 +76,9 @@ class _Chain:
         self.variances, self.step_size = np.ones(target.size), min(1.0, 1.2 * target.size**-0.25)
         # A step of length zero from an unlikely energy is always accepted, and yields the first gradient.
         for spread in (1.0, 0.3, 0.1, 0.0):
-            self._point = _Point(spread * rng.standard_normal(target.size), np.asarray(1e300), np.zeros(target.size))
+            self._point = _Point(
+                spread * rng.standard_normal(target.size), np.asarray(1e300), np.zeros(target.size)
+            )
             self._move(0.0, 1)
             if self._point.potential < 1e300 and np.isfinite(self._point.gradient).all():
                 return
@@ -70,8 +87,10 @@ class _Chain:
     def _move(self, step_size: float, depth: int) -> tuple[np.ndarray, ...]:
         momentum = self._rng.standard_normal(len(self.variances)) / np.sqrt(self.variances)
         key = self._rng.integers(2**32, size=2, dtype=np.uint32)
-        self._point, stats = _transition(self._target, self._point, momentum, self.variances, np.float64(step_size), depth, key)
-        return stats  # type: ignore[no-any-return]
+        self._point, stats = _transition(
+            self._target, self._point, momentum, self.variances, np.float64(step_size), depth, key
+        )
+        return stats
 
     def adapt(self, count: int, target_accept: float) -> np.ndarray:
         """Tune the step size by stochastic approximation, and give the positions visited."""
@@ -99,7 +118,10 @@ def _warm_up(chains: list[_Chain], count: int, target_accept: float, run: Callab
     windows = np.diff((count * np.array([0, 0.15, 0.7, 1])).astype(int))
     for window, length in enumerate(windows):
         positions = np.concatenate(run(lambda chain, length=length: chain.adapt(length, target_accept)))
-        step_size, variances = np.exp(np.mean([np.log(chain.step_size) for chain in chains])), chains[0].variances
+        step_size, variances = (
+            np.exp(np.mean([np.log(chain.step_size) for chain in chains])),
+            chains[0].variances,
+        )
         if window == 1 and len(positions) > 20:
             # Shrink the log variances towards the pilot's, by as much as sampling noise explains.
             logs, noise = np.log(positions.var(0) + 1e-6), 4 / len(positions)
@@ -123,7 +145,9 @@ def fit_nuts(
     pilot = Pilot(spec, layout)
     pilot.iterate(0.2)
     with double_precision():
-        target = jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), make_target(spec, pilot, sizes or sizes_of(spec)))
+        target = jax.tree.map(
+            lambda leaf: jnp.asarray(np.asarray(leaf)), make_target(spec, pilot, sizes or sizes_of(spec))
+        )
     stopped = threading.Event()
 
     def tick() -> None:

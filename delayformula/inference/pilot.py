@@ -36,9 +36,13 @@ class Pilot:
         self._free, self._offsets = self._objective.start(), np.zeros((1, layout.size))
         self._drift = np.inf  # how far the predictors have moved since the curvature was computed
         self._damping, self._reach = 0.5, layout.linear.reach()
+        self._pace, self._direction = 1.0, np.zeros(layout.size)
         self._values, self._gradient = self._evaluate(self._free)
         if not np.isfinite(self._values).all():
-            raise FitError("The data are impossible under the priors' typical values. Check any priors and offsets that you set.")
+            raise FitError(
+                "The data are impossible under the priors' typical values. Check any priors and offsets "
+                "that you set."
+            )
 
     def branch(self) -> Pilot:
         """A pilot that can go on from here without changing this one."""
@@ -55,7 +59,9 @@ class Pilot:
             return np.where(np.isfinite(values.sum() + gradient.sum()), values, -np.inf), gradient
 
     def _log_prior(self, free: np.ndarray) -> float:
-        return float(sum(hyper.precision().log_density(free[hyper.piece.index]).sum() for hyper in self.hypers))
+        return float(
+            sum(hyper.precision().log_density(free[hyper.piece.index]).sum() for hyper in self.hypers)
+        )
 
     def _solve(self) -> float:
         self.mean, self.root = condition(self.layout, self.quadratic, self._precisions())
@@ -64,7 +70,9 @@ class Pilot:
 
     def _propose(self, tolerance: float) -> None:
         """Solve the working model at the current point, and measure how far its answer lies."""
-        if self._drift > min(tolerance, 0.4):  # the curvature is the dearest part, and a stale one only slows the steps
+        if self._drift > min(
+            tolerance, 0.4
+        ):  # the curvature is the dearest part, and a stale one only slows the steps
             self._curvature, self._drift = self._objective.curvature(self._free), 0.0
         self.quadratic = Quadratic(self._curvature, self._gradient + self._curvature.times(self._free))
         self.distance, moved = self._solve(), 0.0
@@ -87,6 +95,14 @@ class Pilot:
                 slope[hyper.piece.index] -= hyper.precision().times(self._free[hyper.piece.index])
             damped = self._curvature.plus_diagonal(self._damping * np.abs(slope) * self._reach)
             step, _ = condition(self.layout, Quadratic(damped, slope), self._precisions())
+        else:
+            # Near the answer, the hyperparameters and a changing curvature can make the steps swing to and
+            # fro.
+            direction = step / np.sqrt(self.marginals.variances)
+            self._pace = (
+                max(self._pace / 2, 0.25) if direction @ self._direction < 0 else min(self._pace * 1.5, 1)
+            )
+            step, self._direction = self._pace * step, direction
         with np.errstate(all="ignore"):
             here, there = (self._objective.predictors(self._free + share * step) for share in (0, 0.01))
         changes = [100 * (there[name] - here[name]) for name in here]
@@ -96,7 +112,9 @@ class Pilot:
             values, gradient = self._evaluate(free)
             if values.mean() + self._log_prior(free) > before - 0.01:
                 self._free, self._values, self._gradient = free, values, gradient
-                self._drift += np.inf if attempt else length * max(np.sqrt((change**2).mean()) for change in changes)
+                self._drift += (
+                    np.inf if attempt else length * max(np.sqrt((change**2).mean()) for change in changes)
+                )
                 self._damping = self._damping * 0.7 if length == 1 else min(self._damping * 3, 2)
                 return True
             length /= 3
@@ -121,13 +139,20 @@ class Pilot:
         points, over the square root of the number of coefficients. If it is large, the points have
         met a wall, and are drawn in until they do not.
         """
+        self._pace, self._direction = 1.0, 0 * self._direction
         offsets, misfits = self.root.colour(noise), []
         for share in (1, 0.5, 0.25, 0.1, 0):
             self._offsets = share * np.concatenate([offsets, -offsets])
             self._values, self._gradient = self._evaluate(self._free)
             with np.errstate(all="ignore"):
-                quadratic = [(self._gradient - self._curvature.times(offset) / 2) @ offset for offset in self._offsets]
-                misfits.append(np.nan_to_num(np.std(self._values - quadratic) / np.sqrt(self.layout.size), nan=1e9).clip(max=1e9))
+                quadratic = [
+                    (self._gradient - self._curvature.times(offset) / 2) @ offset for offset in self._offsets
+                ]
+                misfits.append(
+                    np.nan_to_num(np.std(self._values - quadratic) / np.sqrt(self.layout.size), nan=1e9).clip(
+                        max=1e9
+                    )
+                )
             if misfits[-1] <= MOST_MISFIT:
                 break
         return float(misfits[0])

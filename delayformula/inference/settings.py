@@ -31,7 +31,13 @@ class Settings(NamedTuple):
 
     @classmethod
     def checked(
-        cls, method: str, seed: int, chains: int = 4, draws: int | None = None, warmup: int = 150, target_accept: Any = 0.85
+        cls,
+        method: str,
+        seed: int,
+        chains: int = 4,
+        draws: int | None = None,
+        warmup: int = 150,
+        target_accept: Any = 0.85,
     ) -> Settings:
         check_choice("method", method, _DRAWS, FitError)
         if not isinstance(target_accept, float) or not 0 < target_accept < 1:
@@ -46,11 +52,16 @@ class Settings(NamedTuple):
         )
 
 
-def run(spec: Specification, settings: Settings, progress: bool | None, sizes: Mapping[str, int] | None) -> Sample:
+def run(
+    spec: Specification, settings: Settings, progress: bool | None, sizes: Mapping[str, int] | None
+) -> Sample:
     """Fit by the chosen method."""
     method, seed, chains, draws, warmup, target_accept = settings
     if chains * draws * spec.layout.size > _MOST_NUMBERS:
-        raise FitError(f"{chains * draws:,} draws of {spec.layout.size:,} coefficients are too many to hold. Lower draws=.")
+        raise FitError(
+            f"{chains * draws:,} draws of {spec.layout.size:,} coefficients are too many to hold. Lower "
+            "draws=."
+        )
     try:
         with serial_blas:
             if method == "laplace":
@@ -60,6 +71,7 @@ def run(spec: Specification, settings: Settings, progress: bool | None, sizes: M
                 return fit_nuts(spec, chains, draws, warmup, target_accept, seed, advance, sizes)
     except np.linalg.LinAlgError as error:
         raise FitError(
-            "The model is too ill-conditioned to fit. Rescale any very large covariate, tighten vague priors, "
+            "The model is too ill-conditioned to fit. Rescale any very large covariate, tighten vague "
+            "priors, "
             "or remove terms that overlap."
         ) from error

@@ -64,17 +64,22 @@ class Target:
 
     def evaluate(self, position: Array) -> tuple[Array, tuple[Array, list[Array]]]:
         """The log density; and the free coefficients and each part's hyperparameters there."""
-        total, start, hypers, precisions, diagonals = 0.0, len(self.order), [], [], []
+        total, start, hypers, diagonals = jnp.zeros(()), len(self.order), [], []
+        precisions: list[Any] = []
         for part in self.parts:
             if part.structure is None:
                 hypers.append(part.centre)
                 precisions.append(None)
                 diagonals.append(jnp.zeros(part.index.shape))
                 continue
-            free = part.centre + part.width * position[start : start + part.centre.size].reshape(part.centre.shape)
+            free = part.centre + part.width * position[start : start + part.centre.size].reshape(
+                part.centre.shape
+            )
             start += part.centre.size
-            values, densities = zip(*map(free_log_density, part.distributions, part.bounds, free.T), strict=True)
-            total += sum(densities).sum()
+            values, densities = zip(
+                *map(free_log_density, part.distributions, part.bounds, free.T), strict=True
+            )
+            total += jnp.stack(densities).sum()
             hypers.append(jnp.stack(values, axis=-1))
             precisions.append(precision := part.structure.precision(hypers[-1]))
             diagonals.append(jnp.broadcast_to(precision.full_diagonal(), part.index.shape))
@@ -97,7 +102,10 @@ class Target:
 
 
 def sizes_of(spec: Specification) -> dict[str, int]:
-    """The lengths that change from one date to the next. Padding to their maxima lets fits share a program."""
+    """The lengths that change from one date to the next.
+
+    Padding to their maxima lets fits share a program.
+    """
     sizes = {block.name: block.shape[1] for block in spec.blocks}
     return sizes | {" dates": spec.dates, " incomplete": max(int(spec.rows.incomplete.sum()), 1)}
 
@@ -114,7 +122,9 @@ def make_target(spec: Specification, pilot: Pilot, sizes: Mapping[str, int]) -> 
 
     dates = np.minimum(np.arange(sizes[" dates"]), spec.dates - 1)
     linear = layout.linear._replace(
-        features={name: a[:, :, dates] if a.shape[2] > 1 else a for name, a in layout.linear.features.items()},
+        features={
+            name: a[:, :, dates] if a.shape[2] > 1 else a for name, a in layout.linear.features.items()
+        },
         offsets={name: a[:, dates] for name, a in layout.linear.offsets.items()},
     )
     rows = spec.rows.take((dates[:, None] * spec.groups + np.arange(spec.groups)).ravel())

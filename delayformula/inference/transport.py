@@ -46,7 +46,7 @@ class Transport:
 
     def __call__(self, noise: Array, prior_precision: Array) -> tuple[Array, Array]:
         """Free coefficients, and the log Jacobian up to a constant, given the prior precision's diagonal."""
-        linear, rough, log_jacobian = self.linear, noise[:0], 0.0
+        linear, rough, log_jacobian = self.linear, noise[:0], jnp.zeros(())
         if len(self.rough):
             precision = self.cavity.curvature + prior_precision[self.rough]
             standard = self.correlation.colour(noise[None, len(self.core) :])[0] / self.spread
@@ -55,12 +55,16 @@ class Transport:
             pull = self.own_by_rough[0] @ common + (self.own_by_rough[1] @ own[..., None])[..., 0]
             linear = linear - jnp.concatenate([self.common_by_rough @ rough, pull.ravel()])
             log_jacobian = -jnp.log(precision).sum() / 2
-        core, log_determinant = _draw(self.curvature, prior_precision[self.core], linear, noise[: len(self.core)])
+        core, log_determinant = _draw(
+            self.curvature, prior_precision[self.core], linear, noise[: len(self.core)]
+        )
         return jnp.concatenate([core, rough])[self.order], log_jacobian - log_determinant
 
 
 def _inverse_factor(matrix: Array) -> Array:
-    return solve_triangular(jnp.linalg.cholesky(matrix, symmetrize_input=False), np.eye(len(matrix)), lower=True)
+    return solve_triangular(
+        jnp.linalg.cholesky(matrix, symmetrize_input=False), np.eye(len(matrix)), lower=True
+    )
 
 
 def _root(precision: Arrow) -> Root:
@@ -80,7 +84,9 @@ def _draw(curvature: Arrow, diagonal: Array, linear: Array, noise: Array) -> tup
     return _draw_forward(curvature, diagonal, linear, noise)[0]
 
 
-def _draw_forward(curvature: Arrow, diagonal: Array, linear: Array, noise: Array) -> tuple[tuple[Array, Array], Any]:
+def _draw_forward(
+    curvature: Arrow, diagonal: Array, linear: Array, noise: Array
+) -> tuple[tuple[Array, Array], Any]:
     root = _root(curvature.plus_diagonal(diagonal))
     mean, deviation = root.colour(jnp.stack([root.whiten(linear), noise]))
     log_determinant = -jnp.log(root.common.diagonal()).sum() - jnp.log(root.own.diagonal(0, 1, 2)).sum()
@@ -97,14 +103,18 @@ def _draw_backward(saved: Any, cotangents: tuple[Array, Array]) -> tuple[None, A
     # from the determinant, less the lower triangle of u wᵀ with its diagonal halved.
     def through(rows: Array, u: Array, w: Array) -> Array:
         identity = np.eye(u.shape[-1])
-        middle = by_determinant * identity / 2 - u[..., None] * w[..., None, :] * (np.tri(len(identity)) - identity / 2)
+        middle = by_determinant * identity / 2 - u[..., None] * w[..., None, :] * (
+            np.tri(len(identity)) - identity / 2
+        )
         return (rows * (middle @ rows)).sum(-2)
 
     own_columns = (root.link.mT @ root.own).transpose(1, 0, 2).reshape(len(root.common), own_u.size)
     common_rows = jnp.concatenate([root.common, -root.common @ own_columns], axis=1)
     from_common = (common_u @ common_rows[:, len(common_u) :]).reshape(own_u.shape)
     own = through(root.own, own_u, own_w) - from_common * (own_w[..., None] * root.own).sum(1)
-    by_diagonal = through(common_rows, common_u, common_w) + jnp.concatenate([jnp.zeros_like(common_u), own.ravel()])
+    by_diagonal = through(common_rows, common_u, common_w) + jnp.concatenate(
+        [jnp.zeros_like(common_u), own.ravel()]
+    )
     return None, by_diagonal - by_linear * mean, by_linear, by_noise
 
 
@@ -121,7 +131,9 @@ def make_transport(pilot: Pilot) -> Transport:
     core, rough = np.flatnonzero(~is_rough), np.flatnonzero(is_rough)
     common, own = curvature.split(is_rough)
     core_common, core_own, rough_common, rough_own = map(np.flatnonzero, (~common, ~own[0], common, own[0]))
-    from_groups = curvature.cross[:, rough_own][..., core_common].reshape(layout.groups * len(rough_own), len(core_common))
+    from_groups = curvature.cross[:, rough_own][..., core_common].reshape(
+        layout.groups * len(rough_own), len(core_common)
+    )
     correlation = Root.of(curvature.plus_diagonal(prior_precision).select(rough_common, rough_own))
     return Transport(
         core=core,
@@ -129,8 +141,13 @@ def make_transport(pilot: Pilot) -> Transport:
         order=np.argsort(np.concatenate([core, rough])),
         curvature=curvature.select(core_common, core_own),
         linear=pilot.quadratic.linear[core],
-        common_by_rough=np.concatenate([curvature.common[np.ix_(core_common, rough_common)], from_groups.T], axis=1),
-        own_by_rough=(curvature.cross[:, core_own][..., rough_common], curvature.own[:, core_own][..., rough_own]),
+        common_by_rough=np.concatenate(
+            [curvature.common[np.ix_(core_common, rough_common)], from_groups.T], axis=1
+        ),
+        own_by_rough=(
+            curvature.cross[:, core_own][..., rough_common],
+            curvature.own[:, core_own][..., rough_own],
+        ),
         cavity=Cavity.diagonal(pilot.mean[rough], pilot.marginals.variances[rough], prior_precision[rough]),
         correlation=correlation,
         spread=np.sqrt(Marginals(correlation).variances),

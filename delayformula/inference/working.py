@@ -45,7 +45,9 @@ class Objective:
 
     def __init__(self, spec: Specification, layout: Layout) -> None:
         self.spec, self.layout = spec, layout
-        self._plain = [(piece.block.priors[0], piece.index) for piece in layout.pieces if piece.structure is None]
+        self._plain = [
+            (piece.block.priors[0], piece.index) for piece in layout.pieces if piece.structure is None
+        ]
 
     def start(self) -> np.ndarray:
         """Flat curves, and typical values for everything else."""
@@ -85,10 +87,14 @@ class Objective:
             values[start : start + step] += by_row.reshape(len(some), rows).sum(1)
             slopes = {name: slope.reshape(-1, len(some), rows) for name, slope in slopes.items()}
             if (bends := self._bends(some)) is None:
-                gradient += self.layout.linear.pull_back({name: slope.sum(1) for name, slope in slopes.items()})
+                gradient += self.layout.linear.pull_back(
+                    {name: slope.sum(1) for name, slope in slopes.items()}
+                )
             else:
                 for i, factor in enumerate(bends[0]):
-                    gradient += factor * self.layout.linear.pull_back({name: slope[:, i] for name, slope in slopes.items()})
+                    gradient += factor * self.layout.linear.pull_back(
+                        {name: slope[:, i] for name, slope in slopes.items()}
+                    )
         return values, gradient / len(points)
 
     def curvature(self, free: np.ndarray) -> Arrow:
@@ -97,21 +103,27 @@ class Objective:
         predictors = self.predictors(free)
         common, own = layout.common_features, layout.own_features
         summed = np.zeros((len(common), len(common)))
-        cross, owns = np.empty((spec.groups, len(own), len(common))), np.empty((spec.groups, len(own), len(own)))
+        cross, owns = (
+            np.empty((spec.groups, len(own), len(common))),
+            np.empty((spec.groups, len(own), len(own))),
+        )
         step = max(_HESSIAN_NUMBERS // (spec.dates * sum(map(len, predictors.values())) ** 2), 1)
         for start in range(0, spec.groups, step):
             groups = np.arange(start, min(start + step, spec.groups))
             index = (groups[:, None] + spec.groups * np.arange(spec.dates)).ravel()
             some = {name: values[:, index] for name, values in predictors.items()}
             hessians = curvatures(spec.likelihood, some, spec.rows.take(index))
-            parts = zip(groups, np.split(hessians, len(groups)), strict=True)
+            parts = zip(groups.tolist(), np.split(hessians, len(groups)), strict=True)
             for group, matrix in zip(groups, in_threads(self._by_features, parts), strict=True):
                 summed += matrix[np.ix_(common, common)]
                 cross[group], owns[group] = matrix[np.ix_(own, common)], matrix[np.ix_(own, own)]
         curvature, diagonal = Arrow(summed, cross, owns), self._priors(free)[2]
         if (bends := self._bends(free)) is not None:
             _, slopes = batches.slopes(spec.likelihood, predictors, spec.rows)
-            curvature, diagonal = curvature.scaled(bends[0]), diagonal - layout.linear.pull_back(slopes) * bends[1]
+            curvature, diagonal = (
+                curvature.scaled(bends[0]),
+                diagonal - layout.linear.pull_back(slopes) * bends[1],
+            )
         for _, index in self._plain:
             diagonal[index] = np.maximum(np.abs(diagonal[index]), 1e-6)  # a heavy tail curves the wrong way
         return curvature.plus_diagonal(diagonal)
@@ -123,7 +135,13 @@ class Objective:
         for name, span in linear.spans().items():
             features, width = linear.features[name], len(linear.offsets[name])
             features = features[group % len(features)].transpose(1, 0, 2)
-            slots.append((span, slice(start, start + width), np.broadcast_to(features, (len(features), width, features.shape[2]))))
+            slots.append(
+                (
+                    span,
+                    slice(start, start + width),
+                    np.broadcast_to(features, (len(features), width, features.shape[2])),
+                )
+            )
             start += width
         matrix = np.empty((linear.own.shape[1],) * 2)
         slots.sort(key=lambda slot: len(slot[2]))
@@ -137,10 +155,14 @@ class Objective:
         return _nearest_semidefinite(matrix)
 
 
-def condition(layout: Layout, quadratic: Quadratic, precisions: Mapping[str, Precision]) -> tuple[np.ndarray, Root]:
+def condition(
+    layout: Layout, quadratic: Quadratic, precisions: Mapping[str, Precision]
+) -> tuple[np.ndarray, Root]:
     """The Gaussian posterior of the working model, given each structured block's prior precision."""
     diagonal = np.zeros(layout.size)
-    structured = [(piece.index, precisions[piece.block.name]) for piece in layout.pieces if piece.structure is not None]
+    structured = [
+        (piece.index, precisions[piece.block.name]) for piece in layout.pieces if piece.structure is not None
+    ]
     for index, precision in structured:
         diagonal[index] = precision.diagonal
     arrow = quadratic.curvature.plus_diagonal(diagonal)

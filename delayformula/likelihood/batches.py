@@ -31,7 +31,7 @@ def in_batches(program: Callable[..., Any], arguments: Any, rows: np.ndarray, si
 
     def run(start: int) -> Any:
         index = rows.take(np.arange(start, start + size), mode="clip")
-        return program(*tree.unflatten(array.take(index % array.shape[-1], axis=-1) for array in arrays))
+        return program(*jax.tree.unflatten(tree, [a.take(index % a.shape[-1], axis=-1) for a in arrays]))
 
     results = in_threads(run, range(0, len(rows), size))
     return jax.tree.map(lambda *parts: np.concatenate(parts, axis=-1)[..., : len(rows)], *results)
@@ -42,7 +42,10 @@ def _by_completeness(program: Callable[..., Any], predictors: Arrays, rows: Rows
     incomplete = np.resize(rows.incomplete, predictors["y"].shape[-1]) > 0
     subsets = [(summed, np.flatnonzero(incomplete == summed)) for summed in (True, False)]
     subsets = [(summed, index) for summed, index in subsets if len(index)]
-    results = [in_batches(partial(program, summed=summed), (predictors, rows), index, size) for summed, index in subsets]
+    results = [
+        in_batches(partial(program, summed=summed), (predictors, rows), index, size)
+        for summed, index in subsets
+    ]
     if len(results) == 1:
         return results[0]
     order = np.argsort(np.concatenate([index for _, index in subsets]))
@@ -78,10 +81,12 @@ def slopes(likelihood: Likelihood, predictors: Arrays, rows: Rows) -> tuple[np.n
 def parameters(likelihood: Likelihood, predictors: Arrays, is_open: np.ndarray | None) -> Parameters:
     """Each row's distribution."""
     rows = np.arange(predictors["y"].shape[-1])
-    return in_batches(partial(_parameters, likelihood), (predictors, is_open), rows, 2048)  # type: ignore[no-any-return]
+    return in_batches(partial(_parameters, likelihood), (predictors, is_open), rows, 2048)
 
 
-def draw_totals(likelihood: Likelihood, predictors: Arrays, rows: Rows, rng: np.random.Generator) -> np.ndarray:
+def draw_totals(
+    likelihood: Likelihood, predictors: Arrays, rows: Rows, rng: np.random.Generator
+) -> np.ndarray:
     """A total for each row, from its distribution given what has been reported."""
     count = predictors["y"].shape[-1]
     arguments = predictors, rows, rng.random((remainder.UNIFORMS, count))

@@ -31,7 +31,9 @@ def curvatures(likelihood: Likelihood, predictors: Arrays, rows: Rows) -> np.nda
         return _by_brute_force(likelihood, predictors, rows)
     # Gauss-Newton in the hazards: the link's own curvature has mean zero, and is left out.
     natural, delays = _natural_curvature(likelihood, predictors, rows), len(rows.counts)
-    moving = in_batches(partial(_hazard_slopes, likelihood.link), (predictors, rows.is_open), np.arange(len(natural)), BATCH)
+    moving = in_batches(
+        partial(_hazard_slopes, likelihood.link), (predictors, rows.is_open), np.arange(len(natural)), BATCH
+    )
     parts = {"y": (0, 1.0), "theta": (delays + 1, 1.0), "cell": (1, 1.0), "phi": (delays + 2, 1.0)}
     if "reporting" in predictors:
         parts["reporting"] = 0, expit(-predictors["reporting"]).reshape(-1, 1, 1)
@@ -40,7 +42,9 @@ def curvatures(likelihood: Likelihood, predictors: Arrays, rows: Rows) -> np.nda
         blocks = []
         for name, values in sorted(predictors.items()):
             if name in moving:
-                blocks.append(np.ascontiguousarray(moving[name].transpose(2, 0, 1)) @ matrices[:, 1 : delays + 1])
+                blocks.append(
+                    np.ascontiguousarray(moving[name].transpose(2, 0, 1)) @ matrices[:, 1 : delays + 1]
+                )
             else:
                 blocks.append(matrices[:, parts[name][0] :][:, : len(values)] * parts[name][1])
         return np.concatenate(blocks, axis=1)
@@ -71,14 +75,18 @@ def _hazard_slopes(link: str, predictors: links.Predictors, is_open: Array | Non
     _, change = jax.linearize(logit_hazards, moving)
 
     def along(name: str, unit: Array) -> Array:
-        return change({key: unit[:, None] + 0 * values if key == name else 0 * values for key, values in moving.items()})  # type: ignore[no-any-return]
+        return change(
+            {key: unit[:, None] + 0 * values if key == name else 0 * values for key, values in moving.items()}
+        )
 
     return {name: jax.vmap(partial(along, name))(jnp.eye(len(values))) for name, values in moving.items()}
 
 
 @compiled("likelihood")
 def _remainders(likelihood: Likelihood, predictors: links.Predictors, rows: Rows) -> tuple[Array, Array]:
-    points, terms = remainder.quadrature(likelihood.family.split(likelihood.parameters(predictors, rows.is_open), rows)[1])
+    points, terms = remainder.quadrature(
+        likelihood.family.split(likelihood.parameters(predictors, rows.is_open), rows)[1]
+    )
     return points, jax.nn.softmax(terms, axis=0)
 
 
@@ -93,22 +101,34 @@ def _natural_curvature(likelihood: Likelihood, predictors: Arrays, rows: Rows) -
     points, weights = np.zeros((2, remainder.POINTS, count))
     weights[0] = 1
     if len(incomplete):
-        points[:, incomplete], weights[:, incomplete] = in_batches(partial(_remainders, likelihood), (predictors, rows), incomplete, BATCH)
+        points[:, incomplete], weights[:, incomplete] = in_batches(
+            partial(_remainders, likelihood), (predictors, rows), incomplete, BATCH
+        )
     row, point = np.nonzero(weights.T > _NEGLIGIBLE)
     starts, weights = np.searchsorted(row, np.arange(count)), weights[point, row]
     weights /= np.add.reduceat(weights, starts)[row]
 
-    at = {"cell": np.zeros((delays, len(row))), **{name: values.take(row, axis=1) for name, values in predictors.items()}}
+    at = {
+        "cell": np.zeros((delays, len(row))),
+        **{name: values.take(row, axis=1) for name, values in predictors.items()},
+    }
     nudges = (), ("y", "cell"), ("theta", "phi")
-    moved = {name: np.concatenate([values + _NUDGE * (name in nudge) for nudge in nudges], axis=1) for name, values in at.items()}
+    moved = {
+        name: np.concatenate([values + _NUDGE * (name in nudge) for nudge in nudges], axis=1)
+        for name, values in at.items()
+    }
     _, found = slopes(likelihood, moved, rows.take(row).completed(points[point, row]))
     stacked = np.concatenate([found.get(name, 0 * found["cell"]) for name in ("y", "cell", "theta", "phi")])
     gradient, *nearby = np.split(stacked, 3, axis=1)
     mean, by_location, by_dispersion = (
-        np.add.reduceat(values * weights, starts, axis=1).T for values in (gradient, *((gradient - other) / _NUDGE for other in nearby))
+        np.add.reduceat(values * weights, starts, axis=1).T
+        for values in (gradient, *((gradient - other) / _NUDGE for other in nearby))
     )
 
-    result, location, dispersion = np.zeros((count, len(stacked), len(stacked))), *np.split(np.arange(len(stacked)), 2)
+    result, location, dispersion = (
+        np.zeros((count, len(stacked), len(stacked))),
+        *np.split(np.arange(len(stacked)), 2),
+    )
     scores = np.zeros((count, remainder.POINTS, len(stacked)))
     scores[row, point] = (gradient.T - mean[row]) * np.sqrt(weights)[:, None]
     result[incomplete] = -scores[incomplete].mT @ scores[incomplete]

@@ -50,7 +50,9 @@ class GeneralizedDirichletMultinomial(Distribution):
     ) -> None:
         shape = jnp.broadcast_shapes(jnp.shape(concentration1), jnp.shape(concentration0))
         if not shape:
-            raise ValueError("The concentrations need a last axis, with one entry for each count but the last.")
+            raise ValueError(
+                "The concentrations need a last axis, with one entry for each count but the last."
+            )
         batch = jnp.broadcast_shapes(shape[:-1], jnp.shape(total_count))
         self.concentration1 = jnp.broadcast_to(jnp.asarray(concentration1, float), batch + shape[-1:])
         self.concentration0 = jnp.broadcast_to(jnp.asarray(concentration0, float), batch + shape[-1:])
@@ -62,7 +64,7 @@ class GeneralizedDirichletMultinomial(Distribution):
         return constraints.multinomial(self.total_count)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
-        def take(left: Array, step: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        def take(left: Array, step: tuple[Array, ...]) -> tuple[Array, Array]:
             count = BetaBinomial(step[1], step[2], left).sample(step[0]).astype(left.dtype)
             return left - count, count
 

@@ -119,7 +119,9 @@ class IndependentCells(Family):
     def sample(self, rng: np.random.Generator, p: Parameters) -> np.ndarray:
         none = np.zeros_like(p.log_stay[:1])
         unreported = np.concatenate([none + 1, np.exp(p.log_stay.cumsum(0)), none])
-        return sample_negative_binomial(rng, np.exp(p.log_mean) * np.abs(np.diff(unreported, axis=0)), p.dispersion)
+        return sample_negative_binomial(
+            rng, np.exp(p.log_mean) * np.abs(np.diff(unreported, axis=0)), p.dispersion
+        )
 
 
 def beta_binomial_kernel(successes: Array, failures: Array, alpha: Array, beta: Array) -> Array:
@@ -129,7 +131,12 @@ def beta_binomial_kernel(successes: Array, failures: Array, alpha: Array, beta: 
     return rising[0] + rising[1] - rising[2]
 
 
-FAMILIES = {"gdm": Gdm(), "multinomial": Family(), "marginal": IndependentCells(), "direct": IndependentCells()}
+FAMILIES = {
+    "gdm": Gdm(),
+    "multinomial": Family(),
+    "marginal": IndependentCells(),
+    "direct": IndependentCells(),
+}
 
 
 @dataclass(frozen=True)
@@ -152,8 +159,8 @@ class Likelihood:
             delay_dispersion=jnp.exp(predictors["phi"]) if "phi" in predictors else None,
         )
 
-    def log_prob(self, predictors: links.Predictors, rows: Rows, summed: Array | slice | None) -> Array:
-        """The log likelihood of each row. `summed` must select every incomplete row, each once."""
+    def log_prob(self, predictors: links.Predictors, rows: Rows, summed: Any) -> Array:
+        """The log likelihood of each row. `summed` indexes every incomplete row, or is None."""
         if_complete, rest = self.family.split(self.parameters(predictors, rows.is_open), rows)
         value = if_complete + rows.constant
         if summed is None:

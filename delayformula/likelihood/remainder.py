@@ -43,10 +43,14 @@ class Remainder(NamedTuple):
     length: Array  # n: (factors, rows), zero for a delay that is not observed
 
     @classmethod
-    def of(cls, log_ratio: Array, size: Array, late: Array, delays: tuple[Array, Array] | None = None) -> Remainder:
+    def of(
+        cls, log_ratio: Array, size: Array, late: Array, delays: tuple[Array, Array] | None = None
+    ) -> Remainder:
         """With a first factor of Γ(r + size) / (r + late)!."""
         first = size[None], (late + 1 - size)[None]
-        return cls(log_ratio, *(first if delays is None else map(jnp.concatenate, zip(first, delays, strict=True))))
+        return cls(
+            log_ratio, *(first if delays is None else map(jnp.concatenate, zip(first, delays, strict=True)))
+        )
 
 
 def _log_density(row: Remainder, r: Array) -> tuple[Array, Array]:
@@ -60,7 +64,7 @@ def _log_density(row: Remainder, r: Array) -> tuple[Array, Array]:
 
     state = jnp.ones_like(first * row.log_ratio), r * row.log_ratio + log_rising(row.start, row.length).sum(0)
     (ratios, values), _ = lax.scan(add_factor, state, (row.start, row.length))
-    return np.tri(_HEAD + 1, _HEAD, -1) @ (log(ratios + tiny(ratios)) + row.log_ratio), values
+    return jnp.dot(np.tri(_HEAD + 1, _HEAD, -1), log(ratios + tiny(ratios)) + row.log_ratio), values
 
 
 def _slope(row: Remainder, u: Array) -> Array:

@@ -25,8 +25,15 @@ class Rows(NamedTuple):
         return Rows(*(None if field is None else field.take(index, axis=-1) for field in self))
 
     def completed(self, remainder: np.ndarray) -> Rows:
-        """As if this many more cases, and no others, came after the observed cells. The constant is not updated."""
-        later, so_far, late = self.later + remainder * self.observed, self.so_far + remainder, self.late + remainder
+        """As if this many more cases, and no others, came after the observed cells.
+
+        The constant is not updated.
+        """
+        later, so_far, late = (
+            self.later + remainder * self.observed,
+            self.so_far + remainder,
+            self.late + remainder,
+        )
         return self._replace(later=later, so_far=so_far, late=late, incomplete=0 * self.incomplete)
 
 

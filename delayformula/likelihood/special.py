@@ -90,7 +90,9 @@ def _rising(x: Array, n: Array) -> tuple[Array, Array, Array]:
     over_x, over_end = 1 / x, 1 / end
     log_ratio, log_end = _log_near_one(end * over_x, n * over_x), log(end)
     gammas = [y * _polynomial(y * y, 1 / 12, -1 / 360, 1 / 1260, -1 / 1680) for y in (over_x, over_end)]
-    digammas = [y / 2 + y * y * _polynomial(y * y, 1 / 12, -1 / 120, 1 / 252, -1 / 240) for y in (over_x, over_end)]
+    digammas = [
+        y / 2 + y * y * _polynomial(y * y, 1 / 12, -1 / 120, 1 / 252, -1 / 240) for y in (over_x, over_end)
+    ]
     value = (x - 0.5) * log_ratio + n * (log_end - 1) + (gammas[1] - gammas[0])
     return value, log_ratio + (digammas[0] - digammas[1]), log_end - digammas[1]
 

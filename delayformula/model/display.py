@@ -36,7 +36,9 @@ def as_text(spec: Specification) -> str:
         lines += ["", spec.formulas[role].text] if role in spec.formulas else [""]
         for term in terms:
             lines.append(f"{'  ' * (role in spec.formulas)}{term.label}: {term.meaning}")
-            lines += [f"    {prior.name:<{width}} ~ {prior}" for block in term.blocks for prior in block.priors]
+            lines += [
+                f"    {prior.name:<{width}} ~ {prior}" for block in term.blocks for prior in block.priors
+            ]
     return "\n".join(lines)
 
 
@@ -46,7 +48,9 @@ def as_html(spec: Specification) -> str:
 
     key = "t is the reference date, g the group and d the delay; y is the total and z the count at one delay."
     html = f"{typeset(equations(spec))}<p>{key}</p><strong>Priors</strong>{typeset(_prior_equations(spec))}"
-    return card(headline(spec), {spec.name(role): formula.text for role, formula in spec.formulas.items()}, html=html)
+    return card(
+        headline(spec), {spec.name(role): formula.text for role, formula in spec.formulas.items()}, html=html
+    )
 
 
 def _prior_equations(spec: Specification) -> list[list[str]]:

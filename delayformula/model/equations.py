@@ -11,10 +11,20 @@ from html import escape
 from .specification import Specification
 
 _LATEX = {
-    **{"λ": r"\lambda", "θ": r"\theta", "φ": r"\phi", "ν": r"\nu", "π": r"\pi", "μ": r"\mu", "∼": r"\sim"},
-    **{"−": "-", "Σ": r"\sum", "|": r"\mid"},
+    "λ": r"\lambda",
+    "θ": r"\theta",
+    "φ": r"\phi",
+    "ν": r"\nu",
+    "π": r"\pi",
+    "μ": r"\mu",
+    "∼": r"\sim",
+    "−": "-",
+    "Σ": r"\sum",
+    "|": r"\mid",
 }
-_TEXT_IN_LATEX = {"\\": r"\backslash", "^": r"\wedge", "~": r"\sim", "<": "<", ">": ">", "|": "|"} | {c: f"\\{c}" for c in "#$%&_{}"}
+_TEXT_IN_LATEX = {"\\": r"\backslash", "^": r"\wedge", "~": r"\sim", "<": "<", ">": ">", "|": "|"} | {
+    c: f"\\{c}" for c in "#$%&_{}"
+}
 
 
 class Text(str):
@@ -52,12 +62,20 @@ def equations(spec: Specification) -> list[Equation]:
         hazard = ["(", "S_tgd", "−", "S_tg,d−1", ")", "/", "(", "1", "−", "S_tg,d−1", ")"]
         result.append(["probit", "S_tgd", "=", *_sum(spec, "delay", by_delay=False)])
         if "cell" in spec.slots:
-            result.append(["logit", "ν_tgd", "=", "logit", "(", *hazard, ")", "+", *_sum(spec, "delay", by_delay=True)])
+            result.append(
+                ["logit", "ν_tgd", "=", "logit", "(", *hazard, ")", "+", *_sum(spec, "delay", by_delay=True)]
+            )
         else:
             result.append(["ν_tgd", "=", *hazard])
     else:
-        result.append([*(["logit", "ν_tgd"] if link == "hazard" else ["log", "μ_tgd"]), "=", *_sum(spec, "delay")])
-    for role, side in (("theta", ["log", "θ_tg"]), ("phi", ["log", "φ_tgd"]), ("reporting", ["logit", "π_tg"])):
+        result.append(
+            [*(["logit", "ν_tgd"] if link == "hazard" else ["log", "μ_tgd"]), "=", *_sum(spec, "delay")]
+        )
+    for role, side in (
+        ("theta", ["log", "θ_tg"]),
+        ("phi", ["log", "φ_tgd"]),
+        ("reporting", ["logit", "π_tg"]),
+    ):
         if role in spec.formulas:
             result.append([*side, "=", *_sum(spec, role)])
     return result
@@ -86,7 +104,9 @@ def latex(equation: Equation) -> str:
         if isinstance(text, Text):
             # Text mode has no escapes that MathJax and TeX share, so special characters are set as symbols.
             parts = re.split(f"([{re.escape(''.join(_TEXT_IN_LATEX))}])", text)
-            return "".join(f"{{{_TEXT_IN_LATEX[p]}}}" if p in _TEXT_IN_LATEX else rf"\text{{{p}}}" for p in parts if p)
+            return "".join(
+                f"{{{_TEXT_IN_LATEX[p]}}}" if p in _TEXT_IN_LATEX else rf"\text{{{p}}}" for p in parts if p
+            )
         base, _, subscript = text.partition("_")
         if subscript:
             return f"{word(base)}_{{{' '.join(map(word, subscript))}}}"

@@ -40,7 +40,9 @@ class Prediction:
         length = self.count // self.chains
         kept = np.linspace(0, length - 1, max(most // self.chains, 1)).astype(int)
         index = (kept + length * np.arange(self.chains)[:, None]).ravel()
-        return replace(self, draws={name: Draws(*(a[index] for a in draws)) for name, draws in self.draws.items()})
+        return replace(
+            self, draws={name: Draws(*(a[index] for a in draws)) for name, draws in self.draws.items()}
+        )
 
     def by_chain(self, values: np.ndarray) -> np.ndarray:
         """Split the first axis into chains and draws."""
@@ -51,7 +53,9 @@ class Prediction:
         after = {"delay": np.arange(values.shape[-1])} if delays else None
         return self.spec.data._label(self.by_chain(values), name, after, absent)
 
-    def _predictors(self, dates: range, slots: Sequence[str] | None = None, unseen: bool = True) -> Iterator[batches.Arrays]:
+    def _predictors(
+        self, dates: range, slots: Sequence[str] | None = None, unseen: bool = True
+    ) -> Iterator[batches.Arrays]:
         """Some slots, a few draws at a time, each as (delays, draws × dates × groups)."""
         spec, parts = self.spec, {}
         for name in slots or spec.slots:
@@ -71,7 +75,9 @@ class Prediction:
         """Join batches of shape ([width,] draws × dates × groups)."""
         shape = self.count, len(dates), self.spec.groups, *([width] if width else [])
         if np.prod(shape, dtype=float) > _MOST_NUMBERS:
-            raise FitError(f"That would be {np.prod(shape, dtype=float):,.0f} numbers. Ask for fewer with draws=.")
+            raise FitError(
+                f"That would be {np.prod(shape, dtype=float):,.0f} numbers. Ask for fewer with draws=."
+            )
         result, start = np.empty((np.prod(shape[:3]), *shape[3:])), 0
         for part in parts:
             result[start : start + part.shape[-1]] = part.T
@@ -84,13 +90,17 @@ class Prediction:
 
     def _parameters(self, dates: range) -> Iterator[Parameters]:
         data = self.spec.data
-        closed = data._reports.is_closed(data._first + np.add.outer(np.arange(data.max_delay + 1), np.array(dates)))
+        closed = data._reports.is_closed(
+            data._first + np.add.outer(np.arange(data.max_delay + 1), np.array(dates))
+        )
         missed = np.zeros_like(closed)
         known = range(dates.start, min(dates.stop, self.spec.dates))
         missed[:, : len(known)] = data._missed[known].T
         is_open = np.repeat(open_cells(closed, missed, self.spec.delays), self.spec.groups, axis=1)
         for batch in self._predictors(dates):
-            yield batches.parameters(self.spec.likelihood, batch, None if is_open.all() else is_open.astype(float))
+            yield batches.parameters(
+                self.spec.likelihood, batch, None if is_open.all() else is_open.astype(float)
+            )
 
     def expected(self, dates: range) -> np.ndarray:
         """The mean of the reported total."""
@@ -106,9 +116,14 @@ class Prediction:
         """Totals given what has been reported, from the first date that is not complete."""
         spec, rng = self.spec, generator(self.seed, "totals")
         first = np.argmax(np.r_[spec.rows.incomplete[:: spec.groups][:-1], 1])
-        dates, rows = range(first, spec.dates), spec.rows.take(np.arange(first * spec.groups, len(spec.rows.so_far)))
+        dates, rows = (
+            range(first, spec.dates),
+            spec.rows.take(np.arange(first * spec.groups, len(spec.rows.so_far))),
+        )
         predictors = self._predictors(dates, unseen=isinstance(spec.likelihood.family, IndependentCells))
-        totals = self._gather((batches.draw_totals(spec.likelihood, batch, rows, rng) for batch in predictors), dates)
+        totals = self._gather(
+            (batches.draw_totals(spec.likelihood, batch, rows, rng) for batch in predictors), dates
+        )
         return totals.clip(max=1e18).astype(np.int64)
 
     def forecast(self, horizon: int) -> np.ndarray:
@@ -118,7 +133,9 @@ class Prediction:
             return np.concatenate([self.replicates(range(t, t + 1)).sum(-1) for t in dates], axis=1)
         mean, dispersion = self.expected(dates), np.exp(self.slot("theta", dates))
         streams = (generator(self.seed, "forecast", t) for t in dates)
-        return np.stack([sample_negative_binomial(rng, mean[:, i], dispersion[:, i]) for i, rng in enumerate(streams)], 1)
+        return np.stack(
+            [sample_negative_binomial(rng, mean[:, i], dispersion[:, i]) for i, rng in enumerate(streams)], 1
+        )
 
     def unreported(self, totals: np.ndarray) -> np.ndarray:
         """The cases that will never be reported, given the totals that will."""
@@ -127,7 +144,13 @@ class Prediction:
         mean, dispersion = np.exp(self.slot("y", dates)), np.exp(self.slot("theta", dates))
         size = dispersion + totals
         mean = size * (1 - share) * mean / (dispersion + share * mean)
-        return np.stack([sample_negative_binomial(generator(self.seed, "unreported", t), mean[:, t], size[:, t]) for t in dates], 1)
+        return np.stack(
+            [
+                sample_negative_binomial(generator(self.seed, "unreported", t), mean[:, t], size[:, t])
+                for t in dates
+            ],
+            1,
+        )
 
     def replicates(self, dates: range) -> np.ndarray:
         """New counts for each delay. The last holds every delay that is not modelled."""
@@ -144,7 +167,11 @@ class Prediction:
             last = last_open(self.spec.data._closed.T)
             for t in np.flatnonzero(last < self.spec.delays):
                 counts[:, t, :, [last[t], -1]] = counts[:, t, :, [-1, last[t]]]
-        arrays = self.label(counts.sum(-1), "total"), self.label(counts, "counts", delays=True), self.label(self.expected(dates), "expected")
+        arrays = (
+            self.label(counts.sum(-1), "total"),
+            self.label(counts, "counts", delays=True),
+            self.label(self.expected(dates), "expected"),
+        )
         return xr.Dataset({array.name: array for array in arrays})
 
     def reported_fraction(self) -> np.ndarray:
@@ -154,11 +181,15 @@ class Prediction:
         if spec.delays == spec.data.max_delay:
             shares = (np.concatenate([share, np.ones_like(share[:1])]) for share in shares)
         result = self._gather(shares, dates, spec.delays + (spec.delays == spec.data.max_delay))
-        np.copyto(result, 1.0, where=np.arange(result.shape[-1]) >= last_open(spec.data._closed.T)[:, None, None])
+        np.copyto(
+            result, 1.0, where=np.arange(result.shape[-1]) >= last_open(spec.data._closed.T)[:, None, None]
+        )
         return result
 
     def log_likelihood(self) -> np.ndarray:
         """Of each row, with its unknown total summed out."""
         spec, dates = self.spec, range(self.spec.dates)
         predictors = self._predictors(dates, unseen=False)
-        return self._gather((batches.slopes(spec.likelihood, batch, spec.rows)[0] for batch in predictors), dates)
+        return self._gather(
+            (batches.slopes(spec.likelihood, batch, spec.rows)[0] for batch in predictors), dates
+        )

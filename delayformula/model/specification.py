@@ -41,7 +41,11 @@ def _sort_formulas(texts: Sequence[str]) -> dict[str, Formula]:
         role = name if name in RESERVED else "y"
         if role in formulas:
             what = name if name in RESERVED else f"the total ({formulas['y'].left.text})"
-            hint = "Join them with +." if name in (*RESERVED, formulas[role].left.text) else suggest(name, RESERVED)
+            hint = (
+                "Join them with +."
+                if name in (*RESERVED, formulas[role].left.text)
+                else suggest(name, RESERVED)
+            )
             raise formula.left.error(f"There is already a formula for {what}. {hint}")
         formulas[role] = formula
     if "y" not in formulas:
@@ -64,9 +68,13 @@ class Specification:
         graphs: Mapping[str, Any] | None,
     ) -> None:
         if not isinstance(data, Triangle):
-            raise DataError(f"data must be a Triangle, not {type(data).__name__}. Make one with Triangle.from_counts.")
+            raise DataError(
+                f"data must be a Triangle, not {type(data).__name__}. Make one with Triangle.from_counts."
+            )
         if data.max_delay == 0:
-            raise DataError("With max_delay=0 every count is final, so there is nothing to nowcast. Lengthen it.")
+            raise DataError(
+                "With max_delay=0 every count is final, so there is nothing to nowcast. Lengthen it."
+            )
         if not isinstance(graphs, Mapping | None):
             raise FormulaError("graphs must be a dict from names to graphs, such as {'borders': graph}.")
         check_choice("link", link, ("survivor", "hazard"), FormulaError)
@@ -76,18 +84,35 @@ class Specification:
         self.delays = data.max_delay
         if modelled_delays is not None:
             # The last delay takes what is left, so modelling it too is the same model.
-            self.delays = min(whole_number("modelled_delays", modelled_delays, FormulaError, 1, self.delays + 1), self.delays)
+            self.delays = min(
+                whole_number("modelled_delays", modelled_delays, FormulaError, 1, self.delays + 1),
+                self.delays,
+            )
         self.covariates = read_covariates(covariates, data)
         self.variables, self.book = Variables(data, self.covariates), PriorBook(priors)
         self.dates, self.groups = data._cells.shape[:2]
-        masks = (np.repeat(mask.T, self.groups, axis=1) for mask in (data._closed, data._missed))
-        self.rows = make_rows(data._cells.reshape(self.dates * self.groups, -1).T, *masks, self.delays)  # type: ignore[call-arg]
+        closed, missed = (np.repeat(mask.T, self.groups, axis=1) for mask in (data._closed, data._missed))
+        self.rows = make_rows(
+            data._cells.reshape(self.dates * self.groups, -1).T, closed, missed, self.delays
+        )
 
-        self.formulas = self._complete(_sort_formulas(formulas or default_formulas(data, self.delays, family)))
+        self.formulas = self._complete(
+            _sort_formulas(formulas or default_formulas(data, self.delays, family))
+        )
         self.terms: dict[str, list[Term]] = {}
         self.slots: dict[str, Slot] = {}
-        for role in ("reporting", "y", "delay", "theta", "phi"):  # the total's prior depends on the reporting share's
-            if role in self.formulas or role == "theta" or (role == "phi" and self.likelihood.family.has_delay_dispersion):
+        for role in (
+            "reporting",
+            "y",
+            "delay",
+            "theta",
+            "phi",
+        ):  # the total's prior depends on the reporting share's
+            if (
+                role in self.formulas
+                or role == "theta"
+                or (role == "phi" and self.likelihood.family.has_delay_dispersion)
+            ):
                 self._build(role)
         self.terms = {role: self.terms[role] for role in ("y", *RESERVED) if role in self.terms}
         self.book.refuse_unused()
@@ -106,19 +131,28 @@ class Specification:
         """Supply the baseline curve where it is left out, and refuse formulas that the family cannot use."""
         family = self.likelihood.family_name
         if "phi" in formulas and not self.likelihood.family.has_delay_dispersion:
-            raise formulas["phi"].left.error(f"family={family!r} has no delay dispersion. Remove this formula, or use 'gdm'.")
+            raise formulas["phi"].left.error(
+                f"family={family!r} has no delay dispersion. Remove this formula, or use 'gdm'."
+            )
         if "reporting" in formulas and family not in ("gdm", "multinomial"):
-            raise formulas["reporting"].left.error("Under-reporting needs a model of the total: family='gdm' or 'multinomial'.")
+            raise formulas["reporting"].left.error(
+                "Under-reporting needs a model of the total: family='gdm' or 'multinomial'."
+            )
         baseline = parse("delay ~ psi(d)")
         delay = formulas.setdefault("delay", baseline)
         if family != "direct" and not any(call.name.text == "psi" for call in delay.calls):
             if not delay.fixed.intercept:
-                raise delay.fixed.span.error("The delay formula's intercept is psi(d), and it cannot be removed. Drop the 0.")
+                raise delay.fixed.span.error(
+                    "The delay formula's intercept is psi(d), and it cannot be removed. Drop the 0."
+                )
             formulas["delay"] = replace(delay, calls=baseline.calls + delay.calls)
         return formulas
 
     def frame(self, role: str, dates: range, unseen: bool = True) -> Frame:
-        """The variables of one formula. Without `unseen`, cells that are not yet reportable need no values."""
+        """The variables of one formula.
+
+        Without `unseen`, cells that are not yet reportable need no values.
+        """
         if role not in ("delay", "phi"):
             return self.variables.frame(dates)
         width = self.delays + (self.likelihood.link == "log")
@@ -143,7 +177,9 @@ class Specification:
             return "cell" if role == "delay" and names & self.variables.by_delay else role
 
         for name in (role, "psi", "cell") if role == "delay" else (role,):
-            blocks = tuple(b for term in self.terms[role] for b in term.blocks if (b.slot or slot_of(b.names)) == name)
+            blocks = tuple(
+                b for term in self.terms[role] for b in term.blocks if (b.slot or slot_of(b.names)) == name
+            )
             offsets = tuple(term for term in terms if term.offset and slot_of(set(term.offset.names)) == name)
             if blocks or offsets or name in ("y", "theta", "phi") or (name, link) == ("cell", "log"):
                 self.slots[name] = Slot(frame, 1 if name == "delay" else frame.shape[0], blocks, offsets)
@@ -152,7 +188,9 @@ class Specification:
         """The centre and spread of the prior for a predictor's overall level."""
         if role != "y":
             return {"delay": None, "reporting": (0.0, 1.0)}.get(role, _LOG_DISPERSION)
-        older = self.rows.so_far.reshape(self.dates, -1)[: max(self.dates - self.data.max_delay, (self.dates + 1) // 2)]
+        older = self.rows.so_far.reshape(self.dates, -1)[
+            : max(self.dates - self.data.max_delay, (self.dates + 1) // 2)
+        ]
         level = np.log((older.sum(0) + 0.5) / len(older)).mean()
         if self.likelihood.link == "log":
             level -= np.log(self.delays + 1)
@@ -170,7 +208,12 @@ class Specification:
         by = Grouping([variable(name) for name in self.data.by], context.frame) if self.data.by else None
         design, identity = constant(), np.eye(self.delays)
         if role == "phi":
-            design = Design((variable("d"),), lambda d: identity[d.astype(int)], identity, tuple(map(str, range(self.delays))))
+            design = Design(
+                (variable("d"),),
+                lambda d: identity[d.astype(int)],
+                identity,
+                tuple(map(str, range(self.delays))),
+            )
         prior = self.book.choose(
             role,
             dist.LogNormal(*_LOG_DISPERSION, validate_args=False),
@@ -182,15 +225,22 @@ class Specification:
         )
         each = " and ".join(([by.name] if by else []) + ["delay"] * (role == "phi"))
         meaning = f"one for each {each}" if each else "one value"
-        return Term(role, variable(role).span, (Block(role, design, (prior,), grouping=by),), meaning, is_curve=True)
+        return Term(
+            role, variable(role).span, (Block(role, design, (prior,), grouping=by),), meaning, is_curve=True
+        )
 
     def _informative(self, terms: list[Term]) -> list[Term]:
         """Insist on the user's own prior for the level of reporting, and put that term first."""
         formula = self.formulas["reporting"]
-        carriers = [term for term in terms if term.meaning == ("intercept" if formula.fixed.intercept else "fixed effect")]
+        carriers = [
+            term
+            for term in terms
+            if term.meaning == ("intercept" if formula.fixed.intercept else "fixed effect")
+        ]
         name = carriers[0].blocks[0].name if carriers else "reporting.Intercept"
         reason = (
-            "Few cases, mostly reported, look the same as many cases, seldom reported. The counts cannot tell them "
+            "Few cases, mostly reported, look the same as many cases, seldom reported. The counts cannot "
+            "tell them "
             f"apart, so under-reporting needs an informative prior from outside them: priors={{{name!r}: "
             "Normal(mean, sd)} on the logit of the share reported, or Beta(a, b) on the share."
         )
@@ -202,6 +252,12 @@ class Specification:
             prior = replace(prior, link="logit", note="on the share itself")
         logits = prior.coefficient(draw_from(prior, (2000, *block.shape), np.random.default_rng(0)))
         if not logits.std(0).max() <= _WIDEST_REPORTING_PRIOR:
-            raise formula.left.error(f"The prior for {name} is too vague: its logit's sd exceeds {_WIDEST_REPORTING_PRIOR}. {reason}")
+            raise formula.left.error(
+                f"The prior for {name} is too vague: its logit's sd exceeds {_WIDEST_REPORTING_PRIOR}. "
+                f"{reason}"
+            )
         prior = replace(prior, typical=prior.value(logits.mean(0)))
-        return [replace(carriers[0], blocks=(replace(block, priors=(prior,)),)), *(t for t in terms if t is not carriers[0])]
+        return [
+            replace(carriers[0], blocks=(replace(block, priors=(prior,)),)),
+            *(t for t in terms if t is not carriers[0]),
+        ]

@@ -36,7 +36,10 @@ class Variables:
                 if name in (*self._tables, *data.by, "t", *PERIODS, *_BY_DELAY):
                     raise DataError(f"The covariate {name!r} has the name of another variable. Rename it.")
                 self._tables[name] = table
-        self.by_delay = {*_BY_DELAY, *(name for name, table in self._tables.items() if "report_date" in table.keys)}
+        self.by_delay = {
+            *_BY_DELAY,
+            *(name for name, table in self._tables.items() if "report_date" in table.keys),
+        }
 
     def frame(self, dates: range, delays: int | None = None, needed: np.ndarray | None = None) -> Frame:
         """`dates` count from the first reference date. Without `delays`, the frame is for totals."""
@@ -53,7 +56,9 @@ class Variables:
             "week": _week_of_year(days),
             "month": days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1,
         }
-        variables: dict[str, Callable[[], np.ndarray]] = {name: partial(np.asarray, v, float) for name, v in numbers.items()}
+        variables: dict[str, Callable[[], np.ndarray]] = {
+            name: partial(np.asarray, v, float) for name, v in numbers.items()
+        }
         keys = {"reference_date": data._first + t, "report_date": data._first + t + d}
         for name, labels in zip(data.by, zip(*data._groups, strict=True), strict=True):
             variables[name] = np.array(labels, object).reshape(1, 1, -1).copy
@@ -61,7 +66,11 @@ class Variables:
         variables |= {name: partial(table.lookup, name, keys) for name, table in self._tables.items()}
 
         def place(name: str, cell: tuple[int, ...]) -> str:
-            used = self._tables[name].keys if name in self._tables else [name if name in data.by else "reference_date"]
+            used = (
+                self._tables[name].keys
+                if name in self._tables
+                else [name if name in data.by else "reference_date"]
+            )
             labels = dict(zip(data.by, data._groups[cell[2]], strict=True))
             labels["reference_date"] = calendar.text(data._first + dates[cell[1]])
             labels["report_date"] = calendar.text(data._first + dates[cell[1]] + cell[0])
@@ -72,14 +81,23 @@ class Variables:
         return Frame(shape, variables, needed, place, self._unavailable(delays is not None))
 
     def _unavailable(self, has_delays: bool) -> dict[str, str]:
-        reasons = {"reference_date": "Write t for the reference date.", "report_date": "Write report_t for the report date."}
+        reasons = {
+            "reference_date": "Write t for the reference date.",
+            "report_date": "Write report_t for the report date.",
+        }
         if self._data.step != "day":
-            reasons |= {name: f"{name} needs daily data, and these are by {self._data.step}. Remove the term." for name in ("dow", "report_dow")}
+            reasons |= {
+                name: f"{name} needs daily data, and these are by {self._data.step}. Remove the term."
+                for name in ("dow", "report_dow")
+            }
         if not self._data._calendar.dated:
-            reasons |= {name: f"{name} needs dates, and these times are plain numbers. Use cc(t, period=...)." for name in PERIODS}
+            reasons |= {
+                name: f"{name} needs dates, and these times are plain numbers. Use cc(t, period=...)."
+                for name in PERIODS
+            }
         if not has_delays:
             reasons |= {
-                name: f"{name} varies with the delay, but a total has no delay. Use it in the delay or phi formula."
+                name: f"{name} varies with the delay, but a total has no delay. Use it in delay ~ or phi ~."
                 for name in self.by_delay
             }
         return reasons

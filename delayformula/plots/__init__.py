@@ -9,4 +9,14 @@ from .data import reports, triangle, weekdays
 from .effects import effect
 from .fits import delay_curve, nowcast, predictive
 
-__all__ = ["coverage", "delay_curve", "effect", "nowcast", "predictive", "reports", "scores", "triangle", "weekdays"]
+__all__ = [
+    "coverage",
+    "delay_curve",
+    "effect",
+    "nowcast",
+    "predictive",
+    "reports",
+    "scores",
+    "triangle",
+    "weekdays",
+]

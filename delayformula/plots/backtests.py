@@ -12,13 +12,21 @@ from ..errors import FitError, check_choice
 from ..evaluate.result import Backtest
 from .panels import PALETTE, along, choose, expect, finish, make_axes, set_title
 
-_NAMES = {"wis": "Weighted interval score", "crps": "CRPS", "rmse": "RMSE", "bias": "Bias", "width95": "Width of the 95% interval"}
+_NAMES = {
+    "wis": "Weighted interval score",
+    "crps": "CRPS",
+    "rmse": "RMSE",
+    "bias": "Bias",
+    "width95": "Width of the 95% interval",
+}
 _HORIZON = "Steps from now (0 is the latest date)"
 
 
-def _panels(result: Backtest, by: str | None, groups: Any, ax: Any) -> tuple[Any, list[tuple[Axes, xr.Dataset]]]:
+def _panels(
+    result: Backtest, by: str | None, groups: Any, ax: Any
+) -> tuple[Any, list[tuple[Axes, xr.Dataset]]]:
     expect(result, Backtest, "a Backtest")
-    means = result._means(["horizon"] + [by] * (by is not None), None)  # type: ignore[list-item]
+    means = result._means(["horizon", by] if by else ["horizon"], None)
     names = [str(label) for label in means[by].values] if by else [""]
     chosen = choose(names, groups)
     axes = make_axes(len(chosen), ax)
@@ -29,12 +37,24 @@ def _panels(result: Backtest, by: str | None, groups: Any, ax: Any) -> tuple[Any
 
 
 def _lines(axes: Axes, values: xr.DataArray, style: str = "-", labelled: bool = True) -> None:
-    for name, colour, marker in zip(values["model"].values, itertools.cycle(PALETTE), itertools.cycle("os^Dv")):
+    for name, colour, marker in zip(
+        values["model"].values, itertools.cycle(PALETTE), itertools.cycle("os^Dv")
+    ):
         label = f" {name}" if labelled and values.sizes["model"] > 1 else ""
-        axes.plot(values["horizon"], values.sel(model=name), style, color=colour, marker=marker, markersize=4, label=label)
+        axes.plot(
+            values["horizon"],
+            values.sel(model=name),
+            style,
+            color=colour,
+            marker=marker,
+            markersize=4,
+            label=label,
+        )
 
 
-def scores(result: Backtest, *, score: str = "wis", by: str | None = None, groups: Any = None, ax: Any = None) -> Any:
+def scores(
+    result: Backtest, *, score: str = "wis", by: str | None = None, groups: Any = None, ax: Any = None
+) -> Any:
     """One score by horizon, for each model. `by` names a group column to make panels of."""
     check_choice("score", score, _NAMES, FitError)
     axes, panels = _panels(result, by, groups, ax)

@@ -32,8 +32,16 @@ def reports(data: Triangle, *, last: int | None = None, groups: Any = None, ax: 
         below: Any = 0
         for (start, end), colour in zip(itertools.pairwise(cuts), colours, strict=True):
             above = counts.sel(group).sel(delay=end - 1).values
-            label = f" {start}–{end - 1}" if end > start + 1 else f" {start}" if start else f" delay 0 {data.step}s"
-            axes.stairs(above, edges(data, first), baseline=below, fill=True, color=colour, linewidth=0, label=label)
+            label = (
+                f" {start}–{end - 1}"
+                if end > start + 1
+                else f" {start}"
+                if start
+                else f" delay 0 {data.step}s"
+            )
+            axes.stairs(
+                above, edges(data, first), baseline=below, fill=True, color=colour, linewidth=0, label=label
+            )
             below = above
         axes.set_ylim(bottom=0)
         along(axes, data._dates())
@@ -48,8 +56,17 @@ def triangle(data: Triangle, *, last: int | None = None, groups: Any = None, ax:
     for axes, group in facets:
         cells = counts[first:].sel(group).values.T
         norm = PowerNorm(0.5, 0, max(np.nanmax(cells, initial=0), 1))
-        mesh = axes.pcolormesh(edges(data, first), np.arange(len(cells) + 1) - 0.5, cells, cmap=colours, norm=norm, rasterized=True)
-        axes.figure.colorbar(mesh, ax=axes, ticks=MaxNLocator(4, integer=True), pad=0.02).ax.tick_params(labelsize="small")
+        mesh = axes.pcolormesh(
+            edges(data, first),
+            np.arange(len(cells) + 1) - 0.5,
+            cells,
+            cmap=colours,
+            norm=norm,
+            rasterized=True,
+        )
+        axes.figure.colorbar(mesh, ax=axes, ticks=MaxNLocator(4, integer=True), pad=0.02).ax.tick_params(
+            labelsize="small"
+        )
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         along(axes, data._dates())
     return finish(facets.axes, "Reference date", f"Delay ({data.step}s)")
@@ -66,7 +83,10 @@ def weekdays(data: Triangle, *, groups: Any = None, ax: Any = None) -> Any:
     spare, first = len(t) % 7, data.start.weekday()
     for axes, group in facets:
         cells = counts.sel(group).values
-        for shift, day, colour, label in ((-0.2, t, BLUE, " reference day"), (0.2, t + d, ORANGE, " report day")):
+        for shift, day, colour, label in (
+            (-0.2, t, BLUE, " reference day"),
+            (0.2, t + d, ORANGE, " report day"),
+        ):
             sums = np.bincount((first + day[day >= spare]) % 7, cells[day >= spare], 7)
             bars = axes.bar(np.arange(7) + shift, 100 * sums / max(sums.sum(), 1), 0.4, color=colour)
             bars[0].set_label(label)

@@ -41,7 +41,9 @@ def effect(fit: Fit, term: str, *, horizon: int = 0, groups: Any = None, ax: Any
     """One term's effect on its predictor. Each group's curve is drawn with the overall one."""
     expect(fit, Fit, "a Fit")
     draws, (_, found) = fit.effect(term, horizon), find_term(fit._spec, term)
-    title = f"Effect of {found.label}" + f" on {draws.attrs['formula']}" * (draws.attrs["formula"] != found.label)
+    title = f"Effect of {found.label}" + f" on {draws.attrs['formula']}" * (
+        draws.attrs["formula"] != found.label
+    )
     variables = len(found.blocks[0].design.variables) if found.is_curve else 0
     is_numeric = variables > 0 and draws[draws.dims[2]].dtype.kind in "Mif"
     panel = draws.dims[-1] if draws.ndim - 2 > max(variables, 1) else None
@@ -61,8 +63,17 @@ def effect(fit: Fit, term: str, *, horizon: int = 0, groups: Any = None, ax: Any
         else:
             fan(axes, own, "group's curve" if panel else "median")
             if overall is not None:
-                axes.plot(own[own.dims[2]], overall.median(_DRAWS), "--", color=ORANGE, label=" overall curve")
+                axes.plot(
+                    own[own.dims[2]], overall.median(_DRAWS), "--", color=ORANGE, label=" overall curve"
+                )
             if own.dims[2] in ("dow", "report_dow"):
                 axes.set_xticks(range(7), [day[:3] for day in WEEKDAYS])
     words = [str(dim).replace("_date", " date") for dim in draws.dims[2:]]
-    return finish(panels, *((title, "") if not is_numeric else (words[0], title if variables == 1 else f"{words[1]}  ({title})")))
+    return finish(
+        panels,
+        *(
+            (title, "")
+            if not is_numeric
+            else (words[0], title if variables == 1 else f"{words[1]}  ({title})")
+        ),
+    )

@@ -47,15 +47,24 @@ def nowcast(
         truth = truth._label(truth._final(), "truth", absent=0)
     if truth is not None:
         if not isinstance(truth, xr.DataArray) or set(truth.dims) != {"reference_date", *data.by}:
-            raise FitError("truth must be a later Triangle, or a DataArray of totals by reference date and the same groups.")
-        truth = (truth.sum(data.by, skipna=False) if total else truth).reindex_like(draws.isel(chain=0, draw=0, drop=True))
+            raise FitError(
+                "truth must be a later Triangle, or a DataArray of totals by reference date and the same "
+                "groups."
+            )
+        truth = (truth.sum(data.by, skipna=False) if total else truth).reindex_like(
+            draws.isel(chain=0, draw=0, drop=True)
+        )
     facets = Facets(data, groups, ax, total=total)
     for axes, group in facets:
-        axes.stairs(so_far.sel(group), edges(data, first), fill=True, color=GREY, alpha=0.6, label=" reported so far")
+        axes.stairs(
+            so_far.sel(group), edges(data, first), fill=True, color=GREY, alpha=0.6, label=" reported so far"
+        )
         top = fan(axes, draws.sel(group), "nowcast")[-1].max()
         if truth is not None:
             later = truth.sel(group).isel(reference_date=slice(-data.max_delay - horizon, None))
-            axes.plot(later["reference_date"], later, "o", color=ORANGE, markersize=3, label=" reported in the end")
+            axes.plot(
+                later["reference_date"], later, "o", color=ORANGE, markersize=3, label=" reported in the end"
+            )
         if horizon:
             axes.axvline(edges(data)[-1], color="black", linestyle=":", linewidth=1, label=" forecast begins")
         axes.set_ylim(0, None if top else 1)
@@ -63,11 +72,13 @@ def nowcast(
 
 
 def delay_curve(fit: Fit, *, groups: Any = None, ax: Any = None) -> Any:
-    """The share reported by each delay: the model's, averaged over the first and the latest dates, and the data's."""
+    """The share reported by each delay: the model's on the first and latest dates, and the data's."""
     expect(fit, Fit, "a Fit")
     data, share = fit.data, 100 * fit.reported_fraction(draws=200)
     span = min(7 if data.step == "day" else 4, len(data._cells))
-    complete = data.counts.isel(reference_date=np.flatnonzero(~np.isnan(data._final()[:, 0]))).sum("reference_date")
+    complete = data.counts.isel(reference_date=np.flatnonzero(~np.isnan(data._final()[:, 0]))).sum(
+        "reference_date"
+    )
     seen = 100 * complete.cumsum("delay") / complete.sum("delay").where(complete.sum("delay") > 0)
     facets, units = Facets(data, groups, ax, share_y=True), data._calendar.units(span)
     for axes, group in facets:
@@ -75,7 +86,9 @@ def delay_curve(fit: Fit, *, groups: Any = None, ax: Any = None) -> Any:
         fan(axes, own.isel(reference_date=slice(-span, None)).mean("reference_date"), f"latest {units}")
         early = own.isel(reference_date=slice(span)).mean("reference_date").median(("chain", "draw"))
         axes.plot(early["delay"], early, "--", color=ORANGE, linewidth=1.2, label=f" first {units}")
-        axes.plot(seen["delay"], seen.sel(group), "o", color="black", markersize=2.5, label=" data, complete dates")
+        axes.plot(
+            seen["delay"], seen.sel(group), "o", color="black", markersize=2.5, label=" data, complete dates"
+        )
         axes.set_ylim(0, 103)
     return finish(facets.axes, f"Delay ({data.step}s)", "Reported by then (%)")
 
@@ -88,7 +101,9 @@ def predictive(source: Model | Fit, *, what: str = "totals", groups: Any = None,
     expect(source, Model | Fit, "a Model or a Fit")
     check_choice("check", what, ("totals", "delays"), FitError)
     data, is_prior = source.data, isinstance(source, Model)
-    simulated = (source.prior_predictive(300) if isinstance(source, Model) else source.posterior_predictive(300))["counts"]
+    simulated = (
+        source.prior_predictive(300) if isinstance(source, Model) else source.posterior_predictive(300)
+    )["counts"]
     counts, last = data.counts, simulated.sizes["delay"] - 1
     rest = counts.isel(delay=slice(last, None)).sum("delay", skipna=False).expand_dims(delay=[last], axis=-1)
     counts = xr.concat([counts.isel(delay=slice(last)), rest], "delay")
@@ -103,4 +118,6 @@ def predictive(source: Model | Fit, *, what: str = "totals", groups: Any = None,
             axes.set_yscale("symlog", linthresh=1, linscale=0.4)
         axes.set_ylim(bottom=0)
         along(axes, seen[seen.dims[0]].to_index())
-    return finish(facets.axes, "Reference date" if what == "totals" else f"Delay ({data.step}s)", "Reported so far")
+    return finish(
+        facets.axes, "Reference date" if what == "totals" else f"Delay ({data.step}s)", "Reported so far"
+    )

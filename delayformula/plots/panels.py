@@ -30,14 +30,19 @@ def make_axes(count: int, ax: Any, share_y: bool = False) -> np.ndarray:
     if ax is not None:
         axes = np.ravel(ax)
         if len(axes) < count or not all(isinstance(each, Axes) for each in axes):
-            raise FitError(f"This plot has {count} panels, so ax must hold {count} matplotlib axes. Or pick fewer with groups=.")
+            raise FitError(
+                f"This plot has {count} panels, so ax must hold {count} matplotlib axes. Or pick fewer "
+                "with groups=."
+            )
         return axes[:count]
     import matplotlib.pyplot as plt
 
     columns = count if count < 4 else 2 if count == 4 else 3 if count < 10 else 4 if count < 25 else 6
     rows = math.ceil(count / columns)
     size = (8, 4) if count == 1 else (max(3.3 * columns, 9), (2.3 if count > 4 else 2.8) * rows + 0.8)
-    figure, grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, sharey=share_y)
+    figure, grid = plt.subplots(
+        rows, columns, figsize=size, layout="constrained", squeeze=False, sharey=share_y
+    )
     for spare in grid.flat[count:]:
         spare.remove()
     figure.set_label("delayformula")
@@ -52,9 +57,15 @@ def choose(names: list[str], wanted: Any) -> list[int]:
     """The positions of the groups to draw."""
     if wanted is None:
         if len(names) > MOST_PANELS:
-            warn(f"Only the first {MOST_PANELS} of {len(names)} groups are drawn. Choose others with groups=.", UserWarning)
+            warn(
+                f"Only the first {MOST_PANELS} of {len(names)} groups are drawn. Choose others with groups=.",
+                UserWarning,
+            )
         return list(range(min(len(names), MOST_PANELS)))
-    wanted = [group_name(each) if isinstance(each, tuple) else str(each) for each in (wanted if isinstance(wanted, list) else [wanted])]
+    wanted = [
+        group_name(each) if isinstance(each, tuple) else str(each)
+        for each in (wanted if isinstance(wanted, list) else [wanted])
+    ]
     if not wanted:
         raise FitError(f"groups is empty. Name some of {listing(names)}.")
     for name in wanted:
@@ -69,8 +80,11 @@ def set_title(axes: Axes, text: str) -> None:
 class Facets:
     """One panel for each group of a triangle."""
 
-    def __init__(self, data: Triangle, groups: Any, ax: Any, share_y: bool = False, total: bool = False) -> None:
-        self._by, every = ((), [()]) if total else (data.by, data._groups)
+    def __init__(
+        self, data: Triangle, groups: Any, ax: Any, share_y: bool = False, total: bool = False
+    ) -> None:
+        self._by: tuple[str, ...] = () if total else data.by
+        every = [()] if total else data._groups
         self._groups = [every[i] for i in choose(list(map(group_name, every)), groups)]
         self.axes = make_axes(len(self._groups), ax, share_y)
 
@@ -93,11 +107,22 @@ def finish(axes: np.ndarray, x: str, y: str) -> Any:
     if len(axes) > 1 and is_ours:
         figure.supxlabel(plot_text(x), fontsize="medium")
         figure.supylabel(plot_text(y), fontsize="medium")
-    entries = {each.get_label(): each for panel in axes for each in (*panel.patches, *panel.collections, *panel.lines)}
+    entries = {
+        each.get_label(): each
+        for panel in axes
+        for each in (*panel.patches, *panel.collections, *panel.lines)
+    }
     # Labels are marked with a leading space, since matplotlib hides any that begin with an underscore.
     entries = {plot_text(label): each for label, each in entries.items() if label.startswith(" ")}
     if entries and is_ours:
-        figure.legend(entries.values(), entries, loc="outside upper center", ncols=min(len(entries), 7), frameon=False, fontsize="small")
+        figure.legend(
+            entries.values(),
+            entries,
+            loc="outside upper center",
+            ncols=min(len(entries), 7),
+            frameon=False,
+            fontsize="small",
+        )
     elif entries:
         axes[0].legend(entries.values(), entries, frameon=False, fontsize="small")
     return axes[0] if len(axes) == 1 else axes
@@ -124,8 +149,12 @@ def fan(axes: Axes, draws: xr.DataArray, label: str, colour: str = BLUE) -> np.n
     """The median, and the 50% and 95% intervals, along the one dimension that is not chains or draws."""
     quantiles = draws.quantile([0.025, 0.25, 0.5, 0.75, 0.975], ("chain", "draw"), skipna=False)
     index, values = quantiles[quantiles.dims[1]].to_index(), quantiles.values
-    axes.fill_between(index, values[0], values[4], color=colour, alpha=0.2, linewidth=0, label=" 95% interval")
-    axes.fill_between(index, values[1], values[3], color=colour, alpha=0.35, linewidth=0, label=" 50% interval")
+    axes.fill_between(
+        index, values[0], values[4], color=colour, alpha=0.2, linewidth=0, label=" 95% interval"
+    )
+    axes.fill_between(
+        index, values[1], values[3], color=colour, alpha=0.35, linewidth=0, label=" 50% interval"
+    )
     axes.plot(index, values[2], color=colour, linewidth=1.4, label=f" {label}")
     along(axes, index)
     return np.asarray(values)

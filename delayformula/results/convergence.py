@@ -32,7 +32,9 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
     flat = np.ascontiguousarray(draws.reshape(-1, draws.shape[-1]).T)
     scores = np.empty_like(flat)
     order = flat.argsort(axis=1, kind="stable")
-    np.put_along_axis(scores, order, ndtri((np.arange(flat.shape[1]) + 5 / 8) / (flat.shape[1] + 1 / 4)), axis=1)
+    np.put_along_axis(
+        scores, order, ndtri((np.arange(flat.shape[1]) + 5 / 8) / (flat.shape[1] + 1 / 4)), axis=1
+    )
     return scores.T.reshape(draws.shape)
 
 
@@ -45,7 +47,9 @@ def mixing(draws: np.ndarray) -> np.ndarray:
         scores, most = _normal_scores(split), split[..., 0].size * np.log10(split[..., 0].size)
         with np.errstate(all="ignore"):
             r_hat = np.maximum(gelman_rubin(scores), gelman_rubin(_normal_scores(np.abs(split - middle))))
-            sizes = np.array([effective_sample_size(x) for x in (scores, (split <= low) * 1.0, (split <= high) * 1.0)])
+            sizes = np.array(
+                [effective_sample_size(x) for x in (scores, (split <= low) * 1.0, (split <= high) * 1.0)]
+            )
         sizes = np.where(sizes < 0, most, np.nan_to_num(sizes)).clip(max=most)
         parts.append([np.where(np.isnan(r_hat), np.inf, r_hat), sizes[0], sizes[1:].min(0)])
     return np.concatenate(parts, axis=1)
@@ -57,13 +61,21 @@ def nuts_checks(variables: Mapping[str, np.ndarray], stats: Mapping[str, np.ndar
     r_hat, worst = max((float(values[0].max()), name) for name, values in found.items())
     checks = [
         Check(
-            "r_hat", r_hat, 1.01, r_hat <= 1.01, worst,
-            f"The chains disagree about {worst} (R-hat {r_hat:.3f}, above 1.01). Try more draws= and warmup=.",
+            "r_hat",
+            r_hat,
+            1.01,
+            r_hat <= 1.01,
+            worst,
+            f"The chains disagree about {worst} (R-hat {r_hat:.3f}, above 1.01). Try more draws= and "
+            "warmup=.",
         )
     ]
     for row, (name, part) in enumerate([("ess_bulk", "centre"), ("ess_tail", "tails")], start=1):
         size, worst = min((float(values[row].min()), name) for name, values in found.items())
-        advice = f"The {part} of {worst} rest{'s' * (row == 1)} on only {size:.0f} effective draws (ESS under 400). Try more draws=."
+        advice = (
+            f"The {part} of {worst} rest{'s' * (row == 1)} on only {size:.0f} effective draws (ESS under "
+            "400). Try more draws=."
+        )
         checks.append(Check(name, size, 400, size >= 400, worst, advice))
     divergent, total = int(stats["diverging"].sum()), stats["diverging"].size
     advice = (
@@ -72,20 +84,42 @@ def nuts_checks(variables: Mapping[str, np.ndarray], stats: Mapping[str, np.ndar
     )
     checks.append(Check("divergences", divergent, 0, divergent == 0, "", advice))
     deep = int((stats["tree_depth"] >= MAX_TREE_DEPTH).sum())
-    advice = f"{deep} of {total:,} trajectories were cut short, so the sampler is struggling. Try more warmup=, or fewer terms."
+    advice = (
+        f"{deep} of {total:,} trajectories were cut short, so the sampler is struggling. Try more "
+        "warmup=, or fewer terms."
+    )
     return [*checks, Check("longest_trajectories", deep, total // 100, deep <= total // 100, "", advice)]
 
 
-def laplace_checks(checks: Mapping[str, float], latest_log_mean: np.ndarray, groups: list[str]) -> list[Check]:
+def laplace_checks(
+    checks: Mapping[str, float], latest_log_mean: np.ndarray, groups: list[str]
+) -> list[Check]:
     """`latest_log_mean` has draws of the last date's log expected total, (draws, groups)."""
-    spreads, remedy = latest_log_mean.std(0), "Check it with method='nuts'."
+    matters = np.quantile(latest_log_mean, 0.975, axis=0) > np.log(
+        5
+    )  # below that, any error is under a case or so
+    spreads, remedy = latest_log_mean.std(0) * matters, "Check it with method='nuts'."
     widest = groups[int(spreads.argmax())]
     rows = [
         ("distance", checks["distance"], 0.5, "", "its optimiser stopped {:.2f} sd short of the answer"),
         ("misfit", checks["misfit"], MOST_MISFIT, "", "the posterior is far from Gaussian (misfit {:.2f})"),
-        ("log_sd", float(spreads.max()), 1.0, widest, "there are too few cases to fix the latest level (log sd {:.2f})"),
+        (
+            "log_sd",
+            float(spreads.max()),
+            1.0,
+            widest,
+            "there are too few cases to fix the latest level (log sd {:.2f})",
+        ),
     ]
     return [
-        Check(name, value, limit, value <= limit, where, f"The Laplace approximation is doubtful{f' for {where}' * bool(where)}: {reason.format(value)}. {remedy}")
+        Check(
+            name,
+            value,
+            limit,
+            value <= limit,
+            where,
+            f"The Laplace approximation is doubtful{f' for {where}' * bool(where)}: "
+            f"{reason.format(value)}. {remedy}",
+        )
         for name, value, limit, where, reason in rows
     ]

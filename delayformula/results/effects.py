@@ -46,7 +46,9 @@ def find_term(spec: Specification, name: str) -> tuple[str, Term]:
             if key in {f"{prefix}{spell(term)}" for spell in tier if spell(term)}
         ]
         if len(found) > 1:
-            raise FitError(f"{name!r} is in more than one formula. Ask for one of {listing(map(repr, found))}.")
+            raise FitError(
+                f"{name!r} is in more than one formula. Ask for one of {listing(map(repr, found))}."
+            )
         if found:
             return terms[found[0]]
     raise FitError(f"The model has no term {name!r}. {suggest(name, terms)}")
@@ -60,7 +62,11 @@ def _axis(spec: Specification, frame: Frame, variable: Expression) -> tuple[str,
         return name, values, spec.data._calendar.labels(spec.data._first + values.astype(int))
     if values.dtype != object and len(values) > _MOST_POINTS and (values % 1).any():
         values = np.linspace(values[0], values[-1], _MOST_POINTS)
-    return "delay" if variable.text == "d" else variable.text, values, [plain(value) for value in values.tolist()]
+    return (
+        "delay" if variable.text == "d" else variable.text,
+        values,
+        [plain(value) for value in values.tolist()],
+    )
 
 
 def effect(prediction: Prediction, name: str, horizon: int) -> xr.DataArray:
@@ -73,7 +79,9 @@ def effect(prediction: Prediction, name: str, horizon: int) -> xr.DataArray:
         axes = [_axis(spec, frame, variable) for variable in first.design.variables]
         coords = {dim: labels for dim, _, labels in axes}
         columns = [grid.ravel() for grid in np.meshgrid(*(values for _, values, _ in axes), indexing="ij")]
-        parts = [block.curves(prediction.draws[block.name], columns, prediction.seed) for block in term.blocks]
+        parts = [
+            block.curves(prediction.draws[block.name], columns, prediction.seed) for block in term.blocks
+        ]
     else:
         parts = [prediction.draws[first.name].coefficients]
         if first.shape[1] > 1:
@@ -85,12 +93,14 @@ def effect(prediction: Prediction, name: str, horizon: int) -> xr.DataArray:
         labels = by.labels
         overall = [part for part, block in zip(parts, term.blocks, strict=True) if block.grouping is None]
         if overall:
-            values = np.concatenate([sum(overall), values], axis=1)  # type: ignore[list-item]
+            values = np.concatenate([sum(overall), values], axis=1)
             labels = pd.Index(["(overall)" if "overall" in labels else "overall", *labels], dtype=object)
         coords = {"delay" if by.name == "d" else by.name: labels, **coords}
     if first.slot == "psi" and spec.likelihood.link == "survivor":
         values = np.concatenate([values[..., :1], np.exp(values[..., 1:])], axis=-1).cumsum(-1)
     values = prediction.by_chain(values.reshape(len(values), *map(len, coords.values())))
     coords = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1]), **coords}
-    result = xr.DataArray(values.copy(), coords, list(coords), name=term.label, attrs={"formula": spec.name(role)})
+    result = xr.DataArray(
+        values.copy(), coords, list(coords), name=term.label, attrs={"formula": spec.name(role)}
+    )
     return result.transpose("chain", "draw", ..., list(coords)[2]) if by is not None else result

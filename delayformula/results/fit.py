@@ -44,11 +44,15 @@ class Fit:
     method : {"nuts", "laplace"}
     """
 
-    def __init__(self, model: Model, settings: Settings, sample: Sample, totals: np.ndarray | None = None) -> None:
+    def __init__(
+        self, model: Model, settings: Settings, sample: Sample, totals: np.ndarray | None = None
+    ) -> None:
         self.model, self.method = model, settings.method
         self._settings, self._sample, self._spec = settings, sample, model._spec
         self._prediction = Prediction(self._spec, sample.draws, settings.chains, settings.seed)
-        self._recent = self._prediction.totals() if totals is None else totals  # (draws, latest dates, groups)
+        self._recent = (
+            self._prediction.totals() if totals is None else totals
+        )  # (draws, latest dates, groups)
 
     @property
     def data(self) -> Triangle:
@@ -65,7 +69,9 @@ class Fit:
             parts.append(self._prediction.forecast(horizon))
         return np.concatenate(parts, axis=1)
 
-    def nowcast(self, horizon: int = 0, *, sum_over: str | Sequence[str] | None = None, rolling: int = 1) -> xr.DataArray:
+    def nowcast(
+        self, horizon: int = 0, *, sum_over: str | Sequence[str] | None = None, rolling: int = 1
+    ) -> xr.DataArray:
         """Draws of the total for every reference date: (chain, draw, reference_date, *by).
 
         It is the known total where reporting is complete, never below what is already reported,
@@ -79,22 +85,32 @@ class Fit:
         rolling : int
             Give totals over this many steps, ending at each date, such as 7 for weekly totals of daily data.
         """
-        return summaries.summed(self._prediction.label(self._totals(horizon), "nowcast"), self.data.by, sum_over, rolling)
+        return summaries.summed(
+            self._prediction.label(self._totals(horizon), "nowcast"), self.data.by, sum_over, rolling
+        )
 
-    def expected(self, horizon: int = 0, *, sum_over: str | Sequence[str] | None = None, rolling: int = 1) -> xr.DataArray:
+    def expected(
+        self, horizon: int = 0, *, sum_over: str | Sequence[str] | None = None, rolling: int = 1
+    ) -> xr.DataArray:
         """Draws of the mean total, without its random variation. The arguments are those of `nowcast`."""
         values = self._prediction.expected(range(self._spec.dates + check_horizon(horizon)))
         return summaries.summed(self._prediction.label(values, "expected"), self.data.by, sum_over, rolling)
 
-    def true_counts(self, horizon: int = 0, *, sum_over: str | Sequence[str] | None = None, rolling: int = 1) -> xr.DataArray:
+    def true_counts(
+        self, horizon: int = 0, *, sum_over: str | Sequence[str] | None = None, rolling: int = 1
+    ) -> xr.DataArray:
         """The nowcast plus the cases that will never be reported. Needs a ``reporting`` formula."""
         if "reporting" not in self._spec.slots:
-            raise FitError("This model assumes that every case is reported. Add a 'reporting ~ 1' formula and its prior.")
+            raise FitError(
+                "This model assumes that every case is reported. Add a 'reporting ~ 1' formula and its prior."
+            )
         totals = self._totals(horizon)
         values = self._prediction.label(totals + self._prediction.unreported(totals), "true_count")
         return summaries.summed(values, self.data.by, sum_over, rolling)
 
-    def growth_rate(self, horizon: int = 0, *, lag: int | None = None, sum_over: str | Sequence[str] | None = None) -> xr.Dataset:
+    def growth_rate(
+        self, horizon: int = 0, *, lag: int | None = None, sum_over: str | Sequence[str] | None = None
+    ) -> xr.Dataset:
         """Draws of the `rate` of growth and its `doubling_time`, and the `probability_of_growth`.
 
         The rate is the change in the log expected total, for each step, over the last `lag` steps:
@@ -118,7 +134,7 @@ class Fit:
         return self._prediction.thinned(None if draws is None else whole_number("draws", draws, FitError, 1))
 
     def reported_fraction(self, draws: int | None = None) -> xr.DataArray:
-        """Draws of the expected share reported by each modelled delay: (chain, draw, reference_date, *by, delay).
+        """Draws of the expected share reported by each modelled delay, for every date and group.
 
         `draws` keeps about that many in all, to save memory.
         """
@@ -142,7 +158,7 @@ class Fit:
         sum_over: str | Sequence[str] | None = None,
         rolling: int = 1,
     ) -> pd.DataFrame:
-        """A tidy table of means, sds and quantiles of "nowcast", "expected", "true_counts" or "parameters"."""
+        """Means, sds and quantiles of "nowcast", "expected", "true_counts" or "parameters"."""
         check_choice("summary", what, ("nowcast", "expected", "true_counts", "parameters"), FitError)
         levels, data = summaries.check_levels(quantiles), self.data
         if what == "parameters":
@@ -153,7 +169,9 @@ class Fit:
             summaries.summed(data._label(array, "reported", absent=0), data.by, sum_over, rolling)
             for array in (so_far, np.ones_like(so_far))
         )
-        table = xr.merge([reported, summaries.statistics(values, levels)], join="exact").to_dataframe(reported.dims)
+        table = xr.merge([reported, summaries.statistics(values, levels)], join="exact").to_dataframe(
+            reported.dims
+        )
         return table[exists.values.ravel() > 0].reset_index()
 
     @cached_property
@@ -165,13 +183,15 @@ class Fit:
             return convergence.laplace_checks(self._sample.checks, latest, names)
         variables = {str(name): values.values for name, values in parameters(prediction).items()}
         recent = prediction.expected(range(spec.dates - self._recent.shape[1], spec.dates))
-        return convergence.nuts_checks({**variables, "the expected totals": prediction.by_chain(recent)}, self._sample.stats)
+        return convergence.nuts_checks(
+            {**variables, "the expected totals": prediction.by_chain(recent)}, self._sample.stats
+        )
 
     def _problems(self) -> list[str]:
         return [check.advice for check in self._checks if not check.ok]
 
     def diagnostics(self) -> pd.DataFrame:
-        """Each check of the fit: its worst `value`, its `limit`, whether it is `ok`, and `where` it was worst."""
+        """Each check: its worst `value`, its `limit`, whether it is `ok`, and `where` it was worst."""
         return pd.DataFrame(self._checks).drop(columns="advice")
 
     @cached_property
@@ -182,7 +202,9 @@ class Fit:
         pointwise = prediction.label(prediction.log_likelihood(), "counts", np.nan)
         if np.prod(pointwise.shape[3:]) > self._spec.groups:  # some combinations of labels are not groups
             flat = pointwise.stack(group=data.by).dropna("group")
-            pointwise = flat.drop_vars(["group", *data.by]).assign_coords(group=[":".join(map(str, g)) for g in data._groups])
+            pointwise = flat.drop_vars(["group", *data.by]).assign_coords(
+                group=[":".join(map(str, g)) for g in data._groups]
+            )
             posterior = posterior.drop_vars("expected")
         groups = {
             "posterior": posterior,
@@ -191,7 +213,10 @@ class Fit:
             "observed_data": data.counts.to_dataset(name="counts"),
         }
         if self._sample.stats:
-            stats = {name: (summaries.DRAWS, prediction.by_chain(values)) for name, values in self._sample.stats.items()}
+            stats = {
+                name: (summaries.DRAWS, prediction.by_chain(values))
+                for name, values in self._sample.stats.items()
+            }
             groups["sample_stats"] = xr.Dataset(stats, {dim: posterior[dim] for dim in summaries.DRAWS})
         return xr.DataTree.from_dict(groups)
 
@@ -216,18 +241,30 @@ class Fit:
 
     def _facts(self) -> tuple[dict[str, str], pd.DataFrame]:
         settings, spec = self._settings, self._spec
-        method = f"{'NUTS' if self.method == 'nuts' else 'Laplace'}, {settings.chains} × {settings.draws:,} draws"
-        facts = {"Model": headline(spec), "Method": method, "Checks": "some failed" if self._problems() else "all passed"}
+        method = (
+            f"{'NUTS' if self.method == 'nuts' else 'Laplace'}, {settings.chains} × {settings.draws:,} draws"
+        )
+        facts = {
+            "Model": headline(spec),
+            "Method": method,
+            "Checks": "some failed" if self._problems() else "all passed",
+        }
         first = max(spec.dates - 5, 0)
-        low, median, high = np.quantile(self._totals(0, first).sum(-1), [0.025, 0.5, 0.975], axis=0, method="inverted_cdf")
+        low, median, high = np.quantile(
+            self._totals(0, first).sum(-1), [0.025, 0.5, 0.975], axis=0, method="inverted_cdf"
+        )
         reported = np.nansum(self.data._cells[first:], axis=(1, 2)).astype(np.int64)
         table = {"reported": reported, "nowcast": median, "2.5%": low, "97.5%": high}
-        return facts, pd.DataFrame(table, self.data._dates()[first:]).rename_axis(columns="all groups" if self.data.by else None)
+        return facts, pd.DataFrame(table, self.data._dates()[first:]).rename_axis(
+            columns="all groups" if self.data.by else None
+        )
 
     def __repr__(self) -> str:
         facts, table = self._facts()
         lines = [f"{name + ':':<8}{text}" for name, text in facts.items()]
-        return "\n".join([*lines, "", table.to_string(), *(f"Warning: {problem}" for problem in self._problems())])
+        return "\n".join(
+            [*lines, "", table.to_string(), *(f"Warning: {problem}" for problem in self._problems())]
+        )
 
     def _repr_html_(self) -> str:
         facts, table = self._facts()

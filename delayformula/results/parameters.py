@@ -29,7 +29,10 @@ def parameters(prediction: Prediction) -> xr.Dataset:
 
     def add(name: str, values: np.ndarray, dims: list[str | None]) -> None:
         values = values[(slice(None), *(0 if dim is None else slice(None) for dim in dims))]
-        variables[safe_name(name)] = ("chain", "draw", *(dim for dim in dims if dim)), prediction.by_chain(values)
+        variables[safe_name(name)] = (
+            ("chain", "draw", *(dim for dim in dims if dim)),
+            prediction.by_chain(values),
+        )
 
     for block in prediction.spec.blocks:
         coefficients, hyper = prediction.draws[block.name]

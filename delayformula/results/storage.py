@@ -42,7 +42,9 @@ def _priors_as_json(priors: dict[str, Any]) -> dict[str, Any]:
         try:
             result[name] = json.loads(json.dumps(to_json(distribution)))
             again = from_json(result[name])
-            is_same = describe(again) == describe(distribution) and str(again.support) == str(distribution.support)
+            is_same = describe(again) == describe(distribution) and str(again.support) == str(
+                distribution.support
+            )
         except (TypeError, ValueError):
             is_same = False
         if not is_same:
@@ -58,18 +60,32 @@ def _table_as_json(frame: pd.DataFrame) -> dict[str, Any]:
         column = column.dt.strftime("%Y-%m-%d") if column.dtype.kind == "M" else column
         return [None if pd.isna(value) else value for value in column.tolist()]
 
-    return {name: {"values": cells(column), "is_category": bool(column.dtype == "category")} for name, column in frame.items()}
+    return {
+        name: {"values": cells(column), "is_category": bool(column.dtype == "category")}
+        for name, column in frame.items()
+    }
 
 
 def _table_from_json(columns: dict[str, Any]) -> pd.DataFrame:
-    return pd.DataFrame({name: pd.Series(c["values"], dtype="category" if c["is_category"] else None) for name, c in columns.items()})
+    return pd.DataFrame(
+        {
+            name: pd.Series(c["values"], dtype="category" if c["is_category"] else None)
+            for name, c in columns.items()
+        }
+    )
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     """See `Fit.save`."""
     model, reports, options = fit.model, fit.data._reports, fit.model._options
-    about_data = {field.name: getattr(reports, field.name) for field in fields(reports) if field.name != "records"}
-    used_graphs = {name: graph for name, graph in options["graphs"].items() if any(name in text for text in model.formulas)}
+    about_data = {
+        field.name: getattr(reports, field.name) for field in fields(reports) if field.name != "records"
+    }
+    used_graphs = {
+        name: graph
+        for name, graph in options["graphs"].items()
+        if any(name in text for text in model.formulas)
+    }
     header = {
         "formulas": model.formulas,
         "default_formulas": not model._given_formulas,
@@ -87,14 +103,19 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     attrs = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": f"delayformula {__version__}"}
     groups = {
         "/": xr.Dataset(attrs=attrs | {"header": json.dumps(header, default=lambda number: number.item())}),
-        "records": xr.Dataset({name: ("record", values) for name, values in reports.records._asdict().items()}),
+        "records": xr.Dataset(
+            {name: ("record", values) for name, values in reports.records._asdict().items()}
+        ),
         "totals": xr.Dataset({"recent": (("sample", "date", "group"), fit._recent)}),
         "sample_stats": xr.Dataset({name: ("sample", values) for name, values in fit._sample.stats.items()}),
         "predictions": fit.nowcast().to_dataset(),
     }
     for i, block in enumerate(fit._spec.blocks):
         coefficients, hyper = fit._sample.draws[block.name]
-        arrays = {"coefficients": (("sample", "level", "column"), coefficients), "transform": (("raw", "column"), block.design.transform)}
+        arrays = {
+            "coefficients": (("sample", "level", "column"), coefficients),
+            "transform": (("raw", "column"), block.design.transform),
+        }
         if hyper.size:
             arrays["hyper"] = ("sample", "set", "hyperparameter"), hyper
         if block.design.knots is not None:
@@ -102,7 +123,9 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         groups[f"block_{i}"] = xr.Dataset(arrays, attrs={"name": block.name})
     for group in groups.values():
         for variable in group.data_vars.values():
-            variable.encoding = {"fletcher32": True, "zlib": variable.dtype.kind != "f"} if variable.size else {}
+            variable.encoding = (
+                {"fletcher32": True, "zlib": variable.dtype.kind != "f"} if variable.size else {}
+            )
     with replacing(path) as temporary:
         xr.DataTree.from_dict(groups).to_netcdf(temporary, engine="h5netcdf")
 
@@ -120,13 +143,14 @@ def _read(path: str | os.PathLike[str]) -> xr.DataTree:
             raise foreign
         if tree.attrs["format_version"] > FORMAT_VERSION:
             raise DataError(
-                f"{name} has format version {tree.attrs['format_version']}, from {tree.attrs.get('written_by')}. "
+                f"{name} has format version {tree.attrs['format_version']}, from "
+                f"{tree.attrs.get('written_by')}. "
                 f"This release reads up to version {FORMAT_VERSION}. Upgrade delayformula."
             )
         return tree.load()
 
 
-def _triangle(about: dict[str, Any], records: xr.DataTree) -> Triangle:
+def _triangle(about: dict[str, Any], records: Any) -> Triangle:
     def frozen(value: Any) -> Any:
         return tuple(map(frozen, value)) if isinstance(value, list) else value
 
@@ -136,17 +160,22 @@ def _triangle(about: dict[str, Any], records: xr.DataTree) -> Triangle:
     return Triangle(Reports(records=Records(*(records[name].values for name in Records._fields)), **about))
 
 
-def _draws(block: Block, saved: xr.DataTree) -> Draws:
+def _draws(block: Block, saved: Any) -> Draws:
     """Another LAPACK may rotate a basis differently, so the draws are carried over through the raw basis."""
     coefficients, transform, design = saved["coefficients"].values, saved["transform"].values, block.design
-    if coefficients.shape[1:] != block.shape or ("knots" in saved and not np.allclose(saved["knots"], np.ravel(design.knots))):  # type: ignore[arg-type]
+    if coefficients.shape[1:] != block.shape or (
+        "knots" in saved and not np.allclose(saved["knots"], np.ravel(np.asarray(design.knots)))
+    ):
         raise ValueError(f"the knots or levels of {block.name} are not those of its formula and data")
     if not np.array_equal(transform, design.transform):
         change = np.linalg.lstsq(design.transform, transform)[0]
         if not np.allclose(design.transform @ change, transform, atol=1e-5 * np.abs(transform).max()):
             raise ValueError(f"the basis of {block.name} is not the one that it was fitted with")
         coefficients = coefficients @ change.T
-    return Draws(coefficients, saved["hyper"].values if block.structure is not None else np.zeros((len(coefficients), 1, 0)))
+    return Draws(
+        coefficients,
+        saved["hyper"].values if block.structure is not None else np.zeros((len(coefficients), 1, 0)),
+    )
 
 
 def load(path: str | os.PathLike[str], make_model: type[Model]) -> Fit:
@@ -154,7 +183,9 @@ def load(path: str | os.PathLike[str], make_model: type[Model]) -> Fit:
     try:
         tree: Any = _read(path)
         header = json.loads(tree.attrs["header"])
-        priors, given = ({name: from_json(p) for name, p in header[key].items()} for key in ("priors", "given_priors"))
+        priors, given = (
+            {name: from_json(p) for name, p in header[key].items()} for key in ("priors", "given_priors")
+        )
         model = make_model(
             *header["formulas"],
             data=_triangle(header["data"], tree["records"]),
@@ -166,9 +197,13 @@ def load(path: str | os.PathLike[str], make_model: type[Model]) -> Fit:
         # The saved model keeps the priors that it was fitted with. A refit chooses its defaults afresh.
         model._options["priors"] = [header["prior_set"], given]
         model._given_formulas = () if header["default_formulas"] else model._given_formulas
-        draws = {b.name: _draws(b, tree[f"block_{header['blocks'].index(b.name)}"]) for b in model._spec.blocks}
+        draws = {
+            b.name: _draws(b, tree[f"block_{header['blocks'].index(b.name)}"]) for b in model._spec.blocks
+        }
         stats = {str(name): values.values for name, values in tree["sample_stats"].data_vars.items()}
         sample = Sample(draws, stats, header["checks"])
         return Fit(model, Settings.checked(**header["settings"]), sample, tree["totals/recent"].values)
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
-        raise DataError(f"{str(path)!r} is damaged or incomplete ({error}). Copy it again, or refit.") from error
+        raise DataError(
+            f"{str(path)!r} is damaged or incomplete ({error}). Copy it again, or refit."
+        ) from error

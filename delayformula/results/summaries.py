@@ -14,7 +14,9 @@ from ..errors import FitError, check_choice, whole_number
 DRAWS = ("chain", "draw")
 
 
-def summed(values: xr.DataArray, by: Sequence[str], sum_over: str | Sequence[str] | None, rolling: int) -> xr.DataArray:
+def summed(
+    values: xr.DataArray, by: Sequence[str], sum_over: str | Sequence[str] | None, rolling: int
+) -> xr.DataArray:
     """Add up over group columns, and over a trailing window of dates. Part windows are left out."""
     names = [] if sum_over is None else list(sum_over) if isinstance(sum_over, list | tuple) else [sum_over]
     for name in names:
@@ -24,7 +26,9 @@ def summed(values: xr.DataArray, by: Sequence[str], sum_over: str | Sequence[str
     rolling = whole_number("rolling", rolling, FitError, 1, length)
     if rolling == 1:
         return values
-    windows = np.lib.stride_tricks.sliding_window_view(values.values, rolling, values.get_axis_num("reference_date"))
+    windows = np.lib.stride_tricks.sliding_window_view(
+        values.values, rolling, values.get_axis_num("reference_date")
+    )
     return values.isel(reference_date=slice(rolling - 1, None)).copy(data=windows.sum(-1))
 
 
@@ -33,7 +37,9 @@ def growth(expected: xr.DataArray, lag: int) -> xr.Dataset:
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = expected.copy(data=np.log(expected.values))
         rate = ((logs - logs.shift(reference_date=lag)) / lag).isel(reference_date=slice(lag, None))
-        return xr.Dataset({"rate": rate, "doubling_time": np.log(2) / rate, "probability_of_growth": (rate > 0).mean(DRAWS)})
+        return xr.Dataset(
+            {"rate": rate, "doubling_time": np.log(2) / rate, "probability_of_growth": (rate > 0).mean(DRAWS)}
+        )
 
 
 def check_levels(quantiles: Any) -> np.ndarray:
@@ -43,7 +49,9 @@ def check_levels(quantiles: Any) -> np.ndarray:
     except (TypeError, ValueError):
         levels = np.zeros(0)
     if not len(levels) or not ((levels > 0) & (levels < 1)).all():
-        raise FitError(f"quantiles must be numbers between 0 and 1, such as (0.025, 0.5, 0.975), not {quantiles!r}.")
+        raise FitError(
+            f"quantiles must be numbers between 0 and 1, such as (0.025, 0.5, 0.975), not {quantiles!r}."
+        )
     return levels
 
 
@@ -59,7 +67,13 @@ def parameter_table(parameters: xr.Dataset, levels: np.ndarray) -> pd.DataFrame:
     tables = []
     for name, values in parameters.items():
         table = statistics(values, levels)
-        table = table.to_dataframe(values.dims[2:]) if table.dims else table.expand_dims(level=[""]).to_dataframe()
-        labels = [", ".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in table.index]
+        table = (
+            table.to_dataframe(values.dims[2:])
+            if table.dims
+            else table.expand_dims(level=[""]).to_dataframe()
+        )
+        labels = [
+            ", ".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in table.index
+        ]
         tables.append(pd.DataFrame({"parameter": name, "level": labels, **table.reset_index(drop=True)}))
     return pd.concat(tables, ignore_index=True)

@@ -20,7 +20,9 @@ from .walks import autoregression_priors, cosine_autoregression
 def baseline_term(call: Call, context: Context) -> Term:
     """One free value for each delay; under the survivor link, a start and then positive steps."""
     if context.link is None:
-        raise call.span.error("psi() is the baseline delay curve, so it belongs in the delay formula. Move it there.")
+        raise call.span.error(
+            "psi() is the baseline delay curve, so it belongs in the delay formula. Move it there."
+        )
     refuse_unknown_options(call, ("by", "pool"))
     spans = [*call.arguments, *([call.options["by"]] if "by" in call.options else [])]
     if not call.arguments or len(spans) > 2 or spans[0].text != "d":
@@ -29,24 +31,45 @@ def baseline_term(call: Call, context: Context) -> Term:
     by = Grouping(grouping(spans[1]), context.frame) if len(spans) > 1 else None
     pool = flag(call, "pool", False)
     if pool and by is None:
-        raise call.options["pool"].error("pool= says how groups relate, so it needs one: psi(d, group, pool=True).")
+        raise call.options["pool"].error(
+            "pool= says how groups relate, so it needs one: psi(d, group, pool=True)."
+        )
     if by and len(by.locate(context.frame)[0]) > 1:
-        raise spans[1].error("The groups of psi() cannot change with the delay or report date. Add those as other terms.")
+        raise spans[1].error(
+            "The groups of psi() cannot change with the delay or report date. Add those as other terms."
+        )
     label = f"psi(d, {by.name})" if by else "psi(d)"
     name, identity = f"{context.formula}.{label}", np.eye(delays)
 
     def design(transform: np.ndarray, labels: range | None = None) -> Design:
-        return Design((delay,), lambda d: identity[d.astype(int)], transform, labels and tuple(map(str, labels)) or None)
+        return Design(
+            (delay,),
+            lambda d: identity[d.astype(int)],
+            transform,
+            (labels and tuple(map(str, labels))) or None,
+        )
 
     first = 1 if context.link == "survivor" else 0
     if context.link == "survivor":
         # Centred on a curve that climbs from a sixth to 99% over the delays, with room for any other.
         step = round(float(np.log(3 / delays)), 2)
         steps = dist.LogNormal(step, 1.25, validate_args=False)
-        blocks = [Block(f"{name}.start", design(identity[:, :1], range(1)), (book.normal(f"{name}.start", -1.0, 1.5),))]
+        blocks = [
+            Block(
+                f"{name}.start", design(identity[:, :1], range(1)), (book.normal(f"{name}.start", -1.0, 1.5),)
+            )
+        ]
         if delays > 1:
             article = dist.HalfNormal(10.0, validate_args=False)
-            prior = book.choose(f"{name}.steps", steps, np.exp(step), POSITIVE, article=article, link="log", shape=(delays - 1,))
+            prior = book.choose(
+                f"{name}.steps",
+                steps,
+                np.exp(step),
+                POSITIVE,
+                article=article,
+                link="log",
+                shape=(delays - 1,),
+            )
             blocks.append(Block(prior.name, design(identity[:, 1:], range(1, delays)), (prior,)))
     else:
         centre = -np.log(max(delays / 3, 1)) if context.link == "hazard" else 0.0
@@ -60,8 +83,19 @@ def baseline_term(call: Call, context: Context) -> Term:
         if delays > 1:
             basis, structure = cosine_autoregression(delays - first)
             priors = autoregression_priors(book, f"{name}.group_shape_", 2 * context.effect_size)
-            blocks.append(Block(f"{name}.group_shape", design(identity[:, first:] @ basis), priors, structure, by))
+            blocks.append(
+                Block(f"{name}.group_shape", design(identity[:, first:] @ basis), priors, structure, by)
+            )
     else:
         blocks = [replace(block, grouping=by) for block in blocks]
-    meaning = "baseline delay curve" + (f" for each {by.name}" if by else "") + ", around an overall one" * pool
-    return Term(label, call.span, tuple(replace(block, slot="psi") for block in blocks), meaning, ("psi",), is_curve=True)
+    meaning = (
+        "baseline delay curve" + (f" for each {by.name}" if by else "") + ", around an overall one" * pool
+    )
+    return Term(
+        label,
+        call.span,
+        tuple(replace(block, slot="psi") for block in blocks),
+        meaning,
+        ("psi",),
+        is_curve=True,
+    )

@@ -94,7 +94,9 @@ class Block:
         curves = draws.coefficients @ self.design.matrix(columns).T
         if self.design.continuation is not None:
             raw = draws.coefficients @ self.design.transform[-1]
-            curves = curves + self.design.continuation(raw, draws.hyper, columns[0], generator(seed, self.name))
+            curves = curves + self.design.continuation(
+                raw, draws.hyper, columns[0], generator(seed, self.name)
+            )
         return np.asarray(curves)
 
     def predict(self, draws: Draws, frame: Frame, seed: int) -> Callable[[slice], np.ndarray]:
@@ -106,7 +108,10 @@ class Block:
         level, new = self.grouping.locate(frame) if self.grouping else (np.zeros((1, 1, 1), int), [])
         for label in new:
             draws = self._with_level(draws, label, seed)
-        if self.design.continuation is None and draws.coefficients.shape[1] * len(points.weights) > 20 * points.at.size:
+        if (
+            self.design.continuation is None
+            and draws.coefficients.shape[1] * len(points.weights) > 20 * points.at.size
+        ):
             matrix = self.design.matrix(points.columns)[points.at]
             return lambda some: np.einsum("...k,n...k->n...", matrix, draws.coefficients[some][:, level])
         curves = self.curves(draws, points.columns, seed)
@@ -114,7 +119,10 @@ class Block:
 
     def _with_level(self, draws: Draws, label: tuple[Any, ...], seed: int) -> Draws:
         if self.structure is None:
-            raise DataError(f"{self.name} was not fitted to the level {listing(label)}. Pool the term, or forecast less far.")
+            raise DataError(
+                f"{self.name} was not fitted to the level {listing(label)}. Pool the term, or forecast "
+                "less far."
+            )
         rng, count = generator(seed, self.name, label), len(draws.hyper)
         hyper = draws.hyper[np.arange(count), rng.integers(draws.hyper.shape[1], size=count)][:, None]
         fresh = self.structure.precision(hyper).colour(rng.standard_normal((count, 1, self.shape[1])))

@@ -29,7 +29,11 @@ class HalfStudentT3(dist.Distribution):
         return self.scale * jnp.abs(normal[0]) / jnp.sqrt((normal[1:] ** 2).mean(0))
 
     def log_prob(self, value: Array) -> Array:
-        return math.log(4 / (math.pi * 3**0.5)) - jnp.log(self.scale) - 2 * jnp.log1p((value / self.scale) ** 2 / 3)
+        return (
+            math.log(4 / (math.pi * 3**0.5))
+            - jnp.log(self.scale)
+            - 2 * jnp.log1p((value / self.scale) ** 2 / 3)
+        )
 
 
 class SymmetricBeta(dist.Distribution):
@@ -79,7 +83,10 @@ def describe(value: Any) -> str:
 def to_json(value: Any) -> Any:
     """A distribution as plain data, for a saved fit."""
     if isinstance(value, _KINDS):
-        return {"class": type(value).__name__, "arguments": {name: to_json(item) for name, item in arguments(value).items()}}
+        return {
+            "class": type(value).__name__,
+            "arguments": {name: to_json(item) for name, item in arguments(value).items()},
+        }
     if isinstance(value, list | tuple):
         return {"list": [to_json(item) for item in value]}
     return None if value is None else np.asarray(value).tolist()

@@ -53,7 +53,9 @@ class Frame:
         gaps = pd.isna(values) if values.dtype == object else ~np.isfinite(values)
         cells = np.argwhere(gaps & self.needed_in(values.shape))
         if len(cells):
-            raise DataError(message.format(listing(sorted({self.place(name, tuple(c)) for c in cells[:2000]}), 4)))
+            raise DataError(
+                message.format(listing(sorted({self.place(name, tuple(c)) for c in cells[:2000]}), 4))
+            )
 
     def values(self, expression: Expression) -> np.ndarray:
         """The expression on the grid. Cells that are not needed may be NaN."""
@@ -66,15 +68,21 @@ class Frame:
                 raise spot.error(f"Unknown variable {name!r}. {suggest(name, self.variables)}")
             values = self.variables[name]()
             advice = "Its table must cover every date and group in use, forecast dates included."
-            self._refuse_gaps(values, name, f"The covariate {_braces(name)!r} has no value for {{}}. {advice}")
+            self._refuse_gaps(
+                values, name, f"The covariate {_braces(name)!r} has no value for {{}}. {advice}"
+            )
             # Hiding the other cells keeps later data out of what `scale` and `center` learn.
-            return np.where(self.needed_in(values.shape), values, np.nan) if values.dtype.kind == "f" else values
+            return (
+                np.where(self.needed_in(values.shape), values, np.nan) if values.dtype.kind == "f" else values
+            )
 
         values = expression.evaluate(variable)
         if not expression.names:
             raise expression.span.error("This has no variable in it. Variables are written without quotes.")
         advice = "Look for the log of zero or a division by zero."
-        self._refuse_gaps(values, expression.names[0], f"{_braces(expression.text)} is not finite for {{}}. {advice}")
+        self._refuse_gaps(
+            values, expression.names[0], f"{_braces(expression.text)} is not finite for {{}}. {advice}"
+        )
         return values
 
     def points(self, expressions: Sequence[Expression]) -> Points:

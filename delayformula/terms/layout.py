@@ -7,6 +7,7 @@ A nested spline's overall and group coefficients share their features.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -33,7 +34,11 @@ class Slot(NamedTuple):
 
     def offset(self, frame: Frame) -> np.ndarray:
         """The sum of the offsets."""
-        values = (np.nan_to_num(frame.values(term.offset), posinf=0, neginf=0) for term in self.offsets if term.offset)
+        values = (
+            np.nan_to_num(frame.values(term.offset), posinf=0, neginf=0)
+            for term in self.offsets
+            if term.offset
+        )
         return sum(values, np.zeros((1, 1, 1)))
 
 
@@ -59,7 +64,9 @@ class Linear(NamedTuple):
         predictors = {}
         for name, span in self.spans().items():
             features, offset = self.features[name], self.offsets[name]
-            flat = features.reshape(len(features), features.shape[1] * features.shape[2], -1 if features.size else 0)
+            flat = features.reshape(
+                len(features), features.shape[1] * features.shape[2], -1 if features.size else 0
+            )
             if len(features) == 1:
                 values = flat[0] @ weights[..., span].mT
             else:
@@ -126,16 +133,24 @@ class Layout:
 
     def __init__(self, slots: Mapping[str, Slot], sizes: Mapping[str, int] | None = None) -> None:
         _, dates, self.groups = next(iter(slots.values())).frame.shape
-        _refuse_large("coefficients", sum(np.prod(b.shape) for s in slots.values() for b in s.blocks), MOST_COEFFICIENTS)
+        _refuse_large(
+            "coefficients",
+            sum(math.prod(b.shape) for s in slots.values() for b in s.blocks),
+            MOST_COEFFICIENTS,
+        )
         features, offsets, entries, self._count = {}, {}, [], 0
         for name in sorted(slots):
             features[name], found = self._features(slots[name], sizes or {})
             entries += found
-            offsets[name] = np.broadcast_to(slots[name].offset(slots[name].frame), (slots[name].width, dates, self.groups))
+            offsets[name] = np.broadcast_to(
+                slots[name].offset(slots[name].frame), (slots[name].width, dates, self.groups)
+            )
         _refuse_large("numbers in its Hessian", self.groups * self._count**2, LARGEST_ARRAY)
 
         self.common_features, self.own_features = (
-            np.concatenate([np.zeros(0, int)] + [at.ravel() for _, at, owned in entries if (owned is None) == common])
+            np.concatenate(
+                [np.zeros(0, int)] + [at.ravel() for _, at, owned in entries if (owned is None) == common]
+            )
             for common in (True, False)
         )
         common, own = len(self.common_features), len(self.own_features)
@@ -151,7 +166,9 @@ class Layout:
                 index[owned] = next_own + positions + own * np.arange(self.groups)[:, None, None]
                 next_own += at.size
             extra = at.shape[1] - block.shape[1]
-            self.pieces.append(Piece(block, index, block.structure.padded(extra) if extra else block.structure))  # type: ignore[union-attr]
+            self.pieces.append(
+                Piece(block, index, block.structure.padded(extra) if extra else block.structure)
+            )
         identity = np.eye(self._count)
         self.linear = Linear(features, offsets, identity[self.common_features], identity[self.own_features])
 
@@ -160,14 +177,20 @@ class Layout:
         for block in slot.blocks:
             level, owned = _placement(block, slot.frame)
             levels = block.shape[0] if owned is None else owned.shape[1]
-            size = sizes.get(block.name, block.shape[1]) if hasattr(block.structure, "padded") else block.shape[1]
+            size = (
+                sizes.get(block.name, block.shape[1])
+                if hasattr(block.structure, "padded")
+                else block.shape[1]
+            )
             key = id(block.design), level.tobytes()
             if key not in known:
                 known[key] = self._count + np.arange(levels * size).reshape(levels, size)
                 self._count += levels * size
                 _refuse_large("coefficients that bear on one group", self._count, MOST_FEATURES)
                 points = slot.frame.points(block.design.variables)
-                cells = np.broadcast_shapes(points.at.shape, level.shape, *(part.shape[:3] for part in columns))
+                cells = np.broadcast_shapes(
+                    points.at.shape, level.shape, *(part.shape[:3] for part in columns)
+                )
                 width = sum(part.shape[-1] for part in columns) + levels * size
                 _refuse_large("numbers in its design", np.prod(cells, dtype=float) * width, LARGEST_ARRAY)
                 matrix = np.pad(block.design.matrix(points.columns), [(0, 0), (0, size - block.shape[1])])
@@ -175,7 +198,9 @@ class Layout:
                 columns.append(spread.reshape(*spread.shape[:3], -1))
             entries.append((block, known[key], owned))
         cells = np.broadcast_shapes(*(part.shape[:3] for part in columns))
-        joined = np.concatenate([np.broadcast_to(part, (*cells, part.shape[-1])) for part in columns], axis=-1)
+        joined = np.concatenate(
+            [np.broadcast_to(part, (*cells, part.shape[-1])) for part in columns], axis=-1
+        )
         return np.ascontiguousarray(np.moveaxis(joined, 2, 0)), entries
 
     def join(self, coefficients: Sequence[Any]) -> Any:
@@ -184,12 +209,17 @@ class Layout:
         return flat[np.argsort(np.concatenate([piece.index.ravel() for piece in self.pieces]))]
 
     def coefficients(self, free: np.ndarray) -> np.ndarray:
-        """The vector of coefficients, from one on the whole real line. Only a bounded prior makes them differ."""
+        """The vector of coefficients, from one on the whole real line.
+
+        Only a bounded prior makes them differ.
+        """
         result = free.copy()
         for piece in self.pieces:
             prior = piece.block.priors[0]
             if piece.structure is None and not prior.is_direct:
-                result[..., piece.index] = prior.coefficient(prior.bounds.constrain(free[..., piece.index])[0])
+                result[..., piece.index] = prior.coefficient(
+                    prior.bounds.constrain(free[..., piece.index])[0]
+                )
         return result
 
     def draws(self, free: np.ndarray, hyper: Mapping[str, np.ndarray]) -> dict[str, Draws]:

@@ -39,11 +39,19 @@ class Columns:
             first[text] = values[:1]
             if factor.is_categorical or values.dtype == object:
                 self.levels[text] = [plain(value) for value in values.tolist()]
-        width = sum(np.prod([len(self.levels.get(f.text, [0])) for f in product], dtype=float) for product in fixed.products)
+        width = sum(
+            np.prod([len(self.levels.get(f.text, [0])) for f in product], dtype=float)
+            for product in fixed.products
+        )
         if width > MOST_COLUMNS:
-            raise fixed.span.error(f"These effects need {width:,.0f} columns; {MOST_COLUMNS:,} is the most. Use (1|group).")
+            raise fixed.span.error(
+                f"These effects need {width:,.0f} columns; {MOST_COLUMNS:,} is the most. Use (1|group)."
+            )
         self._safe = {text: f"x{i}" for i, text in enumerate(self.variables)}
-        products = [Product([Factor(self._safe[f.text], eval_method="lookup") for f in product]) for product in fixed.products]
+        products = [
+            Product([Factor(self._safe[f.text], eval_method="lookup") for f in product])
+            for product in fixed.products
+        ]
         intercept = [Product([Factor("1", eval_method="literal")])] * fixed.intercept
         formula = formulaic.SimpleFormula(intercept + products, _ordering="none")
         self._first = first
@@ -64,10 +72,13 @@ class Columns:
         for text, safe in self._safe.items():
             column: Any = np.broadcast_to(values.get(text, self._first[text]), length)
             if text in self.levels:
-                codes = pd.Index(self.levels[text], dtype=object).get_indexer([plain(value) for value in column.tolist()])
+                codes = pd.Index(self.levels[text], dtype=object).get_indexer(
+                    [plain(value) for value in column.tolist()]
+                )
                 if (codes < 0).any():
                     raise DataError(
-                        f"{text} takes the new value {listing(dict.fromkeys(column[codes < 0]))}, which has no fixed "
+                        f"{text} takes the new value {listing(dict.fromkeys(column[codes < 0]))}, which "
+                        "has no fixed "
                         f"effect. Use (1|{text}), or forecast less far."
                     )
                 column = pd.Categorical.from_codes(codes, range(len(self.levels[text])))
@@ -78,7 +89,9 @@ class Columns:
         """Some of the columns, which depend on these variables only."""
 
         def basis(*values: np.ndarray) -> np.ndarray:
-            table = self._table({factor.text: column for factor, column in zip(variables, values, strict=True)})
+            table = self._table(
+                {factor.text: column for factor, column in zip(variables, values, strict=True)}
+            )
             return np.asarray(self._spec.get_model_matrix(table, context={}), float)[:, columns]
 
         return Design(tuple(variables), basis, np.eye(len(columns)), tuple(self.labels[i] for i in columns))
@@ -108,7 +121,7 @@ def fixed_terms(fixed: Fixed, context: Context, level: tuple[float, float] | Non
     products = [()] * fixed.intercept + list(fixed.products)
     sizes = np.linalg.norm(matrix, axis=0)
     novelty = np.zeros(len(sizes))
-    novelty[np.flatnonzero(sizes)[: len(matrix)]] = np.abs(np.linalg.qr(matrix[:, sizes > 0], "r").diagonal())
+    novelty[np.flatnonzero(sizes)[: len(matrix)]] = np.abs(np.linalg.qr(matrix[:, sizes > 0]).R.diagonal())
 
     spreads = 2 * context.effect_size / _spreads(matrix, points.weights)
     centres = np.zeros(len(spreads))
@@ -126,7 +139,9 @@ def fixed_terms(fixed: Fixed, context: Context, level: tuple[float, float] | Non
         label = ":".join(factor.text for factor in product) or "Intercept"
         span = product[0].span if product else fixed.span
         if (novelty[own] < 1e-9 * sizes[own]).any():
-            raise span.error(f"{label} duplicates the fixed effects before it: the data cannot tell them apart. Remove it.")
+            raise span.error(
+                f"{label} duplicates the fixed effects before it: the data cannot tell them apart. Remove it."
+            )
         name = f"{context.formula}.{label}"
         if len(product) == 1 and len(own) == len(columns.levels.get(label, ())):
             # One coefficient for each level: as a grouping, inference can treat the groups separately.
@@ -155,13 +170,17 @@ def random_term(random: Random, context: Context) -> Term:
     label = f"({left}{'|' if random.correlated else '||'}{groups.name})"
     name = f"{context.formula}.{label}"
     priors = [
-        context.priors.scale(f"{name}.sd" + f"[{column}]" * (len(names) > 1), context.effect_size / spread, article=1)
+        context.priors.scale(
+            f"{name}.sd" + f"[{column}]" * (len(names) > 1), context.effect_size / spread, article=1
+        )
         for column, spread in zip(names, spreads, strict=True)
     ]
     structure: Any = Penalties(np.eye(len(names)))
     if random.correlated and len(names) > 1:
         if len(names) > MOST_CORRELATED:
-            raise random.span.error(f"At most {MOST_CORRELATED} effects can be correlated, not {len(names)}. Use ||.")
+            raise random.span.error(
+                f"At most {MOST_CORRELATED} effects can be correlated, not {len(names)}. Use ||."
+            )
         structure = Correlated(np.eye(len(names)))
         for i, j in sorted(itertools.combinations(range(len(names)), 2), key=lambda pair: pair[::-1]):
             kind = "cor" if i == 0 else "partial_cor"
@@ -170,7 +189,13 @@ def random_term(random: Random, context: Context) -> Term:
             priors.append(context.priors.choose(f"{name}.{kind}{suffix}", default, 0.0, CORRELATION))
     key = ":".join(sorted(factor.text for factor in random.groups))
     block = Block(f"{name}.effect", design, tuple(priors), structure, groups)
-    return Term(label, random.span, (block,), f"random effect for each {groups.name}", tuple(f"{c}|{key}" for c in names))
+    return Term(
+        label,
+        random.span,
+        (block,),
+        f"random effect for each {groups.name}",
+        tuple(f"{c}|{key}" for c in names),
+    )
 
 
 def offset_term(call: Call, context: Context) -> Term:

@@ -31,7 +31,9 @@ def _oriented(transform: np.ndarray) -> np.ndarray:
     return np.asarray(transform * np.sign(transform[first_large, np.arange(transform.shape[1])]))
 
 
-def split_penalty(matrix: np.ndarray, weights: np.ndarray, penalty: np.ndarray, rank: int | None = None) -> tuple[np.ndarray, np.ndarray, float]:
+def split_penalty(
+    matrix: np.ndarray, weights: np.ndarray, penalty: np.ndarray, rank: int | None = None
+) -> tuple[np.ndarray, np.ndarray, float]:
     """Centre a basis on the data, and whiten it by its penalty.
 
     Returns the penalised directions, rotated so that their columns are orthogonal on the data; the
@@ -39,7 +41,9 @@ def split_penalty(matrix: np.ndarray, weights: np.ndarray, penalty: np.ndarray, 
     that standard normal coefficients give in the penalised directions.
     """
     means = weights @ matrix
-    centring = null_space(means[None]) if np.abs(means).max() > 1e-10 * np.abs(matrix).max() else np.eye(len(means))
+    centring = (
+        null_space(means[None]) if np.abs(means).max() > 1e-10 * np.abs(matrix).max() else np.eye(len(means))
+    )
     values, vectors = np.linalg.eigh(centring.T @ penalty @ centring)
     free = int((values <= 1e-12 * np.abs(penalty).max()).sum()) if rank is None else len(values) - rank
     parts = []

@@ -23,14 +23,18 @@ from .sampling import sample_predictors
 
 def _frame(table: pd.DataFrame) -> Frame:
     if not isinstance(table, pd.DataFrame) or table.empty or table.columns.has_duplicates:
-        raise DataError("The data must be a pandas DataFrame with at least one row and no repeated column name.")
+        raise DataError(
+            "The data must be a pandas DataFrame with at least one row and no repeated column name."
+        )
 
     def values(name: str) -> np.ndarray:
         kind, gap = (float, np.nan) if table[name].dtype.kind in "biuf" else (object, None)
         return np.asarray(table[name].to_numpy(kind, na_value=gap)).reshape(1, -1, 1)
 
     variables = {str(name): partial(values, name) for name in table.columns}
-    return Frame((1, len(table), 1), variables, np.ones((1, 1, 1), bool), lambda _, cell: f"row {table.index[cell[1]]}")
+    return Frame(
+        (1, len(table), 1), variables, np.ones((1, 1, 1), bool), lambda _, cell: f"row {table.index[cell[1]]}"
+    )
 
 
 class LinearPredictor:
@@ -76,7 +80,7 @@ class LinearPredictor:
 
     def __call__(self) -> Array:
         """Sample the coefficients and give the predictor, with shape (rows,)."""
-        return sample_predictors(self._layout)[self._name][0]  # type: ignore[no-any-return]
+        return sample_predictors(self._layout)[self._name][0]
 
     def predict(self, samples: Mapping[str, Any], data: pd.DataFrame, seed: int = 0) -> xr.DataArray:
         """Draws of the predictor on any rows, as (draw, row), from ``mcmc.get_samples()``.
@@ -93,7 +97,11 @@ class LinearPredictor:
                 else:
                     draws = Draws(np.asarray(samples[block.name], float), np.stack(values, axis=-1))
             except KeyError as error:
-                raise FitError(f"The samples have no site {error}. Pass mcmc.get_samples() of this model.") from None
+                raise FitError(
+                    f"The samples have no site {error}. Pass mcmc.get_samples() of this model."
+                ) from None
             total = total + block.predict(draws, frame, seed)(slice(None))
-        values = np.broadcast_to(total[:, 0, :, 0], (len(total), len(data))).copy()
-        return xr.DataArray(values, dims=("draw", "row"), coords={"row": data.index.to_numpy()}, name=self._name)
+        result = np.broadcast_to(total[:, 0, :, 0], (len(total), len(data))).copy()
+        return xr.DataArray(
+            result, dims=("draw", "row"), coords={"row": data.index.to_numpy()}, name=self._name
+        )

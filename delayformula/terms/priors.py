@@ -39,7 +39,12 @@ class Bounds(NamedTuple):
         """The inverse of `constrain`; 0 for a value outside the interval."""
         with np.errstate(all="ignore"):
             above, below = np.log(value - self.low), np.log(self.high - value)
-            options = {(True, True): above - below, (True, False): above, (False, True): below, (False, False): value}
+            options = {
+                (True, True): above - below,
+                (True, False): above,
+                (False, True): below,
+                (False, False): value,
+            }
         free = options[bool(np.isfinite(self.low)), bool(np.isfinite(self.high))]
         return np.where(np.isfinite(free), free, 0.0)
 
@@ -98,9 +103,17 @@ def _checked_bounds(name: str, distribution: Any, allowed: Bounds, shape: tuple[
         )
     support, batch = distribution.support, tuple(distribution.batch_shape)
     limits = _limits(distribution)
-    fits = len(batch) <= len(shape) and all(n in (1, size) for n, size in zip(batch[::-1], shape[::-1], strict=False))
+    fits = len(batch) <= len(shape) and all(
+        n in (1, size) for n, size in zip(batch[::-1], shape[::-1], strict=False)
+    )
     is_point = isinstance(distribution, dist.Delta)
-    if is_point or support.is_discrete or distribution.event_shape or not fits or len(limits[0]) * len(limits[1]) > 1:
+    if (
+        is_point
+        or support.is_discrete
+        or distribution.event_shape
+        or not fits
+        or len(limits[0]) * len(limits[1]) > 1
+    ):
         raise FormulaError(
             f"The prior for {name!r} must be a continuous distribution of one number"
             + (f", or a batch of shape {shape} with one support" if np.prod(shape) > 1 else "")
@@ -109,7 +122,8 @@ def _checked_bounds(name: str, distribution: Any, allowed: Bounds, shape: tuple[
     bounds = Bounds(float(limits[0][0]), float(limits[1][0]))
     if bounds.low < allowed.low or bounds.high > allowed.high or not bounds.low < bounds.high:
         raise FormulaError(
-            f"{name!r} lies between {allowed.low:g} and {allowed.high:g}, but {describe(distribution)} does not. "
+            f"{name!r} lies between {allowed.low:g} and {allowed.high:g}, but {describe(distribution)} "
+            "does not. "
             "Choose a distribution on that range."
         )
     try:
@@ -138,7 +152,8 @@ class PriorBook:
                 self.article = item == "article"
             elif item is not None:
                 raise FormulaError(
-                    f"priors must be 'article', a dict from names to distributions, or a list of both, not {item!r}."
+                    "priors must be 'article', a dict from names to distributions, or a list of both, "
+                    f"not {item!r}."
                 )
 
     def lookup(self, name: str) -> Any:
@@ -161,7 +176,9 @@ class PriorBook:
         if any(_squeeze(key) == _squeeze(name) for key in self.given):
             given = self.lookup(name)
             bounds = _checked_bounds(name, given, allowed, shape)
-            prior = Prior(name, given, bounds, typical, link, note if describe(given) == describe(article) else "")
+            prior = Prior(
+                name, given, bounds, typical, link, note if describe(given) == describe(article) else ""
+            )
         elif self.article and article is not None:
             prior = Prior(name, article, allowed, typical, link, note)
         else:
@@ -173,7 +190,9 @@ class PriorBook:
         """A prior for a standard deviation that is expected to be about `size`, or less."""
         note = "" if article in (None, 1) else "HalfNormal(1) on mgcv's scale"
         half_normal = None if article is None else dist.HalfNormal(float(article), validate_args=False)
-        return self.choose(name, HalfStudentT3(float(f"{size:.3g}")), size / 2, POSITIVE, article=half_normal, note=note)
+        return self.choose(
+            name, HalfStudentT3(float(f"{size:.3g}")), size / 2, POSITIVE, article=half_normal, note=note
+        )
 
     def normal(self, name: str, centre: Any, spread: Any) -> Prior:
         """A prior for unpenalised coefficients."""

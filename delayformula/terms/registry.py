@@ -37,10 +37,14 @@ PLUG_INS: dict[tuple[Callable[[str, type], None], str], type] = {}  # so that a 
 
 def _check_plug_in(name: str, basis: Any, taken: tuple[str, ...]) -> None:
     if not isinstance(name, str) or not name.isidentifier() or name in taken:
-        raise FormulaError(f"{name!r} is built in or is not a plain name. Register the plug-in under another.")
+        raise FormulaError(
+            f"{name!r} is built in or is not a plain name. Register the plug-in under another."
+        )
     if not inspect.isclass(basis) or not callable(getattr(basis, "evaluate", None)):
         title = getattr(basis, "__name__", repr(basis))
-        raise FormulaError(f"{title} cannot be registered as {name!r}: it must be a class with an evaluate(x) method.")
+        raise FormulaError(
+            f"{title} cannot be registered as {name!r}: it must be a class with an evaluate(x) method."
+        )
     if not inspect.signature(basis).parameters:
         raise FormulaError(f"{basis.__name__} cannot be registered as {name!r}: it needs __init__(self, x).")
 
@@ -74,17 +78,24 @@ def build_terms(formula: Formula, context: Context, level: tuple[float, float] |
     for call in formula.calls:
         if call.name.text not in TERMS:
             known = [*TERMS, *FUNCTIONS]
-            raise call.name.error(f"Unknown term or function {call.name.text!r}. {suggest(call.name.text, known)}")
+            raise call.name.error(
+                f"Unknown term or function {call.name.text!r}. {suggest(call.name.text, known)}"
+            )
         terms.append(TERMS[call.name.text](call, context))
     if level is not None:
         offsets = (context.frame.points([term.offset]) for term in terms if term.offset)
-        level = level[0] - sum(float(np.dot(points.weights, points.columns[0])) for points in offsets), level[1]
+        level = (
+            level[0] - sum(float(np.dot(points.weights, points.columns[0])) for points in offsets),
+            level[1],
+        )
     terms += fixed_terms(formula.fixed, context, level)
 
     terms.sort(key=lambda term: term.span.start)
     for i, term in enumerate(terms):
         for earlier in terms[:i]:
             if {*term.provides} & {*earlier.provides, earlier.includes} or term.includes in earlier.provides:
-                hint = " A pooled term has the overall curve in it already." * bool(term.includes or earlier.includes)
+                hint = " A pooled term has the overall curve in it already." * bool(
+                    term.includes or earlier.includes
+                )
                 raise term.span.error(f"{term.label} duplicates {earlier.label}.{hint} Remove one of them.")
     return sorted(terms, key=lambda term: (term.label != "Intercept", term.label))

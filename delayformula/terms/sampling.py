@@ -39,8 +39,12 @@ def draw_from(prior: Prior, shape: tuple[int, ...], rng: np.random.Generator) ->
     """Independent values of the given shape."""
     with double_precision():
         batch = prior.distribution.batch_shape
-        distribution = prior.distribution.expand(shape[len(shape) - len(batch) :]) if batch else prior.distribution
-        return np.asarray(distribution.sample(jax.random.key(rng.integers(2**31)), shape[: len(shape) - len(batch)]), float)
+        distribution = (
+            prior.distribution.expand(shape[len(shape) - len(batch) :]) if batch else prior.distribution
+        )
+        return np.asarray(
+            distribution.sample(jax.random.key(rng.integers(2**31)), shape[: len(shape) - len(batch)]), float
+        )
 
 
 def prior_draws(block: Block, count: int, rng: np.random.Generator) -> Draws:
@@ -48,5 +52,7 @@ def prior_draws(block: Block, count: int, rng: np.random.Generator) -> Draws:
     if block.structure is None:
         values = draw_from(block.priors[0], (count, *block.shape), rng)
         return Draws(block.priors[0].coefficient(values), np.zeros((count, 1, 0)))
-    hyper = np.stack([draw_from(prior, (count, block.hyper_shape[0]), rng) for prior in block.priors], axis=-1)
+    hyper = np.stack(
+        [draw_from(prior, (count, block.hyper_shape[0]), rng) for prior in block.priors], axis=-1
+    )
     return Draws(block.structure.precision(hyper).colour(rng.standard_normal((count, *block.shape))), hyper)

@@ -44,14 +44,19 @@ def _options(call: Call, context: Context, factory: Any, variables: tuple[Expres
     required = [p for p in parameters if p.kind is not p.KEYWORD_ONLY and p.default is p.empty]
     if len(variables) != len(required):
         example = ", ".join(p.name for p in required)
-        raise call.span.error(f"Expected {call.name.text}({example}), then any named arguments, such as by=group.")
+        raise call.span.error(
+            f"Expected {call.name.text}({example}), then any named arguments, such as by=group."
+        )
     named = {p.name: p for p in parameters if p not in required}
     refuse_unknown_options(call, [*named, *_POOLING])
     options = {}
     for name, span in call.options.items():
         if name == "graph" and (word := span.text.strip("'\"")).isidentifier():
             if word not in context.graphs:
-                raise span.error(f"No graph is called {word!r}. Pass graphs={{{word!r}: ...}}. {suggest(word, context.graphs)}")
+                raise span.error(
+                    f"No graph is called {word!r}. Pass graphs={{{word!r}: ...}}. "
+                    f"{suggest(word, context.graphs)}"
+                )
             options[name] = context.graphs[word]
         elif name not in _POOLING:
             options[name] = literal(span)
@@ -67,7 +72,9 @@ def _checked(call: Call, basis: Any) -> Callable[..., np.ndarray]:
     """The basis's `evaluate`, held to the protocol, since it may come from a plug-in."""
     title = f"The basis {type(basis).__name__}"
     if not callable(getattr(basis, "evaluate", None)):
-        raise call.span.error(f"{title} has no evaluate(x) method. Add one that returns a (len(x), k) matrix.")
+        raise call.span.error(
+            f"{title} has no evaluate(x) method. Add one that returns a (len(x), k) matrix."
+        )
     size = None
     if not hasattr(basis, "_parts"):
         penalty = np.asarray(getattr(basis, "penalty", None))
@@ -89,7 +96,9 @@ def _checked(call: Call, basis: Any) -> Callable[..., np.ndarray]:
                 f"{(len(columns[0]), size)}."
             )
         if not np.isfinite(matrix).all():
-            raise call.span.error(f"{title} returned NaN or infinity from evaluate(). It must be finite everywhere.")
+            raise call.span.error(
+                f"{title} returned NaN or infinity from evaluate(). It must be finite everywhere."
+            )
         return matrix
 
     return evaluate
@@ -114,7 +123,9 @@ def smooth_term(factory: Any, meaning: str, call: Call, context: Context) -> Ter
         raise spot.error(str(error)) from error
     texts = [variable.text for variable in variables]
     if hasattr(basis, "taken") and context.has_baseline and "d" in texts:
-        basis.taken = texts.index("d")  # psi(d) is the intercept at every delay, so the term is centred at each
+        basis.taken = texts.index(
+            "d"
+        )  # psi(d) is the intercept at every delay, so the term is centred at each
     evaluate = _checked(call, basis)
     matrix = evaluate(*points.columns)
     context.refuse_large(call.span, matrix.shape[1] * (len(by.levels) if by else 1))
@@ -127,20 +138,26 @@ def smooth_term(factory: Any, meaning: str, call: Call, context: Context) -> Ter
     label = f"{head}, by={by.name})" if by else f"{head})"
     name, size, blocks = f"{context.formula}.{label}", context.effect_size, []
     for part in parts:
-        design = Design(variables, evaluate, part.transform, None, getattr(basis, "knots", None), part.continuation)
+        design = Design(
+            variables, evaluate, part.transform, None, getattr(basis, "knots", None), part.continuation
+        )
         if by is None or pool:
             blocks.append(_block(context, f"{name}.", design, part, size))
         if by is not None:
-            block = _block(context, f"{name}.group_", design, part, size * GROUP_SHARE if pool else size, pool)
+            block = _block(
+                context, f"{name}.group_", design, part, size * GROUP_SHARE if pool else size, pool
+            )
             blocks.append(replace(block, grouping=by, shared=shared or part.structure is None))
     if by is not None:
         meaning += f" for each {by.name}" + ", around an overall one" * pool
-    provides = ([f"{head})"] if by is None else [label])
+    provides = [f"{head})"] if by is None else [label]
     term = Term(label, call.span, tuple(blocks), meaning, tuple(provides), is_curve=True)
     return replace(term, includes=f"{head})") if by and pool else term
 
 
-def _block(context: Context, prefix: str, design: Design, part: Part, size: float, deviates: bool = False) -> Block:
+def _block(
+    context: Context, prefix: str, design: Design, part: Part, size: float, deviates: bool = False
+) -> Block:
     if part.priors is not None:
         return Block(f"{prefix}curve", design, part.priors(context.priors, prefix, size), part.structure)
     name = f"{prefix}unpenalised"

@@ -22,12 +22,19 @@ MOST_NODES = 2000
 
 def neighbour_lists(graph: Any) -> dict[str, list[str]]:
     """A graph as a dict of lists, from such a dict or from a square DataFrame of zeros and ones."""
-    if isinstance(graph, pd.DataFrame) and graph.shape[0] == graph.shape[1] and graph.isin([0, 1]).all(axis=None):
+    if (
+        isinstance(graph, pd.DataFrame)
+        and graph.shape[0] == graph.shape[1]
+        and graph.isin([0, 1]).all(axis=None)
+    ):
         graph = {node: list(row.index[row != 0]) for node, row in graph.iterrows()}
-    is_listing = isinstance(graph, Mapping) and all(np.iterable(v) and not isinstance(v, str) for v in graph.values())
+    is_listing = isinstance(graph, Mapping) and all(
+        np.iterable(v) and not isinstance(v, str) for v in graph.values()
+    )
     if not is_listing:
         raise ValueError(
-            "A graph is a dict from each region to the list of its neighbours, or a square DataFrame of zeros "
+            "A graph is a dict from each region to the list of its neighbours, or a square DataFrame of "
+            "zeros "
             "and ones. Pass it as Model(..., graphs={'borders': graph}) and write mrf(region, graph=borders)."
         )
     return {tidy(node): [tidy(other) for other in others] for node, others in graph.items()}
@@ -42,11 +49,12 @@ class Neighbours:
             raise ValueError(f"A graph may have {MOST_NODES:,} regions, not {len(neighbours):,}.")
         nodes = sorted(neighbours, key=natural_order)
         self._position = {label_key(node): i for i, node in enumerate(nodes)}
-        self._adjacency = np.stack([self.evaluate(neighbours[node]).any(0) for node in nodes] or [[]]).astype(float)
+        self._adjacency = np.array([self.evaluate(neighbours[node]).any(0) for node in nodes], float)
         self.evaluate(x)
         for i, j in np.argwhere(self._adjacency > self._adjacency.T)[:1]:
             raise ValueError(
-                f"The graph is not symmetric: {nodes[i]!r} lists {nodes[j]!r}, but {nodes[j]!r} does not list "
+                f"The graph is not symmetric: {nodes[i]!r} lists {nodes[j]!r}, but {nodes[j]!r} does not "
+                "list "
                 f"{nodes[i]!r}. Add it there."
             )
         for i in np.flatnonzero(self._adjacency.diagonal())[:1]:
@@ -56,7 +64,10 @@ class Neighbours:
         absent = [repr(tidy(label)) for label in x if label_key(label) not in self._position]
         if absent:
             raise ValueError(f"The graph has no entry for {listing(absent)}. Give an island an empty list.")
-        return np.equal.outer([self._position[label_key(label)] for label in x], np.arange(len(self._position))) * 1.0
+        return (
+            np.equal.outer([self._position[label_key(label)] for label in x], np.arange(len(self._position)))
+            * 1.0
+        )
 
     def _parts(self, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
         size = len(self._adjacency)
@@ -65,12 +76,16 @@ class Neighbours:
         for members in (np.flatnonzero(component == i) for i in range(count)):
             if len(members) > 1:
                 block = np.ix_(members, members)
-                values, vectors[block] = np.linalg.eigh(np.diag(self._adjacency[block].sum(1)) - self._adjacency[block])
+                values, vectors[block] = np.linalg.eigh(
+                    np.diag(self._adjacency[block].sum(1)) - self._adjacency[block]
+                )
                 inverse = np.r_[0, 1 / values[1:]]
                 variances[members] = inverse / np.exp(np.log(vectors[block] ** 2 @ inverse).mean())
 
         def priors(book: PriorBook, prefix: str, plausible: float) -> tuple[Prior, ...]:
-            share = book.choose(f"{prefix}structured_share", dist.Beta(1.0, 1.0, validate_args=False), 0.5, SHARE)
+            share = book.choose(
+                f"{prefix}structured_share", dist.Beta(1.0, 1.0, validate_args=False), 0.5, SHARE
+            )
             return book.scale(f"{prefix}sd", plausible, article=1), share
 
         order = np.argsort(np.where(variances == 0, -np.inf, -variances), kind="stable")

@@ -35,14 +35,18 @@ def numeric(x: np.ndarray) -> np.ndarray:
         raise ValueError("A curve needs a numeric variable. For groups, use by= or (1|group).")
     values = np.unique(x)
     if len(values) < 2:
-        raise ValueError("This variable has only one value in the data, so it can have no curve. Remove the term.")
+        raise ValueError(
+            "This variable has only one value in the data, so it can have no curve. Remove the term."
+        )
     return values
 
 
 def knot_count(k: Any, default: int, least: int, most: int) -> int:
     """Check `k`, given the most that the variable's distinct values can support."""
     if most < least:
-        raise ValueError("This variable has too few distinct values for such a spline. Use a fixed effect or rw().")
+        raise ValueError(
+            "This variable has too few distinct values for such a spline. Use a fixed effect or rw()."
+        )
     if k is None:
         return min(default, most)
     if not isinstance(k, int) or k < least:

@@ -40,7 +40,10 @@ class Precision(NamedTuple):
     def times(self, x: Any) -> Any:
         if self.coupling is None:
             return self.diagonal * x
-        return self.diagonal * x + (self.coupling * (x @ self.directions)[..., None, :]).sum(-1) @ self.directions.T
+        return (
+            self.diagonal * x
+            + (self.coupling * (x @ self.directions)[..., None, :]).sum(-1) @ self.directions.T
+        )
 
     def log_determinant(self) -> Any:
         xp = namespace(self.diagonal)
@@ -57,7 +60,9 @@ class Precision(NamedTuple):
 
     def log_density(self, x: Any) -> Any:
         """Of a centred Gaussian."""
-        return (self.log_determinant() - (x * self.times(x)).sum(-1) - x.shape[-1] * math.log(2 * math.pi)) / 2
+        return (
+            self.log_determinant() - (x * self.times(x)).sum(-1) - x.shape[-1] * math.log(2 * math.pi)
+        ) / 2
 
     def colour(self, noise: Any) -> Any:
         """Turn standard normal noise into draws."""
@@ -92,7 +97,9 @@ class Autoregression(NamedTuple):
         return Precision(diagonal, self.ends, (memory * (1 - memory) / scale**2)[..., None] * np.eye(2))
 
     def padded(self, extra: int) -> Autoregression:
-        return Autoregression(np.pad(self.roughness, (0, extra), constant_values=1), np.pad(self.ends, [(0, extra), (0, 0)]))
+        return Autoregression(
+            np.pad(self.roughness, (0, extra), constant_values=1), np.pad(self.ends, [(0, extra), (0, 0)])
+        )
 
 
 class Mixture(NamedTuple):

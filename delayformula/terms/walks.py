@@ -19,11 +19,14 @@ class _OnGrid:
     def __init__(self, x: np.ndarray, period: float | None = None) -> None:
         x = numeric(x)
         self._period = period
-        self._first, size = (0, period) if period else (x[0], x[-1] - x[0] + 1)
+        self._first = 0.0 if period else float(x[0])
+        size = period or x[-1] - x[0] + 1
         if (x % 1).any() or size % 1:
             raise ValueError("This term steps along whole numbers. For any other variable, use s() or cc().")
         if size > LONGEST_WALK:
-            raise ValueError(f"This term may span {LONGEST_WALK:,} steps, not {size:,.0f}. Use s(), or a later start.")
+            raise ValueError(
+                f"This term may span {LONGEST_WALK:,} steps, not {size:,.0f}. Use s(), or a later start."
+            )
         self.knots = self._first + np.arange(size)
 
     def _steps_beyond(self, x: np.ndarray) -> np.ndarray:
@@ -33,17 +36,23 @@ class _OnGrid:
         position = x % self._period if self._period else x - self._first
         if (position < 0).any() or (position % 1).any() or position.max() > 10 * LONGEST_WALK:
             raise ValueError("A walk can only continue forwards from the data, along whole numbers.")
-        return np.equal.outer(np.minimum(position, len(self.knots) - 1), np.arange(len(self.knots))).astype(float)
+        return np.equal.outer(np.minimum(position, len(self.knots) - 1), np.arange(len(self.knots))).astype(
+            float
+        )
 
     def _noise(self, shape: tuple[int, ...], x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Steps come first, so that a longer forecast begins as a shorter one did. Step 0 is zero."""
-        return np.concatenate([np.zeros((1, *shape)), rng.standard_normal((self._steps_beyond(x).max(), *shape))])
+        return np.concatenate(
+            [np.zeros((1, *shape)), rng.standard_normal((self._steps_beyond(x).max(), *shape))]
+        )
 
 
 class RandomWalk(_OnGrid):
     """``rw``: differences of the first or second order are independent, with standard deviation `sd`."""
 
-    def __init__(self, x: np.ndarray, *, order: int = 1, cyclic: bool = False, period: float | None = None) -> None:
+    def __init__(
+        self, x: np.ndarray, *, order: int = 1, cyclic: bool = False, period: float | None = None
+    ) -> None:
         if type(order) is not int or order not in (1, 2):
             raise ValueError(f"order must be 1 or 2, not {order!r}.")
         if not isinstance(cyclic, bool):
@@ -63,7 +72,9 @@ class RandomWalk(_OnGrid):
             basis[:, -2:] += np.outer(self._steps_beyond(x), [-1, 1])
         return basis
 
-    def _continue(self, last: np.ndarray, hyper: np.ndarray, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _continue(
+        self, last: np.ndarray, hyper: np.ndarray, x: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
         path = self._noise(last.shape, x, rng) * hyper[..., 0]
         for _ in range(self._order):
             path = path.cumsum(0)
@@ -101,7 +112,9 @@ class Autoregressive(_OnGrid):
     def evaluate(self, x: np.ndarray) -> np.ndarray:
         return np.asarray(self._indicators(x) * (self._steps_beyond(x) == 0)[:, None])
 
-    def _continue(self, last: np.ndarray, hyper: np.ndarray, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _continue(
+        self, last: np.ndarray, hyper: np.ndarray, x: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
         path = self._noise(last.shape, x, rng) * hyper[..., 0]
         for step in range(1, len(path)):
             last = path[step] = hyper[..., 1] * last + path[step]

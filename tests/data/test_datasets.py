@@ -10,7 +10,12 @@ import pytest
 import delayformula as dl
 from delayformula.datasets import download
 
-FILES = {"england": "england_deaths", "parana": "parana_sari", "puerto_rico": "puerto_rico_dengue", "germany": "germany_hospitalisations"}
+FILES = {
+    "england": "england_deaths",
+    "parana": "parana_sari",
+    "puerto_rico": "puerto_rico_dengue",
+    "germany": "germany_hospitalisations",
+}
 
 
 @pytest.fixture(autouse=True)

@@ -29,12 +29,17 @@ def marked(mark):
 
 
 SPELLINGS = {
-    **{name: TEXT.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac_roman", "cp850")},
+    **{
+        name: TEXT.encode(name)
+        for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac_roman", "cp850")
+    },
     **{f"separator {mark!r}": TEXT.replace(",", mark) for mark in (";", "\t", "|", ", ")},
     **{f"line end {end!r}": TEXT.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",\n", "\n,,,\n")},
     **{f"thousands {mark!r}": marked(mark) for mark in (",", ".", " ", "\xa0", "'")},
     "gzip": gzip.compress(TEXT.encode()),
-    "headers": TEXT.replace("reference_date,report_date,region,count", " Reference Date,REPORT_DATE ,Region,Count"),
+    "headers": TEXT.replace(
+        "reference_date,report_date,region,count", " Reference Date,REPORT_DATE ,Region,Count"
+    ),
     "titles": "Weekly report, final\n\nsep=,\n" + TEXT,
     "footer": TEXT + "Total,,,99\nSource: the health ministry, 2024\n",
     "two files joined": TEXT + TEXT.splitlines()[0],
@@ -50,7 +55,21 @@ def test_respelled_files(tmp_path, name):
 
 @pytest.mark.parametrize(
     "pattern",
-    ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%Y/%m/%d", "%Y%m%d", "%d %b %Y", "%B %d, %Y", "%d-%b-%y", "%d%b%Y", "%A, %d %B %Y", "%Y-%m-%dT23:30:00-05:00", "%m/%d/%Y 1:05 PM", "%G-W%V-%u"],
+    [
+        "%d/%m/%Y",
+        "%m/%d/%Y",
+        "%d.%m.%y",
+        "%Y/%m/%d",
+        "%Y%m%d",
+        "%d %b %Y",
+        "%B %d, %Y",
+        "%d-%b-%y",
+        "%d%b%Y",
+        "%A, %d %B %Y",
+        "%Y-%m-%dT23:30:00-05:00",
+        "%m/%d/%Y 1:05 PM",
+        "%G-W%V-%u",
+    ],
 )
 def test_ways_of_writing_dates(tmp_path, pattern):
     assert read(tmp_path, CLEAN.to_csv(index=False, date_format=pattern)).counts.equals(EXPECTED)
@@ -59,19 +78,35 @@ def test_ways_of_writing_dates(tmp_path, pattern):
 def test_frames_spreadsheets_and_parquet(tmp_path):
     polars = pytest.importorskip("polars")
     dates = ["reference_date", "report_date"]
-    serials = CLEAN.assign(**{name: (CLEAN[name] - pd.Timestamp("1899-12-30")).dt.days + 0.75 for name in dates})
+    serials = CLEAN.assign(
+        **{name: (CLEAN[name] - pd.Timestamp("1899-12-30")).dt.days + 0.75 for name in dates}
+    )
     zoned = CLEAN.assign(**{name: CLEAN[name].dt.tz_localize("Asia/Tokyo") for name in dates})
     with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
         pd.DataFrame({"About": ["notes"]}).to_excel(book, sheet_name="Cover")
         CLEAN.to_excel(book, sheet_name="Data", startrow=3, startcol=1, index=False)
     CLEAN.to_parquet(tmp_path / "a.parquet")
-    frames = serials, zoned, CLEAN.set_index(dates), CLEAN.convert_dtypes(dtype_backend="pyarrow"), CLEAN.astype("category")
-    for source in (*frames, polars.from_pandas(zoned), polars.from_pandas(CLEAN).lazy(), tmp_path / "a.xlsx", tmp_path / "a.parquet"):
+    frames = (
+        serials,
+        zoned,
+        CLEAN.set_index(dates),
+        CLEAN.convert_dtypes(dtype_backend="pyarrow"),
+        CLEAN.astype("category"),
+    )
+    for source in (
+        *frames,
+        polars.from_pandas(zoned),
+        polars.from_pandas(CLEAN).lazy(),
+        tmp_path / "a.xlsx",
+        tmp_path / "a.parquet",
+    ):
         assert Triangle.from_counts(source, **OPTIONS).counts.equals(EXPECTED)
 
 
 def test_one_reading_of_day_and_month_serves_the_whole_table():
-    ambiguous = pd.DataFrame({"reference_date": ["01/02/2020", "02/02/2020"], "report_date": ["02/02/2020", "03/02/2020"]})
+    ambiguous = pd.DataFrame(
+        {"reference_date": ["01/02/2020", "02/02/2020"], "report_date": ["02/02/2020", "03/02/2020"]}
+    )
     with pytest.raises(dl.DataError, match="dayfirst=True"):
         Triangle.from_linelist(ambiguous, max_delay=1)
     assert Triangle.from_linelist(ambiguous, max_delay=1, dayfirst=False).start == pd.Timestamp("2020-01-02")
@@ -90,13 +125,18 @@ def test_dates_that_a_spreadsheet_half_converted_are_refused():
 
 @pytest.mark.parametrize("copies", [1, 11_000])
 def test_times_of_day_never_make_a_delay_negative(copies):
-    cases = pd.DataFrame({"reference_date": ["2020-03-01 18:00"] * copies, "report_date": "2020-03-01T09:00:00"})
+    cases = pd.DataFrame(
+        {"reference_date": ["2020-03-01 18:00"] * copies, "report_date": "2020-03-01T09:00:00"}
+    )
     assert Triangle.from_linelist(cases, max_delay=1).counts[0, 0] == copies
 
 
 def test_timestamps_can_be_moved_to_one_zone():
     cases = pd.DataFrame({"reference_date": ["2020-03-01"], "report_date": ["2020-03-01T20:00:00Z"]})
-    assert Triangle.from_linelist(cases, max_delay=1, timezone="Asia/Tokyo").counts[0].values.tolist() == [0, 1]
+    assert Triangle.from_linelist(cases, max_delay=1, timezone="Asia/Tokyo").counts[0].values.tolist() == [
+        0,
+        1,
+    ]
 
 
 def test_numbered_weeks_agree_with_epiweeks():
@@ -104,10 +144,17 @@ def test_numbered_weeks_agree_with_epiweeks():
     for system, weekday in (("iso", 0), ("cdc", 6)):
         for year in range(2003, 2030):
             weeks = list(epiweeks.Year(year, system).iterweeks())
-            assert [np.datetime64(week_begins(year, w.week, weekday), "D").item() for w in weeks] == [w.startdate() for w in weeks]
+            assert [np.datetime64(week_begins(year, w.week, weekday), "D").item() for w in weeks] == [
+                w.startdate() for w in weeks
+            ]
             with pytest.raises(ValueError, match="no week"):
                 week_begins(year, len(weeks) + 1, weekday)
-    cases = pd.DataFrame({"reference_date": ["2020-W52", "2020-W53", "2021-W01"], "report_date": ["2020-W53", "2021-W01", "2021-W01"]})
+    cases = pd.DataFrame(
+        {
+            "reference_date": ["2020-W52", "2020-W53", "2021-W01"],
+            "report_date": ["2020-W53", "2021-W01", "2021-W01"],
+        }
+    )
     data = Triangle.from_linelist(cases, max_delay=1, week_start="CDC")
     assert data.start == pd.Timestamp("2020-12-20") and data.as_of("2020-W53").counts[:, 1].values[0] == 1
 

@@ -21,7 +21,9 @@ def assert_counts(data, expected):
 
 
 @settings(max_examples=40)
-@given(st.integers(0, 10**6), st.integers(4, 12), st.integers(1, 3), st.integers(1, 5), st.sampled_from([1, 7]))
+@given(
+    st.integers(0, 10**6), st.integers(4, 12), st.integers(1, 3), st.integers(1, 5), st.sampled_from([1, 7])
+)
 def test_four_shapes_give_one_triangle_and_lose_no_case(seed, dates, groups, max_delay, days):
     counts = np.random.default_rng(seed).poisson(1.2, (dates, groups, 5))
     counts[0, :, 0] += 1
@@ -29,13 +31,20 @@ def test_four_shapes_give_one_triangle_and_lose_no_case(seed, dates, groups, max
     long["delay"] = (long["report_date"] - long["reference_date"]).dt.days // days
     keys = ["reference_date", "region"]
     running = long.assign(count=long.groupby(keys)["count"].cumsum())
-    options = {"by": "region", "step": "day" if days == 1 else "week", "max_delay": max_delay, "now": MONDAY + pd.Timedelta(days=days * (dates - 1))}
+    options = {
+        "by": "region",
+        "step": "day" if days == 1 else "week",
+        "max_delay": max_delay,
+        "now": MONDAY + pd.Timedelta(days=days * (dates - 1)),
+    }
 
     def wide(frame, columns):
         return frame.pivot(index=keys, columns=columns, values="count").reset_index()
 
     expected = np.pad(counts, [(0, 0), (0, 0), (0, 1)])[..., : max_delay + 1]
-    expected = np.where(np.add.outer(np.arange(dates), np.arange(max_delay + 1))[:, None] < dates, expected, NAN)
+    expected = np.where(
+        np.add.outer(np.arange(dates), np.arange(max_delay + 1))[:, None] < dates, expected, NAN
+    )
     for data in (
         Triangle.from_counts(long, **options),
         Triangle.from_counts(long.drop(columns="report_date"), delay="delay", **options),
@@ -55,38 +64,66 @@ def test_four_shapes_give_one_triangle_and_lose_no_case(seed, dates, groups, max
 def test_as_of_is_reading_with_that_now(seed, day, step):
     rng = np.random.default_rng(seed)
     counts = rng.poisson(3, (40, 2, 6)) + np.array([9, 0, -4, 0, 0, 0])
-    long, now = table(counts).query("region == 'g0' or reference_date > '2024-01-25'"), MONDAY + pd.Timedelta(days=day)
+    long, now = (
+        table(counts).query("region == 'g0' or reference_date > '2024-01-25'"),
+        MONDAY + pd.Timedelta(days=day),
+    )
     options = {"by": "region", "step": step, "max_delay": 3}
-    earlier, direct = Triangle.from_counts(long, **options).as_of(now), Triangle.from_counts(long, now=now, **options)
+    earlier, direct = (
+        Triangle.from_counts(long, **options).as_of(now),
+        Triangle.from_counts(long, now=now, **options),
+    )
     blind = Triangle.from_counts(long[long["report_date"] <= now], now=now, **options)
-    assert earlier.counts.equals(direct.counts) and earlier.counts.equals(blind.counts) and str(earlier) == str(direct)
+    assert (
+        earlier.counts.equals(direct.counts)
+        and earlier.counts.equals(blind.counts)
+        and str(earlier) == str(direct)
+    )
 
 
 def test_gaps_are_zeros_and_a_later_now_keeps_empty_dates():
-    data = Triangle.from_counts(rows(("2020-03-01", "2020-03-02", 2), ("2020-03-03", "2020-03-03", 5)), max_delay=1, now="2020-03-05")
+    data = Triangle.from_counts(
+        rows(("2020-03-01", "2020-03-02", 2), ("2020-03-03", "2020-03-03", 5)), max_delay=1, now="2020-03-05"
+    )
     assert_counts(data, [[0, 2], [0, 0], [5, 0], [0, 0], [0, NAN]])
     with pytest.raises(dl.DataError, match="later now"):
         data.as_of("2020-03-06")
 
 
-@pytest.mark.parametrize(("week_start", "first"), [(None, "2024-01-01"), ("CDC", "2023-12-31"), ("wed", "2023-12-27")])
+@pytest.mark.parametrize(
+    ("week_start", "first"), [(None, "2024-01-01"), ("CDC", "2023-12-31"), ("wed", "2023-12-27")]
+)
 def test_days_add_up_to_weeks(week_start, first):
     long = table(np.random.default_rng(0).poisson(2, (60, 1, 9)))
     data = Triangle.from_counts(long, step="week", week_start=week_start, max_delay=2, now="2024-04-01")
-    week = pd.Timestamp(first) + (long["reference_date"] - pd.Timestamp(first)) // pd.Timedelta(weeks=1) * pd.Timedelta(weeks=1)
+    week = pd.Timestamp(first) + (long["reference_date"] - pd.Timestamp(first)) // pd.Timedelta(
+        weeks=1
+    ) * pd.Timedelta(weeks=1)
     expected = long.groupby(week)["count"].sum()
-    assert (data.counts.sum("delay").to_series()[expected.index] == expected).all() and data.counts.sum() == long["count"].sum()
+    assert (
+        data.counts.sum("delay").to_series()[expected.index] == expected
+    ).all() and data.counts.sum() == long["count"].sum()
 
 
 def test_calendar_months():
-    long = rows(("2020-01-01", "2020-01-31", 1), ("2020-01-31", "2020-02-01", 2), ("2020-02-29", "2020-03-31", 4))
+    long = rows(
+        ("2020-01-01", "2020-01-31", 1), ("2020-01-31", "2020-02-01", 2), ("2020-02-29", "2020-03-31", 4)
+    )
     assert_counts(Triangle.from_counts(long, step="month", max_delay=1), [[1, 2], [0, 4], [0, NAN]])
-    monthly = rows(("2020-11", 0, 1), ("2020-12", 1, 2), ("2021-01", 0, 3), columns=("reference_date", "delay", "count"))
+    monthly = rows(
+        ("2020-11", 0, 1), ("2020-12", 1, 2), ("2021-01", 0, 3), columns=("reference_date", "delay", "count")
+    )
     assert_counts(Triangle.from_counts(monthly, delay="delay", max_delay=1), [[1, 0], [0, 2], [3, NAN]])
 
 
 def test_a_part_week_is_never_passed_off_as_whole():
-    weekly_with_daily_reports = rows(("2024-01-01", "2024-01-03", 1), ("2024-01-01", "2024-01-09", 2), ("2024-01-08", "2024-01-14", 4), ("2024-01-08", "2024-01-16", 8), ("2024-01-15", "2024-01-17", 16))
+    weekly_with_daily_reports = rows(
+        ("2024-01-01", "2024-01-03", 1),
+        ("2024-01-01", "2024-01-09", 2),
+        ("2024-01-08", "2024-01-14", 4),
+        ("2024-01-08", "2024-01-16", 8),
+        ("2024-01-15", "2024-01-17", 16),
+    )
     with pytest.warns(dl.DataWarning, match="part of the way through a week"):
         data = Triangle.from_counts(weekly_with_daily_reports, step="week", max_delay=1)
     assert_counts(data, [[1, 2], [4, NAN]])
@@ -95,7 +132,9 @@ def test_a_part_week_is_never_passed_off_as_whole():
 
 def test_in_weekly_data_now_labels_its_whole_week():
     long = table(np.ones((4, 1, 2), int), days=7)
-    assert Triangle.from_counts(long, max_delay=1, now="2024-01-17").counts.equals(Triangle.from_counts(long, max_delay=1).as_of("2024-01-15").counts)
+    assert Triangle.from_counts(long, max_delay=1, now="2024-01-17").counts.equals(
+        Triangle.from_counts(long, max_delay=1).as_of("2024-01-15").counts
+    )
 
 
 def test_a_missed_snapshot_is_unknown_not_zero():
@@ -114,22 +153,45 @@ def test_downward_revisions_come_off_the_latest_reports_and_not_before_they_happ
 
 def test_crossed_groups_fill_in_and_nested_ones_do_not():
     columns = ("reference_date", "report_date", "a", "b", "count")
-    crossed = Triangle.from_counts(rows((1, 1, "x", 1, 1), (1, 1, "x", 2, 2), (1, 1, "y", 1, 3), columns=columns), by=["a", "b"], max_delay=0)
-    nested = Triangle.from_counts(rows((1, 1, "x", 1, 1), (1, 1, "x", 2, 2), (1, 1, "y", 3, 3), columns=columns), by=["a", "b"], max_delay=0)
+    crossed = Triangle.from_counts(
+        rows((1, 1, "x", 1, 1), (1, 1, "x", 2, 2), (1, 1, "y", 1, 3), columns=columns),
+        by=["a", "b"],
+        max_delay=0,
+    )
+    nested = Triangle.from_counts(
+        rows((1, 1, "x", 1, 1), (1, 1, "x", 2, 2), (1, 1, "y", 3, 3), columns=columns),
+        by=["a", "b"],
+        max_delay=0,
+    )
     assert (len(crossed._groups), len(nested._groups)) == (4, 3)
     assert crossed.counts.sel(a="y", b=2) == 0 and nested.counts.sel(a="y", b=3) == 3
 
 
 def test_a_declared_group_needs_no_rows():
-    data = Triangle.from_linelist(table(np.ones((3, 1, 1), int)), by="region", groups=["G0", "empty"], max_delay=1)
+    data = Triangle.from_linelist(
+        table(np.ones((3, 1, 1), int)), by="region", groups=["G0", "empty"], max_delay=1
+    )
     assert data.counts.sum(["reference_date", "delay"]).to_series().to_dict() == {"empty": 0, "g0": 3}
 
 
 def test_rows_set_aside_are_counted_and_printed():
-    long = rows(("2020-03-01", "2020-03-01", 1), ("", "2020-03-01", 2), ("2020-03-02", None, 4), ("2020-03-03", "2020-03-02", 8), ("2020-03-01", "2020-03-04", 16))
+    long = rows(
+        ("2020-03-01", "2020-03-01", 1),
+        ("", "2020-03-01", 2),
+        ("2020-03-02", None, 4),
+        ("2020-03-03", "2020-03-02", 8),
+        ("2020-03-01", "2020-03-04", 16),
+    )
     with pytest.warns(dl.DataWarning, match="no reference date: row 1"):
         data = Triangle.from_counts(long, max_delay=1, negative_delays="drop")
-    expected = {"read": 31, "used": 1, "no reference date": 2, "no report date": 4, "reported before the reference date": 8, "reported after max_delay": 16}
+    expected = {
+        "read": 31,
+        "used": 1,
+        "no reference date": 2,
+        "no report date": 4,
+        "reported before the reference date": 8,
+        "reported after max_delay": 16,
+    }
     assert data.account["cases"].to_dict() == expected
     assert all(reason in str(data) and reason in data._repr_html_() for reason in expected)
 
@@ -174,9 +236,20 @@ def test_impossible_data_are_refused_by_row(extra, options, words):
     ("read", "words"),
     [
         (lambda: Triangle.from_counts(rows(*GOOD), max_delay=30), "too short"),
-        (lambda: Triangle.from_counts(rows(*GOOD, ("2020-02-20", "2020-03-02", 1)), max_delay=3), "precede the first report"),
-        (lambda: Triangle.from_counts(table(np.ones((9, 1, 2), int), days=7), step="day", max_delay=7), "Did you mean step='week'"),
-        (lambda: Triangle.from_counts(table(np.ones((20, 1, 5), int).cumsum(-1)), max_delay=4, now="2024-01-20"), "running totals"),
+        (
+            lambda: Triangle.from_counts(rows(*GOOD, ("2020-02-20", "2020-03-02", 1)), max_delay=3),
+            "precede the first report",
+        ),
+        (
+            lambda: Triangle.from_counts(table(np.ones((9, 1, 2), int), days=7), step="day", max_delay=7),
+            "Did you mean step='week'",
+        ),
+        (
+            lambda: Triangle.from_counts(
+                table(np.ones((20, 1, 5), int).cumsum(-1)), max_delay=4, now="2024-01-20"
+            ),
+            "running totals",
+        ),
         (lambda: Triangle.from_counts(table(np.full((20, 1, 5), 30)), max_delay=4), "pass now='2024-01-20'"),
     ],
 )
@@ -186,11 +259,21 @@ def test_likely_misreadings_warn(read, words):
 
 
 def test_a_wide_table_padded_with_zeros_needs_now():
-    wide = pd.DataFrame({"reference_date": pd.date_range(MONDAY, periods=3), "d0": [1, 2, 3], "d1": [4, 5, 0], "d2": [6, 0, 0], "Total": [11, 7, 3]})
+    wide = pd.DataFrame(
+        {
+            "reference_date": pd.date_range(MONDAY, periods=3),
+            "d0": [1, 2, 3],
+            "d1": [4, 5, 0],
+            "d2": [6, 0, 0],
+            "Total": [11, 7, 3],
+        }
+    )
     with pytest.raises(dl.DataError, match="now="):
         Triangle.from_wide(wide, max_delay=2)
     with quietly():
-        assert_counts(Triangle.from_wide(wide, max_delay=2, now="2024-01-03"), [[1, 4, 6], [2, 5, NAN], [3, NAN, NAN]])
+        assert_counts(
+            Triangle.from_wide(wide, max_delay=2, now="2024-01-03"), [[1, 4, 6], [2, 5, NAN], [3, NAN, NAN]]
+        )
 
 
 def test_a_repeated_snapshot_is_refused():

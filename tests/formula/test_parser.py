@@ -36,7 +36,10 @@ def test_fixed_effects_follow_r():
 )
 def test_random_effects_follow_lme4(text, expected):
     found = parse(f"y ~ {text}").random
-    assert [(r.effects.intercept, products(r.effects), ":".join(g.text for g in r.groups), r.correlated) for r in found] == expected
+    assert [
+        (r.effects.intercept, products(r.effects), ":".join(g.text for g in r.groups), r.correlated)
+        for r in found
+    ] == expected
 
 
 @pytest.mark.parametrize(
@@ -72,8 +75,18 @@ def test_errors_underline_the_spot(formula, spot, words):
     assert words in str(caught.value)
 
 
-@pytest.mark.parametrize("wrap", ["{}", "I({})", "s({})", "offset({})", "s(t, k={})", "({}|region)", "(1|{})", "{{{}}}"])
-@pytest.mark.parametrize("code", ["open('{}', 'w')", "__import__('pathlib').Path('{}').touch()", "t.tofile('{}')", "[open('{}', 'w') for i in t]"])
+@pytest.mark.parametrize(
+    "wrap", ["{}", "I({})", "s({})", "offset({})", "s(t, k={})", "({}|region)", "(1|{})", "{{{}}}"]
+)
+@pytest.mark.parametrize(
+    "code",
+    [
+        "open('{}', 'w')",
+        "__import__('pathlib').Path('{}').touch()",
+        "t.tofile('{}')",
+        "[open('{}', 'w') for i in t]",
+    ],
+)
 def test_a_formula_cannot_run_python(tmp_path, monkeypatch, wrap, code):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(dl.FormulaError):
@@ -109,16 +122,50 @@ def test_expressions_compute_as_numpy_does():
     np.testing.assert_allclose(values, np.log1p(x) ** 2 / 3 - (x > 1) * (x + 5))
 
 
-PIECES = "s( cc( te( rw( ar( mrf( psi( offset( log( C( I( scale( ( ( ) ) ) t t d dow region report_t week x 0 1 2 9 -1 1e400 + + + - * : / ** ^ | || , , ~ ` ' \" { } [ ] . = k= by= bs= pool= period= order= knots= graph= cyclic= True None 'cr' %in% \n \\ é"
-ARGUMENTS = st.sampled_from(["t", "d", "dow", "region", "I(t/2)", "region:dow", "1", "0", "4", "2.5", "True", "None", "'ps'", "(3, 4)", "[]", "{}", "1e400", ""])
-OPTIONS = st.tuples(st.sampled_from(["", "", "", "k=", "by=", "bs=", "pool=", "period=", "order=", "cyclic=", "knots=", "graph="]), ARGUMENTS)
+PIECES = (
+    "s( cc( te( rw( ar( mrf( psi( offset( log( C( I( scale( ( ( ) ) ) t t d dow "
+    "region report_t week x 0 1 2 9 -1 1e400 + + + - * : / ** ^ | || , , ~ ` ' \" { } [ ] . = "
+    "k= by= bs= pool= period= order= knots= graph= cyclic= True None 'cr' %in% \n \\ é"
+)
+ARGUMENTS = st.sampled_from(
+    [
+        "t",
+        "d",
+        "dow",
+        "region",
+        "I(t/2)",
+        "region:dow",
+        "1",
+        "0",
+        "4",
+        "2.5",
+        "True",
+        "None",
+        "'ps'",
+        "(3, 4)",
+        "[]",
+        "{}",
+        "1e400",
+        "",
+    ]
+)
+OPTIONS = st.tuples(
+    st.sampled_from(
+        ["", "", "", "k=", "by=", "bs=", "pool=", "period=", "order=", "cyclic=", "knots=", "graph="]
+    ),
+    ARGUMENTS,
+)
 CALLS = st.builds(
     lambda name, options: f"{name}({', '.join(map(''.join, options))})",
     st.sampled_from(["s", "cc", "te", "rw", "ar", "mrf", "psi", "offset"]),
     st.lists(OPTIONS, min_size=1, max_size=3),
 )
 RANDOM = st.builds("({}{}{})".format, ARGUMENTS, st.sampled_from(["|", "||"]), ARGUMENTS)
-RIGHT = st.text(max_size=20) | st.lists(st.sampled_from(PIECES.split(" ")), max_size=9).map("".join) | st.lists(CALLS | RANDOM | ARGUMENTS, min_size=1, max_size=2).map("+".join)
+RIGHT = (
+    st.text(max_size=20)
+    | st.lists(st.sampled_from(PIECES.split(" ")), max_size=9).map("".join)
+    | st.lists(CALLS | RANDOM | ARGUMENTS, min_size=1, max_size=2).map("+".join)
+)
 
 
 @settings(max_examples=2500)

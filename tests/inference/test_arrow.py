@@ -12,7 +12,9 @@ def example(common, groups, own):
     rng = np.random.default_rng(0)
     square = [rng.normal(size=(n, n)) for n in (common, *[own] * groups)]
     matrices = [a @ a.T + 9 * np.eye(len(a)) for a in square]
-    arrow = Arrow(matrices[0], rng.normal(size=(groups, own, common)), np.array(matrices[1:]).reshape(groups, own, own))
+    arrow = Arrow(
+        matrices[0], rng.normal(size=(groups, own, common)), np.array(matrices[1:]).reshape(groups, own, own)
+    )
     dense = block_diag(arrow.common, *arrow.own) if common else block_diag(*arrow.own)
     dense[common:, :common] = arrow.cross.reshape(groups * own, common)
     dense[:common, common:] = dense[common:, :common].T
@@ -28,7 +30,9 @@ def test_against_dense_algebra(shape):
     factor = root.colour(np.eye(len(dense)))
     np.testing.assert_allclose(factor.T @ factor, covariance, atol=1e-14)
     np.testing.assert_allclose(Marginals(root).variances, covariance.diagonal())
-    np.testing.assert_allclose(Marginals(root).blocks(len(dense) - np.array([[2, 1]]))[0], covariance[-2:, -2:])
+    np.testing.assert_allclose(
+        Marginals(root).blocks(len(dense) - np.array([[2, 1]]))[0], covariance[-2:, -2:]
+    )
 
 
 @pytest.mark.usefixtures("double")
@@ -46,5 +50,9 @@ def test_hand_written_derivatives_match_jaxs_own():
         value, pull = jax.vjp(function, *jnp.asarray(vectors))
         return jax.tree.leaves((value, pull((jnp.cos(vectors[0]), 0.7))))
 
-    for ours, theirs in zip(jax.jit(lambda: results(lambda *a: _draw(arrow, *a)))(), jax.jit(lambda: results(plain))(), strict=True):
+    for ours, theirs in zip(
+        jax.jit(lambda: results(lambda *a: _draw(arrow, *a)))(),
+        jax.jit(lambda: results(plain))(),
+        strict=True,
+    ):
         np.testing.assert_allclose(ours, theirs, atol=1e-12)

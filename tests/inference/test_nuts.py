@@ -46,7 +46,9 @@ def test_the_tuned_density_is_the_plain_models_times_a_jacobian(model):
             if block.structure is None:
                 sites[block.name] = x
                 continue
-            sites[f"{block.name}.z"] = (x[:, None] @ jnp.linalg.cholesky(block.structure.precision(hyper).dense()))[:, 0]
+            sites[f"{block.name}.z"] = (
+                x[:, None] @ jnp.linalg.cholesky(block.structure.precision(hyper).dense())
+            )[:, 0]
             for i, prior in enumerate(block.priors):
                 sites[prior.name] = dist.biject_to(prior.distribution.support).inv(hyper[:, i])
         return jnp.concatenate([site.ravel() for site in sites.values()]), sites
@@ -54,9 +56,13 @@ def test_the_tuned_density_is_the_plain_models_times_a_jacobian(model):
     @jax.jit
     def both(position):
         jacobian, sites = jax.jacfwd(plain_sites, has_aux=True)(position)
-        return target.evaluate(position)[0], jnp.linalg.slogdet(jacobian)[1] - potential_energy(model.numpyro_model, (), {}, sites)
+        return target.evaluate(position)[0], jnp.linalg.slogdet(jacobian)[1] - potential_energy(
+            model.numpyro_model, (), {}, sites
+        )
 
-    tuned, plain = np.array([both(position) for position in np.random.default_rng(0).normal(size=(4, target.size))]).T
+    tuned, plain = np.array(
+        [both(position) for position in np.random.default_rng(0).normal(size=(4, target.size))]
+    ).T
     assert np.ptp(tuned) > 1
     np.testing.assert_allclose(tuned - tuned[0], plain - plain[0], atol=1e-5)
 
@@ -75,13 +81,18 @@ def test_laplace_agrees_with_nuts(model, sampled):
 
 def test_a_short_fit_warns_and_the_seed_fixes_the_draws(model, capsys):
     with pytest.warns(dl.ConvergenceWarning, match="Try more draws"):
-        first, again, other = (model.fit(seed=seed, draws=8, warmup=10, progress=seed == 5) for seed in (4, 4, 5))
+        first, again, other = (
+            model.fit(seed=seed, draws=8, warmup=10, progress=seed == 5) for seed in (4, 4, 5)
+        )
     assert first.nowcast(2).equals(again.nowcast(2)) and not first.expected().equals(other.expected())
     assert "NUTS, 4 chains" in capsys.readouterr().err
 
 
 def test_divergences_are_reported():
-    draws, stats = np.random.default_rng(0).normal(size=(2, 900)), {"diverging": np.arange(1800) < 3, "tree_depth": np.ones(1800)}
+    draws, stats = (
+        np.random.default_rng(0).normal(size=(2, 900)),
+        {"diverging": np.arange(1800) < 3, "tree_depth": np.ones(1800)},
+    )
     (failed,) = [check for check in nuts_checks({"x": draws}, stats) if not check.ok]
     assert "3 of 1,800 transitions diverged" in failed.advice and "target_accept" in failed.advice
 
@@ -100,19 +111,25 @@ def test_r_hat_and_ess_agree_with_arviz():
 
 
 def test_laplace_says_when_it_is_doubtful():
-    rows = pd.DataFrame({"reference_date": [1], "report_date": [1], "count": [0]})
+    rows = pd.DataFrame({"reference_date": [1], "report_date": [1], "count": [3]})
     with pytest.warns(dl.DataWarning):
-        data = dl.Triangle.from_counts(rows, max_delay=4, now=12)
+        data = dl.Triangle.from_counts(rows, max_delay=4)
     with pytest.warns(dl.ConvergenceWarning, match="doubtful.*too few cases.*nuts"):
-        dl.Model("y ~ s(t)", data=data).fit("laplace")
+        dl.Model(data=data).fit("laplace")
 
 
 def test_englands_posterior_matches_jags(shared):
-    data = dl.Triangle.from_counts(shared / "data/england_deaths.csv", by="region", max_delay=13, start="2020-04-02", now="2020-05-04")
+    data = dl.Triangle.from_counts(
+        shared / "data/england_deaths.csv", by="region", max_delay=13, start="2020-04-02", now="2020-05-04"
+    )
     fit = dl.recipes.gdm(data, priors="article", modelled_delays=6).fit(seed=1, chains=2, draws=900)
-    jags = pd.read_csv(shared / "reference/england_posterior.csv", parse_dates=["reference_date"]).query("sd > 1")
+    jags = pd.read_csv(shared / "reference/england_posterior.csv", parse_dates=["reference_date"]).query(
+        "sd > 1"
+    )
     for variable, what in (("lambda", "expected"), ("y", "nowcast")):
-        both = jags[jags["variable"] == variable].merge(fit.summary(what), on=["reference_date", "region"], suffixes=("", "_ours"))
+        both = jags[jags["variable"] == variable].merge(
+            fit.summary(what), on=["reference_date", "region"], suffixes=("", "_ours")
+        )
         assert len(both) > 60
         assert ((both["mean_ours"] - both["mean"]).abs() < 0.3 * both["sd"]).all()
         assert (both["sd_ours"] / both["sd"]).between(0.8, 1.2).all()
@@ -123,13 +140,13 @@ def test_importing_and_fitting_change_no_global_setting():
 import os, sys, warnings
 before = dict(os.environ), list(warnings.filters)
 import delayformula as dl
-assert not {"jax", "pandas", "matplotlib"} & set(sys.modules) and before == (dict(os.environ), list(warnings.filters))
-import jax, numpy as np, numpyro
+assert not {"jax", "pandas", "matplotlib"} & set(sys.modules) and before == (dict(os.environ),
+list(warnings.filters)) import jax, numpy as np, numpyro
 jax.numpy.ones(1)
 settings, errors, state = dict(jax.config.values), np.geterr(), np.random.get_state()[1].copy()
 dl.Model("y ~ 1", data=dl.simulate(dates=12, groups=1, max_delay=1).data).fit(draws=10, warmup=10)
-assert settings == dict(jax.config.values) and errors == np.geterr() and (state == np.random.get_state()[1]).all()
-assert jax.numpy.ones(1).dtype == "float32"
+assert settings == dict(jax.config.values) and errors == np.geterr() and (state ==
+np.random.get_state()[1]).all() assert jax.numpy.ones(1).dtype == "float32"
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=300)
     assert result.returncode == 0, result.stderr

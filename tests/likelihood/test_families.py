@@ -46,12 +46,23 @@ def brute_force(row):
     values = joint(row, y)
     weights = np.exp(values - logsumexp(values))
     weights, y = weights[weights > 1e-18], y[weights > 1e-18]
-    slopes = {"y": [weights @ (theta * (y - mean) / (theta + mean))], "psi": np.zeros(DELAYS), "phi": np.zeros(DELAYS)}
-    slopes["theta"] = [theta * weights @ (digamma(y + theta) - digamma(theta) + np.log(theta / (theta + mean)) + (mean - y) / (theta + mean))]
+    slopes = {
+        "y": [weights @ (theta * (y - mean) / (theta + mean))],
+        "psi": np.zeros(DELAYS),
+        "phi": np.zeros(DELAYS),
+    }
+    slopes["theta"] = [
+        theta
+        * weights
+        @ (digamma(y + theta) - digamma(theta) + np.log(theta / (theta + mean)) + (mean - y) / (theta + mean))
+    ]
     for d in np.flatnonzero(~np.isnan(counts[:DELAYS])):
         a, b, n = nu[d] * phi[d], (1 - nu[d]) * phi[d], y - counts[:d].sum()
         both = digamma(a + b) - weights @ digamma(n + a + b)
-        by_a, by_b = digamma(counts[d] + a) - digamma(a) + both, weights @ digamma(n - counts[d] + b) - digamma(b) + both
+        by_a, by_b = (
+            digamma(counts[d] + a) - digamma(a) + both,
+            weights @ digamma(n - counts[d] + b) - digamma(b) + both,
+        )
         slopes["psi"][d], slopes["phi"][d] = (by_a - by_b) * a * (1 - nu[d]), by_a * a + by_b * b
     return logsumexp(values), slopes
 
@@ -69,18 +80,29 @@ def assert_matches(rows):
         value, expected = brute_force(row)
         assert values[i] == pytest.approx(value, abs=1e-3), row
         for name in expected:
-            np.testing.assert_allclose(slopes[name][:, i], expected[name], rtol=1e-3, atol=2e-3, err_msg=f"{name} {row}")
+            np.testing.assert_allclose(
+                slopes[name][:, i], expected[name], rtol=1e-3, atol=2e-3, err_msg=f"{name} {row}"
+            )
 
 
 def random_row(rng, largest, kind, max_delay=DELAYS):
     def between(low, high, size=None):
         return np.exp(rng.uniform(np.log(low), np.log(high), size))
 
-    mean, theta, phi, nu = between(0.05, largest), between(0.3, 1e4), between(0.5, 1e4, DELAYS), rng.uniform(0.02, 0.95, DELAYS)
+    mean, theta, phi, nu = (
+        between(0.05, largest),
+        between(0.3, 1e4),
+        between(0.5, 1e4, DELAYS),
+        rng.uniform(0.02, 0.95, DELAYS),
+    )
     left = rng.negative_binomial(theta, theta / (theta + mean * (between(0.02, 20) if kind == "odd" else 1)))
     counts = np.full(max_delay + 1, np.nan)
     for d in range(rng.integers(1, max_delay + 2)):
-        share = rng.beta(nu[d] * phi[d], (1 - nu[d]) * phi[d]) if kind == "typical" and d < DELAYS else rng.random()
+        share = (
+            rng.beta(nu[d] * phi[d], (1 - nu[d]) * phi[d])
+            if kind == "typical" and d < DELAYS
+            else rng.random()
+        )
         counts[d] = 0 if kind == "zeros" else rng.binomial(left, share)
         left -= int(counts[d])
     return mean, theta, nu, phi, counts
@@ -142,24 +164,41 @@ def test_other_families_match_scipy(family):
         else:
             p = theta / (theta - mean * np.diff(np.r_[1, np.cumprod(1 - nu), 0]))
             late = np.nansum(counts[DELAYS:])
-            last = stats.nbinom.logsf(late - 1, theta, p[-1]) if np.isnan(counts[-1]) else stats.nbinom.logpmf(late, theta, p[-1])
+            last = (
+                stats.nbinom.logsf(late - 1, theta, p[-1])
+                if np.isnan(counts[-1])
+                else stats.nbinom.logpmf(late, theta, p[-1])
+            )
             expected = np.nansum(stats.nbinom.logpmf(counts[:DELAYS], theta, p[:-1])) + last
         assert value == pytest.approx(expected, abs=1e-3)
 
 
 def test_direct_family_is_a_negative_binomial_for_each_cell():
-    counts, cell, never = np.array([[4.0], [9], [0], [2], [1]]), np.array([[0.1], [1], [-2], [0], [0.5]]), np.zeros((5, 1), bool)
+    counts, cell, never = (
+        np.array([[4.0], [9], [0], [2], [1]]),
+        np.array([[0.1], [1], [-2], [0], [0.5]]),
+        np.zeros((5, 1), bool),
+    )
     predictors = {"y": np.array([[0.7]]), "theta": np.array([[1.0]]), "cell": cell}
     value, _ = batches.slopes(Likelihood("direct", "log"), predictors, make_rows(counts, never, never, 4))
-    assert value[0] == pytest.approx(stats.nbinom.logpmf(counts, np.e, np.e / (np.e + np.exp(0.7 + cell))).sum())
+    assert value[0] == pytest.approx(
+        stats.nbinom.logpmf(counts, np.e, np.e / (np.e + np.exp(0.7 + cell))).sum()
+    )
 
 
 def test_reports_due_on_a_closed_day_move_to_the_next():
-    nu, phi, closed = np.array([0.2, 0.3, 0.4, 0.5]), np.full(4, 30.0), np.array([[False], [True], [True], [False], [False]])
+    nu, phi, closed = (
+        np.array([0.2, 0.3, 0.4, 0.5]),
+        np.full(4, 30.0),
+        np.array([[False], [True], [True], [False], [False]]),
+    )
     predictors, _ = arrays([(50, 10, nu, phi, np.zeros(5))])
     rows = make_rows(np.array([[9.0], [0], [0], [35], [4]]), closed, np.zeros_like(closed), 4)
     backlog = 1 - 0.7 * 0.6 * 0.5
-    expected = stats.nbinom.logpmf(48, 10, 1 / 6) + stats.betabinom.logpmf([9, 35], [48, 39], [6, 30 * backlog], [24, 30 * (1 - backlog)]).sum()
+    expected = (
+        stats.nbinom.logpmf(48, 10, 1 / 6)
+        + stats.betabinom.logpmf([9, 35], [48, 39], [6, 30 * backlog], [24, 30 * (1 - backlog)]).sum()
+    )
     assert batches.slopes(GDM, predictors, rows)[0][0] == pytest.approx(expected)
 
 
@@ -173,18 +212,24 @@ def test_drawn_totals_follow_the_exact_conditional():
         totals = support(row)
         values = joint(row, totals)
         exact = np.exp(values - logsumexp(values)).cumsum()
-        assert np.abs(np.searchsorted(np.sort(drawn), totals, "right") / count - exact).max() < 1.95 / np.sqrt(count)
+        assert np.abs(
+            np.searchsorted(np.sort(drawn), totals, "right") / count - exact
+        ).max() < 1.95 / np.sqrt(count)
 
 
 @pytest.mark.parametrize("link", ["survivor", "hazard"])
 def test_any_predictors_give_a_distribution(link):
     rng = np.random.default_rng(3)
     widths = {"y": 1, "theta": 1, "delay": 1, "psi": 4, "cell": 4, "phi": 4}
-    predictors = {name: rng.normal(0, 1.5 if name == "psi" else 6, (width, 500)) for name, width in widths.items()}
+    predictors = {
+        name: rng.normal(0, 1.5 if name == "psi" else 6, (width, 500)) for name, width in widths.items()
+    }
     stay = batches.parameters(Likelihood("gdm", link), predictors, None).log_stay
     assert np.isfinite(stay).all() and (stay <= 0).all()
     if link == "hazard":
-        np.testing.assert_allclose(-np.expm1(stay), expit(predictors["psi"] + predictors["delay"] + predictors["cell"]), rtol=1e-9)
+        np.testing.assert_allclose(
+            -np.expm1(stay), expit(predictors["psi"] + predictors["delay"] + predictors["cell"]), rtol=1e-9
+        )
 
 
 @pytest.mark.parametrize("family", ["gdm", "multinomial"])
@@ -194,5 +239,8 @@ def test_curvature_by_louiss_identity_matches_differences_of_the_gradient(family
     predictors["delay"] = np.zeros((1, 40))
     if family == "multinomial":
         del predictors["phi"]
-    quick, slow = (method(Likelihood(family, "hazard"), predictors, rows) for method in (curvature.curvatures, curvature._by_brute_force))
+    quick, slow = (
+        method(Likelihood(family, "hazard"), predictors, rows)
+        for method in (curvature.curvatures, curvature._by_brute_force)
+    )
     assert (np.abs(quick - slow).max((1, 2)) < 0.01 * np.abs(slow).max((1, 2))).all()

@@ -18,7 +18,9 @@ def test_logs_are_as_accurate_as_numpys():
 
 def test_log_rising_and_its_slopes():
     x, n = np.exp(RNG.uniform(-8, 12, (2, 5000)))
-    value, (by_x, by_n) = jax.jit(lambda *a: (special.log_rising(*a), jax.grad(lambda *a: special.log_rising(*a).sum(), (0, 1))(*a)))(x, n)
+    value, (by_x, by_n) = jax.jit(
+        lambda *a: (special.log_rising(*a), jax.grad(lambda *a: special.log_rising(*a).sum(), (0, 1))(*a))
+    )(x, n)
     np.testing.assert_allclose(value, reference.gammaln(x + n) - reference.gammaln(x), rtol=1e-10, atol=1e-8)
     np.testing.assert_allclose(by_x, reference.digamma(x + n) - reference.digamma(x), rtol=1e-10, atol=1e-8)
     np.testing.assert_allclose(by_n, reference.digamma(x + n), rtol=1e-10, atol=1e-8)

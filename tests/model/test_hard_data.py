@@ -18,7 +18,9 @@ def test_max_delay_longer_than_the_data():
     counts = draw_counts(LEVEL[:3])
     draws = nowcast(counts)
     assert (draws >= triangle(counts).counts.sum("delay")).all() and (draws.std(DRAWS) > 0).all()
-    assert (draws.quantile(0.01, DRAWS) <= counts.sum(-1)).all() and (draws.quantile(0.99, DRAWS) >= counts.sum(-1)).all()
+    assert (draws.quantile(0.01, DRAWS) <= counts.sum(-1)).all() and (
+        draws.quantile(0.99, DRAWS) >= counts.sum(-1)
+    ).all()
 
 
 def test_no_reports_ever_at_delays_0_and_1():
@@ -42,7 +44,9 @@ def test_a_group_with_no_cases():
 
 def test_one_group_only():
     counts = draw_counts(LEVEL[:, :1])
-    fit = dl.Model("y ~ s(t, by=region) + (1|region)", "delay ~ psi(d, region)", data=triangle(counts)).fit("laplace")
+    fit = dl.Model("y ~ s(t, by=region) + (1|region)", "delay ~ psi(d, region)", data=triangle(counts)).fit(
+        "laplace"
+    )
     assert_recovers(fit.nowcast()[:, :, -2:], counts.sum(-1)[-2:], within=10)
 
 

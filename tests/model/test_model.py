@@ -18,9 +18,14 @@ FORMULAS = "y ~ s(t, by=region) + (1|region)", "delay ~ psi(d, region) + s(t) + 
 
 
 def test_printing_shows_formulas_terms_and_every_prior(outbreak):
-    model = dl.Model(*FORMULAS, data=outbreak.data, priors=["article", {"y.(1 | region).sd": dist.Exponential(3.0)}])
+    model = dl.Model(
+        *FORMULAS, data=outbreak.data, priors=["article", {"y.(1 | region).sd": dist.Exponential(3.0)}]
+    )
     text = str(model)
-    assert all(part in text for part in (*FORMULAS, *model.priors, "Exponential(rate=3)", "Gamma(concentration=2, rate=0.02)"))
+    assert all(
+        part in text
+        for part in (*FORMULAS, *model.priors, "Exponential(rate=3)", "Gamma(concentration=2, rate=0.02)")
+    )
     assert str(pickle.loads(pickle.dumps(model))) == text
 
 
@@ -59,7 +64,9 @@ def test_a_misspelled_left_side_is_caught(outbreak):
 
 
 def test_covariates_that_are_missing_or_stop_early(outbreak):
-    covariates = pd.DataFrame({"reference_date": pd.date_range(MONDAY, periods=37), "rain": np.cos(np.arange(37))})
+    covariates = pd.DataFrame(
+        {"reference_date": pd.date_range(MONDAY, periods=37), "rain": np.cos(np.arange(37))}
+    )
     with pytest.raises(dl.DataError, match="'rain' has no value for reference_date 2024-01-04"):
         dl.Model("y ~ rain", data=outbreak.data, covariates=covariates.drop(index=3))
     with pytest.raises(dl.DataError, match="more than one row"):
@@ -72,16 +79,25 @@ def test_covariates_that_are_missing_or_stop_early(outbreak):
 
 def test_a_prior_with_bounds_is_respected():
     data = triangle(draw_counts(4 - 0.01 * np.arange(40)[:, None]))
-    fit = dl.Model("y ~ t", data=data, priors={"y.t": dist.HalfNormal(0.1), "theta": dist.Uniform(1, 8)}).fit("laplace")
+    fit = dl.Model("y ~ t", data=data, priors={"y.t": dist.HalfNormal(0.1), "theta": dist.Uniform(1, 8)}).fit(
+        "laplace"
+    )
     assert fit.effect("t").min() > 0 and fit.effect("t").median() < 0.005
     assert 1 < fit.datatree["posterior/theta"].min() < fit.datatree["posterior/theta"].max() < 8
 
 
 def test_the_numpyro_model_suits_handlers_and_guides_in_float32(outbreak):
     model = dl.Model("y ~ t + region", data=outbreak.data)
-    assert Predictive(model.numpyro_model, num_samples=2, return_sites=["expected"])(jax.random.key(0))["expected"].shape == (2, 35, 3)
+    assert Predictive(model.numpyro_model, num_samples=2, return_sites=["expected"])(jax.random.key(0))[
+        "expected"
+    ].shape == (2, 35, 3)
     start = numpyro.infer.init_to_median(num_samples=50)
-    svi = SVI(model.numpyro_model, AutoDelta(model.numpyro_model, init_loc_fn=start), numpyro.optim.Adam(0.02), Trace_ELBO())
+    svi = SVI(
+        model.numpyro_model,
+        AutoDelta(model.numpyro_model, init_loc_fn=start),
+        numpyro.optim.Adam(0.02),
+        Trace_ELBO(),
+    )
     result = svi.run(jax.random.key(0), 1500, progress_bar=False)
     assert result.losses.dtype == np.float32 and np.isfinite(result.losses).all()
     assert_recovers(model.fit("laplace").effect("t"), result.params["y.t_auto_loc"].item(), within=0.02)
@@ -96,7 +112,9 @@ def test_the_default_prior_predictive_is_of_the_datas_order(peak):
     assert 0.005 < low < 0.2 < median < 2 < high < 50
 
 
-@pytest.mark.parametrize(("dates", "step", "groups"), [(2, "day", 1), (6, "day", 2), (30, "month", 2), (400, "week", 1)])
+@pytest.mark.parametrize(
+    ("dates", "step", "groups"), [(2, "day", 1), (6, "day", 2), (30, "month", 2), (400, "week", 1)]
+)
 @pytest.mark.filterwarnings("ignore::delayformula.DataWarning", "ignore::delayformula.ConvergenceWarning")
 def test_defaults_suit_any_shape_and_can_be_typed_back(dates, step, groups):
     outbreak = dl.simulate(dates=dates, step=step, groups=groups, max_delay=4)

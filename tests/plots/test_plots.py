@@ -19,7 +19,11 @@ def close_figures():
 @pytest.fixture(scope="module")
 def odd(outbreak):
     data = dl.Triangle.from_counts(outbreak.reports.replace(NAMES), by="region", max_delay=4)
-    return dl.Model("y ~ s(t, by=region, k=5) + (t|region)", "delay ~ psi(d, region) + te(t, d) + cc(report_dow) + t", data=data).fit("laplace", draws=25)
+    return dl.Model(
+        "y ~ s(t, by=region, k=5) + (t|region)",
+        "delay ~ psi(d, region) + te(t, d) + cc(report_dow) + t",
+        data=data,
+    ).fit("laplace", draws=25)
 
 
 @pytest.mark.parametrize(
@@ -47,7 +51,9 @@ def test_plots_are_faceted_take_axes_and_keep_names_as_text(odd, draw):
         draw(odd, ax=own)
 
 
-@pytest.mark.parametrize("term", ["te(t, d)", "cc(report_dow)", "psi(d)", "delay.t", "Intercept", "theta", "phi"])
+@pytest.mark.parametrize(
+    "term", ["te(t, d)", "cc(report_dow)", "psi(d)", "delay.t", "Intercept", "theta", "phi"]
+)
 def test_every_kind_of_effect_is_drawn(odd, term):
     axes = np.ravel(plots.effect(odd, term))
     axes[0].figure.savefig(io.BytesIO(), dpi=30)
@@ -55,7 +61,10 @@ def test_every_kind_of_effect_is_drawn(odd, term):
 
 
 def test_the_fan_shows_the_fits_numbers(fit, outbreak):
-    lines = {line.get_label().strip(): line.get_ydata() for line in fit.plot(total=True, truth=outbreak.truth["total"]).lines}
+    lines = {
+        line.get_label().strip(): line.get_ydata()
+        for line in fit.plot(total=True, truth=outbreak.truth["total"]).lines
+    }
     np.testing.assert_array_equal(lines["nowcast"], fit.summary(sum_over="region")["q0.5"])
     np.testing.assert_array_equal(lines["reported in the end"], outbreak.truth["total"].sum("region")[-4:])
 

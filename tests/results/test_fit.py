@@ -21,13 +21,20 @@ def test_a_longer_horizon_changes_no_earlier_draw(fit):
 
 def test_sums_are_of_joint_draws(fit):
     weekly = fit.nowcast(sum_over="region", rolling=7)
-    assert (weekly == fit.nowcast().sum("region").rolling(reference_date=7).sum()[:, :, 6:]).all() and weekly.shape[2] == 29
+    assert (
+        weekly == fit.nowcast().sum("region").rolling(reference_date=7).sum()[:, :, 6:]
+    ).all() and weekly.shape[2] == 29
     last = np.log(fit.expected(10)[:, :, -1]) - fit.effect("y.s(t)", 10)[:, :, -1, 1:]
     assert np.corrcoef(last.values.reshape(-1, 3).T).min() > 0.5  # the regions share a walk
 
 
 def test_effects_add_up_to_the_predictor(fit):
-    parts = fit.effect("Intercept") + fit.effect("(1|region)") + fit.effect("rw(t)", 4) + fit.effect("s(t, by=region, k=6)", 4)[..., 1:]
+    parts = (
+        fit.effect("Intercept")
+        + fit.effect("(1|region)")
+        + fit.effect("rw(t)", 4)
+        + fit.effect("s(t, by=region, k=6)", 4)[..., 1:]
+    )
     np.testing.assert_allclose(parts.transpose(*fit.expected().dims), np.log(fit.expected(4)), atol=1e-10)
     assert fit.effect("s(t)").attrs["formula"] == "delay" and fit.effect("y.s(t)")["region"][0] == "overall"
 
@@ -43,7 +50,12 @@ def test_summaries_are_tidy(fit):
 
 def test_growth_rate():
     counts = draw_counts(2 + np.log(2) / 10 * np.arange(40)[:, None])
-    growth = dl.Model("y ~ s(t)", data=triangle(counts)).fit("laplace").growth_rate(sum_over="region").isel(reference_date=-5)
+    growth = (
+        dl.Model("y ~ s(t)", data=triangle(counts))
+        .fit("laplace")
+        .growth_rate(sum_over="region")
+        .isel(reference_date=-5)
+    )
     assert_recovers(growth["doubling_time"], 10, within=1.5)
     assert growth["probability_of_growth"] == 1
 
@@ -60,10 +72,18 @@ def test_the_pointwise_log_likelihood_is_scipys(fit, outbreak):
     draw = fit.datatree["posterior"].to_dataset().isel(chain=1, draw=3).sel(region="North")
     counts = outbreak.data.counts.sel(region="North")[10].values
     share = fit.reported_fraction()[1, 3, 10].sel(region="North").values
-    nu, theta, phi = (np.diff(share, prepend=0) / (1 - np.r_[0, share[:-1]]))[:-1], float(draw["theta"]), draw["phi"].values
+    nu, theta, phi = (
+        (np.diff(share, prepend=0) / (1 - np.r_[0, share[:-1]]))[:-1],
+        float(draw["theta"]),
+        draw["phi"].values,
+    )
     expected = stats.nbinom.logpmf(counts.sum(), theta, theta / (theta + float(draw["expected"][10])))
-    expected += stats.betabinom.logpmf(counts[:-1], counts[::-1].cumsum()[:0:-1], nu * phi, (1 - nu) * phi).sum()
-    assert float(fit.datatree["log_likelihood/counts"][1, 3, 10].sel(region="North")) == pytest.approx(expected)
+    expected += stats.betabinom.logpmf(
+        counts[:-1], counts[::-1].cumsum()[:0:-1], nu * phi, (1 - nu) * phi
+    ).sum()
+    assert float(fit.datatree["log_likelihood/counts"][1, 3, 10].sel(region="North")) == pytest.approx(
+        expected
+    )
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -97,5 +117,13 @@ def test_mistakes_are_named(fit, call, words):
 
 def test_one_call_does_the_whole_job(outbreak, tmp_path):
     outbreak.reports.to_csv(tmp_path / "counts.csv", index=False)
-    fit = dl.nowcast(tmp_path / "counts.csv", "y ~ s(t, k=5) + region", by="region", max_delay=4, window=20, draws=50, link="survivor")
+    fit = dl.nowcast(
+        tmp_path / "counts.csv",
+        "y ~ s(t, k=5) + region",
+        by="region",
+        max_delay=4,
+        window=20,
+        draws=50,
+        link="survivor",
+    )
     assert fit.nowcast().shape == (4, 50, 20, 3)

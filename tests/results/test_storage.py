@@ -16,7 +16,13 @@ FIXTURES = ROOT / "tests/fixtures"
 
 @pytest.fixture(scope="module")
 def saved(outbreak, tmp_path_factory):
-    covariates = pd.DataFrame({"reference_date": pd.date_range(MONDAY, periods=45), "rain": np.cos(np.arange(45)), "term": ["in", "NA", "007"] * 15})
+    covariates = pd.DataFrame(
+        {
+            "reference_date": pd.date_range(MONDAY, periods=45),
+            "rain": np.cos(np.arange(45)),
+            "term": ["in", "NA", "007"] * 15,
+        }
+    )
     fit = dl.Model(
         "cases ~ s(t, by=region, k=5) + ar(t) + I(rain / 2) + term + mrf(region, graph=map)",
         "delay ~ cc(report_dow)",
@@ -57,7 +63,13 @@ def test_truncated_foreign_and_newer_files(saved, tmp_path):
     xr.Dataset({"x": ("n", [1])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
     with h5py.File(shutil.copy(saved[1], tmp_path / "newer.nc"), "r+") as file:
         file.attrs["format_version"] = 2
-    for name, words in {"cut": "damaged", "text": "not a saved", "other": "not a saved", "newer": "Upgrade", "absent": "no file"}.items():
+    for name, words in {
+        "cut": "damaged",
+        "text": "not a saved",
+        "other": "not a saved",
+        "newer": "Upgrade",
+        "absent": "no file",
+    }.items():
         with pytest.raises(dl.DataError, match=words):
             dl.load(tmp_path / f"{name}.nc")
 

@@ -29,7 +29,10 @@ def test_bases_and_penalties_agree_with_mgcv(shared, case):
     else:
         np.testing.assert_allclose(basis.penalty, penalty, atol=1e-9)
     if mgcv["bs"] == "cc":
-        curves = basis.evaluate(x) @ split_penalty(basis.evaluate(x), np.full(len(x), 1 / len(x)), basis.penalty)[0]
+        curves = (
+            basis.evaluate(x)
+            @ split_penalty(basis.evaluate(x), np.full(len(x), 1 / len(x)), basis.penalty)[0]
+        )
         np.testing.assert_allclose(curves @ curves.T, mgcv["centred_prior_covariance"], atol=1e-7)
 
 
@@ -42,7 +45,9 @@ def test_p_splines_hold_cubics_and_go_on_straight():
     x = np.linspace(2, 5, 40)
     basis = PSpline(x, k=7)
     coefficients = np.linalg.lstsq(basis.evaluate(x), x**3)[0]
-    np.testing.assert_allclose(basis.evaluate(np.array([3.3, 6, 8])) @ coefficients, [3.3**3, 125 + 75, 125 + 225])
+    np.testing.assert_allclose(
+        basis.evaluate(np.array([3.3, 6, 8])) @ coefficients, [3.3**3, 125 + 75, 125 + 225]
+    )
 
 
 def block_of(term, table, **options):
@@ -67,7 +72,9 @@ def test_ar_is_the_stationary_process(rho):
     block, expected = block_of("ar(x)", TABLE), 0.25 / (1 - rho**2) * rho ** np.abs(X - X[:, None])
     np.testing.assert_allclose(covariance(block, [0.5, rho], X), expected, atol=1e-12)
     density = block.structure.precision(np.array([0.5, rho])).log_density(np.sin(X))
-    assert density == pytest.approx(stats.multivariate_normal(cov=expected).logpdf(block.design.matrix([X]) @ np.sin(X)))
+    assert density == pytest.approx(
+        stats.multivariate_normal(cov=expected).logpdf(block.design.matrix([X]) @ np.sin(X))
+    )
 
 
 @pytest.mark.parametrize("order", [1, 2])
@@ -79,7 +86,11 @@ def test_a_walks_differences_are_independent(order):
 
 @pytest.mark.parametrize(
     ("term", "hyper", "mean", "variance"),
-    [("rw(x)", [0.5], 8, 3), ("rw(x, order=2)", [0.5], 11, 1 + 4 + 9), ("ar(x)", [0.5, 0.5], 1, 1 + 1 / 4 + 1 / 16)],
+    [
+        ("rw(x)", [0.5], 8, 3),
+        ("rw(x, order=2)", [0.5], 11, 1 + 4 + 9),
+        ("ar(x)", [0.5, 0.5], 1, 1 + 1 / 4 + 1 / 16),
+    ],
 )
 def test_walks_keep_walking(term, hyper, mean, variance):
     block, count = block_of(term, TABLE), 20_000
@@ -124,6 +135,9 @@ def test_correlated_effects_have_an_lkj_prior():
     sds = np.sqrt(matrices.diagonal(0, 1, 2))
     np.testing.assert_allclose(sds, hyper[:, :3], rtol=1e-6)
     for i, j in [(0, 1), (0, 2), (1, 2)]:  # under LKJ(2) in three dimensions, every margin is Beta(2.5, 2.5)
-        assert stats.kstest((matrices[:, i, j] / sds[:, i] / sds[:, j] + 1) / 2, stats.beta(2.5, 2.5).cdf).pvalue > 0.001
+        assert (
+            stats.kstest((matrices[:, i, j] / sds[:, i] / sds[:, j] + 1) / 2, stats.beta(2.5, 2.5).cdf).pvalue
+            > 0.001
+        )
     density = block.structure.precision(hyper[0]).log_density(np.ones(3))
     assert density == pytest.approx(stats.multivariate_normal(cov=matrices[0]).logpdf(np.ones(3)))

@@ -21,7 +21,11 @@ def test_the_example_term_is_short_and_fits():
     runpy.run_path(str(path))
     wave = 0.5 * np.sin(2 * np.pi * T / 20)
     data = triangle(draw_counts(4 + wave[:, None] + np.zeros(2)))
-    effect = dl.Model("y ~ fourier(t, period=20, by=region)", data=data).fit("laplace").effect("fourier(t)", horizon=5)
+    effect = (
+        dl.Model("y ~ fourier(t, period=20, by=region)", data=data)
+        .fit("laplace")
+        .effect("fourier(t)", horizon=5)
+    )
     assert_recovers(effect.sel(region="g0"), 0.5 * np.sin(2 * np.pi * np.arange(65) / 20), within=0.06)
 
 
@@ -36,7 +40,11 @@ class Line:
 def test_a_new_basis_is_centred_for_free():
     register_basis("line", Line)
     data = triangle(draw_counts(3 + 0.02 * T[:, None]))
-    assert_recovers(dl.Model("y ~ s(t, bs='line')", data=data).fit("laplace").effect("s(t)")[..., [0, -1]], [-0.59, 0.59], within=0.06)
+    assert_recovers(
+        dl.Model("y ~ s(t, bs='line')", data=data).fit("laplace").effect("s(t)")[..., [0, -1]],
+        [-0.59, 0.59],
+        within=0.06,
+    )
 
 
 @pytest.mark.parametrize(
@@ -65,7 +73,12 @@ def test_a_formula_inside_a_users_own_model():
     rows = pd.DataFrame({"x": rng.uniform(0, 5, 150), "site": rng.choice(list("abc"), 150)})
     y = np.sin(rows["x"]) + rows["site"].map({"a": -1, "b": 0, "c": 1}) + rng.normal(0, 0.3, 150)
     mean = LinearPredictor("mu ~ s(x, k=7) + site", rows)
-    mcmc = MCMC(NUTS(lambda: numpyro.sample("y", dist.Normal(mean(), 0.3), obs=y.to_numpy())), num_warmup=200, num_samples=200, progress_bar=False)
+    mcmc = MCMC(
+        NUTS(lambda: numpyro.sample("y", dist.Normal(mean(), 0.3), obs=y.to_numpy())),
+        num_warmup=200,
+        num_samples=200,
+        progress_bar=False,
+    )
     mcmc.run(jax.random.key(0))
     predicted = mean.predict(mcmc.get_samples(), pd.DataFrame({"x": [1.5, 4.0], "site": ["c", "a"]}))
     np.testing.assert_allclose(predicted.mean("draw"), [np.sin(1.5) + 1, np.sin(4) - 1], atol=0.2)
