@@ -124,7 +124,7 @@ class Model:
         seed : int
             The same seed gives the same draws.
         chains, draws : int
-            `draws` is for each chain: by default 600 for NUTS, and 250 independent ones for Laplace.
+            `draws` is for each chain: by default 750 for NUTS, and 250 independent ones for Laplace.
         warmup, target_accept
             NUTS only: iterations for tuning, and the acceptance rate that they aim at.
         progress : bool, optional

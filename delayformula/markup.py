@@ -26,7 +26,7 @@ def card(
         for name, text in facts.items()
     )
     parts = [f"<strong>{escape(title)}</strong>", f"<table>{rows}</table>", html]
-    parts += [table.to_html(border=0, float_format="{:,.3g}".format, max_rows=40) for table in tables]
+    parts += [table.to_html(border=0, float_format="{:,.2f}".format, max_rows=40) for table in tables]
     parts += [f"<p>{escape(note)}</p>" for note in notes]
     parts += [
         f'<p style="border-left:4px solid #d55e00;padding-left:8px">{escape(text)}</p>' for text in cautions

@@ -23,7 +23,7 @@ from .densities import expansion
 _GRID = np.linspace(-4.5, 4.5, 15)
 _FINE = np.linspace(_GRID[0], _GRID[-1], 141)
 _REFINE = CubicSpline(_GRID, np.eye(len(_GRID)))(_FINE)
-_DAMPING = 0.8
+_FASTEST = 0.8  # as a share of the way to the median
 _WIDEST = 1.5
 
 
@@ -75,15 +75,14 @@ class Hyper:
         typical = [prior.bounds.free(np.asarray(prior.typical, float)) for prior in self._priors]
         self.centre = np.array(np.broadcast_to(typical, piece.block.hyper_shape))
         self.width = np.full(self.centre.shape, 0.7)
+        self._pace = np.full(self.centre.shape, 2 * _FASTEST)  # signed as the last move was
         self._points = self.centre + np.multiply.outer(_FINE, self.width)
         self._cumulative = np.multiply.outer(ndtr(_FINE), np.ones_like(self.centre))
 
     def branch(self) -> Hyper:
         """A copy that can be updated without changing this one."""
         other = copy.copy(self)
-        other.centre, other.width, other._points, other._cumulative = map(
-            np.copy, (self.centre, self.width, self._points, self._cumulative)
-        )
+        vars(other).update({name: a.copy() for name, a in vars(self).items() if isinstance(a, np.ndarray)})
         return other
 
     def values(self, free: np.ndarray) -> np.ndarray:
@@ -127,7 +126,11 @@ class Hyper:
             self._cumulative[..., i] = weights.cumsum(0) - weights / 2
             low, median, high = self._quantile(np.array([0.1, 0.5, 0.9])[:, None], i)
             move, spread = median - self.centre[:, i], (high - low) / 2.56
-            self.centre[:, i] += _DAMPING * np.clip(move, -1, 1)
+            # One that swings to and fro slows down, since the working model follows it with a lag.
+            pace = self._pace[:, i]
+            pace = np.where(move * pace < 0, np.abs(pace) / 2, np.abs(pace) * 1.15).clip(0.05, _FASTEST)
+            self.centre[:, i] += pace * np.clip(move, -1, 1)
+            self._pace[:, i] = np.copysign(pace, move)
             longest = max(
                 longest, np.abs(move / spread).max(), np.abs(np.log(spread / self.width[:, i])).max() / 10
             )

@@ -17,7 +17,7 @@ from .working import Objective, Quadratic, condition
 _LONGEST_STEP = 3.0  # in any predictor
 _NEAR = 2.5  # posterior sds; from further away, the working model cannot be trusted with the hyperparameters
 _HYPER_UPDATES = 3  # for each Newton step
-MOST_MISFIT = 0.3
+MOST_MISFIT = 1.0  # ordinary fits are below 0.4, and a wall gives tens
 
 
 class Pilot:

@@ -15,7 +15,7 @@ from .laplace import fit_laplace
 from .nuts import fit_nuts
 from .sample import Sample
 
-_DRAWS = {"nuts": 600, "laplace": 250}
+_DRAWS = {"nuts": 750, "laplace": 250}
 _MOST_NUMBERS = 1_000_000_000
 
 

@@ -44,7 +44,7 @@ def as_text(spec: Specification) -> str:
 
 def as_html(spec: Specification) -> str:
     def typeset(rows: list[list[str]]) -> str:
-        return "".join(f'<div style="margin:6px 0;overflow-x:auto">{mathml(row)}</div>' for row in rows)
+        return "".join(f'<div style="padding:3px 0;overflow:auto hidden">{mathml(row)}</div>' for row in rows)
 
     key = "t is the reference date, g the group and d the delay; y is the total and z the count at one delay."
     html = f"{typeset(equations(spec))}<p>{key}</p><strong>Priors</strong>{typeset(_prior_equations(spec))}"

@@ -47,6 +47,7 @@ def effect(fit: Fit, term: str, *, horizon: int = 0, groups: Any = None, ax: Any
     variables = len(found.blocks[0].design.variables) if found.is_curve else 0
     is_numeric = variables > 0 and draws[draws.dims[2]].dtype.kind in "Mif"
     panel = draws.dims[-1] if draws.ndim - 2 > max(variables, 1) else None
+    panel = draws.dims[2] if panel and not found.is_curve else panel  # compare groups within a coefficient
     overall = None
     if panel and is_numeric and any(block.grouping is None for block in found.blocks):
         overall, draws = draws.isel({panel: 0}), draws.isel({panel: slice(1, None)})

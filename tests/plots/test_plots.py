@@ -37,7 +37,6 @@ def odd(outbreak):
         lambda fit, **o: plots.predictive(fit, what="delays", **o),
         lambda fit, **o: plots.predictive(fit.model, **o),
         lambda fit, **o: plots.effect(fit, "s(t)", horizon=2, **o),
-        lambda fit, **o: plots.effect(fit, "(t|region)", **o),
     ],
 )
 def test_plots_are_faceted_take_axes_and_keep_names_as_text(odd, draw):
@@ -52,7 +51,7 @@ def test_plots_are_faceted_take_axes_and_keep_names_as_text(odd, draw):
 
 
 @pytest.mark.parametrize(
-    "term", ["te(t, d)", "cc(report_dow)", "psi(d)", "delay.t", "Intercept", "theta", "phi"]
+    "term", ["(t|region)", "te(t, d)", "cc(report_dow)", "psi(d)", "delay.t", "Intercept", "theta", "phi"]
 )
 def test_every_kind_of_effect_is_drawn(odd, term):
     axes = np.ravel(plots.effect(odd, term))
