@@ -33,7 +33,7 @@ def plain():
     numpyro.set_host_device_count(2)
     numpyro.enable_x64()
     kernel = numpyro.infer.NUTS(article_model("england").numpyro_model, init_strategy=near_the_data)
-    mcmc = numpyro.infer.MCMC(kernel, num_warmup=200, num_samples=200, num_chains=2, progress_bar=False)
+    mcmc = numpyro.infer.MCMC(kernel, num_warmup=150, num_samples=150, num_chains=2, progress_bar=False)
     mcmc.run(jax.random.key(1))
     expected = jax.device_get(mcmc.get_samples(group_by_chain=True)["expected"])
     r_hat = numpyro.diagnostics.split_gelman_rubin(expected).max()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -47,8 +48,8 @@ def check_by(by: Any) -> tuple[str, ...]:
 
 
 def label_key(label: Any) -> str:
-    """What is left of a label once case and spaces are ignored."""
-    return tidy(label).replace(" ", "").casefold()
+    """What is left of a label once case, spaces, letter widths and a closing full stop are ignored."""
+    return unicodedata.normalize("NFKC", tidy(label)).replace(" ", "").casefold().removesuffix(".")
 
 
 def natural_order(label: Any) -> tuple[Any, ...]:

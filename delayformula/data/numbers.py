@@ -11,6 +11,7 @@ from ..errors import DataError
 from .table import Table, distinct, is_missing, tidy
 
 LARGEST_COUNT = 10**12
+_ASCII = str.maketrans("−０１２３４５６７８９", "-0123456789")
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d+)?")
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 
@@ -59,7 +60,7 @@ def read_numbers(table: Table, column: pd.Series) -> np.ndarray:
     else:
         # A spreadsheet's numeric cell has no thousands mark, so 1.234 there is a fraction.
         texts = [f"{v:.17e}" if isinstance(v, float) and v % 1 > 0 else tidy(v) for v in values]
-        numbers = _from_text(table, column, codes, [text.replace("−", "-") for text in texts])
+        numbers = _from_text(table, column, codes, [text.translate(_ASCII) for text in texts])
     bad = np.flatnonzero(
         (np.abs(numbers) > LARGEST_COUNT) | (np.abs(numbers - np.round(numbers.clip(-1e18, 1e18))) > 0)
     )

@@ -143,6 +143,13 @@ def wide_entries(
         raise DataError(
             f"Two columns are headed by the same {chosen}: {listing(map(tidy, headers))}. Remove one."
         )
+    in_order = np.isnan(cells[:, np.argsort(dates)])
+    begun = np.logical_or.accumulate(~in_order, axis=1) | (chosen == "delay")
+    gaps = (in_order & begun & np.logical_or.accumulate(~in_order[:, ::-1], axis=1)[:, ::-1]).any(1)
+    if gaps.any():
+        table.cautions.append(
+            f"An empty cell before a filled one was read as no new reports, at {table.where(np.flatnonzero(gaps))}."
+        )
     # A row with no count at all still says that its reference date and group exist.
     if chosen == "delay":
         cells[np.isnan(cells).all(1), np.argmin(dates)] = 0

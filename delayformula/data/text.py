@@ -53,7 +53,13 @@ def to_utf8(raw: bytes, encoding: str | None) -> tuple[bytes, str | None]:
             return raw, None
         try:
             raw.decode()
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            text = raw[:2_000_000].decode(errors="replace")
+            if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd") + 1:
+                line = raw.count(b"\n", 0, error.start) + 1
+                raise DataError(
+                    f"The file is UTF-8 except for a stray byte on line {line}. Retype that line, or pass encoding=."
+                ) from None
             encoding = guess = _guess_code_page(raw)
         else:
             return raw, None

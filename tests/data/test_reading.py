@@ -179,8 +179,9 @@ def test_labels_that_differ_by_case_or_spaces_are_one_group_and_say_so():
         (gzip.compress(TEXT.encode())[:200], "Cannot read"),
         (b"PK\x03\x04 broken", "not a readable spreadsheet"),
         (b"PAR1 broken", "damaged"),
+        (TEXT.encode().replace(b"NA", b"N\xe9", 1), "stray byte on line 5"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_broken_files_are_named(tmp_path, content, words):
     with pytest.raises(dl.DataError, match=words):

@@ -279,3 +279,11 @@ def test_a_wide_table_padded_with_zeros_needs_now():
 def test_a_repeated_snapshot_is_refused():
     with pytest.raises(dl.DataError, match="more than once, at rows 0, 2"):
         Triangle.from_cumulative(rows((1, 1, 5), (1, 2, 7), (1, 1, 5)), max_delay=1)
+
+
+def test_a_hole_in_a_wide_table_is_pointed_out():
+    wide = pd.DataFrame(
+        {"reference_date": pd.date_range(MONDAY, periods=3), "d0": [1, "n/a", 3], "d1": [4, 5, None]}
+    )
+    with pytest.warns(dl.DataWarning, match="no new reports, at row 1"):
+        assert_counts(Triangle.from_wide(wide, max_delay=1), [[1, 4], [0, 5], [3, NAN]])

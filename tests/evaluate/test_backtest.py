@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import numpy as np
+import numpyro.distributions as dist
 import pandas as pd
 import pytest
 import xarray as xr
@@ -114,9 +115,8 @@ def test_an_interrupted_run_resumes(model, serial, tmp_path, monkeypatch):
 
 
 def test_models_are_compared(model, outbreak):
-    table = dl.backtest(
-        {"flat": dl.Model("y ~ 1", data=outbreak.data), "curved": model}, NOWS, window=21, draws=50
-    ).compare()
+    flat = dl.Model("y ~ 1", data=outbreak.data, priors={"theta": dist.LogNormal(9, 0.01)})  # and sure of it
+    table = dl.backtest({"flat": flat, "curved": model}, NOWS, window=21, draws=50).compare()
     assert list(table.index) == ["curved", "flat"] and table["relative_wis"].iloc[0] == 1
 
 

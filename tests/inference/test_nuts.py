@@ -55,7 +55,7 @@ def test_the_tuned_density_is_the_plain_models_times_a_jacobian(model):
 
     @jax.jit
     def both(position):
-        jacobian, sites = jax.jacfwd(plain_sites, has_aux=True)(position)
+        jacobian, sites = jax.jacrev(plain_sites, has_aux=True)(position)
         return target.evaluate(position)[0], jnp.linalg.slogdet(jacobian)[1] - potential_energy(
             model.numpyro_model, (), {}, sites
         )
@@ -140,13 +140,15 @@ def test_importing_and_fitting_change_no_global_setting():
 import os, sys, warnings
 before = dict(os.environ), list(warnings.filters)
 import delayformula as dl
-assert not {"jax", "pandas", "matplotlib"} & set(sys.modules) and before == (dict(os.environ),
-list(warnings.filters)) import jax, numpy as np, numpyro
+assert not {"jax", "pandas", "matplotlib"} & set(sys.modules)
+assert before == (dict(os.environ), list(warnings.filters))
+import jax, numpy as np, numpyro
 jax.numpy.ones(1)
 settings, errors, state = dict(jax.config.values), np.geterr(), np.random.get_state()[1].copy()
 dl.Model("y ~ 1", data=dl.simulate(dates=12, groups=1, max_delay=1).data).fit(draws=10, warmup=10)
-assert settings == dict(jax.config.values) and errors == np.geterr() and (state ==
-np.random.get_state()[1]).all() assert jax.numpy.ones(1).dtype == "float32"
+assert all(jax.config.values[name] == value for name, value in settings.items())
+assert errors == np.geterr() and (state == np.random.get_state()[1]).all()
+assert jax.numpy.ones(1).dtype == "float32"
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=300)
     assert result.returncode == 0, result.stderr
