@@ -20,7 +20,8 @@ PUBLISHED = {  # Stoner, Economou and Halliday
     "NobBS-14": (18, 10, 70, 0.97),
 }
 
-data, article = triangle("england"), {"priors": "article", "modelled_delays": 6}
+data = triangle("england")
+article = {"priors": "article", "modelled_delays": 6}
 models = {
     "GDM, separate": recipes.gdm(data, pool=False, **article),
     "marginal NB": recipes.marginal(data, **article),

@@ -32,12 +32,12 @@ PRIORS = {
 
 def ranks(seed):
     rng = np.random.default_rng(seed)
-    level, group_sd, walk_sd = rng.normal(3, 0.5), abs(rng.normal(0, 0.4)), abs(rng.normal(0, 0.15))
-    start, theta, phi = (
-        rng.normal(-0.5, 0.4),
-        rng.lognormal(3, 0.7, GROUPS),
-        rng.lognormal(3, 0.7, (GROUPS, 3)),
-    )
+    level = rng.normal(3, 0.5)
+    group_sd = abs(rng.normal(0, 0.4))
+    walk_sd = abs(rng.normal(0, 0.15))
+    start = rng.normal(-0.5, 0.4)
+    theta = rng.lognormal(3, 0.7, GROUPS)
+    phi = rng.lognormal(3, 0.7, (GROUPS, 3))
     walk = rng.normal(0, walk_sd, DATES).cumsum()
     mean = np.exp(level + (walk - walk.mean())[:, None] + rng.normal(0, group_sd, GROUPS))
     unreported = np.r_[1, ndtr(-np.r_[start, rng.lognormal(-0.5, 0.3, 2)].cumsum())]

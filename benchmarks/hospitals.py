@@ -20,10 +20,8 @@ STAGES = {
 dl.Model(data=dl.simulate(dates=20, groups=3, max_delay=14).data).fit("laplace", draws=4)  # compile
 times = {}
 for groups in (20, 200):
-    outbreak, profile = (
-        dl.simulate(dates=90, groups=groups, max_delay=14, peak=12, seed=1),
-        cProfile.Profile(),
-    )
+    outbreak = dl.simulate(dates=90, groups=groups, max_delay=14, peak=12, seed=1)
+    profile = cProfile.Profile()
     with stopwatch() as seconds, profile:
         fit = dl.Model(data=outbreak.data).fit("laplace")
     times[groups], latest = seconds[0], fit.summary().tail(4 * groups)

@@ -10,7 +10,8 @@ from common import PARANA, article_model, triangle
 
 import delayformula as dl
 
-method, joint = (sys.argv[1:] or ["laplace"])[0], article_model("parana")
+method = (sys.argv[1:] or ["laplace"])[0]
+joint = article_model("parana")
 alone = [
     formula.replace(", by=region", "").replace("0 + region + ", "").replace(", region", "")
     for formula in PARANA

@@ -15,9 +15,11 @@ import delayformula as dl
 read = dl.Triangle.from_linelist
 with tempfile.TemporaryDirectory() as folder:
     for size in (500_000, 5_000_000):
-        rng, path = np.random.default_rng(0), Path(folder) / "cases.csv"
+        rng = np.random.default_rng(0)
+        path = Path(folder) / "cases.csv"
         days = (np.datetime64("2022-01-01") + np.arange(900)).astype(str).astype(object)
-        onset, regions = rng.integers(0, 730, size), np.array([f"Region {i}" for i in range(20)], object)
+        onset = rng.integers(0, 730, size)
+        regions = np.array([f"Region {i}" for i in range(20)], object)
         cases = {
             "id": np.arange(size),
             "reference_date": days[onset],

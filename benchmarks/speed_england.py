@@ -83,7 +83,8 @@ if sys.argv[1:2] in (["tuned"], ["plain"]):
     print(json.dumps({"tuned": tuned, "plain": plain}[sys.argv[1]]() | {"GiB": peak_gib()}))
     sys.exit()
 
-rows, cold = {}, os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+rows = {}
+cold = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
 for name in ("tuned", "plain", "jags")[: 3 if shutil.which("Rscript") else 2]:
     with stopwatch() as seconds:
         if name == "jags":

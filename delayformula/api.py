@@ -100,7 +100,8 @@ class Model:
 
     def prior_predictive(self, draws: int = 500, seed: int = 0) -> xr.Dataset:
         """Triangles simulated from the priors: `expected`, `total`, and `counts` by delay."""
-        count, seed = whole_number("draws", draws, FitError, 1, 100_000), whole_number("seed", seed, FitError)
+        count = whole_number("draws", draws, FitError, 1, 100_000)
+        seed = whole_number("seed", seed, FitError)
         blocks = {b.name: prior_draws(b, count, generator(seed, "prior", b.name)) for b in self._spec.blocks}
         return Prediction(self._spec, blocks, 1, seed).predictive()
 

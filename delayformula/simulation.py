@@ -88,13 +88,15 @@ def simulate(
     for name, value in {"speed_up": speed_up, "weekend": weekend}.items():
         if not isinstance(value, numbers.Real) or not abs(value) <= 5:
             raise DataError(f"{name} must be a number from -5 to 5, not {value!r}.")
-    rng, calendar = np.random.default_rng(whole_number("seed", seed, DataError)), Calendar(step)
+    rng = np.random.default_rng(whole_number("seed", seed, DataError))
+    calendar = Calendar(step)
     steps = calendar.index(np.datetime64("2024-01-01").astype(np.int64)) + np.add.outer(
         np.arange(dates), np.arange(max_delay + 1)
     )
 
     time = np.linspace(0, 1, dates)[:, None]
-    top, width = rng.uniform(0.55, 1.05) + rng.normal(0, 0.05, groups), rng.uniform(0.15, 0.3)
+    top = rng.uniform(0.55, 1.05) + rng.normal(0, 0.05, groups)
+    width = rng.uniform(0.15, 0.3)
     earlier = rng.uniform(0, 0.5) / np.cosh((time - top + 0.6) / width) ** 2
     expected = (
         peak * rng.lognormal(0, 0.5, groups) * (0.03 + earlier + 0.97 / np.cosh((time - top) / width) ** 2)
@@ -105,7 +107,8 @@ def simulate(
     unreported = ndtr(-(baseline + (rng.normal(0, 0.2, groups) + speed_up * (time - 0.5))[..., None]))
     hazard = 1 - unreported / np.concatenate([np.ones((dates, groups, 1)), unreported[..., :-1]], axis=-1)
     hazard = expit(logit(hazard) - weekend * ((weekday(steps[:, None, :-1]) > 4) & (step == "day")))
-    counts, left = np.zeros((dates, groups, max_delay + 1), np.int64), total
+    counts = np.zeros((dates, groups, max_delay + 1), np.int64)
+    left = total
     for d in range(max_delay):
         counts[..., d] = rng.binomial(
             left, rng.beta(hazard[..., d] * delay_dispersion, (1 - hazard[..., d]) * delay_dispersion)

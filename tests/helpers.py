@@ -58,7 +58,8 @@ def draw_counts(log_mean, hazard=None, theta=60.0, phi=80.0, seed=0):
     hazard = np.broadcast_to(hazard, (*log_mean.shape, np.shape(hazard)[-1]))
     if phi is not None:
         hazard = rng.beta(hazard * phi, (1 - hazard) * phi)
-    left, cells = rng.negative_binomial(theta, theta / (theta + np.exp(log_mean))), []
+    left = rng.negative_binomial(theta, theta / (theta + np.exp(log_mean)))
+    cells = []
     for d in range(hazard.shape[-1]):
         cells.append(rng.binomial(left, hazard[..., d]))
         left = left - cells[-1]

@@ -51,7 +51,8 @@ def test_every_public_name_is_documented():
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_the_course_runs_with_its_solutions(path, tmp_path, monkeypatch):
-    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    nbclient = pytest.importorskip("nbclient")
+    nbformat = pytest.importorskip("nbformat")
     # The first practical gets an empty folder, so that the fall-back to simulation is run too.
     has_data = SHARED.is_dir() and not path.name.startswith("1")
     monkeypatch.setenv("DELAYFORMULA_DATA", str(SHARED.resolve() / "data/raw" if has_data else tmp_path))

@@ -139,7 +139,8 @@ def nowcast(
     from .outputs import Outputs
 
     _protect_inputs(out or [], [source["file"], *(covariates or [])])
-    outputs, data = Outputs(out or [], hubverse, target, quantile, horizon), read(**source)
+    outputs = Outputs(out or [], hubverse, target, quantile, horizon)
+    data = read(**source)
     if window is None and source["start"] is None:
         window = usual_window(data)
     options: dict[str, Any] = {

@@ -52,6 +52,8 @@ def hubverse_table(fit: Fit, horizon: int, levels: np.ndarray, target: str) -> p
         "horizon": steps,
         "target_end_date": last_day(now + steps),
     }
+    for name in {*task, "output_type", "output_type_id", "value"} & {*data.by}:
+        raise DataError(f"The hubverse layout has its own column {name!r}. Rename that group column.")
     ids = pd.DataFrame({**task, **wide[list(data.by)], "output_type": "quantile"})[steps > -data.max_delay]
     parts = [ids.assign(output_type_id=level, value=wide[f"q{level:g}"]) for level in levels]
     return pd.concat(parts).sort_index(kind="stable")
@@ -70,7 +72,8 @@ class Outputs:
                     f"{', '.join(_SUFFIXES)}."
                 )
         self._paths, self._hubverse, self._target = paths, hubverse, target
-        self._levels, self._horizon = check_levels(levels or _LEVELS), check_horizon(horizon)
+        self._levels = check_levels(levels or _LEVELS)
+        self._horizon = check_horizon(horizon)
 
     def _table(self, fit: Fit) -> pd.DataFrame:
         if self._hubverse:

@@ -74,8 +74,10 @@ def report(fit: Fit, horizon: int, target: str) -> str:
     """The page's HTML."""
     data, what = fit.data, escape(target)
     overall = fit.summary(horizon=horizon, sum_over=data.by)
-    dates, past = overall["reference_date"].astype(str), len(data._cells)
-    latest, now = overall.iloc[past - 1], dates.iloc[past - 1]
+    dates = overall["reference_date"].astype(str)
+    past = len(data._cells)
+    latest = overall.iloc[past - 1]
+    now = dates.iloc[past - 1]
     when = f"the {data.step} from {now}" if data.step != "day" and data._calendar.dated else now
     parts = [f"<h1>Nowcast of {what} for {when}</h1>"]
     if fit._problems():

@@ -31,7 +31,9 @@ def cumulative_share(reports: Reports) -> np.ndarray:
         keep &= calendar.index(records.reference) >= calendar.index(reports.start)
     if not keep.any():
         return np.ones(1)
-    delays, age, cases = delays[keep], age[keep], records.cases[keep]
+    delays = delays[keep]
+    age = age[keep]
+    cases = records.cases[keep]
     size = delays.max() + 1
     added = np.bincount(delays, cases, size)
     aged_out = np.bincount(np.minimum(age + 1, size), cases, size + 1)[:size]

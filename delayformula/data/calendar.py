@@ -113,7 +113,8 @@ def choose_calendar(
     """The calendar that the options and a table's distinct dates imply."""
     if not dated:
         return Calendar(step or "step", dated=False)
-    own, both = spacing(references), np.union1d(references, reports)
+    own = spacing(references)
+    both = np.union1d(references, reports)
     step = step or (own if len(references) > 2 else spacing(both) if len(both) > 2 else "day")
     if week_start is None:
         week_start = int(weekday(references[0])) if step == "week" and np.ptp(weekday(references)) == 0 else 0

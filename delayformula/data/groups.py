@@ -30,6 +30,7 @@ _RESERVED = {
         "coefficient",
         "model",
     ),
+    *("mean", "sd", "reported", "total", "counts", "expected", "nowcast", "truth", "theta", "phi"),
     *("t", "d", "d_band", "dow", "week", "month", "report_t", "report_dow"),
 }
 
@@ -88,6 +89,9 @@ def read_groups(table: Table, by: Sequence[str]) -> tuple[np.ndarray, list[Group
     groups: list[Group] = [()]
     for name in by:
         positions, labels = read_labels(table, table.column(name, "by"))
+        if name == by[0]:
+            codes, groups = positions, [(label,) for label in labels]
+            continue
         known = (codes >= 0) & (positions >= 0)
         found, pairs = pd.factorize(codes[known] * len(labels) + positions[known])
         codes = np.full(len(table), -1)

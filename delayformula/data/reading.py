@@ -48,11 +48,9 @@ def read_reports(
     for name in options:
         if name not in Options.__annotations__:
             raise DataError(f"Unknown option {name!r}. {suggest(name, Options.__annotations__)}")
-    by, step, week_start = (
-        check_by(options.get("by")),
-        options.get("step"),
-        first_weekday(options.get("week_start")),
-    )
+    by = check_by(options.get("by"))
+    step = options.get("step")
+    week_start = first_weekday(options.get("week_start"))
     if step is not None:
         check_choice("step", step, STEPS, DataError)
     if len({*wanted, *by}) < len(wanted) + len(by):
@@ -68,7 +66,8 @@ def read_reports(
     group = codes[entries.position]
     entries = increments(table, entries, group)
     records, set_aside = _usable(table, entries, group)
-    references, report_days = np.unique(records.reference), np.unique(records.report)
+    references = np.unique(records.reference)
+    report_days = np.unique(records.report)
     calendar = choose_calendar(references, report_days, step, week_start, reader.numbers_are != "steps")
     _describe_dates(table, reader, calendar, references, step)
 
@@ -186,7 +185,8 @@ def _schedule(
 def _last_report(table: Table, records: Records, calendar: Calendar) -> int:
     """The default for `now`."""
     _refuse_outliers(table, records.report, records, calendar, "now")
-    last, newest = int(records.report.max()), int(records.reference.max())
+    last = int(records.report.max())
+    newest = int(records.reference.max())
     beyond = calendar.index(records.report) > calendar.index(newest)
     in_past = (calendar.index(records.report) > calendar.index(records.reference)) & ~beyond
     if (

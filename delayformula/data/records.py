@@ -41,7 +41,11 @@ class Records(NamedTuple):
         """One record for each reference day, report day and group."""
         codes = self.group
         for days in (self.reference, self.report):
-            codes, _ = pd.factorize(codes * (np.ptp(days) + 1) + (days - days.min()))
+            earliest, span = days.min(), int(np.ptp(days)) + 1
+            if int(codes.max() + 1) * span > 2**62:
+                codes, _ = pd.factorize(codes)
+            codes = codes * span + (days - earliest)
+        codes, _ = pd.factorize(codes)
         first = np.empty(codes.max() + 1, np.int64)
         first[codes[::-1]] = np.arange(len(codes))[::-1]
         cases, rows = (np.bincount(codes, weights).astype(np.int64) for weights in (self.cases, self.rows))
@@ -73,7 +77,8 @@ class Reports:
         """Move some records to the account of what was set aside."""
         if not unwanted.any():
             return self
-        before, added = self.set_aside.get(reason, Tally(0, 0)), self.records.take(unwanted).tally()
+        before = self.set_aside.get(reason, Tally(0, 0))
+        added = self.records.take(unwanted).tally()
         set_aside = {**self.set_aside, reason: Tally(before.rows + added.rows, before.cases + added.cases)}
         return replace(self, records=self.records.take(~unwanted), set_aside=set_aside)
 

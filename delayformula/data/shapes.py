@@ -47,7 +47,8 @@ def _after(
         unit = "day" if step == "day" else own if len(np.unique(days)) > 2 else step or own
     check_choice("delay_unit", unit, STEPS, DataError)
     table.notes.append(f"Delays were read in {unit}s.")
-    calendar, report = Calendar(unit), np.full(len(reference), np.nan)
+    calendar = Calendar(unit)
+    report = np.full(len(reference), np.nan)
     steps = calendar.index(days)
     if unit == "month" and (calendar.index(days + 1) > steps).all():
         report[known] = calendar.first_day(steps + delay[known].astype(np.int64) + 1) - 1
@@ -148,7 +149,8 @@ def wide_entries(
     gaps = (in_order & begun & np.logical_or.accumulate(~in_order[:, ::-1], axis=1)[:, ::-1]).any(1)
     if gaps.any():
         table.cautions.append(
-            f"An empty cell before a filled one was read as no new reports, at {table.where(np.flatnonzero(gaps))}."
+            "An empty cell before a filled one was read as no new reports, at "
+            f"{table.where(np.flatnonzero(gaps))}."
         )
     # A row with no count at all still says that its reference date and group exist.
     if chosen == "delay":

@@ -38,6 +38,13 @@ def header_key(name: Any) -> str:
 
 def distinct(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
     """Each cell's position among the column's distinct values, so that each is parsed once."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes = column.cat.codes.to_numpy(np.intp) + 1
+        used = np.bincount(codes, minlength=len(column.cat.categories) + 1) > 0
+        values = [
+            value for value, is_used in zip([None, *column.cat.categories], used, strict=True) if is_used
+        ]
+        return (used.cumsum() - 1)[codes], values
     try:
         codes, values = pd.factorize(column, use_na_sentinel=False)
     except TypeError:

@@ -22,7 +22,9 @@ def _oddities(text: str) -> int:
     """How many characters outside ASCII are neither usual punctuation nor a letter of the right case."""
     odd = 0
     for match in re.finditer(r"[^\x00-\x7f]", text):
-        before, char, after = text[match.start() - 1], match[0], text[match.end() : match.end() + 1]
+        before = text[match.start() - 1]
+        char = match[0]
+        after = text[match.end() : match.end() + 1]
         if char in _PUNCTUATION:
             odd += before.isalpha() and after.isalpha() and char not in "\xa0’–"
         else:
@@ -58,7 +60,8 @@ def to_utf8(raw: bytes, encoding: str | None) -> tuple[bytes, str | None]:
             if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd") + 1:
                 line = raw.count(b"\n", 0, error.start) + 1
                 raise DataError(
-                    f"The file is UTF-8 except for a stray byte on line {line}. Retype that line, or pass encoding=."
+                    f"The file is UTF-8 except for a stray byte on line {line}. Retype that line, or pass "
+                    "encoding=."
                 ) from None
             encoding = guess = _guess_code_page(raw)
         else:

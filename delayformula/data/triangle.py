@@ -241,7 +241,8 @@ class Triangle:
         """
 
         def shape(table: Table, reader: DateReader) -> Entries:
-            by, units = check_by(options.get("by")), (options.get("delay_unit"), options.get("step"))
+            by = check_by(options.get("by"))
+            units = (options.get("delay_unit"), options.get("step"))
             return replace(wide_entries(table, reader, reference, by, columns, *units), cumulative=cumulative)
 
         return cls._read(source, [reference], shape, options)

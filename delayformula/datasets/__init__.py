@@ -45,7 +45,8 @@ def _tidy(rows: pd.DataFrame, credit: str) -> pd.DataFrame:
 
 
 def _r_table(name: str) -> pd.DataFrame:
-    rdata, path = require("rdata", "datasets", "Reading this data set"), fetch(name)
+    rdata = require("rdata", "datasets", "Reading this data set")
+    path = fetch(name)
     with warnings.catch_warnings(action="ignore"):  # it warns of R's date class, which is converted below
         (table,) = rdata.read_rda(path).values()
     return table.rename(columns=str)

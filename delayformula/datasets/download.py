@@ -36,7 +36,8 @@ def address(name: str) -> str:
 def fetch(name: str) -> Path:
     """The path of a checked copy: in the folder that the variable names, or in the cache."""
     pooch: Any = require("pooch", "datasets", "Fetching a data set")
-    source, digest = os.environ.get(VARIABLE, ""), hashes()[name]
+    source = os.environ.get(VARIABLE, "")
+    digest = hashes()[name]
     if source and not source.startswith(("http://", "https://")):
         path = Path(source).expanduser() / name
         if not path.is_file():
@@ -49,10 +50,8 @@ def fetch(name: str) -> Path:
                 f"{str(path)!r} is not the published file: its SHA-256 differs. Copy {address(name)} again."
             )
         return path
-    url, cache = (
-        f"{source.rstrip('/')}/{name}" if source else address(name),
-        Path(pooch.os_cache("delayformula")),
-    )
+    url = f"{source.rstrip('/')}/{name}" if source else address(name)
+    cache = Path(pooch.os_cache("delayformula"))
     store = pooch.create(cache, base_url="", registry={name: digest}, urls={name: url})
     logger = pooch.get_logger()
     level = logger.level

@@ -78,7 +78,8 @@ class Backtest:
 
     def _facts(self) -> tuple[dict[str, str], pd.DataFrame]:
         dataset = self.dataset
-        nows, fits = dataset["now"].to_index().astype(str), dataset["converged"].size
+        nows = dataset["now"].to_index().astype(str)
+        fits = dataset["converged"].size
         doubtful = fits - int(dataset["converged"].sum()) - len(self.failures)
         facts = {
             "Dates": f"{len(nows)}, from {nows[0]} to {nows[-1]}",

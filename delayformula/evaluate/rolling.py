@@ -85,7 +85,8 @@ def backtest(
     >>> dl.backtest(model, window=28).scores()  # doctest: +SKIP
     """
     models = _named(model)
-    data, horizon = next(iter(models.values())).data, check_horizon(horizon)
+    data = next(iter(models.values())).data
+    horizon = check_horizon(horizon)
     for name in fit_options:
         check_choice("option", name, Settings._fields[2:], FitError)
     settings = Settings.checked(method, seed, **fit_options)
@@ -95,7 +96,8 @@ def backtest(
     )
     if executor is not None and not hasattr(executor, "submit"):
         raise FitError(f"executor must be a concurrent.futures executor, not {type(executor).__name__}.")
-    folder, days = _folder(checkpoint), _days(data, nows, horizon)
+    folder = _folder(checkpoint)
+    days = _days(data, nows, horizon)
     results = _Results(data, list(models), days, horizon, np.union1d(check_levels(quantiles), _SCORED_LEVELS))
 
     jobs: dict[Key, Job] = {}
@@ -246,7 +248,8 @@ class _Results:
         self._converged[key] = outcome.converged
 
     def finish(self, method: str) -> Backtest:
-        data, nows = self._data, self._data._calendar.labels(self._steps)
+        data = self._data
+        nows = self._data._calendar.labels(self._steps)
         coords = {"model": self._names, "now": nows, "horizon": self._horizons}
         dates = data._calendar.labels(np.add.outer(self._steps, self._horizons).ravel()).to_numpy()
         dataset = xr.Dataset(

@@ -8,7 +8,8 @@ import xarray as xr
 
 def crps(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """The continuous ranked probability score of draws along the first axis."""
-    ordered, count = np.sort(draws, axis=0).astype(float), len(draws)
+    ordered = np.sort(draws, axis=0).astype(float)
+    count = len(draws)
     weights = (2 * np.arange(count) + 1 - count) / count**2
     return np.asarray(np.abs(ordered - truth).mean(0) - np.tensordot(weights, ordered, 1))
 

@@ -125,7 +125,8 @@ class Hyper:
             self._points[..., i] = self.centre[:, i] + np.outer(_FINE, self.width[:, i])
             self._cumulative[..., i] = weights.cumsum(0) - weights / 2
             low, median, high = self._quantile(np.array([0.1, 0.5, 0.9])[:, None], i)
-            move, spread = median - self.centre[:, i], (high - low) / 2.56
+            move = median - self.centre[:, i]
+            spread = (high - low) / 2.56
             # One that swings to and fro slows down, since the working model follows it with a lag.
             pace = self._pace[:, i]
             pace = np.where(move * pace < 0, np.abs(pace) / 2, np.abs(pace) * 1.15).clip(0.05, _FASTEST)
@@ -139,7 +140,8 @@ class Hyper:
 
     def _quantile(self, levels: np.ndarray, i: int) -> np.ndarray:
         """For levels of shape (n, sets or 1)."""
-        cumulative, points = self._cumulative[..., i], self._points[..., i]
+        cumulative = self._cumulative[..., i]
+        points = self._points[..., i]
         above = (cumulative[:, None] < levels).sum(0).clip(1, len(_FINE) - 1)
         low, high, start = (
             np.take_along_axis(a, at, 0)

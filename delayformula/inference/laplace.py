@@ -37,7 +37,8 @@ def fit_laplace(spec: Specification, count: int, seed: int, progress: Callable[[
 
     parts = min(_MIXTURE, count) if pilot.hypers else 1
     values = [hyper.sample(parts, rng) for hyper in pilot.hypers]
-    part_of, free = rng.permutation(count) % parts, rng.standard_normal((count, layout.size))
+    part_of = rng.permutation(count) % parts
+    free = rng.standard_normal((count, layout.size))
 
     def draw(part: int) -> None:
         precisions = {

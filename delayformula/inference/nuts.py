@@ -73,7 +73,8 @@ class _Chain:
 
     def __init__(self, target: Target, rng: np.random.Generator, tick: Callable[[], None]) -> None:
         self._target, self._rng, self._tick = target, rng, tick
-        self.variances, self.step_size = np.ones(target.size), min(1.0, 1.2 * target.size**-0.25)
+        self.variances = np.ones(target.size)
+        self.step_size = min(1.0, 1.2 * target.size**-0.25)
         # A step of length zero from an unlikely energy is always accepted, and yields the first gradient.
         for spread in (1.0, 0.3, 0.1, 0.0):
             self._point = _Point(
@@ -94,7 +95,8 @@ class _Chain:
 
     def adapt(self, count: int, target_accept: float) -> np.ndarray:
         """Tune the step size by stochastic approximation, and give the positions visited."""
-        positions, log_steps = np.empty((count, len(self.variances))), [np.log(self.step_size)]
+        positions = np.empty((count, len(self.variances)))
+        log_steps = [np.log(self.step_size)]
         for i in range(count):
             acceptance = self._move(np.exp(log_steps[-1]), MAX_TREE_DEPTH - 2)[1]
             log_steps.append(log_steps[-1] + (acceptance - target_accept) * 1.5 / np.sqrt(1 + i / 3))
@@ -118,13 +120,12 @@ def _warm_up(chains: list[_Chain], count: int, target_accept: float, run: Callab
     windows = np.diff((count * np.array([0, 0.15, 0.7, 1])).astype(int))
     for window, length in enumerate(windows):
         positions = np.concatenate(run(lambda chain, length=length: chain.adapt(length, target_accept)))
-        step_size, variances = (
-            np.exp(np.mean([np.log(chain.step_size) for chain in chains])),
-            chains[0].variances,
-        )
+        step_size = np.exp(np.mean([np.log(chain.step_size) for chain in chains]))
+        variances = chains[0].variances
         if window == 1 and len(positions) > 20:
             # Shrink the log variances towards the pilot's, by as much as sampling noise explains.
-            logs, noise = np.log(positions.var(0) + 1e-6), 4 / len(positions)
+            logs = np.log(positions.var(0) + 1e-6)
+            noise = 4 / len(positions)
             variances = np.exp(logs * logs**2 / (logs**2 + 2 * noise))
         for chain in chains:
             chain.step_size, chain.variances = step_size, variances

@@ -33,7 +33,8 @@ class Pilot:
         self.layout, self._objective = layout, Objective(spec, layout)
         self.hypers = [Hyper(piece) for piece in layout.pieces if piece.structure is not None]
         self.distance = np.inf  # how far the last answer lay from the point that it was found at, in sds
-        self._free, self._offsets = self._objective.start(), np.zeros((1, layout.size))
+        self._free = self._objective.start()
+        self._offsets = np.zeros((1, layout.size))
         self._drift = np.inf  # how far the predictors have moved since the curvature was computed
         self._damping, self._reach = 0.5, layout.linear.reach()
         self._pace, self._direction = 1.0, np.zeros(layout.size)
@@ -87,7 +88,8 @@ class Pilot:
 
     def _advance(self) -> bool:
         """Step towards the working model's answer, as far as improves the real one."""
-        step, before = self.mean - self._free, self._values.mean() + self._log_prior(self._free)
+        step = self.mean - self._free
+        before = self._values.mean() + self._log_prior(self._free)
         if self.distance > 1:
             # Far away the curvature misleads. Adding each slope's size to it keeps every step modest.
             slope = self._gradient.copy()

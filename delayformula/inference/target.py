@@ -112,7 +112,9 @@ def sizes_of(spec: Specification) -> dict[str, int]:
 
 def make_target(spec: Specification, pilot: Pilot, sizes: Mapping[str, int]) -> Target:
     """The target, with its dates padded to `sizes`. The pilot's layout has padded the blocks already."""
-    layout, hypers, parts = pilot.layout, {hyper.piece: hyper for hyper in pilot.hypers}, []
+    layout = pilot.layout
+    hypers = {hyper.piece: hyper for hyper in pilot.hypers}
+    parts = []
     for piece in layout.pieces:
         priors, hyper = piece.block.priors, hypers.get(piece)
         centre, width = (hyper.centre, hyper.width) if hyper else (np.zeros((1, 0)),) * 2

@@ -97,7 +97,8 @@ def _draw_backward(saved: Any, cotangents: tuple[Array, Array]) -> tuple[None, A
     (root, mean, noise), (by_draw, by_determinant) = saved, cotangents
     by_noise = root.whiten(by_draw)
     by_linear = root.colour(by_noise[None])[0]
-    (common_u, own_u), (common_w, own_w) = Arrow(*root).split(noise), Arrow(*root).split(by_noise)
+    (common_u, own_u) = Arrow(*root).split(noise)
+    (common_w, own_w) = Arrow(*root).split(by_noise)
 
     # With R = L⁻¹, the slope in the precision's diagonal is diag(Rᵀ M R), where M is half the identity
     # from the determinant, less the lower triangle of u wᵀ with its diagonal halved.
@@ -124,11 +125,13 @@ _draw.defvjp(_draw_forward, _draw_backward)
 def make_transport(pilot: Pilot) -> Transport:
     """Cut the pilot's working model into its core and rough parts."""
     layout, curvature = pilot.layout, pilot.quadratic.curvature
-    is_rough, prior_precision = np.zeros(layout.size, bool), np.zeros(layout.size)
+    is_rough = np.zeros(layout.size, bool)
+    prior_precision = np.zeros(layout.size)
     for hyper in pilot.hypers:
         is_rough[hyper.piece.index[:, _CORE:]] = True
         prior_precision[hyper.piece.index] = hyper.precision().full_diagonal()
-    core, rough = np.flatnonzero(~is_rough), np.flatnonzero(is_rough)
+    core = np.flatnonzero(~is_rough)
+    rough = np.flatnonzero(is_rough)
     common, own = curvature.split(is_rough)
     core_common, core_own, rough_common, rough_own = map(np.flatnonzero, (~common, ~own[0], common, own[0]))
     from_groups = curvature.cross[:, rough_own][..., core_common].reshape(

@@ -79,7 +79,9 @@ class Objective:
     def average(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The value at each of some points, (points, size), and the mean gradient."""
         spec, (priors, gradients, _) = self.spec, self._priors(points)
-        values, gradient, rows = priors.sum(1), gradients.sum(0), len(spec.rows.so_far)
+        values = priors.sum(1)
+        gradient = gradients.sum(0)
+        rows = len(spec.rows.so_far)
         step = max(_ROWS_AT_ONCE // rows, 1)
         for start in range(0, len(points), step):
             some = points[start : start + step]
@@ -103,10 +105,8 @@ class Objective:
         predictors = self.predictors(free)
         common, own = layout.common_features, layout.own_features
         summed = np.zeros((len(common), len(common)))
-        cross, owns = (
-            np.empty((spec.groups, len(own), len(common))),
-            np.empty((spec.groups, len(own), len(own))),
-        )
+        cross = np.empty((spec.groups, len(own), len(common)))
+        owns = np.empty((spec.groups, len(own), len(own)))
         step = max(_HESSIAN_NUMBERS // (spec.dates * sum(map(len, predictors.values())) ** 2), 1)
         for start in range(0, spec.groups, step):
             groups = np.arange(start, min(start + step, spec.groups))
@@ -116,14 +116,14 @@ class Objective:
             parts = zip(groups.tolist(), np.split(hessians, len(groups)), strict=True)
             for group, matrix in zip(groups, in_threads(self._by_features, parts), strict=True):
                 summed += matrix[np.ix_(common, common)]
-                cross[group], owns[group] = matrix[np.ix_(own, common)], matrix[np.ix_(own, own)]
-        curvature, diagonal = Arrow(summed, cross, owns), self._priors(free)[2]
+                cross[group] = matrix[np.ix_(own, common)]
+                owns[group] = matrix[np.ix_(own, own)]
+        curvature = Arrow(summed, cross, owns)
+        diagonal = self._priors(free)[2]
         if (bends := self._bends(free)) is not None:
             _, slopes = batches.slopes(spec.likelihood, predictors, spec.rows)
-            curvature, diagonal = (
-                curvature.scaled(bends[0]),
-                diagonal - layout.linear.pull_back(slopes) * bends[1],
-            )
+            curvature = curvature.scaled(bends[0])
+            diagonal = diagonal - layout.linear.pull_back(slopes) * bends[1]
         for _, index in self._plain:
             diagonal[index] = np.maximum(np.abs(diagonal[index]), 1e-6)  # a heavy tail curves the wrong way
         return curvature.plus_diagonal(diagonal)
@@ -133,7 +133,8 @@ class Objective:
         linear, (group, hessians) = self.layout.linear, part
         slots, start = [], 0
         for name, span in linear.spans().items():
-            features, width = linear.features[name], len(linear.offsets[name])
+            features = linear.features[name]
+            width = len(linear.offsets[name])
             features = features[group % len(features)].transpose(1, 0, 2)
             slots.append(
                 (

@@ -93,5 +93,6 @@ def draw_totals(
     rest, unseen = in_batches(partial(_to_come, likelihood), arguments, np.arange(count), BATCH)
     if unseen is not None:
         rest = rest + sample_negative_binomial(rng, unseen, np.exp(predictors["theta"])).sum(0)
-    so_far, incomplete = np.resize(rows.so_far, count), np.resize(rows.incomplete, count)
+    so_far = np.resize(rows.so_far, count)
+    incomplete = np.resize(rows.incomplete, count)
     return np.asarray(so_far + np.where(incomplete, rest, 0))

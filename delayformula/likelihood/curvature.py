@@ -30,7 +30,8 @@ def curvatures(likelihood: Likelihood, predictors: Arrays, rows: Rows) -> np.nda
     if isinstance(likelihood.family, IndependentCells):
         return _by_brute_force(likelihood, predictors, rows)
     # Gauss-Newton in the hazards: the link's own curvature has mean zero, and is left out.
-    natural, delays = _natural_curvature(likelihood, predictors, rows), len(rows.counts)
+    natural = _natural_curvature(likelihood, predictors, rows)
+    delays = len(rows.counts)
     moving = in_batches(
         partial(_hazard_slopes, likelihood.link), (predictors, rows.is_open), np.arange(len(natural)), BATCH
     )
@@ -97,7 +98,8 @@ def _natural_curvature(likelihood: Likelihood, predictors: Arrays, rows: Rows) -
     dispersion, so two differences give the whole Hessian. Not knowing the remainder takes away the
     covariance of the gradient.
     """
-    (delays, count), incomplete = rows.counts.shape, np.flatnonzero(rows.incomplete)
+    (delays, count) = rows.counts.shape
+    incomplete = np.flatnonzero(rows.incomplete)
     points, weights = np.zeros((2, remainder.POINTS, count))
     weights[0] = 1
     if len(incomplete):
@@ -105,7 +107,8 @@ def _natural_curvature(likelihood: Likelihood, predictors: Arrays, rows: Rows) -
             partial(_remainders, likelihood), (predictors, rows), incomplete, BATCH
         )
     row, point = np.nonzero(weights.T > _NEGLIGIBLE)
-    starts, weights = np.searchsorted(row, np.arange(count)), weights[point, row]
+    starts = np.searchsorted(row, np.arange(count))
+    weights = weights[point, row]
     weights /= np.add.reduceat(weights, starts)[row]
 
     at = {

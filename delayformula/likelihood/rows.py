@@ -29,11 +29,9 @@ class Rows(NamedTuple):
 
         The constant is not updated.
         """
-        later, so_far, late = (
-            self.later + remainder * self.observed,
-            self.so_far + remainder,
-            self.late + remainder,
-        )
+        later = self.later + remainder * self.observed
+        so_far = self.so_far + remainder
+        late = self.late + remainder
         return self._replace(later=later, so_far=so_far, late=late, incomplete=0 * self.incomplete)
 
 

@@ -46,7 +46,8 @@ def _log_from_parts(exponent: Array, excess: Array) -> Array:
 
     Ending on a division matters: XLA then computes the result once, instead of once for each use.
     """
-    a, b = excess * excess, (excess + 2) * (excess + 2)
+    a = excess * excess
+    b = (excess + 2) * (excess + 2)
     aa, bb = a * a, b * b
     top = bb * (6435 * b - 9867 * a) + aa * (4213 * b - 15159 / 35 * a)
     bottom = bb * (6435 * bb - 12012 * a * b) + aa * (6930 * bb - 1260 * a * b + 35 * aa)
@@ -88,7 +89,8 @@ def _rising(x: Array, n: Array) -> tuple[Array, Array, Array]:
     """`log_rising_large` by Stirling's series, and its slopes in x and n."""
     end = x + n
     over_x, over_end = 1 / x, 1 / end
-    log_ratio, log_end = _log_near_one(end * over_x, n * over_x), log(end)
+    log_ratio = _log_near_one(end * over_x, n * over_x)
+    log_end = log(end)
     gammas = [y * _polynomial(y * y, 1 / 12, -1 / 360, 1 / 1260, -1 / 1680) for y in (over_x, over_end)]
     digammas = [
         y / 2 + y * y * _polynomial(y * y, 1 / 12, -1 / 120, 1 / 252, -1 / 240) for y in (over_x, over_end)

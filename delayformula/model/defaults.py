@@ -23,7 +23,8 @@ def default_formulas(data: Triangle, delays: int, family: str) -> tuple[str, ...
     dates, group = len(data._cells), group_of(data)
     level = f"(1|{group})" if group else "1"
     by = f", by={group}, shared=True" if group else ""
-    total, delay = [level] if group else [], [f"psi(d, {group}, pool=True)" if group else "psi(d)"]
+    total = [level] if group else []
+    delay = [f"psi(d, {group}, pool=True)" if group else "psi(d)"]
     if dates > _LONG:
         old, k = dates - _RECENT, min(dates // 8, 150)
         t, report_t = (f"I(({name} - {old}) * ({name} > {old}))" for name in ("t", "report_t"))

@@ -31,7 +31,8 @@ def _priors(spec: Specification) -> list[Prior]:
 
 
 def as_text(spec: Specification) -> str:
-    lines, width = [headline(spec)], max(len(prior.name) for prior in _priors(spec))
+    lines = [headline(spec)]
+    width = max(len(prior.name) for prior in _priors(spec))
     for role, terms in spec.terms.items():
         lines += ["", spec.formulas[role].text] if role in spec.formulas else [""]
         for term in terms:

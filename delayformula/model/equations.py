@@ -48,7 +48,8 @@ def _sum(spec: Specification, role: str, by_delay: bool | None = None) -> Equati
 
 def equations(spec: Specification) -> list[Equation]:
     """The likelihood, then each predictor."""
-    family, link = spec.likelihood.family_name, spec.likelihood.link
+    family = spec.likelihood.family_name
+    link = spec.likelihood.link
     left = "y_tg − Σ_j<d z_tgj"
     total = f"y_tg ∼ NegativeBinomial ( {'π_tg ' * ('reporting' in spec.terms)}λ_tg , θ_tg )"
     lines = {

@@ -59,12 +59,14 @@ class Prediction:
         """Some slots, a few draws at a time, each as (delays, draws × dates × groups)."""
         spec, parts = self.spec, {}
         for name in slots or spec.slots:
-            slot, frame = spec.slots[name], spec.frame(_ROLES.get(name, name), dates, unseen)
+            slot = spec.slots[name]
+            frame = spec.frame(_ROLES.get(name, name), dates, unseen)
             terms = [block.predict(self.draws[block.name], frame, self.seed) for block in slot.blocks]
             parts[name] = slot.width, slot.offset(frame), terms
         step = max(_ROWS_AT_ONCE // (len(dates) * spec.groups), 1)
         for start in range(0, self.count, step):
-            some, batch = slice(start, min(start + step, self.count)), {}
+            some = slice(start, min(start + step, self.count))
+            batch = {}
             for name, (width, offset, terms) in parts.items():
                 total = sum((term(some) for term in terms), offset)
                 total = np.broadcast_to(total, (some.stop - start, width, len(dates), spec.groups))
@@ -78,7 +80,8 @@ class Prediction:
             raise FitError(
                 f"That would be {np.prod(shape, dtype=float):,.0f} numbers. Ask for fewer with draws=."
             )
-        result, start = np.empty((np.prod(shape[:3]), *shape[3:])), 0
+        result = np.empty((np.prod(shape[:3]), *shape[3:]))
+        start = 0
         for part in parts:
             result[start : start + part.shape[-1]] = part.T
             start += part.shape[-1]
@@ -116,10 +119,8 @@ class Prediction:
         """Totals given what has been reported, from the first date that is not complete."""
         spec, rng = self.spec, generator(self.seed, "totals")
         first = np.argmax(np.r_[spec.rows.incomplete[:: spec.groups][:-1], 1])
-        dates, rows = (
-            range(first, spec.dates),
-            spec.rows.take(np.arange(first * spec.groups, len(spec.rows.so_far))),
-        )
+        dates = range(first, spec.dates)
+        rows = spec.rows.take(np.arange(first * spec.groups, len(spec.rows.so_far)))
         predictors = self._predictors(dates, unseen=isinstance(spec.likelihood.family, IndependentCells))
         totals = self._gather(
             (batches.draw_totals(spec.likelihood, batch, rows, rng) for batch in predictors), dates
@@ -131,7 +132,8 @@ class Prediction:
         dates = range(self.spec.dates, self.spec.dates + horizon)
         if isinstance(self.spec.likelihood.family, IndependentCells):
             return np.concatenate([self.replicates(range(t, t + 1)).sum(-1) for t in dates], axis=1)
-        mean, dispersion = self.expected(dates), np.exp(self.slot("theta", dates))
+        mean = self.expected(dates)
+        dispersion = np.exp(self.slot("theta", dates))
         streams = (generator(self.seed, "forecast", t) for t in dates)
         return np.stack(
             [sample_negative_binomial(rng, mean[:, i], dispersion[:, i]) for i, rng in enumerate(streams)], 1
@@ -141,7 +143,8 @@ class Prediction:
         """The cases that will never be reported, given the totals that will."""
         dates = range(totals.shape[1])
         share = np.exp(-np.logaddexp(0, -self.slot("reporting", dates)))
-        mean, dispersion = np.exp(self.slot("y", dates)), np.exp(self.slot("theta", dates))
+        mean = np.exp(self.slot("y", dates))
+        dispersion = np.exp(self.slot("theta", dates))
         size = dispersion + totals
         mean = size * (1 - share) * mean / (dispersion + share * mean)
         return np.stack(
@@ -154,7 +157,8 @@ class Prediction:
 
     def replicates(self, dates: range) -> np.ndarray:
         """New counts for each delay. The last holds every delay that is not modelled."""
-        rng, family = generator(self.seed, "replicates", dates.start), self.spec.likelihood.family
+        rng = generator(self.seed, "replicates", dates.start)
+        family = self.spec.likelihood.family
         parts = (family.sample(rng, parameters) for parameters in self._parameters(dates))
         return self._gather(parts, dates, self.spec.delays + 1).astype(np.int64)
 

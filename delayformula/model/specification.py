@@ -89,7 +89,8 @@ class Specification:
                 self.delays,
             )
         self.covariates = read_covariates(covariates, data)
-        self.variables, self.book = Variables(data, self.covariates), PriorBook(priors)
+        self.variables = Variables(data, self.covariates)
+        self.book = PriorBook(priors)
         self.dates, self.groups = data._cells.shape[:2]
         closed, missed = (np.repeat(mask.T, self.groups, axis=1) for mask in (data._closed, data._missed))
         self.rows = make_rows(

@@ -44,7 +44,8 @@ class Variables:
     def frame(self, dates: range, delays: int | None = None, needed: np.ndarray | None = None) -> Frame:
         """`dates` count from the first reference date. Without `delays`, the frame is for totals."""
         data, calendar = self._data, self._data._calendar
-        t, d = np.array(dates).reshape(1, -1, 1), np.arange(delays or 1).reshape(-1, 1, 1)
+        t = np.array(dates).reshape(1, -1, 1)
+        d = np.arange(delays or 1).reshape(-1, 1, 1)
         days = calendar.first_day(data._first + t)
         numbers = {
             "t": t,

@@ -24,7 +24,8 @@ def first_shown(data: Triangle, last: int | None) -> int:
 def reports(data: Triangle, *, last: int | None = None, groups: Any = None, ax: Any = None) -> Any:
     """Counts by reference date, stacked by how late they came. `last` shows only that many dates."""
     expect(data, Triangle, "a Triangle")
-    first, facets = first_shown(data, last), Facets(data, groups, ax)
+    first = first_shown(data, last)
+    facets = Facets(data, groups, ax)
     counts = data.counts[first:].fillna(0).cumsum("delay")
     cuts = [cut for cut in (0, 1, 2, 3, 5, 8, 15) if cut <= data.max_delay] + [data.max_delay + 1]
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.95, len(cuts) - 1))
@@ -51,7 +52,9 @@ def reports(data: Triangle, *, last: int | None = None, groups: Any = None, ax: 
 def triangle(data: Triangle, *, last: int | None = None, groups: Any = None, ax: Any = None) -> Any:
     """The triangle as a heat map. Grey cells cannot have been reported yet."""
     expect(data, Triangle, "a Triangle")
-    first, facets, counts = first_shown(data, last), Facets(data, groups, ax, share_y=True), data.counts
+    first = first_shown(data, last)
+    facets = Facets(data, groups, ax, share_y=True)
+    counts = data.counts
     colours = matplotlib.colormaps["cividis"].with_extremes(bad="#d9d9d9")
     for axes, group in facets:
         cells = counts[first:].sel(group).values.T
@@ -77,7 +80,8 @@ def weekdays(data: Triangle, *, groups: Any = None, ax: Any = None) -> Any:
     expect(data, Triangle, "a Triangle")
     if data.step != "day" or not data._calendar.dated or len(data._cells) < 7:
         raise DataError("Weekdays need at least a week of daily, dated data.")
-    facets, counts = Facets(data, groups, ax, share_y=True), data.counts.fillna(0)
+    facets = Facets(data, groups, ax, share_y=True)
+    counts = data.counts.fillna(0)
     t, d = np.indices((len(data._cells), data.max_delay + 1))
     # Whole weeks only, so that each weekday has the same number of days.
     spare, first = len(t) % 7, data.start.weekday()

@@ -21,7 +21,8 @@ def _intervals(axes: Axes, draws: xr.DataArray) -> None:
     draws = draws if draws.ndim > 2 else draws.expand_dims(coefficient=[draws.name], axis=-1)
     quantiles = draws.quantile([0.025, 0.25, 0.5, 0.75, 0.975], _DRAWS).values
     labels = draws[draws.dims[2]].values
-    rows, stride = -np.arange(len(labels)), len(labels) // 30 + 1
+    rows = -np.arange(len(labels))
+    stride = len(labels) // 30 + 1
     axes.hlines(rows, quantiles[0], quantiles[4], color=BLUE, linewidth=1, label=" 95% interval")
     axes.hlines(rows, quantiles[1], quantiles[3], color=BLUE, linewidth=3, label=" 50% interval")
     axes.plot(quantiles[2], rows, "o", color="black", markersize=3.5, label=" median")
@@ -40,7 +41,8 @@ def _surface(axes: Axes, draws: xr.DataArray, limit: float) -> None:
 def effect(fit: Fit, term: str, *, horizon: int = 0, groups: Any = None, ax: Any = None) -> Any:
     """One term's effect on its predictor. Each group's curve is drawn with the overall one."""
     expect(fit, Fit, "a Fit")
-    draws, (_, found) = fit.effect(term, horizon), find_term(fit._spec, term)
+    draws = fit.effect(term, horizon)
+    (_, found) = find_term(fit._spec, term)
     title = f"Effect of {found.label}" + f" on {draws.attrs['formula']}" * (
         draws.attrs["formula"] != found.label
     )
@@ -50,7 +52,8 @@ def effect(fit: Fit, term: str, *, horizon: int = 0, groups: Any = None, ax: Any
     panel = draws.dims[2] if panel and not found.is_curve else panel  # compare groups within a coefficient
     overall = None
     if panel and is_numeric and any(block.grouping is None for block in found.blocks):
-        overall, draws = draws.isel({panel: 0}), draws.isel({panel: slice(1, None)})
+        overall = draws.isel({panel: 0})
+        draws = draws.isel({panel: slice(1, None)})
     names = [str(label) for label in draws[panel].values] if panel else [""]
     chosen = choose(names, groups)
     panels = make_axes(len(chosen), ax, share_y=True)

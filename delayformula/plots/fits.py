@@ -74,13 +74,15 @@ def nowcast(
 def delay_curve(fit: Fit, *, groups: Any = None, ax: Any = None) -> Any:
     """The share reported by each delay: the model's on the first and latest dates, and the data's."""
     expect(fit, Fit, "a Fit")
-    data, share = fit.data, 100 * fit.reported_fraction(draws=200)
+    data = fit.data
+    share = 100 * fit.reported_fraction(draws=200)
     span = min(7 if data.step == "day" else 4, len(data._cells))
     complete = data.counts.isel(reference_date=np.flatnonzero(~np.isnan(data._final()[:, 0]))).sum(
         "reference_date"
     )
     seen = 100 * complete.cumsum("delay") / complete.sum("delay").where(complete.sum("delay") > 0)
-    facets, units = Facets(data, groups, ax, share_y=True), data._calendar.units(span)
+    facets = Facets(data, groups, ax, share_y=True)
+    units = data._calendar.units(span)
     for axes, group in facets:
         own = share.sel(group)
         fan(axes, own.isel(reference_date=slice(-span, None)).mean("reference_date"), f"latest {units}")
@@ -108,7 +110,8 @@ def predictive(source: Model | Fit, *, what: str = "totals", groups: Any = None,
     rest = counts.isel(delay=slice(last, None)).sum("delay", skipna=False).expand_dims(delay=[last], axis=-1)
     counts = xr.concat([counts.isel(delay=slice(last)), rest], "delay")
     over = "delay" if what == "totals" else "reference_date"
-    simulated, counts = simulated.where(counts.notnull(), 0).sum(over), counts.sum(over)
+    simulated = simulated.where(counts.notnull(), 0).sum(over)
+    counts = counts.sum(over)
     facets = Facets(data, groups, ax)
     for axes, group in facets:
         fan(axes, simulated.sel(group), "prior predictive" if is_prior else "posterior predictive", BLUE)

@@ -148,7 +148,8 @@ def edges(data: Triangle, first: int = 0) -> np.ndarray:
 def fan(axes: Axes, draws: xr.DataArray, label: str, colour: str = BLUE) -> np.ndarray:
     """The median, and the 50% and 95% intervals, along the one dimension that is not chains or draws."""
     quantiles = draws.quantile([0.025, 0.25, 0.5, 0.75, 0.975], ("chain", "draw"), skipna=False)
-    index, values = quantiles[quantiles.dims[1]].to_index(), quantiles.values
+    index = quantiles[quantiles.dims[1]].to_index()
+    values = quantiles.values
     axes.fill_between(
         index, values[0], values[4], color=colour, alpha=0.2, linewidth=0, label=" 95% interval"
     )

@@ -44,7 +44,8 @@ def mixing(draws: np.ndarray) -> np.ndarray:
     for start in range(0, draws.shape[-1], 256):
         split = np.concatenate([draws[:, :half, start : start + 256], draws[:, -half:, start : start + 256]])
         low, middle, high = np.quantile(split, [0.05, 0.5, 0.95], axis=(0, 1))
-        scores, most = _normal_scores(split), split[..., 0].size * np.log10(split[..., 0].size)
+        scores = _normal_scores(split)
+        most = split[..., 0].size * np.log10(split[..., 0].size)
         with np.errstate(all="ignore"):
             r_hat = np.maximum(gelman_rubin(scores), gelman_rubin(_normal_scores(np.abs(split - middle))))
             sizes = np.array(
@@ -77,7 +78,8 @@ def nuts_checks(variables: Mapping[str, np.ndarray], stats: Mapping[str, np.ndar
             "400). Try more draws=."
         )
         checks.append(Check(name, size, 400, size >= 400, worst, advice))
-    divergent, total = int(stats["diverging"].sum()), stats["diverging"].size
+    divergent = int(stats["diverging"].sum())
+    total = stats["diverging"].size
     advice = (
         f"{divergent} of {total:,} transitions diverged, so part of the posterior may be missing. "
         "Try target_accept=0.95, tighter priors on the scales, or fewer terms."
@@ -98,7 +100,8 @@ def laplace_checks(
     matters = np.quantile(latest_log_mean, 0.975, axis=0) > np.log(
         5
     )  # below that, any error is under a case or so
-    spreads, remedy = latest_log_mean.std(0) * matters, "Check it with method='nuts'."
+    spreads = latest_log_mean.std(0) * matters
+    remedy = "Check it with method='nuts'."
     widest = groups[int(spreads.argmax())]
     rows = [
         ("distance", checks["distance"], 0.5, "", "its optimiser stopped {:.2f} sd short of the answer"),

@@ -31,7 +31,8 @@ def term_names(spec: Specification) -> dict[str, tuple[str, Term]]:
 
 def find_term(spec: Specification, name: str) -> tuple[str, Term]:
     """The term as it was typed, by its label, or by its function and variables alone."""
-    terms, key = term_names(spec), "".join(str(name).split())
+    terms = term_names(spec)
+    key = "".join(str(name).split())
     spellings = (
         lambda term: term.span.key if term.is_curve else None,
         lambda term: "".join(term.label.split()),

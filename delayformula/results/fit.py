@@ -160,7 +160,8 @@ class Fit:
     ) -> pd.DataFrame:
         """Means, sds and quantiles of "nowcast", "expected", "true_counts" or "parameters"."""
         check_choice("summary", what, ("nowcast", "expected", "true_counts", "parameters"), FitError)
-        levels, data = summaries.check_levels(quantiles), self.data
+        levels = summaries.check_levels(quantiles)
+        data = self.data
         if what == "parameters":
             return summaries.parameter_table(parameters(self._prediction), levels)
         values = getattr(self, what)(horizon, sum_over=sum_over, rolling=rolling)

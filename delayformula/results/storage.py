@@ -77,7 +77,9 @@ def _table_from_json(columns: dict[str, Any]) -> pd.DataFrame:
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     """See `Fit.save`."""
-    model, reports, options = fit.model, fit.data._reports, fit.model._options
+    model = fit.model
+    reports = fit.data._reports
+    options = fit.model._options
     about_data = {
         field.name: getattr(reports, field.name) for field in fields(reports) if field.name != "records"
     }
@@ -162,7 +164,9 @@ def _triangle(about: dict[str, Any], records: Any) -> Triangle:
 
 def _draws(block: Block, saved: Any) -> Draws:
     """Another LAPACK may rotate a basis differently, so the draws are carried over through the raw basis."""
-    coefficients, transform, design = saved["coefficients"].values, saved["transform"].values, block.design
+    coefficients = saved["coefficients"].values
+    transform = saved["transform"].values
+    design = block.design
     if coefficients.shape[1:] != block.shape or (
         "knots" in saved and not np.allclose(saved["knots"], np.ravel(np.asarray(design.knots)))
     ):

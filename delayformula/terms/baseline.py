@@ -27,7 +27,9 @@ def baseline_term(call: Call, context: Context) -> Term:
     spans = [*call.arguments, *([call.options["by"]] if "by" in call.options else [])]
     if not call.arguments or len(spans) > 2 or spans[0].text != "d":
         raise call.span.error("Expected psi(d), psi(d, group) or psi(d, group, pool=True).")
-    delay, delays, book = Expression(spans[0]), context.frame.shape[0], context.priors
+    delay = Expression(spans[0])
+    delays = context.frame.shape[0]
+    book = context.priors
     by = Grouping(grouping(spans[1]), context.frame) if len(spans) > 1 else None
     pool = flag(call, "pool", False)
     if pool and by is None:
@@ -39,7 +41,8 @@ def baseline_term(call: Call, context: Context) -> Term:
             "The groups of psi() cannot change with the delay or report date. Add those as other terms."
         )
     label = f"psi(d, {by.name})" if by else "psi(d)"
-    name, identity = f"{context.formula}.{label}", np.eye(delays)
+    name = f"{context.formula}.{label}"
+    identity = np.eye(delays)
 
     def design(transform: np.ndarray, labels: range | None = None) -> Design:
         return Design(

@@ -123,7 +123,8 @@ class Block:
                 f"{self.name} was not fitted to the level {listing(label)}. Pool the term, or forecast "
                 "less far."
             )
-        rng, count = generator(seed, self.name, label), len(draws.hyper)
+        rng = generator(seed, self.name, label)
+        count = len(draws.hyper)
         hyper = draws.hyper[np.arange(count), rng.integers(draws.hyper.shape[1], size=count)][:, None]
         fresh = self.structure.precision(hyper).colour(rng.standard_normal((count, 1, self.shape[1])))
         all_hyper = draws.hyper if self.shared else np.concatenate([draws.hyper, hyper], 1)

@@ -57,7 +57,8 @@ class Linear(NamedTuple):
 
     def predictors(self, coefficients: Any) -> dict[str, Any]:
         """Each slot as (delays, rows), where a row is a date and a group. Leading axes join the rows."""
-        xp, groups = namespace(coefficients), next(iter(self.offsets.values())).shape[-1]
+        xp = namespace(coefficients)
+        groups = next(iter(self.offsets.values())).shape[-1]
         stack = coefficients.reshape(-1, 1, coefficients.shape[-1])
         own = stack[..., len(self.common) :].reshape(len(stack), groups, len(self.own))
         weights = stack[..., : len(self.common)] @ self.common + own @ self.own
@@ -85,7 +86,8 @@ class Linear(NamedTuple):
         """The gradient by coefficients, from the gradients by predictors, each (delays, rows)."""
         parts = []
         for name in self.spans():
-            features, slope = self.features[name], slopes[name].reshape(self.offsets[name].shape)
+            features = self.features[name]
+            slope = slopes[name].reshape(self.offsets[name].shape)
             slope = slope.sum(tuple(axis for axis in (0, 1) if features.shape[axis + 1] == 1), keepdims=True)
             flat = features.reshape(len(features), slope.shape[0] * slope.shape[1], features.shape[-1])
             parts.append((slope.reshape(flat.shape[1], -1).T[:, None] @ flat)[:, 0])
@@ -109,7 +111,8 @@ def _placement(block: Block, frame: Frame) -> tuple[np.ndarray, np.ndarray | Non
     """
     if block.grouping is None:
         return np.zeros((1, 1, 1), int), None
-    level, groups = block.grouping.locate(frame)[0], frame.shape[2]
+    level = block.grouping.locate(frame)[0]
+    groups = frame.shape[2]
     if level.shape[2] == 1 or block.shape[0] % groups:
         return level, None
     needed = frame.needed_in(level.shape)
@@ -153,14 +156,16 @@ class Layout:
             )
             for common in (True, False)
         )
-        common, own = len(self.common_features), len(self.own_features)
+        common = len(self.common_features)
+        own = len(self.own_features)
         self.size = common + self.groups * own
         self.pieces: list[Piece] = []
         next_common, next_own = 0, common
         for block, at, owned in entries:
             positions = np.arange(at.size).reshape(at.shape)
             if owned is None:
-                index, next_common = next_common + positions, next_common + at.size
+                index = next_common + positions
+                next_common = next_common + at.size
             else:
                 index = np.empty((block.shape[0], at.shape[1]), int)
                 index[owned] = next_own + positions + own * np.arange(self.groups)[:, None, None]
@@ -224,7 +229,8 @@ class Layout:
 
     def draws(self, free: np.ndarray, hyper: Mapping[str, np.ndarray]) -> dict[str, Draws]:
         """Each block's draws, from (draws, size) free vectors and the hyperparameters' values."""
-        coefficients, none = self.coefficients(free), np.zeros((len(free), 1, 0))
+        coefficients = self.coefficients(free)
+        none = np.zeros((len(free), 1, 0))
         return {
             piece.block.name: Draws(
                 np.ascontiguousarray(coefficients[:, piece.index[:, : piece.block.shape[1]]]),

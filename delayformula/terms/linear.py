@@ -60,7 +60,8 @@ class Columns:
         self.labels = [self._label(name) for name in self._spec.column_names]
 
     def _label(self, name: str) -> str:
-        texts, parts = {safe: text for text, safe in self._safe.items()}, []
+        texts = {safe: text for text, safe in self._safe.items()}
+        parts = []
         for part in name.split(":"):
             safe, _, level = part.rstrip("]").partition("[")
             text = texts.get(safe, safe)
@@ -68,7 +69,8 @@ class Columns:
         return ":".join(parts)
 
     def _table(self, values: dict[str, np.ndarray]) -> pd.DataFrame:
-        length, table = max(map(len, values.values()), default=1), {}
+        length = max(map(len, values.values()), default=1)
+        table = {}
         for text, safe in self._safe.items():
             column: Any = np.broadcast_to(values.get(text, self._first[text]), length)
             if text in self.levels:
@@ -158,8 +160,10 @@ def fixed_terms(fixed: Fixed, context: Context, level: tuple[float, float] | Non
 
 def random_term(random: Random, context: Context) -> Term:
     """``(effects|group)``, with an LKJ(2) prior on the correlations."""
-    groups, columns = Grouping(random.groups, context.frame), Columns(random.effects, context.frame)
-    variables, names = list(columns.variables.values()), columns.labels
+    groups = Grouping(random.groups, context.frame)
+    columns = Columns(random.effects, context.frame)
+    variables = list(columns.variables.values())
+    names = columns.labels
     design = columns.design(variables, list(range(len(names)))) if variables else constant()
     context.refuse_large(random.span, len(names) * len(groups.levels))
     points = context.frame.points(variables)

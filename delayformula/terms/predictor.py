@@ -63,7 +63,9 @@ class LinearPredictor:
     def __init__(
         self, formula: str, data: pd.DataFrame, priors: Any = None, graphs: Mapping[str, Any] | None = None
     ) -> None:
-        parsed, book, frame = parse(formula), PriorBook(priors), _frame(data)
+        parsed = parse(formula)
+        book = PriorBook(priors)
+        frame = _frame(data)
         self._name = parsed.left.text or "predictor"
         terms = build_terms(parsed, Context(self._name, frame, book, graphs=graphs or {}), (0.0, 5.0))
         book.refuse_unused()

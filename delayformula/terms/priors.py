@@ -28,7 +28,8 @@ class Bounds(NamedTuple):
         """The value, and the log of the map's slope."""
         xp = namespace(free)
         if np.isfinite(self).all():
-            below, above = xp.logaddexp(0, -free), xp.logaddexp(0, free)
+            below = xp.logaddexp(0, -free)
+            above = xp.logaddexp(0, free)
             width = self.high - self.low
             return self.low + width * xp.exp(-below), np.log(width) - below - above
         if np.isfinite(self).any():
@@ -38,7 +39,8 @@ class Bounds(NamedTuple):
     def free(self, value: Any) -> np.ndarray:
         """The inverse of `constrain`; 0 for a value outside the interval."""
         with np.errstate(all="ignore"):
-            above, below = np.log(value - self.low), np.log(self.high - value)
+            above = np.log(value - self.low)
+            below = np.log(self.high - value)
             options = {
                 (True, True): above - below,
                 (True, False): above,
@@ -49,7 +51,10 @@ class Bounds(NamedTuple):
         return np.where(np.isfinite(free), free, 0.0)
 
 
-REAL, POSITIVE, SHARE, CORRELATION = Bounds(), Bounds(0), Bounds(0, 1), Bounds(-1, 1)
+REAL = Bounds()
+POSITIVE = Bounds(0)
+SHARE = Bounds(0, 1)
+CORRELATION = Bounds(-1, 1)
 _DOMAINS = {"identity": REAL, "log": POSITIVE, "logit": SHARE}
 
 
@@ -101,7 +106,8 @@ def _checked_bounds(name: str, distribution: Any, allowed: Bounds, shape: tuple[
             f"The prior for {name!r} must be a NumPyro distribution, such as "
             f"numpyro.distributions.HalfNormal(1), not {distribution!r}."
         )
-    support, batch = distribution.support, tuple(distribution.batch_shape)
+    support = distribution.support
+    batch = tuple(distribution.batch_shape)
     limits = _limits(distribution)
     fits = len(batch) <= len(shape) and all(
         n in (1, size) for n, size in zip(batch[::-1], shape[::-1], strict=False)

@@ -109,7 +109,8 @@ def smooth_term(factory: Any, meaning: str, call: Call, context: Context) -> Ter
     variables = tuple(map(Expression, call.arguments))
     options = _options(call, context, factory, variables)
     by = Grouping(grouping(call.options["by"]), context.frame) if "by" in call.options else None
-    pool, shared = flag(call, "pool", True), flag(call, "shared", False)
+    pool = flag(call, "pool", True)
+    shared = flag(call, "shared", False)
     for name in ("pool", "shared"):
         if by is None and name in call.options:
             raise call.options[name].error(f"{name}= says how groups relate, so it needs by=.")
@@ -136,7 +137,9 @@ def smooth_term(factory: Any, meaning: str, call: Call, context: Context) -> Ter
     order = ", order=2" * (options.get("order") == 2)
     head = f"{call.name.text}({', '.join(texts)}{order}"
     label = f"{head}, by={by.name})" if by else f"{head})"
-    name, size, blocks = f"{context.formula}.{label}", context.effect_size, []
+    name = f"{context.formula}.{label}"
+    size = context.effect_size
+    blocks = []
     for part in parts:
         design = Design(
             variables, evaluate, part.transform, None, getattr(basis, "knots", None), part.continuation

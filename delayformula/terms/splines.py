@@ -60,7 +60,8 @@ def knot_count(k: Any, default: int, least: int, most: int) -> int:
 def _roughness(spline: CubicSpline, knots: np.ndarray) -> np.ndarray:
     """The integral of the squared second derivative. That derivative is linear between knots."""
     second, widths = spline(knots, 2), np.diff(knots)[:, None]
-    middle, change = (second[1:] + second[:-1]) / 2, np.diff(second, axis=0)
+    middle = (second[1:] + second[:-1]) / 2
+    change = np.diff(second, axis=0)
     return np.asarray(middle.T @ (widths * middle) + change.T @ (widths * change) / 12)
 
 
@@ -100,7 +101,8 @@ class CubicShrinkage(CubicRegression):
 
     def _shrunk(self, penalty: np.ndarray) -> np.ndarray:
         # mgcv gives these two weights to whichever null vectors LAPACK returns. Here they are fixed.
-        slope, level = self.knots - self.knots.mean(), np.ones(len(self.knots))
+        slope = self.knots - self.knots.mean()
+        level = np.ones(len(self.knots))
         null = 0.1 * np.outer(slope, slope) / (slope @ slope) + 0.01 * np.outer(level, level) / len(level)
         return np.asarray(penalty + np.linalg.eigvalsh(penalty)[2] * null)
 

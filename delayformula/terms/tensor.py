@@ -28,7 +28,8 @@ class TensorProduct:
         self.knots = np.concatenate([margin.knots for margin in self._margins])
 
     def evaluate(self, x: np.ndarray, z: np.ndarray) -> np.ndarray:
-        first, second = self._margins[0].evaluate(x), self._margins[1].evaluate(z)
+        first = self._margins[0].evaluate(x)
+        second = self._margins[1].evaluate(z)
         return np.asarray((first[:, :, None] * second[:, None, :]).reshape(len(x), -1))
 
     def _parts(self, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:

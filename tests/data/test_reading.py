@@ -10,6 +10,7 @@ from helpers import table
 
 import delayformula as dl
 from delayformula import Triangle
+from delayformula.data import delimited
 from delayformula.data.dates import week_begins
 
 pytestmark = pytest.mark.filterwarnings("ignore::delayformula.DataWarning")
@@ -186,3 +187,11 @@ def test_labels_that_differ_by_case_or_spaces_are_one_group_and_say_so():
 def test_broken_files_are_named(tmp_path, content, words):
     with pytest.raises(dl.DataError, match=words):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize("name", SPELLINGS)
+def test_the_reader_for_large_files_agrees(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(delimited, "_LARGE", 0)
+    assert read(tmp_path, SPELLINGS[name]).counts.equals(EXPECTED)
+    with pytest.raises(dl.DataError, match=r"line 148 \('soon'\)"):
+        read(tmp_path, "Title\n\n" + TEXT + "2024-01-01,soon,NA,1\n")

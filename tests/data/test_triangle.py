@@ -64,15 +64,11 @@ def test_four_shapes_give_one_triangle_and_lose_no_case(seed, dates, groups, max
 def test_as_of_is_reading_with_that_now(seed, day, step):
     rng = np.random.default_rng(seed)
     counts = rng.poisson(3, (40, 2, 6)) + np.array([9, 0, -4, 0, 0, 0])
-    long, now = (
-        table(counts).query("region == 'g0' or reference_date > '2024-01-25'"),
-        MONDAY + pd.Timedelta(days=day),
-    )
+    long = table(counts).query("region == 'g0' or reference_date > '2024-01-25'")
+    now = MONDAY + pd.Timedelta(days=day)
     options = {"by": "region", "step": step, "max_delay": 3}
-    earlier, direct = (
-        Triangle.from_counts(long, **options).as_of(now),
-        Triangle.from_counts(long, now=now, **options),
-    )
+    earlier = Triangle.from_counts(long, **options).as_of(now)
+    direct = Triangle.from_counts(long, now=now, **options)
     blind = Triangle.from_counts(long[long["report_date"] <= now], now=now, **options)
     assert (
         earlier.counts.equals(direct.counts)

@@ -29,10 +29,8 @@ def serial(model):
 
 def test_scores_agree_with_scoringrules():
     rules = pytest.importorskip("scoringrules")
-    draws, truth = (
-        np.random.default_rng(0).poisson(20, (200, 6)).astype(float),
-        np.array([5.0, 15, 20, 21, 30, 60]),
-    )
+    draws = np.random.default_rng(0).poisson(20, (200, 6)).astype(float)
+    truth = np.array([5.0, 15, 20, 21, 30, 60])
     np.testing.assert_allclose(
         crps(draws, truth), rules.crps_ensemble(truth, draws.T, estimator="nrg", backend="numpy")
     )

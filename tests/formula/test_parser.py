@@ -117,7 +117,8 @@ def test_too_many_coefficients_are_refused():
 
 
 def test_expressions_compute_as_numpy_does():
-    text, x = "log1p(x)^2 / 3 - (x > 1) * `a b`", np.arange(4.0)
+    text = "log1p(x)^2 / 3 - (x > 1) * `a b`"
+    x = np.arange(4.0)
     values = Expression(Span(text, 0, len(text))).evaluate({"x": x, "a b": x + 5}.get)
     np.testing.assert_allclose(values, np.log1p(x) ** 2 / 3 - (x > 1) * (x + 5))
 

@@ -89,10 +89,8 @@ def test_a_short_fit_warns_and_the_seed_fixes_the_draws(model, capsys):
 
 
 def test_divergences_are_reported():
-    draws, stats = (
-        np.random.default_rng(0).normal(size=(2, 900)),
-        {"diverging": np.arange(1800) < 3, "tree_depth": np.ones(1800)},
-    )
+    draws = np.random.default_rng(0).normal(size=(2, 900))
+    stats = {"diverging": np.arange(1800) < 3, "tree_depth": np.ones(1800)}
     (failed,) = [check for check in nuts_checks({"x": draws}, stats) if not check.ok]
     assert "3 of 1,800 transitions diverged" in failed.advice and "target_accept" in failed.advice
 

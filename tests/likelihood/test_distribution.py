@@ -20,10 +20,8 @@ def test_it_contains_the_dirichlet_multinomial():
 
 def test_samples_follow_log_prob():
     split = GeneralizedDirichletMultinomial(A, B, 6)
-    probabilities, samples = (
-        np.exp(split.log_prob(SPLITS)),
-        np.asarray(split.sample(jax.random.key(0), (20_000,))),
-    )
+    probabilities = np.exp(split.log_prob(SPLITS))
+    samples = np.asarray(split.sample(jax.random.key(0), (20_000,)))
     assert probabilities.sum() == pytest.approx(1)
     np.testing.assert_allclose(split.mean, probabilities @ SPLITS, rtol=1e-6)
     observed = (samples[:, None] == SPLITS).all(-1).sum(0)

@@ -16,7 +16,8 @@ GDM, DELAYS = Likelihood("gdm", "hazard"), 4
 def joint(row, totals, family="gdm"):
     """log p(total, the modelled counts)."""
     mean, theta, nu, phi, counts = row
-    result, left = stats.nbinom.logpmf(totals, theta, theta / (theta + mean)), totals
+    result = stats.nbinom.logpmf(totals, theta, theta / (theta + mean))
+    left = totals
     for d in np.flatnonzero(~np.isnan(counts[:DELAYS])):
         if family == "gdm":
             result = result + stats.betabinom.logpmf(counts[d], left, nu[d] * phi[d], (1 - nu[d]) * phi[d])
@@ -57,13 +58,14 @@ def brute_force(row):
         @ (digamma(y + theta) - digamma(theta) + np.log(theta / (theta + mean)) + (mean - y) / (theta + mean))
     ]
     for d in np.flatnonzero(~np.isnan(counts[:DELAYS])):
-        a, b, n = nu[d] * phi[d], (1 - nu[d]) * phi[d], y - counts[:d].sum()
+        a = nu[d] * phi[d]
+        b = (1 - nu[d]) * phi[d]
+        n = y - counts[:d].sum()
         both = digamma(a + b) - weights @ digamma(n + a + b)
-        by_a, by_b = (
-            digamma(counts[d] + a) - digamma(a) + both,
-            weights @ digamma(n - counts[d] + b) - digamma(b) + both,
-        )
-        slopes["psi"][d], slopes["phi"][d] = (by_a - by_b) * a * (1 - nu[d]), by_a * a + by_b * b
+        by_a = digamma(counts[d] + a) - digamma(a) + both
+        by_b = weights @ digamma(n - counts[d] + b) - digamma(b) + both
+        slopes["psi"][d] = (by_a - by_b) * a * (1 - nu[d])
+        slopes["phi"][d] = by_a * a + by_b * b
     return logsumexp(values), slopes
 
 
@@ -89,12 +91,10 @@ def random_row(rng, largest, kind, max_delay=DELAYS):
     def between(low, high, size=None):
         return np.exp(rng.uniform(np.log(low), np.log(high), size))
 
-    mean, theta, phi, nu = (
-        between(0.05, largest),
-        between(0.3, 1e4),
-        between(0.5, 1e4, DELAYS),
-        rng.uniform(0.02, 0.95, DELAYS),
-    )
+    mean = between(0.05, largest)
+    theta = between(0.3, 1e4)
+    phi = between(0.5, 1e4, DELAYS)
+    nu = rng.uniform(0.02, 0.95, DELAYS)
     left = rng.negative_binomial(theta, theta / (theta + mean * (between(0.02, 20) if kind == "odd" else 1)))
     counts = np.full(max_delay + 1, np.nan)
     for d in range(rng.integers(1, max_delay + 2)):
@@ -116,7 +116,8 @@ def test_value_and_gradient_match_brute_force(kind, max_delay):
 
 
 def test_totals_of_a_million():
-    nu, unseen = np.array([0.3, 0.5, 0.4, 0.6]), [np.nan] * 3
+    nu = np.array([0.3, 0.5, 0.4, 0.6])
+    unseen = [np.nan] * 3
     assert_matches(
         [
             (1e6, 1e4, nu, np.full(4, 1e4), np.array([301_000, 349_000, *unseen])),
@@ -174,11 +175,9 @@ def test_other_families_match_scipy(family):
 
 
 def test_direct_family_is_a_negative_binomial_for_each_cell():
-    counts, cell, never = (
-        np.array([[4.0], [9], [0], [2], [1]]),
-        np.array([[0.1], [1], [-2], [0], [0.5]]),
-        np.zeros((5, 1), bool),
-    )
+    counts = np.array([[4.0], [9], [0], [2], [1]])
+    cell = np.array([[0.1], [1], [-2], [0], [0.5]])
+    never = np.zeros((5, 1), bool)
     predictors = {"y": np.array([[0.7]]), "theta": np.array([[1.0]]), "cell": cell}
     value, _ = batches.slopes(Likelihood("direct", "log"), predictors, make_rows(counts, never, never, 4))
     assert value[0] == pytest.approx(
@@ -187,11 +186,9 @@ def test_direct_family_is_a_negative_binomial_for_each_cell():
 
 
 def test_reports_due_on_a_closed_day_move_to_the_next():
-    nu, phi, closed = (
-        np.array([0.2, 0.3, 0.4, 0.5]),
-        np.full(4, 30.0),
-        np.array([[False], [True], [True], [False], [False]]),
-    )
+    nu = np.array([0.2, 0.3, 0.4, 0.5])
+    phi = np.full(4, 30.0)
+    closed = np.array([[False], [True], [True], [False], [False]])
     predictors, _ = arrays([(50, 10, nu, phi, np.zeros(5))])
     rows = make_rows(np.array([[9.0], [0], [0], [35], [4]]), closed, np.zeros_like(closed), 4)
     backlog = 1 - 0.7 * 0.6 * 0.5

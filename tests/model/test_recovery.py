@@ -21,7 +21,8 @@ from scipy.special import expit, ndtr
 import delayformula as dl
 
 T, G = np.arange(70)[:, None], 4
-FLAT, DATES = np.full((70, G), 4.5), pd.date_range(MONDAY, periods=90)
+FLAT = np.full((70, G), 4.5)
+DATES = pd.date_range(MONDAY, periods=90)
 WAVE = np.sin(T / 11) - np.sin(T / 11).mean()
 WEEKEND = ((T[..., None] + np.arange(4)) % 7 > 4) * 1.0
 
@@ -75,7 +76,8 @@ def test_cycles(term):
 
 
 def test_fixed_effects_and_offsets():
-    x, people = np.random.default_rng(3).normal(size=90), np.array([1e3, 1e4, 3e4, 1e5])
+    x = np.random.default_rng(3).normal(size=90)
+    people = np.array([1e3, 1e4, 3e4, 1e5])
     covariates = [
         pd.DataFrame({"reference_date": DATES, "x": x}),
         pd.DataFrame({"region": ["g0", "g1", "g2", "g3"], "people": people}),
@@ -167,7 +169,8 @@ def test_terms_that_vary_with_the_delay(link):
 
 
 def test_dispersion_formulas():
-    theta, phi = np.array([3.0, 3, 30, 30]), np.exp(2 + 0.6 * np.arange(4))
+    theta = np.array([3.0, 3, 30, 30])
+    phi = np.exp(2 + 0.6 * np.arange(4))
     fit = fitted(draw_counts(FLAT, theta=theta, phi=phi), "y ~ 1", "theta ~ 0 + region", "phi ~ d")
     assert_recovers(fit.effect("theta.region"), np.log(theta), within=0.3)
     assert_recovers(fit.effect("phi.d"), 0.6, within=0.12)

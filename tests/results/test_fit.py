@@ -7,7 +7,8 @@ import delayformula as dl
 
 
 def test_the_nowcast_keeps_what_is_known(fit, outbreak):
-    draws, so_far = fit.nowcast(horizon=3), outbreak.data.counts.sum("delay")
+    draws = fit.nowcast(horizon=3)
+    so_far = outbreak.data.counts.sum("delay")
     assert draws.dims == ("chain", "draw", "reference_date", "region") and draws.dtype.kind == "i"
     assert str(draws["reference_date"].values[-1])[:10] == "2024-02-07"
     assert (draws[:, :, :31] == so_far[:31]).all() and (draws[:, :, :35] >= so_far).all()
@@ -62,7 +63,8 @@ def test_growth_rate():
 
 def test_replicates_resemble_the_data(fit, outbreak):
     replicates = fit.posterior_predictive()
-    simulated, seen = replicates["counts"][:, :, :31], outbreak.data.counts[:31]
+    simulated = replicates["counts"][:, :, :31]
+    seen = outbreak.data.counts[:31]
     assert np.abs(z_scores(simulated.sum("reference_date"), seen.sum("reference_date"))).max() < 1
     assert_recovers(simulated[..., :2].sum("region"), seen[..., :2].sum("region"), within=15)
     assert (replicates["total"] == replicates["counts"].sum("delay")).all()
@@ -72,11 +74,9 @@ def test_the_pointwise_log_likelihood_is_scipys(fit, outbreak):
     draw = fit.datatree["posterior"].to_dataset().isel(chain=1, draw=3).sel(region="North")
     counts = outbreak.data.counts.sel(region="North")[10].values
     share = fit.reported_fraction()[1, 3, 10].sel(region="North").values
-    nu, theta, phi = (
-        (np.diff(share, prepend=0) / (1 - np.r_[0, share[:-1]]))[:-1],
-        float(draw["theta"]),
-        draw["phi"].values,
-    )
+    nu = (np.diff(share, prepend=0) / (1 - np.r_[0, share[:-1]]))[:-1]
+    theta = float(draw["theta"])
+    phi = draw["phi"].values
     expected = stats.nbinom.logpmf(counts.sum(), theta, theta / (theta + float(draw["expected"][10])))
     expected += stats.betabinom.logpmf(
         counts[:-1], counts[::-1].cumsum()[:0:-1], nu * phi, (1 - nu) * phi

@@ -51,7 +51,8 @@ def test_it_survives_another_choice_of_eigenvectors(saved, monkeypatch):
 
 
 def test_format_1_still_opens():
-    fit, expected = dl.load(FIXTURES / "fit_format_1.nc"), pd.read_csv(FIXTURES / "fit_format_1.csv")
+    fit = dl.load(FIXTURES / "fit_format_1.nc")
+    expected = pd.read_csv(FIXTURES / "fit_format_1.csv")
     np.testing.assert_allclose(fit.summary()["mean"], expected["nowcast"], rtol=1e-9)
     np.testing.assert_allclose(fit.summary("expected")["mean"], expected["expected"], rtol=1e-6)
     assert fit.nowcast(horizon=2).shape == (2, 10, 18, 2) and fit.method == "nuts"

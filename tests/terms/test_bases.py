@@ -23,7 +23,8 @@ def test_bases_and_penalties_agree_with_mgcv(shared, case):
     if mgcv["bs"] == "cs":
         # mgcv scales the penalty after shrinking it, so its arbitrary null vectors move the scale a little.
         outside = null_space(np.stack([np.ones(len(knots)), knots]))
-        ours, theirs = outside.T @ basis.penalty @ outside, outside.T @ penalty @ outside
+        ours = outside.T @ basis.penalty @ outside
+        theirs = outside.T @ penalty @ outside
         np.testing.assert_allclose(ours / ours.trace(), theirs / theirs.trace(), atol=1e-9)
         np.testing.assert_allclose(np.linalg.eigvalsh(basis.penalty), np.linalg.eigvalsh(penalty), rtol=2e-3)
     else:
@@ -69,7 +70,8 @@ def test_a_splines_sd_is_its_root_mean_square():
 
 @pytest.mark.parametrize("rho", [-0.6, 0.0, 0.9])
 def test_ar_is_the_stationary_process(rho):
-    block, expected = block_of("ar(x)", TABLE), 0.25 / (1 - rho**2) * rho ** np.abs(X - X[:, None])
+    block = block_of("ar(x)", TABLE)
+    expected = 0.25 / (1 - rho**2) * rho ** np.abs(X - X[:, None])
     np.testing.assert_allclose(covariance(block, [0.5, rho], X), expected, atol=1e-12)
     density = block.structure.precision(np.array([0.5, rho])).log_density(np.sin(X))
     assert density == pytest.approx(
