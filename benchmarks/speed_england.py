@@ -32,7 +32,10 @@ def plain():
 
     numpyro.set_host_device_count(2)
     numpyro.enable_x64()
-    kernel = numpyro.infer.NUTS(article_model("england").numpyro_model, init_strategy=near_the_data)
+    model = article_model("england").numpyro_model
+    kernel = numpyro.infer.NUTS(
+        model, init_strategy=numpyro.infer.init_to_value(values=starting_values(model))
+    )
     mcmc = numpyro.infer.MCMC(kernel, num_warmup=150, num_samples=150, num_chains=2, progress_bar=False)
     mcmc.run(jax.random.key(1))
     expected = jax.device_get(mcmc.get_samples(group_by_chain=True)["expected"])
@@ -44,26 +47,19 @@ def plain():
     }
 
 
-def near_the_data(site=None):
-    """The starting values that the JAGS script uses."""
+def starting_values(model):
+    """Those that the JAGS script uses."""
     import jax.numpy as jnp
+    from numpyro import handlers
 
-    if site is None:
-        return near_the_data
-    if site["type"] == "sample" and not site["is_observed"]:
-        values = {
-            "y.region": 4.0,
-            "start": -0.7,
-            "steps": 0.4,
-            "theta": 50.0,
-            "phi": 50.0,
-            "sd": 0.2,
-            ".z": 0.0,
-        }
-        return jnp.full(
-            site["fn"].shape(), next(value for end, value in values.items() if site["name"].endswith(end))
-        )
-    return None
+    ends = {"y.region": 4.0, "start": -0.7, "steps": 0.4, "theta": 50.0, "phi": 50.0, "sd": 0.2, ".z": 0.0}
+    sites = handlers.trace(handlers.seed(model, 0)).get_trace()
+    return {
+        name: jnp.full(site["value"].shape, value)
+        for name, site in sites.items()
+        for end, value in ends.items()
+        if name.endswith(end)
+    }
 
 
 def jags(iterations):

@@ -43,7 +43,7 @@ def _with_arrow(body: memoryview, separator: str, is_category: list[bool]) -> pd
         table = arrow_csv.read_csv(
             pa.py_buffer(body),
             arrow_csv.ReadOptions(column_names=list(types)),
-            arrow_csv.ParseOptions(separator, ignore_empty_lines=False),
+            arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(column_types=types),
         )
     except pa.ArrowException:

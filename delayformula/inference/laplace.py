@@ -18,10 +18,9 @@ _MIXTURE = 40  # values of the hyperparameters
 
 
 def fit_laplace(spec: Specification, count: int, seed: int, progress: Callable[[], object]) -> Sample:
-    """`count` independent draws. `progress` is called after each of four stages."""
+    """`count` independent draws. `progress` is called after each of three stages."""
     layout, rng = spec.layout, generator(seed, "laplace")
     mode = Pilot(spec, layout)
-    progress()
     mode.iterate(0.5)
     progress()
     noise = rng.standard_normal((_PAIRS, layout.size))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -66,6 +67,11 @@ def _transition(
 @compiled()
 def _parameters(target: Target, position: Array) -> tuple[Array, list[Array]]:
     return target.evaluate(position)[1]
+
+
+def _compile(target: Target) -> None:
+    zeros, key = np.zeros(target.size), np.zeros(2, np.uint32)
+    _transition(target, _Point(zeros, np.zeros(()), zeros), zeros, zeros + 1, np.float64(0), 1, key)
 
 
 class _Chain:
@@ -144,11 +150,15 @@ def fit_nuts(
     """`progress` is called after every transition. `sizes`, from `sizes_of`, pads the program."""
     layout = spec.layout if sizes is None else Layout(spec.slots, sizes)
     pilot = Pilot(spec, layout)
-    pilot.iterate(0.2)
-    with double_precision():
-        target = jax.tree.map(
-            lambda leaf: jnp.asarray(np.asarray(leaf)), make_target(spec, pilot, sizes or sizes_of(spec))
-        )
+
+    def current_target() -> Target:
+        with double_precision():
+            arrays = make_target(spec, pilot, sizes or sizes_of(spec))
+            return jax.tree.map(lambda leaf: jnp.asarray(np.array(leaf)), arrays)
+
+    # The sampler compiles on one core while the pilot compiles and runs on another.
+    in_threads(lambda task: task(), [partial(_compile, current_target()), partial(pilot.iterate, 0.2)])
+    target = current_target()
     stopped = threading.Event()
 
     def tick() -> None:

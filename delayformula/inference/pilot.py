@@ -23,11 +23,9 @@ MOST_MISFIT = 1.0  # ordinary fits are below 0.4, and a wall gives tens
 class Pilot:
     """Newton steps for the coefficients, alternating with updates of the hyperparameters."""
 
-    quadratic: Quadratic
     mean: np.ndarray  # of the working model's posterior, at the hyperparameters' centre
     root: Root
     marginals: Marginals
-    _curvature: Arrow
 
     def __init__(self, spec: Specification, layout: Layout) -> None:
         self.layout, self._objective = layout, Objective(spec, layout)
@@ -38,12 +36,16 @@ class Pilot:
         self._drift = np.inf  # how far the predictors have moved since the curvature was computed
         self._damping, self._reach = 0.5, layout.linear.reach()
         self._pace, self._direction = 1.0, np.zeros(layout.size)
-        self._values, self._gradient = self._evaluate(self._free)
-        if not np.isfinite(self._values).all():
-            raise FitError(
-                "The data are impossible under the priors' typical values. Check any priors and offsets "
-                "that you set."
-            )
+        self._values, self._gradient = np.zeros(0), np.zeros(layout.size)
+        # A placeholder, so that programs can be compiled for these shapes before the first step is taken.
+        common, own = len(layout.common_features), len(layout.own_features)
+        self._curvature = Arrow(
+            np.eye(common),
+            np.zeros((layout.groups, own, common)),
+            np.tile(np.eye(own), (layout.groups, 1, 1)),
+        )
+        self.quadratic = Quadratic(self._curvature, self._free)
+        self._solve()
 
     def branch(self) -> Pilot:
         """A pilot that can go on from here without changing this one."""
@@ -125,6 +127,13 @@ class Pilot:
 
     def iterate(self, tolerance: float, most: int = 80) -> None:
         """Step until nothing would move by more than `tolerance` posterior sds."""
+        if not len(self._values):
+            self._values, self._gradient = self._evaluate(self._free)
+            if not np.isfinite(self._values).all():
+                raise FitError(
+                    "The data are impossible under the priors' typical values. Check any priors and offsets "
+                    "that you set."
+                )
         self._propose(tolerance)
         for _ in range(most):
             if self.distance < tolerance or not self._advance():

@@ -65,7 +65,7 @@ def run(
     try:
         with serial_blas:
             if method == "laplace":
-                with progress_bar(4, "Laplace", progress) as advance:
+                with progress_bar(3, "Laplace", progress) as advance:
                     return fit_laplace(spec, chains * draws, seed, advance)
             with progress_bar(chains * (warmup + draws), f"NUTS, {chains} chains", progress) as advance:
                 return fit_nuts(spec, chains, draws, warmup, target_accept, seed, advance, sizes)
