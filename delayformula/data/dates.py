@@ -243,7 +243,7 @@ class DateReader:
                 f"The year looks mistyped in {point(absurd)}: it is outside {_YEARS[0]} to {_YEARS[-1]}. "
                 "Correct it."
             )
-        return [days[start + codes] for start, (codes, _) in zip(starts, parts, strict=False)]
+        return [days[start:][codes] for start, (codes, _) in zip(starts, parts, strict=False)]
 
     def _is_absurd(self, days: Any) -> Any:
         if self.numbers_are == "steps":

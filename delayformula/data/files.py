@@ -69,7 +69,7 @@ def _read_bytes(source: Any) -> bytes:
 
 
 def _from_bytes(raw: bytes, wanted: Sequence[Any], encoding: str | None, sheet: str | None) -> Table:
-    if not raw.strip():
+    if not raw or raw.isspace():
         raise DataError("The file is empty. Check that the export finished.")
     if raw.startswith(b"PAR1"):
         require("pyarrow", "files", "Reading Parquet")

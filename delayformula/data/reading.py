@@ -63,7 +63,7 @@ def read_reports(
     table = read_table(source, [*wanted, *by], options.get("encoding"), options.get("sheet"))
     entries = shape(table, reader)
     codes, groups = read_groups(table, by)
-    group = codes[entries.position]
+    group = codes[entries.position] if entries.one_per_cell else codes
     entries = increments(table, entries, group)
     records, set_aside = _usable(table, entries, group)
     references = np.unique(records.reference)
@@ -125,16 +125,9 @@ def _usable(table: Table, entries: Entries, group: np.ndarray) -> tuple[Records,
             usable &= ~missing
     if not usable.any():
         raise DataError("No row has both dates and a group. Check reference=, report= and by=.")
-    fields = (
-        entries.reference,
-        entries.report,
-        group,
-        entries.cases,
-        np.ones(len(group), np.int64),
-        entries.position,
-    )
+    fields = entries.reference, entries.report, group, entries.cases, entries.position
     keep = slice(None) if usable.all() else usable
-    return Records(*(field[keep].astype(np.int64, copy=False) for field in fields)).merged(), set_aside
+    return Records.merged(*(field[keep] for field in fields)), set_aside
 
 
 def _describe_dates(

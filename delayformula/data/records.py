@@ -37,21 +37,35 @@ class Records(NamedTuple):
         """Their rows and cases."""
         return Tally(int(self.rows.sum()), int(self.cases.sum()))
 
-    def merged(self) -> Records:
-        """One record for each reference day, report day and group."""
-        codes = self.group
-        for days in (self.reference, self.report):
-            earliest, span = days.min(), int(np.ptp(days)) + 1
-            if int(codes.max() + 1) * span > 2**62:
-                codes, _ = pd.factorize(codes)
-            codes = codes * span + (days - earliest)
-        codes, _ = pd.factorize(codes)
-        first = np.empty(codes.max() + 1, np.int64)
-        first[codes[::-1]] = np.arange(len(codes))[::-1]
-        cases, rows = (np.bincount(codes, weights).astype(np.int64) for weights in (self.cases, self.rows))
-        return Records(
-            self.reference[first], self.report[first], self.group[first], cases, rows, self.position[first]
+    @classmethod
+    def merged(
+        cls,
+        reference: np.ndarray,
+        report: np.ndarray,
+        group: np.ndarray,
+        cases: np.ndarray,
+        position: np.ndarray,
+    ) -> Records:
+        """One record for each reference day, report day and group. Millions of rows pass through here."""
+        key = group.astype(float)
+        for days in (reference, report):
+            span = np.ptp(days) + 1
+            if (key.max() + 1) * span > 2**50:  # beyond that a float would not be exact
+                key = pd.factorize(key)[0].astype(float)
+            key *= span
+            key += days
+        codes, distinct = pd.factorize(key.astype(np.int64))
+        one = np.empty(len(distinct), np.int64)
+        one[codes[::-1]] = np.arange(len(codes) - 1, -1, -1, dtype=np.int32)
+        fields = (
+            reference[one],
+            report[one],
+            group[one],
+            np.bincount(codes, cases),
+            np.bincount(codes),
+            position[one],
         )
+        return cls(*(field.astype(np.int64) for field in fields))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -39,12 +40,11 @@ def header_key(name: Any) -> str:
 def distinct(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
     """Each cell's position among the column's distinct values, so that each is parsed once."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        codes = column.cat.codes.to_numpy(np.intp) + 1
-        used = np.bincount(codes, minlength=len(column.cat.categories) + 1) > 0
-        values = [
-            value for value, is_used in zip([None, *column.cat.categories], used, strict=True) if is_used
-        ]
-        return (used.cumsum() - 1)[codes], values
+        codes = column.cat.codes.to_numpy()
+        used = np.zeros(len(column.cat.categories) + 1, bool)  # the last is for code −1, an empty cell
+        used[codes] = True
+        values = list(itertools.compress([*column.cat.categories, None], used))
+        return (used.cumsum(dtype=np.int32) - 1)[codes], values
     try:
         codes, values = pd.factorize(column, use_na_sentinel=False)
     except TypeError:
