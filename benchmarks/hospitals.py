@@ -28,8 +28,8 @@ for groups in (20, 200):
     truth = outbreak.truth["total"][-4:].values.ravel()
     coverage = ((latest["q0.025"] <= truth) & (truth <= latest["q0.975"])).mean()
     print(
-        f"{groups} hospitals: {seconds[0]:.1f} s, peak {peak_gib():.2f} GiB, 95% coverage {coverage:.2f}, "
-        f"checks {fit.diagnostics()['ok'].all()}"
+        f"{groups} hospitals: {seconds[0]:.1f} s, peak {peak_gib():.2f} GiB, "
+        f"95% coverage {coverage:.2f}, checks {fit.diagnostics()['ok'].all()}"
     )
     spent = {
         STAGES[key[2]]: row[3]

@@ -19,8 +19,8 @@ if name == "england":
 with stopwatch() as slow:
     exact = model.fit(seed=1, **options)
 print(
-    f"NUTS, {options}: {slow[0]:.1f} s, {peak_gib():.2f} GiB, smallest ESS "
-    f"{smallest_ess(exact.expected().values):.0f}"
+    f"NUTS, {options}: {slow[0]:.1f} s, {peak_gib():.2f} GiB, "
+    f"smallest ESS {smallest_ess(exact.expected().values):.0f}"
 )
 print(exact.diagnostics().to_string(index=False))
 print(f"steps for each draw: {exact._sample.stats['n_steps'].mean():.0f}")
@@ -49,6 +49,6 @@ for title, share in (
     ("half of the NUTS chains against the rest", gaps(theirs[:half], theirs[half:])),
 ):
     print(
-        f"{title}: {(share > 1).sum()} of {share.size} beyond the allowance; the worst uses "
-        f"{share.max():.2f} of it"
+        f"{title}: {(share > 1).sum()} of {share.size} beyond the allowance; "
+        f"the worst uses {share.max():.2f} of it"
     )

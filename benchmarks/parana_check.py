@@ -37,8 +37,8 @@ for name, group in fits.items():
     variances = replicates.var(-1).ravel()
     low, median, high = np.quantile(variances, [0.025, 0.5, 0.975])
     print(
-        f"{name}: replicates {median:.0f} ({low:.0f} to {high:.0f}), P(replicate > observed) = "
-        f"{(variances > observed.var()).mean():.2f}"
+        f"{name}: replicates {median:.0f} ({low:.0f} to {high:.0f}), "
+        f"P(replicate > observed) = {(variances > observed.var()).mean():.2f}"
     )
     draws = np.concatenate([fit.nowcast(horizon=6).values for fit in group], axis=-1)
     for title, weeks in (

@@ -68,8 +68,8 @@ class Outputs:
         for path in paths:
             if path.suffix.lower() not in _SUFFIXES:
                 raise DataError(
-                    f"Cannot tell what to write to {path.name!r}. End its name in one of "
-                    f"{', '.join(_SUFFIXES)}."
+                    f"Cannot tell what to write to {path.name!r}. "
+                    f"End its name in one of {', '.join(_SUFFIXES)}."
                 )
         self._paths, self._hubverse, self._target = paths, hubverse, target
         self._levels = check_levels(levels or _LEVELS)

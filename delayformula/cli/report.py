@@ -86,10 +86,9 @@ def report(fit: Fit, horizon: int, target: str) -> str:
             "relying on these numbers.</p>"
         )
     lead = (
-        f"So far <b>{latest['reported']:,}</b> {what} have been reported for {when}. Once late reports "
-        "are in, we expect "
-        f"about <b>{latest['q0.5']:,.0f}</b>, and very likely between {latest['q0.025']:,.0f} and "
-        f"{latest['q0.975']:,.0f}."
+        f"So far <b>{latest['reported']:,}</b> {what} have been reported for {when}. "
+        f"Once late reports are in, we expect about <b>{latest['q0.5']:,.0f}</b>, "
+        f"and very likely between {latest['q0.025']:,.0f} and {latest['q0.975']:,.0f}."
     )
     if past > 1:
         rising = float(fit.growth_rate(sum_over=data.by)["probability_of_growth"][-1])
@@ -102,12 +101,10 @@ def report(fit: Fit, horizon: int, target: str) -> str:
             fit.plot(horizon=horizon, total=True),
             "Counts reported so far, and the estimate of what they will become",
         ),
-        "<p>Reports arrive late, so the latest counts (grey) always look too low. The blue line "
-        "estimates what each will be "
-        f"after {data._calendar.units(data.max_delay)}, from how late earlier reports were. The final "
-        "count should fall within "
-        "the pale band, the likely range, 19 times in 20. A sudden change in how cases are reported can "
-        "mislead the estimate.</p>",
+        "<p>Reports arrive late, so the latest counts (grey) always look too low. "
+        f"The blue line estimates what each will be after {data._calendar.units(data.max_delay)}, "
+        "from how late earlier reports were. The final count should fall within the pale band, the likely "
+        "range, 19 times in 20. A sudden change in how cases are reported can mislead the estimate.</p>",
         _table("Date", labels[shown], overall[shown]),
     ]
     if len(data._groups) > 1:

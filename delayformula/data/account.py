@@ -54,25 +54,23 @@ def cautions(data: Triangle) -> list[str]:
     last, first = data._first + len(cells) - 1, data._first
     if not calendar.whole_steps and calendar.index(reports.now) > last:
         found.append(
-            f"now, {calendar.day_text(reports.now)}, is part of the way through a {calendar.step}, so the "
-            "triangle "
-            f"stops at the last whole {calendar.step}, from {calendar.text(last)}. "
+            f"now, {calendar.day_text(reports.now)}, is part of the way through a {calendar.step}, "
+            f"so the triangle stops at the last whole {calendar.step}, from {calendar.text(last)}. "
             f"If that {calendar.step}'s reports are all in, pass its last day as now=."
         )
     references = np.unique(reports.records.reference)
     is_finer = not calendar.whole_steps and spacing(references) == "day"
     if is_finer and reports.start is None and len(references) and references[0] > calendar.first_day(first):
         found.append(
-            f"The data begin on {calendar.day_text(references[0])}, so the first {calendar.step} may be "
-            "only a part. "
-            f"If so, pass start={calendar.text(first + 1)!r}."
+            f"The data begin on {calendar.day_text(references[0])}, so the first "
+            f"{calendar.step} may be only a part. If so, pass start={calendar.text(first + 1)!r}."
         )
     complete = max(len(cells) - data.max_delay, 0)
     if complete < 3:
         found.append(
-            f"The history is too short to learn max_delay={data.max_delay}: {complete} of {len(cells)} "
-            "reference "
-            "dates are complete, so the nowcast leans on the priors. Shorten max_delay or add earlier data."
+            f"The history is too short to learn max_delay={data.max_delay}: "
+            f"{complete} of {len(cells)} reference dates are complete, so the nowcast leans on the priors. "
+            "Shorten max_delay or add earlier data."
         )
     by_delay = np.nansum(cells, axis=(0, 1))
     if by_delay.any():
@@ -81,21 +79,19 @@ def cautions(data: Triangle) -> list[str]:
         if first_report - first > usual_wait + 1 or (reports.snapshots and first_report > first):
             found.append(
                 f"The first reference dates precede the first report, on {calendar.text(first_report)}. "
-                "If reporting "
-                f"only began then, their delays look too long: pass start={calendar.text(first_report)!r}."
+                "If reporting only began then, their delays look too long: "
+                f"pass start={calendar.text(first_report)!r}."
             )
     missed = np.flatnonzero(reports.is_missed(np.arange(first, last + 1))) + first
     if len(missed):
         found.append(
-            f"There is no snapshot for {listing(map(calendar.text, missed), 4)}. Those cells are unknown, "
-            "not zero, "
-            "and the next snapshot carries their reports."
+            f"There is no snapshot for {listing(map(calendar.text, missed), 4)}. "
+            "Those cells are unknown, not zero, and the next snapshot carries their reports."
         )
     if data._revised:
         found.append(
-            f"Downward revisions removed {data._revised:,} cases, taken from the latest earlier reports "
-            "of the same "
-            "reference date."
+            f"Downward revisions removed {data._revised:,} cases, "
+            "taken from the latest earlier reports of the same reference date."
         )
     return found + _odd_patterns(data)
 
@@ -117,8 +113,8 @@ def _odd_patterns(data: Triangle) -> list[str]:
     if empty > 1 and usual[np.minimum(np.arange(empty), data.max_delay)].sum() > 25:
         found.append(
             f"The last {data._calendar.units(empty)} have no cases, though many would usually be in by now. "
-            "If the table's reference dates stop there, pass "
-            f"now={data._calendar.text(data._first + filled[-1])!r}."
+            "If the table's reference dates stop there, "
+            f"pass now={data._calendar.text(data._first + filled[-1])!r}."
         )
     return found
 

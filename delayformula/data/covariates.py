@@ -50,9 +50,9 @@ class Covariates:
         self._index = pd.MultiIndex.from_arrays(list(keys.values()))
         if self._index.has_duplicates:
             raise DataError(
-                f"The covariates {listing(map(repr, self.names))} have more than one row for the same "
-                f"{' and '.join(self.keys)}, at "
-                f"{table.where(np.flatnonzero(self._index.duplicated(keep=False)))}. "
+                f"The covariates {listing(map(repr, self.names))} have "
+                f"more than one row for the same {' and '.join(self.keys)}, "
+                f"at {table.where(np.flatnonzero(self._index.duplicated(keep=False)))}. "
                 f"Give one row for each {data.step} or group."
             )
         labels = {key: data._calendar.labels(keys[key]) if key in _DATE_KEYS else keys[key] for key in keys}

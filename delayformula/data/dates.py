@@ -90,8 +90,8 @@ class DateReader:
             self.numbers_are, self.date_format = self.date_format, None
         if self.date_format is not None and "%" not in str(self.date_format):
             raise DataError(
-                "date_format must be 'excel', 'steps' or a pattern such as '%d.%m.%Y', not "
-                f"{self.date_format!r}."
+                "date_format must be 'excel', "
+                f"'steps' or a pattern such as '%d.%m.%Y', not {self.date_format!r}."
             )
         try:
             if self.timezone is not None:
@@ -152,9 +152,8 @@ class DateReader:
             self.numbers_are = "steps"
         elif middle >= 10_000:
             raise DataError(
-                f"The numbers in {point(list(numbers))} could be dates in several ways. Pass "
-                "date_format='steps' "
-                "or a pattern such as '%Y%m', or write weeks as 2020-W15."
+                f"The numbers in {point(list(numbers))} could be dates in several ways. "
+                "Pass date_format='steps' or a pattern such as '%Y%m', or write weeks as 2020-W15."
             )
 
     def _settle_order(
@@ -169,8 +168,8 @@ class DateReader:
             spreads = [np.ptp([int(match[part]) for match in unsure.values()]) for part in (1, 3)]
             if all(len(match[3]) == 2 for match in unsure.values()) and spreads[1] > max(spreads[0], 2):
                 raise DataError(
-                    f"The year may come first or last in {point(list(unsure))}. Pass date_format, such as "
-                    "'%y-%m-%d'."
+                    f"The year may come first or last in {point(list(unsure))}. "
+                    "Pass date_format, such as '%y-%m-%d'."
                 )
             if day_first and month_first:
                 raise DataError(
@@ -193,9 +192,8 @@ class DateReader:
             and all(values[i].day <= 12 for i in converted)
         ):
             raise DataError(
-                f"A spreadsheet seems to have swapped day and month in {point(converted)}, and left the "
-                "later "
-                "days of each month as text. Export the dates again as 2020-04-15."
+                f"A spreadsheet seems to have swapped day and month in {point(converted)}, "
+                "and left the later days of each month as text. Export the dates again as 2020-04-15."
             )
         self.readings.add("day first" if self.dayfirst else "month first")
 
@@ -234,8 +232,8 @@ class DateReader:
         days = np.array([self._parse(text, bool(self.dayfirst)) for text in texts], float)
         if np.isinf(days).any():
             raise DataError(
-                f"Cannot read a date in {point(np.flatnonzero(np.isinf(days)).tolist())}. Correct it, "
-                "or say how dates are written with dayfirst= or date_format=."
+                f"Cannot read a date in {point(np.flatnonzero(np.isinf(days)).tolist())}. "
+                "Correct it, or say how dates are written with dayfirst= or date_format=."
             )
         absurd = np.flatnonzero(self._is_absurd(days)).tolist()
         if absurd:

@@ -67,8 +67,8 @@ def _with_pandas(body: memoryview, separator: str, is_category: list[bool], skip
         detail = str(error).split("error: ")[-1].strip()
         detail = re.sub(r"(?<=line )\d+", lambda line: str(int(line[0]) + skipped), detail)
         raise DataError(
-            f"The file's rows are uneven: {detail}. Close any open quote, and quote a {separator!r} that "
-            "is part of a value."
+            f"The file's rows are uneven: {detail}. "
+            f"Close any open quote, and quote a {separator!r} that is part of a value."
         ) from None
 
 

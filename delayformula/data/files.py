@@ -30,8 +30,8 @@ def read_table(source: Any, wanted: Sequence[Any], encoding: str | None, sheet: 
         table = Table(pd.DataFrame({column.name: _from_polars(column) for column in columns}))
     else:
         raise DataError(
-            "The data must be a pandas or polars DataFrame, or the path of a file, not "
-            f"{type(source).__name__}."
+            "The data must be a pandas or polars DataFrame, "
+            f"or the path of a file, not {type(source).__name__}."
         )
     drop_furniture(table, wanted)
     if not len(table):

@@ -119,8 +119,8 @@ def _usable(table: Table, entries: Entries, group: np.ndarray) -> tuple[Records,
         if missing.any():
             set_aside[reason] = Tally(int(missing.sum()), int(entries.cases[missing].sum()))
             table.cautions.append(
-                f"Set aside with {reason}: {table.where(entries.position[missing])}. Fill the cells in to "
-                "use them."
+                f"Set aside with {reason}: {table.where(entries.position[missing])}. "
+                "Fill the cells in to use them."
             )
             usable &= ~missing
     if not usable.any():
@@ -139,8 +139,8 @@ def _describe_dates(
         table.notes.append("Times were read as numbered steps, not dates.")
         if len(references) > 5 and np.gcd.reduce(np.diff(references)) > 1:
             table.cautions.append(
-                "The numbered steps are evenly spaced with gaps, which count as zeros. Renumber them 1, "
-                "2, 3, ..."
+                "The numbered steps are evenly spaced with gaps, which count as zeros. "
+                "Renumber them 1, 2, 3, ..."
             )
         return
     own = spacing(references)
@@ -148,8 +148,8 @@ def _describe_dates(
         table.notes.append(f"step was not given, and the reference dates suggest {calendar.step!r}.")
     elif len(references) > 4 and STEPS.index(own) > STEPS.index(step):
         table.cautions.append(
-            f"Every reference date is a whole {own} from the next, so most {step}s count as zeros. Did "
-            f"you mean step={own!r}?"
+            f"Every reference date is a whole {own} from the next, so most {step}s count as zeros. "
+            f"Did you mean step={own!r}?"
         )
     elif own == "week" and step == "month":
         table.cautions.append("Weeks do not fit into months: each week went wholly to the month of its date.")
@@ -188,8 +188,8 @@ def _last_report(table: Table, records: Records, calendar: Calendar) -> int:
         and records.cases[in_past].any()
     ):
         raise DataError(
-            f"Every count reported after {calendar.day_text(newest)} is 0, so those zeros may stand for "
-            "'not yet known'. Say when the data were extracted, with now=."
+            f"Every count reported after {calendar.day_text(newest)} is 0, "
+            "so those zeros may stand for 'not yet known'. Say when the data were extracted, with now=."
         )
     return last
 
@@ -206,9 +206,8 @@ def _refuse_outliers(
         beyond = signed > values[i]
         if 3 * beyond.sum() <= len(days):
             raise DataError(
-                f"The date {calendar.day_text(days[beyond][0])} at "
-                f"{table.where(records.position[beyond])} lies "
-                f"far from all the others. Correct it if the year is mistyped, or pass {option}=."
+                f"The date {calendar.day_text(days[beyond][0])} at {table.where(records.position[beyond])} "
+                f"lies far from all the others. Correct it if the year is mistyped, or pass {option}=."
             )
 
 
@@ -221,16 +220,15 @@ def _without_impossible(table: Table, reports: Reports, negative_delays: str) ->
     if negative_delays == "error" and records.cases[early].any():
         raise DataError(
             "The report date is before the reference date at "
-            f"{table.where(records.position[early & (records.cases != 0)])}. "
-            "Check that the two columns are not swapped, or pass negative_delays='drop' to set those "
-            "rows aside."
+            f"{table.where(records.position[early & (records.cases != 0)])}. Check that the two "
+            "columns are not swapped, or pass negative_delays='drop' to set those rows aside."
         )
     closed = reports.is_closed(reports.calendar.index(records.report)) & (records.cases != 0) & ~early
     if closed.any():
         raise DataError(
-            f"There are reports on {reports.calendar.day_text(records.report[closed].min())}, which "
-            "no_reports rules "
-            f"out, at {table.where(records.position[closed])}. Correct the rows or the schedule."
+            f"There are reports on {reports.calendar.day_text(records.report[closed].min())}, "
+            f"which no_reports rules out, at {table.where(records.position[closed])}. "
+            "Correct the rows or the schedule."
         )
     return reports.without(early, "reported before the reference date")
 
@@ -244,7 +242,6 @@ def _refuse_negative_totals(table: Table, reports: Reports) -> None:
     impossible = (running < 0) & (records.cases < 0)
     if impossible.any():
         raise DataError(
-            "A negative count takes away more cases than had been reported, at "
-            f"{table.where(records.position[impossible])}. "
-            "Correct or remove it."
+            "A negative count takes away more cases than had been reported, "
+            f"at {table.where(records.position[impossible])}. Correct or remove it."
         )

@@ -137,8 +137,8 @@ def wide_entries(
         dates = np.array([float(match[1]) for match in matches if match])
         if columns is None and reader.numbers_are == "steps" and dates.max() >= np.nanmax(references):
             raise DataError(
-                "The numbered columns could be delays or report times. Pass columns='delay' or "
-                "columns='report'."
+                "The numbered columns could be delays or report times. "
+                "Pass columns='delay' or columns='report'."
             )
     if len(np.unique(dates)) < len(dates):
         raise DataError(
@@ -149,8 +149,8 @@ def wide_entries(
     gaps = (in_order & begun & np.logical_or.accumulate(~in_order[:, ::-1], axis=1)[:, ::-1]).any(1)
     if gaps.any():
         table.cautions.append(
-            "An empty cell before a filled one was read as no new reports, at "
-            f"{table.where(np.flatnonzero(gaps))}."
+            "An empty cell before a filled one was read as no new reports, "
+            f"at {table.where(np.flatnonzero(gaps))}."
         )
     # A row with no count at all still says that its reference date and group exist.
     if chosen == "delay":

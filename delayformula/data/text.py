@@ -60,8 +60,8 @@ def to_utf8(raw: bytes, encoding: str | None) -> tuple[bytes, str | None]:
             if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd") + 1:
                 line = raw.count(b"\n", 0, error.start) + 1
                 raise DataError(
-                    f"The file is UTF-8 except for a stray byte on line {line}. Retype that line, or pass "
-                    "encoding=."
+                    f"The file is UTF-8 except for a stray byte on line {line}. "
+                    "Retype that line, or pass encoding=."
                 ) from None
             encoding = guess = _guess_code_page(raw)
         else:
@@ -70,6 +70,6 @@ def to_utf8(raw: bytes, encoding: str | None) -> tuple[bytes, str | None]:
         return raw.decode(encoding).lstrip("\ufeff").encode(), guess
     except (UnicodeError, LookupError) as error:
         raise DataError(
-            f"The file cannot be read as {encoding} ({error}). Name its encoding with encoding=, "
-            "or save it again as UTF-8."
+            f"The file cannot be read as {encoding} ({error}). "
+            "Name its encoding with encoding=, or save it again as UTF-8."
         ) from None

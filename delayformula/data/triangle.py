@@ -84,10 +84,8 @@ class Triangle:
         if np.prod(shape, dtype=float) > MOST_CELLS:
             raise DataError(
                 f"The triangle would have {shape[0]:,} dates from {self._calendar.text(self._first)}, "
-                f"{shape[1]:,} "
-                f"groups and {shape[2]:,} delays: more than {MOST_CELLS:,} cells. Check for a mistyped "
-                "date, or use "
-                "start=, a longer step or fewer groups."
+                f"{shape[1]:,} groups and {shape[2]:,} delays: more than {MOST_CELLS:,} cells. "
+                "Check for a mistyped date, or use start=, a longer step or fewer groups."
             )
         self._fill(shape)
 
@@ -137,9 +135,8 @@ class Triangle:
         self._missed = used.is_missed(report_step) & (report_step <= last)
         if self._closed.all(1).any():
             raise DataError(
-                "no_reports leaves some reference dates no day to be reported within "
-                f"max_delay={self.max_delay}. "
-                "Lengthen max_delay."
+                "no_reports leaves some reference dates no day to be reported "
+                f"within max_delay={self.max_delay}. Lengthen max_delay."
             )
         self._cells = np.where(((report_step > last) | self._missed)[:, None], np.nan, net)
 
@@ -294,9 +291,8 @@ class Triangle:
         day = calendar.reader().one(date, "The date")
         if calendar.last_known(day) > calendar.last_known(self._reports.now):
             raise DataError(
-                f"This triangle holds reports up to {calendar.day_text(self._reports.now)}, so it cannot "
-                "show "
-                f"{calendar.day_text(day)}. Read the data again with a later now=."
+                f"This triangle holds reports up to {calendar.day_text(self._reports.now)}, "
+                f"so it cannot show {calendar.day_text(day)}. Read the data again with a later now=."
             )
         return Triangle(self._reports.until(min(day, self._reports.now)))
 

@@ -146,7 +146,7 @@ def germany() -> pd.DataFrame:
         {**dates, "age_group": table["age_group"].tolist(), "count": table["count"].to_numpy(float)}
     )
     credit = (
-        "Robert Koch Institute and the German COVID-19 Nowcast Hub, by way of the R package "
-        "baselinenowcast (MIT licence)."
+        "Robert Koch Institute and the German COVID-19 Nowcast Hub, "
+        "by way of the R package baselinenowcast (MIT licence)."
     )
     return _tidy(rows, credit).sort_values("age_group", kind="stable", ignore_index=True)

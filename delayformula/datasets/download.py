@@ -42,8 +42,8 @@ def fetch(name: str) -> Path:
         path = Path(source).expanduser() / name
         if not path.is_file():
             raise DataError(
-                f"{VARIABLE} names {source!r}, which has no {name}. Put a copy of {address(name)} there, "
-                "or unset it."
+                f"{VARIABLE} names {source!r}, which has no {name}. "
+                f"Put a copy of {address(name)} there, or unset it."
             )
         if pooch.file_hash(path) != digest:
             raise DataError(
@@ -60,16 +60,14 @@ def fetch(name: str) -> Path:
         return Path(store.fetch(name, downloader=pooch.HTTPDownloader(timeout=30)))
     except ValueError:
         raise DataError(
-            f"The file from {url} is not the published one: its SHA-256 differs. Try again, or use "
-            "another mirror."
+            f"The file from {url} is not the published one: its SHA-256 differs. "
+            "Try again, or use another mirror."
         ) from None
     except OSError as error:
         raise DataError(
             f"Could not download {url} ({type(error).__name__}). With no internet, run this once on a "
-            "machine that has "
-            f"it, copy that machine's cache folder (here, {cache}), and set {VARIABLE} to the copy or to "
-            "a web address "
-            "that serves it. delayformula.simulate() needs no download."
+            f"machine that has it, copy that machine's cache folder (here, {cache}), and set {VARIABLE} "
+            "to the copy or to a web address that serves it. delayformula.simulate() needs no download."
         ) from None
     finally:
         logger.setLevel(level)

@@ -151,8 +151,8 @@ def _named(model: Any) -> dict[str, Model]:
     for name, each in models.items():
         if not each.data.counts.equals(first):
             raise FitError(
-                f"{name!r} has other data than the first model, so their scores cannot be compared. Use "
-                "one Triangle."
+                f"{name!r} has other data than the first model, so their scores cannot be compared. "
+                "Use one Triangle."
             )
     return models
 
@@ -185,8 +185,8 @@ def _days(data: Triangle, nows: Any, horizon: int) -> list[int]:
     known = [calendar.last_known(day) for day in days]
     if not days or known[-1] > last or len(set(known)) < len(known):
         raise DataError(
-            f"nows must be one or more dates, each in a different {data.step}, and none after "
-            f"{calendar.text(last)}."
+            f"nows must be one or more dates, each in a different {data.step}, "
+            f"and none after {calendar.text(last)}."
         )
     return days
 
@@ -273,8 +273,8 @@ class _Results:
             )
         if doubtful:
             warn(
-                f"{doubtful} of {self._converged.size} fits are doubtful; see .dataset.converged. They "
-                "are scored with the rest.",
+                f"{doubtful} of {self._converged.size} fits are doubtful; see .dataset.converged. "
+                "They are scored with the rest.",
                 ConvergenceWarning,
             )
         return Backtest(dataset, pd.DataFrame(rows, columns=["model", "now", "error"]))

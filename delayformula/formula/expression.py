@@ -104,16 +104,16 @@ class Expression:
             case ast.Call(func=ast.Name(id=name), args=args, keywords=keywords):
                 if name not in FUNCTIONS:
                     raise self.span.find(name).error(
-                        f"{name!r} is not a function of variables. {suggest(name, FUNCTIONS)} "
-                        "A term such as s(t) stands alone between + signs, and takes groups with by=."
+                        f"{name!r} is not a function of variables. {suggest(name, FUNCTIONS)} A "
+                        "term such as s(t) stands alone between + signs, and takes groups with by=."
                     )
                 if len(args) != 1 or keywords:
                     raise self.span.error(f"{name}() takes exactly one argument.")
                 self._check(args[0])
             case _:
                 raise self.span.error(
-                    "A formula cannot run Python. Use variables, numbers, arithmetic, comparisons and "
-                    f"{', '.join(FUNCTIONS)}."
+                    "A formula cannot run Python. "
+                    f"Use variables, numbers, arithmetic, comparisons and {', '.join(FUNCTIONS)}."
                 )
 
     def evaluate(self, variable: Callable[[str], np.ndarray]) -> np.ndarray:

@@ -131,8 +131,8 @@ class Pilot:
             self._values, self._gradient = self._evaluate(self._free)
             if not np.isfinite(self._values).all():
                 raise FitError(
-                    "The data are impossible under the priors' typical values. Check any priors and offsets "
-                    "that you set."
+                    "The data are impossible under the priors' typical values. "
+                    "Check any priors and offsets that you set."
                 )
         self._propose(tolerance)
         for _ in range(most):

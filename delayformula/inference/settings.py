@@ -59,8 +59,8 @@ def run(
     method, seed, chains, draws, warmup, target_accept = settings
     if chains * draws * spec.layout.size > _MOST_NUMBERS:
         raise FitError(
-            f"{chains * draws:,} draws of {spec.layout.size:,} coefficients are too many to hold. Lower "
-            "draws=."
+            f"{chains * draws:,} draws of {spec.layout.size:,} coefficients are too many to hold. "
+            "Lower draws=."
         )
     try:
         with serial_blas:
@@ -71,7 +71,6 @@ def run(
                 return fit_nuts(spec, chains, draws, warmup, target_accept, seed, advance, sizes)
     except np.linalg.LinAlgError as error:
         raise FitError(
-            "The model is too ill-conditioned to fit. Rescale any very large covariate, tighten vague "
-            "priors, "
-            "or remove terms that overlap."
+            "The model is too ill-conditioned to fit. "
+            "Rescale any very large covariate, tighten vague priors, or remove terms that overlap."
         ) from error
