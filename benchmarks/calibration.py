@@ -74,9 +74,8 @@ def ranks(seed):
     return found | {"diverged": int(fit.datatree["sample_stats/diverging"].sum())}
 
 
-warnings.simplefilter(
-    "ignore", dl.ConvergenceWarning
-)  # the chains are short on purpose, and none is discarded
+# The chains are short on purpose, and none is discarded.
+warnings.simplefilter("ignore", dl.ConvergenceWarning)
 table = pd.DataFrame(map(ranks, range(int((sys.argv[1:] or [200])[0]))))
 table.to_csv(OUTPUT / "calibration.csv", index=False)
 print(f"{len(table)} replicates; {table.pop('diverged').sum()} of {200 * len(table)} transitions diverged")

@@ -26,9 +26,11 @@ fits = {
 
 complete = 224 - 26
 observed = joint.data.counts[:complete].sum(["region", "delay"]).values
-later = (
-    triangle("parana").counts[: 224 + 6].sum("delay").values
-)  # the data end 13 to 19 weeks after the last of these
+everything = triangle("parana")
+later = everything.counts[: 224 + 6].sum("delay").values
+print(
+    f"the last forecast week has {everything.counts.sizes['reference_date'] - 230} further weeks of reports"
+)
 print(f"observed variance of the state total over {complete} complete weeks: {observed.var():.0f}")
 for name, group in fits.items():
     replicates = sum(

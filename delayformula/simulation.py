@@ -11,7 +11,8 @@ import xarray as xr
 from scipy.special import expit, logit, ndtr
 
 from .data.calendar import STEPS, Calendar, weekday
-from .data.triangle import MOST_CELLS, Triangle
+from .data.cells import MOST_CELLS
+from .data.triangle import Triangle
 from .errors import DataError, check_choice, whole_number
 
 _REGIONS = ("North", "South", "East", "West", "Central", "Coast", "Hills", "Islands")

@@ -1,4 +1,5 @@
 import os
+import tempfile
 
 import matplotlib
 import pytest
@@ -12,11 +13,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session", autouse=True)
-def private_cache(tmp_path_factory):
-    """Keep caches out of the user's own, and let this run's subprocesses share compiled programs."""
-    folder = tmp_path_factory.mktemp("cache")
-    os.environ["XDG_CACHE_HOME"] = os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+def pytest_configure(config):
+    """Keep caches out of the user's own, and let all of this run's processes share compiled programs."""
+    if hasattr(config, "workerinput"):  # a worker inherits the environment
+        return
+    folder = tempfile.TemporaryDirectory()
+    config.add_cleanup(folder.cleanup)
+    os.environ["XDG_CACHE_HOME"] = os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
     os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
 
 

@@ -209,9 +209,8 @@ def backtest(
     print(result.scores().to_dataframe().round(2).to_string())
     if out is not None:
         quantiles = result.quantiles.to_dataset("quantile")
-        table = quantiles.rename({level: f"q{level:g}" for level in quantiles}).assign(
-            truth=result.dataset["truth"]
-        )
+        table = quantiles.rename({level: f"q{level:g}" for level in quantiles})
+        table["truth"] = result.dataset["truth"]
         write_csv(table.to_dataframe().dropna(subset="q0.5").reset_index(), out)
     if not result.dataset["converged"].all():
         raise typer.Exit(NOT_CONVERGED)

@@ -23,9 +23,8 @@ def write_csv(table: pd.DataFrame, path: Path | None) -> None:
     table = table.rename(columns=spreadsheet_text)
     for name in table.select_dtypes(exclude=["number", "datetime"]):
         table[name] = table[name].map(spreadsheet_text)
-    text = table.round({name: 3 for name in table.select_dtypes("float") if name != "output_type_id"}).to_csv(
-        index=False, lineterminator="\n"
-    )
+    places = {name: 3 for name in table.select_dtypes("float") if name != "output_type_id"}
+    text = table.round(places).to_csv(index=False, lineterminator="\n")
     if path is None:
         sys.stdout.write(text)
         return

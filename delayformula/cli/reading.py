@@ -64,9 +64,8 @@ def read(
 
     check_choice("shape", shape, ("counts", "linelist", "cumulative", "wide", "wide-cumulative"), DataError)
     reader = getattr(Triangle, f"from_{shape.split('-')[0]}")
-    for name in {"report", "count", "delay", "columns"} & options.keys() - inspect.signature(
-        reader
-    ).parameters.keys():
+    unknown = options.keys() - inspect.signature(reader).parameters.keys()
+    for name in unknown & {"report", "count", "delay", "columns"}:
         raise DataError(f"--{name} does not apply to --shape {shape}. Remove it, or change the shape.")
     return reader(file, **options, **({"cumulative": True} if shape == "wide-cumulative" else {}))
 

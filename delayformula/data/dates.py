@@ -201,9 +201,8 @@ class DateReader:
         """Drop times of day in bulk where that is simple, so that few distinct values remain."""
         if column.dtype.kind == "M" and hasattr(column.dt, "normalize"):
             if getattr(column.dt, "tz", None) is not None:
-                column = (column.dt.tz_convert(self.timezone) if self.timezone else column).dt.tz_localize(
-                    None
-                )
+                local = column.dt.tz_convert(self.timezone) if self.timezone else column
+                column = local.dt.tz_localize(None)
             return column.dt.normalize()
         if len(column) > 10_000 and not (self.timezone or self.date_format) and column.dtype != "category":
             text = column.astype("str")

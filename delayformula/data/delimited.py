@@ -100,12 +100,8 @@ def read_delimited(raw: bytes, wanted: Sequence[Any]) -> Table:
     frame = _with_arrow(body, separator, is_category) if is_plain else None
     frame = (_with_pandas(body, separator, is_category, first) if frame is None else frame).iloc[1:]
     table = Table(frame.set_axis(frame.index + first + 1), "line")
-    spilled = (
-        np.flatnonzero((frame.iloc[:, len(header) :] != "").any(axis=1))
-        if len(is_category) > len(header)
-        else []
-    )
-    if len(spilled):
+    extra = frame.iloc[:, len(header) :]
+    if extra.size and len(spilled := np.flatnonzero((extra != "").any(axis=1))):
         raise DataError(
             f"There are more cells than headers at {table.where(spilled)}. "
             f"Quote a {separator!r} that is part of a value."

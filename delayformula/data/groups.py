@@ -145,3 +145,23 @@ def arrange(seen: set[Group]) -> list[Group]:
         tuple(label for _, label in sorted(itertools.chain(*parts))) for parts in itertools.product(*choices)
     ]
     return sorted(groups, key=lambda group: [natural_order(label) for label in group])
+
+
+def unstack(
+    values: np.ndarray, axis: int, groups: Sequence[Group], absent: Any
+) -> tuple[list[list[Any]], np.ndarray]:
+    """Each column's labels, and the values with their axis of groups split into one for each column.
+
+    Combinations of labels that are not groups hold `absent`.
+    """
+    place, levels = np.zeros(len(groups), int), []
+    for labels in zip(*groups, strict=True):
+        levels.append(sorted(set(labels), key=natural_order))
+        place = place * len(levels[-1]) + pd.Index(levels[-1]).get_indexer(labels)
+    before, sizes, after = values.shape[:axis], list(map(len, levels)), values.shape[axis + 1 :]
+    if np.prod(sizes) > len(groups):
+        full = np.empty((*before, np.prod(sizes), *after), np.result_type(values, absent))
+        full[...] = absent
+        full[(slice(None),) * axis + (place,)] = values
+        values = full
+    return levels, values.reshape(*before, *sizes, *after)

@@ -12,15 +12,13 @@ import xarray as xr
 
 from ..errors import DataError, DataWarning, warn
 from ..markup import card
-from . import account
+from . import account, cells
 from .dates import DateReader
-from .groups import arrange, check_by, natural_order
+from .groups import arrange, check_by, unstack
 from .reading import Options, read_reports
 from .records import Reports, Tally
 from .shapes import Entries, long_entries, wide_entries
 from .table import Table
-
-MOST_CELLS = 20_000_000
 
 
 class Triangle:
@@ -76,69 +74,12 @@ class Triangle:
                 "Make a triangle with Triangle.from_counts, from_linelist, from_cumulative or from_wide."
             )
         self._reports, self._calendar = reports, reports.calendar
-        self._first, length = self._span()
+        self._first, self._latest = cells.span(reports)
         seen = {reports.groups[code] for code in np.unique(reports.records.group)}
         self._groups = arrange(seen | set(reports.declared) or {()})
-        self._latest = self._first + length - 1
-        shape = length, len(self._groups), reports.max_delay + 1
-        if np.prod(shape, dtype=float) > MOST_CELLS:
-            raise DataError(
-                f"The triangle would have {shape[0]:,} dates from {self._calendar.text(self._first)}, "
-                f"{shape[1]:,} groups and {shape[2]:,} delays: more than {MOST_CELLS:,} cells. "
-                "Check for a mistyped date, or use start=, a longer step or fewer groups."
-            )
-        self._fill(shape)
-
-    def _span(self) -> tuple[int, int]:
-        reports, calendar = self._reports, self._calendar
-        now = calendar.day_text(reports.now)
-        if not len(reports.records.cases) and (
-            reports.start is None or (reports.by and not reports.declared)
-        ):
-            raise DataError(f"Nothing had been reported by now, {now}. Choose a later date.")
-        first = int(
-            calendar.index(reports.records.reference.min() if reports.start is None else reports.start)
+        self._cells, self._closed, self._missed, self._tallies, self._revised = cells.tabulate(
+            reports, self._first, self._latest, self._groups
         )
-        length = calendar.last_known(reports.now) - first + 1
-        if length < 1:
-            raise DataError(
-                f"There is no whole {calendar.step} from the start, {calendar.text(first)}, to now, {now}. "
-                "Choose an earlier start or a later now."
-            )
-        return first, length
-
-    def _fill(self, shape: tuple[int, int, int]) -> None:
-        used, calendar, last = self._reports, self._calendar, self._latest
-        used = used.without(
-            calendar.index(used.records.reference) < self._first, "reference date before start"
-        )
-        used = used.without(
-            calendar.index(used.records.report) > last, f"reported in an unfinished {calendar.step}"
-        )
-        used = used.without(used.delays() > self.max_delay, "reported after max_delay")
-        self._tallies = {"used": used.records.tally(), **used.set_aside}
-
-        position = {group: i for i, group in enumerate(self._groups)}
-        group = np.array([position.get(group, -1) for group in used.groups], int)[used.records.group]
-        net = np.zeros(shape)
-        np.add.at(
-            net,
-            (calendar.index(used.records.reference) - self._first, group, used.delays()),
-            used.records.cases,
-        )
-        self._revised = int(-net[net < 0].sum())
-        if self._revised:
-            running = np.minimum.accumulate(net.cumsum(-1)[..., ::-1], axis=-1)[..., ::-1]
-            net = np.diff(running, prepend=0)
-        report_step = self._first + np.add.outer(np.arange(shape[0]), np.arange(shape[2]))
-        self._closed = used.is_closed(report_step)  # (dates, delays)
-        self._missed = used.is_missed(report_step) & (report_step <= last)
-        if self._closed.all(1).any():
-            raise DataError(
-                "no_reports leaves some reference dates no day to be reported "
-                f"within max_delay={self.max_delay}. Lengthen max_delay."
-            )
-        self._cells = np.where(((report_step > last) | self._missed)[:, None], np.nan, net)
 
     @classmethod
     def _read(
@@ -333,21 +274,9 @@ class Triangle:
         )
         if before is None:
             coords["reference_date"] = self._dates(values.shape[axis - 1] - len(self._cells))
-        place = np.zeros(len(self._groups), int)
-        for column, labels in zip(self.by, zip(*self._groups, strict=True), strict=True):
-            coords[column] = sorted(set(labels), key=natural_order)
-            place = place * len(coords[column]) + pd.Index(coords[column]).get_indexer(labels)
-        sizes = [len(coords[column]) for column in self.by]
-        if np.prod(sizes) > len(self._groups):
-            full = np.empty(
-                (*values.shape[:axis], np.prod(sizes), *values.shape[axis + 1 :]),
-                np.result_type(values, absent),
-            )
-            full[...] = absent
-            full[(slice(None),) * axis + (place,)] = values
-            values = full
-        values = values.reshape(*values.shape[:axis], *sizes, *values.shape[axis + 1 :])
-        return xr.DataArray(values, coords={**coords, **after}, dims=[*coords, *after], name=name)
+        labels, values = unstack(values, axis, self._groups, absent)
+        coords |= dict(zip(self.by, labels, strict=True)) | after
+        return xr.DataArray(values, coords=coords, dims=list(coords), name=name)
 
     def __repr__(self) -> str:
         return account.describe(self)

@@ -12,20 +12,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from ..api import Model
 from ..data.triangle import Triangle
-from ..errors import (
-    ConvergenceWarning,
-    DataError,
-    DelayFormulaError,
-    FitError,
-    check_choice,
-    warn,
-    whole_number,
-)
+from ..errors import DataError, DelayFormulaError, FitError, check_choice, whole_number
 from ..inference.settings import Settings
 from ..inference.target import sizes_of
 from ..progress import progress_bar
@@ -33,13 +23,12 @@ from ..results.fit import check_horizon
 from ..results.summaries import check_levels
 from ..terms.block import generator
 from ..terms.registry import PLUG_INS
+from .gathering import Gathering, Key
 from .job import Job, Outcome, read_outcome, run_job, write_outcome
 from .result import Backtest
-from .scores import crps
 
 _LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
 _SCORED_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
-Key = tuple[int, int]  # a model's position, and a date's
 
 
 def backtest(
@@ -98,27 +87,18 @@ def backtest(
         raise FitError(f"executor must be a concurrent.futures executor, not {type(executor).__name__}.")
     folder = _folder(checkpoint)
     days = _days(data, nows, horizon)
-    results = _Results(data, list(models), days, horizon, np.union1d(check_levels(quantiles), _SCORED_LEVELS))
+    results = Gathering(
+        data, list(models), days, horizon, np.union1d(check_levels(quantiles), _SCORED_LEVELS)
+    )
 
     jobs: dict[Key, Job] = {}
     for i, each in enumerate(models.values()):
         own = {}
         for j, day in enumerate(days):
             try:
-                known = Triangle(each.data._reports.until(day))
+                own[i, j] = _job(each, day, window, settings, horizon)
             except DataError as error:
                 results.fail((i, j), error)
-                continue
-            own_seed = int(generator(settings.seed, "backtest", day).integers(2**31))
-            known = known._last(window) if window else known
-            own[i, j] = Job(
-                each._given_formulas,
-                each._options,
-                known,
-                settings._replace(seed=own_seed),
-                horizon,
-                dict(PLUG_INS),
-            )
         jobs |= _padded(own) if method == "nuts" else own
 
     with progress_bar(len(jobs), "Backtest", progress) as advance:
@@ -191,6 +171,14 @@ def _days(data: Triangle, nows: Any, horizon: int) -> list[int]:
     return days
 
 
+def _job(model: Model, day: int, window: int | None, settings: Settings, horizon: int) -> Job:
+    """The seed depends on the day alone, so neither the other dates nor the executor can change a fit."""
+    known = Triangle(model.data._reports.until(day))
+    known = known._last(window) if window else known
+    settings = settings._replace(seed=int(generator(settings.seed, "backtest", day).integers(2**31)))
+    return Job(model._given_formulas, model._options, known, settings, horizon, dict(PLUG_INS))
+
+
 def _padded(jobs: dict[Key, Job]) -> dict[Key, Job]:
     """Give every date the shapes of the largest, so that NUTS is compiled once. Only lengths are shared."""
     sizes: dict[str, int] = {}
@@ -213,68 +201,3 @@ def _run(jobs: dict[Key, Job], executor: Executor | None) -> Iterator[tuple[Key,
     finally:
         for future in futures:
             future.cancel()
-
-
-class _Results:
-    """Gathers outcomes, in any order, into a `Backtest`."""
-
-    def __init__(
-        self, data: Triangle, names: list[str], days: list[int], horizon: int, levels: np.ndarray
-    ) -> None:
-        self._data, self._names, self._levels = data, names, levels
-        self._steps = np.array([data._calendar.last_known(day) for day in days])
-        self._horizons = np.arange(1 - data.max_delay, horizon + 1)
-        final = data._final()
-        dates = np.add.outer(self._steps - data._first, self._horizons)
-        self._truth = np.where(
-            ((dates >= 0) & (dates < len(final)))[..., None], final[dates.clip(0, len(final) - 1)], np.nan
-        )
-        self._crps = np.full((len(names), *self._truth.shape), np.nan)
-        self._quantiles = np.full((*self._crps.shape, len(levels)), np.nan)
-        self._converged = np.zeros((len(names), len(days)), bool)
-        self._errors: dict[Key, str] = {}
-
-    def fail(self, key: Key, error: Exception) -> None:
-        self._errors[key] = f"{type(error).__name__}: {error}"
-
-    def add(self, key: Key, job: Job, outcome: Outcome) -> None:
-        position = {group: i for i, group in enumerate(self._data._groups)}
-        kept = [i for i, group in enumerate(job.data._groups) if group in position]
-        draws = outcome.draws[..., kept]
-        groups = np.array([position[job.data._groups[i]] for i in kept], int)
-        cells = np.ix_(np.arange(-draws.shape[1], 0), groups)
-        self._quantiles[key][cells] = np.moveaxis(np.quantile(draws, self._levels, axis=0), 0, -1)
-        self._crps[key][cells] = crps(draws, self._truth[key[1]][cells])
-        self._converged[key] = outcome.converged
-
-    def finish(self, method: str) -> Backtest:
-        data = self._data
-        nows = self._data._calendar.labels(self._steps)
-        coords = {"model": self._names, "now": nows, "horizon": self._horizons}
-        dates = data._calendar.labels(np.add.outer(self._steps, self._horizons).ravel()).to_numpy()
-        dataset = xr.Dataset(
-            {
-                "quantiles": data._label(
-                    self._quantiles, "quantiles", {"quantile": self._levels}, before=coords
-                ),
-                "truth": data._label(self._truth, "truth", before={"now": nows, "horizon": self._horizons}),
-                "crps": data._label(self._crps, "crps", before=coords),
-                "converged": (("model", "now"), self._converged),
-            },
-            {"reference_date": (("now", "horizon"), dates.reshape(len(nows), -1))},
-            {"method": method},
-        )
-        rows = [(self._names[i], nows[j], error) for (i, j), error in sorted(self._errors.items())]
-        doubtful = self._converged.size - self._converged.sum() - len(rows)
-        if rows:
-            warn(
-                f"{len(rows)} of {self._converged.size} fits failed; see .failures. The first: {rows[0][2]}",
-                ConvergenceWarning,
-            )
-        if doubtful:
-            warn(
-                f"{doubtful} of {self._converged.size} fits are doubtful; see .dataset.converged. "
-                "They are scored with the rest.",
-                ConvergenceWarning,
-            )
-        return Backtest(dataset, pd.DataFrame(rows, columns=["model", "now", "error"]))

@@ -73,9 +73,8 @@ class Pilot:
 
     def _propose(self, tolerance: float) -> None:
         """Solve the working model at the current point, and measure how far its answer lies."""
-        if self._drift > min(
-            tolerance, 0.4
-        ):  # the curvature is the dearest part, and a stale one only slows the steps
+        # The curvature is the dearest part, and a stale one only slows the steps.
+        if self._drift > min(tolerance, 0.4):
             self._curvature, self._drift = self._objective.curvature(self._free), 0.0
         self.quadratic = Quadratic(self._curvature, self._gradient + self._curvature.times(self._free))
         self.distance, moved = self._solve(), 0.0
@@ -100,8 +99,7 @@ class Pilot:
             damped = self._curvature.plus_diagonal(self._damping * np.abs(slope) * self._reach)
             step, _ = condition(self.layout, Quadratic(damped, slope), self._precisions())
         else:
-            # Near the answer, the hyperparameters and a changing curvature can make the steps swing to and
-            # fro.
+            # Near the answer, the hyperparameters and a changing curvature can make the steps swing.
             direction = step / np.sqrt(self.marginals.variances)
             self._pace = (
                 max(self._pace / 2, 0.25) if direction @ self._direction < 0 else min(self._pace * 1.5, 1)
@@ -159,11 +157,8 @@ class Pilot:
                 quadratic = [
                     (self._gradient - self._curvature.times(offset) / 2) @ offset for offset in self._offsets
                 ]
-                misfits.append(
-                    np.nan_to_num(np.std(self._values - quadratic) / np.sqrt(self.layout.size), nan=1e9).clip(
-                        max=1e9
-                    )
-                )
+                misfit = np.std(self._values - quadratic) / np.sqrt(self.layout.size)
+            misfits.append(np.fmin(misfit, 1e9))  # NaN counts as the worst
             if misfits[-1] <= MOST_MISFIT:
                 break
         return float(misfits[0])

@@ -72,9 +72,8 @@ class Target:
                 precisions.append(None)
                 diagonals.append(jnp.zeros(part.index.shape))
                 continue
-            free = part.centre + part.width * position[start : start + part.centre.size].reshape(
-                part.centre.shape
-            )
+            standard = position[start : start + part.centre.size].reshape(part.centre.shape)
+            free = part.centre + part.width * standard
             start += part.centre.size
             values, densities = zip(
                 *map(free_log_density, part.distributions, part.bounds, free.T), strict=True

@@ -104,18 +104,16 @@ def _draw_backward(saved: Any, cotangents: tuple[Array, Array]) -> tuple[None, A
     # from the determinant, less the lower triangle of u wᵀ with its diagonal halved.
     def through(rows: Array, u: Array, w: Array) -> Array:
         identity = np.eye(u.shape[-1])
-        middle = by_determinant * identity / 2 - u[..., None] * w[..., None, :] * (
-            np.tri(len(identity)) - identity / 2
-        )
+        lower = np.tri(len(identity)) - identity / 2
+        middle = by_determinant * identity / 2 - u[..., None] * w[..., None, :] * lower
         return (rows * (middle @ rows)).sum(-2)
 
     own_columns = (root.link.mT @ root.own).transpose(1, 0, 2).reshape(len(root.common), own_u.size)
     common_rows = jnp.concatenate([root.common, -root.common @ own_columns], axis=1)
     from_common = (common_u @ common_rows[:, len(common_u) :]).reshape(own_u.shape)
     own = through(root.own, own_u, own_w) - from_common * (own_w[..., None] * root.own).sum(1)
-    by_diagonal = through(common_rows, common_u, common_w) + jnp.concatenate(
-        [jnp.zeros_like(common_u), own.ravel()]
-    )
+    by_diagonal = through(common_rows, common_u, common_w)
+    by_diagonal += jnp.concatenate([jnp.zeros_like(common_u), own.ravel()])
     return None, by_diagonal - by_linear * mean, by_linear, by_noise
 
 

@@ -102,18 +102,10 @@ class Specification:
         )
         self.terms: dict[str, list[Term]] = {}
         self.slots: dict[str, Slot] = {}
-        for role in (
-            "reporting",
-            "y",
-            "delay",
-            "theta",
-            "phi",
-        ):  # the total's prior depends on the reporting share's
-            if (
-                role in self.formulas
-                or role == "theta"
-                or (role == "phi" and self.likelihood.family.has_delay_dispersion)
-            ):
+        dispersions = ("theta", "phi") if self.likelihood.family.has_delay_dispersion else ("theta",)
+        # Reporting comes first, because the total's prior depends on it.
+        for role in ("reporting", "y", "delay", *dispersions):
+            if role in self.formulas or role in dispersions:
                 self._build(role)
         self.terms = {role: self.terms[role] for role in ("y", *RESERVED) if role in self.terms}
         self.book.refuse_unused()
@@ -240,10 +232,10 @@ class Specification:
         ]
         name = carriers[0].blocks[0].name if carriers else "reporting.Intercept"
         reason = (
-            "Few cases, mostly reported, look the same as many cases, seldom reported. The counts cannot "
-            "tell them "
-            f"apart, so under-reporting needs an informative prior from outside them: priors={{{name!r}: "
-            "Normal(mean, sd)} on the logit of the share reported, or Beta(a, b) on the share."
+            "Few cases, mostly reported, look the same as many cases, seldom reported. "
+            "The counts cannot tell them apart, so under-reporting needs an informative prior from outside "
+            f"them: priors={{{name!r}: Normal(mean, sd)}} on the logit of the share reported, "
+            "or Beta(a, b) on the share."
         )
         if not carriers or self.book.lookup(name) is None:
             raise formula.left.error(reason)

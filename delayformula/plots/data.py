@@ -67,9 +67,8 @@ def triangle(data: Triangle, *, last: int | None = None, groups: Any = None, ax:
             norm=norm,
             rasterized=True,
         )
-        axes.figure.colorbar(mesh, ax=axes, ticks=MaxNLocator(4, integer=True), pad=0.02).ax.tick_params(
-            labelsize="small"
-        )
+        bar = axes.figure.colorbar(mesh, ax=axes, ticks=MaxNLocator(4, integer=True), pad=0.02)
+        bar.ax.tick_params(labelsize="small")
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         along(axes, data._dates())
     return finish(facets.axes, "Reference date", f"Delay ({data.step}s)")

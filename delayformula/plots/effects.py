@@ -43,9 +43,8 @@ def effect(fit: Fit, term: str, *, horizon: int = 0, groups: Any = None, ax: Any
     expect(fit, Fit, "a Fit")
     draws = fit.effect(term, horizon)
     (_, found) = find_term(fit._spec, term)
-    title = f"Effect of {found.label}" + f" on {draws.attrs['formula']}" * (
-        draws.attrs["formula"] != found.label
-    )
+    formula = draws.attrs["formula"]
+    title = f"Effect of {found.label}" + ("" if formula == found.label else f" on {formula}")
     variables = len(found.blocks[0].design.variables) if found.is_curve else 0
     is_numeric = variables > 0 and draws[draws.dims[2]].dtype.kind in "Mif"
     panel = draws.dims[-1] if draws.ndim - 2 > max(variables, 1) else None

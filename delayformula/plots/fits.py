@@ -48,12 +48,11 @@ def nowcast(
     if truth is not None:
         if not isinstance(truth, xr.DataArray) or set(truth.dims) != {"reference_date", *data.by}:
             raise FitError(
-                "truth must be a later Triangle, or a DataArray of totals by reference date and the same "
-                "groups."
+                "truth must be a later Triangle, "
+                "or a DataArray of totals by reference date and the same groups."
             )
-        truth = (truth.sum(data.by, skipna=False) if total else truth).reindex_like(
-            draws.isel(chain=0, draw=0, drop=True)
-        )
+        truth = truth.sum(data.by, skipna=False) if total else truth
+        truth = truth.reindex_like(draws.isel(chain=0, draw=0, drop=True))
     facets = Facets(data, groups, ax, total=total)
     for axes, group in facets:
         axes.stairs(
@@ -77,9 +76,7 @@ def delay_curve(fit: Fit, *, groups: Any = None, ax: Any = None) -> Any:
     data = fit.data
     share = 100 * fit.reported_fraction(draws=200)
     span = min(7 if data.step == "day" else 4, len(data._cells))
-    complete = data.counts.isel(reference_date=np.flatnonzero(~np.isnan(data._final()[:, 0]))).sum(
-        "reference_date"
-    )
+    complete = data.counts[~np.isnan(data._final()[:, 0])].sum("reference_date")
     seen = 100 * complete.cumsum("delay") / complete.sum("delay").where(complete.sum("delay") > 0)
     facets = Facets(data, groups, ax, share_y=True)
     units = data._calendar.units(span)

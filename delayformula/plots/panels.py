@@ -31,8 +31,8 @@ def make_axes(count: int, ax: Any, share_y: bool = False) -> np.ndarray:
         axes = np.ravel(ax)
         if len(axes) < count or not all(isinstance(each, Axes) for each in axes):
             raise FitError(
-                f"This plot has {count} panels, so ax must hold {count} matplotlib axes. Or pick fewer "
-                "with groups=."
+                f"This plot has {count} panels, so ax must hold {count} matplotlib axes. "
+                "Or pick fewer with groups=."
             )
         return axes[:count]
     import matplotlib.pyplot as plt

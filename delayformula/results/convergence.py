@@ -16,6 +16,9 @@ from scipy.special import ndtri
 from ..inference.nuts import MAX_TREE_DEPTH
 from ..inference.pilot import MOST_MISFIT
 
+_FEW_CASES = 5  # where the mean is surely below this, any error is a case or so
+_FEW_CELLS = 10
+
 
 class Check(NamedTuple):
     """One number about a fit, and the limit beyond which it is doubtful."""
@@ -67,15 +70,15 @@ def nuts_checks(variables: Mapping[str, np.ndarray], stats: Mapping[str, np.ndar
             1.01,
             r_hat <= 1.01,
             worst,
-            f"The chains disagree about {worst} (R-hat {r_hat:.3f}, above 1.01). Try more draws= and "
-            "warmup=.",
+            f"The chains disagree about {worst} (R-hat {r_hat:.3f}, above 1.01). "
+            "Try more draws= and warmup=.",
         )
     ]
     for row, (name, part) in enumerate([("ess_bulk", "centre"), ("ess_tail", "tails")], start=1):
         size, worst = min((float(values[row].min()), name) for name, values in found.items())
         advice = (
-            f"The {part} of {worst} rest{'s' * (row == 1)} on only {size:.0f} effective draws (ESS under "
-            "400). Try more draws=."
+            f"The {part} of {worst} rest{'s' * (row == 1)} on only "
+            f"{size:.0f} effective draws (ESS under 400). Try more draws=."
         )
         checks.append(Check(name, size, 400, size >= 400, worst, advice))
     divergent = int(stats["diverging"].sum())
@@ -87,42 +90,36 @@ def nuts_checks(variables: Mapping[str, np.ndarray], stats: Mapping[str, np.ndar
     checks.append(Check("divergences", divergent, 0, divergent == 0, "", advice))
     deep = int((stats["tree_depth"] >= MAX_TREE_DEPTH).sum())
     advice = (
-        f"{deep} of {total:,} trajectories were cut short, so the sampler is struggling. Try more "
-        "warmup=, or fewer terms."
+        f"{deep} of {total:,} trajectories were cut short, so the sampler is struggling. "
+        "Try more warmup=, or fewer terms."
     )
     return [*checks, Check("longest_trajectories", deep, total // 100, deep <= total // 100, "", advice)]
 
 
 def laplace_checks(
-    checks: Mapping[str, float], latest_log_mean: np.ndarray, groups: list[str]
+    checks: Mapping[str, float], latest_log_mean: np.ndarray, groups: list[str], filled_cells: int
 ) -> list[Check]:
     """`latest_log_mean` has draws of the last date's log expected total, (draws, groups)."""
-    matters = np.quantile(latest_log_mean, 0.975, axis=0) > np.log(
-        5
-    )  # below that, any error is under a case or so
+
+    def check(name: str, value: float, limit: float, ok: bool, reason: str, where: str = "") -> Check:
+        place = f" for {where}" if where else ""
+        advice = f"The Laplace approximation is doubtful{place}: {reason}. Check it with method='nuts'."
+        return Check(name, value, limit, ok, where, advice)
+
+    def at_most(name: str, value: float, limit: float, reason: str, where: str = "") -> Check:
+        return check(name, value, limit, value <= limit, reason.format(value), where)
+
+    matters = np.quantile(latest_log_mean, 0.975, axis=0) > np.log(_FEW_CASES)
     spreads = latest_log_mean.std(0) * matters
-    remedy = "Check it with method='nuts'."
-    widest = groups[int(spreads.argmax())]
-    rows = [
-        ("distance", checks["distance"], 0.5, "", "its optimiser stopped {:.2f} sd short of the answer"),
-        ("misfit", checks["misfit"], MOST_MISFIT, "", "the posterior is far from Gaussian (misfit {:.2f})"),
-        (
-            "log_sd",
-            float(spreads.max()),
-            1.0,
-            widest,
-            "there are too few cases to fix the latest level (log sd {:.2f})",
-        ),
-    ]
+    widest = int(spreads.argmax())
+    least = _FEW_CELLS if matters.any() else 0
+    too_few = "there are too few cases to fix the latest level (log sd {:.2f})"
+    too_empty = f"the triangle has cases in only {filled_cells} of its cells, too few to learn from"
     return [
-        Check(
-            name,
-            value,
-            limit,
-            value <= limit,
-            where,
-            f"The Laplace approximation is doubtful{f' for {where}' * bool(where)}: "
-            f"{reason.format(value)}. {remedy}",
-        )
-        for name, value, limit, where, reason in rows
+        at_most("distance", checks["distance"], 0.5, "its optimiser stopped {:.2f} sd short of the answer"),
+        at_most(
+            "misfit", checks["misfit"], MOST_MISFIT, "the posterior is far from Gaussian (misfit {:.2f})"
+        ),
+        at_most("log_sd", float(spreads[widest]), 1.0, too_few, groups[widest]),
+        check("filled_cells", filled_cells, least, filled_cells >= least, too_empty),
     ]

@@ -50,9 +50,7 @@ class Fit:
         self.model, self.method = model, settings.method
         self._settings, self._sample, self._spec = settings, sample, model._spec
         self._prediction = Prediction(self._spec, sample.draws, settings.chains, settings.seed)
-        self._recent = (
-            self._prediction.totals() if totals is None else totals
-        )  # (draws, latest dates, groups)
+        self._recent = self._prediction.totals() if totals is None else totals  # (draws, last dates, groups)
 
     @property
     def data(self) -> Triangle:
@@ -170,10 +168,8 @@ class Fit:
             summaries.summed(data._label(array, "reported", absent=0), data.by, sum_over, rolling)
             for array in (so_far, np.ones_like(so_far))
         )
-        table = xr.merge([reported, summaries.statistics(values, levels)], join="exact").to_dataframe(
-            reported.dims
-        )
-        return table[exists.values.ravel() > 0].reset_index()
+        columns = xr.merge([reported, summaries.statistics(values, levels)], join="exact")
+        return columns.to_dataframe(reported.dims)[exists.values.ravel() > 0].reset_index()
 
     @cached_property
     def _checks(self) -> list[convergence.Check]:
@@ -181,7 +177,8 @@ class Fit:
         if self.method == "laplace":
             latest = np.log(prediction.expected(range(spec.dates - 1, spec.dates))[:, 0] + 1e-300)
             names = [", ".join(map(str, group)) for group in self.data._groups]
-            return convergence.laplace_checks(self._sample.checks, latest, names)
+            filled = int((self.data._cells > 0).sum())
+            return convergence.laplace_checks(self._sample.checks, latest, names, filled)
         variables = {str(name): values.values for name, values in parameters(prediction).items()}
         recent = prediction.expected(range(spec.dates - self._recent.shape[1], spec.dates))
         return convergence.nuts_checks(

@@ -42,9 +42,7 @@ def _priors_as_json(priors: dict[str, Any]) -> dict[str, Any]:
         try:
             result[name] = json.loads(json.dumps(to_json(distribution)))
             again = from_json(result[name])
-            is_same = describe(again) == describe(distribution) and str(again.support) == str(
-                distribution.support
-            )
+            is_same = len({(describe(each), str(each.support)) for each in (distribution, again)}) == 1
         except (TypeError, ValueError):
             is_same = False
         if not is_same:
@@ -145,8 +143,8 @@ def _read(path: str | os.PathLike[str]) -> xr.DataTree:
             raise foreign
         if tree.attrs["format_version"] > FORMAT_VERSION:
             raise DataError(
-                f"{name} has format version {tree.attrs['format_version']}, from "
-                f"{tree.attrs.get('written_by')}. "
+                f"{name} has format version {tree.attrs['format_version']}, "
+                f"from {tree.attrs.get('written_by')}. "
                 f"This release reads up to version {FORMAT_VERSION}. Upgrade delayformula."
             )
         return tree.load()

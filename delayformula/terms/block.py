@@ -120,8 +120,8 @@ class Block:
     def _with_level(self, draws: Draws, label: tuple[Any, ...], seed: int) -> Draws:
         if self.structure is None:
             raise DataError(
-                f"{self.name} was not fitted to the level {listing(label)}. Pool the term, or forecast "
-                "less far."
+                f"{self.name} was not fitted to the level {listing(label)}. "
+                "Pool the term, or forecast less far."
             )
         rng = generator(seed, self.name, label)
         count = len(draws.hyper)

@@ -126,8 +126,8 @@ def _placement(block: Block, frame: Frame) -> tuple[np.ndarray, np.ndarray | Non
 def _refuse_large(what: str, size: float, most: int) -> None:
     if size > most:
         raise FormulaError(
-            f"This model needs {size:,.0f} {what}, and {most:,} is the most. Use a later start, fewer knots, "
-            "or fewer terms with a value for every date."
+            f"This model needs {size:,.0f} {what}, and {most:,} is the most. "
+            "Use a later start, fewer knots, or fewer terms with a value for every date."
         )
 
 

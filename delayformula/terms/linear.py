@@ -79,9 +79,8 @@ class Columns:
                 )
                 if (codes < 0).any():
                     raise DataError(
-                        f"{text} takes the new value {listing(dict.fromkeys(column[codes < 0]))}, which "
-                        "has no fixed "
-                        f"effect. Use (1|{text}), or forecast less far."
+                        f"{text} takes the new value {listing(dict.fromkeys(column[codes < 0]))}, "
+                        f"which has no fixed effect. Use (1|{text}), or forecast less far."
                     )
                 column = pd.Categorical.from_codes(codes, range(len(self.levels[text])))
             table[safe] = column

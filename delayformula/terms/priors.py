@@ -103,8 +103,8 @@ def _checked_bounds(name: str, distribution: Any, allowed: Bounds, shape: tuple[
     """The support of a user's distribution, checked against the parameter that it is for."""
     if not isinstance(distribution, dist.Distribution):
         raise FormulaError(
-            f"The prior for {name!r} must be a NumPyro distribution, such as "
-            f"numpyro.distributions.HalfNormal(1), not {distribution!r}."
+            f"The prior for {name!r} must be a NumPyro distribution, "
+            f"such as numpyro.distributions.HalfNormal(1), not {distribution!r}."
         )
     support = distribution.support
     batch = tuple(distribution.batch_shape)
@@ -128,9 +128,8 @@ def _checked_bounds(name: str, distribution: Any, allowed: Bounds, shape: tuple[
     bounds = Bounds(float(limits[0][0]), float(limits[1][0]))
     if bounds.low < allowed.low or bounds.high > allowed.high or not bounds.low < bounds.high:
         raise FormulaError(
-            f"{name!r} lies between {allowed.low:g} and {allowed.high:g}, but {describe(distribution)} "
-            "does not. "
-            "Choose a distribution on that range."
+            f"{name!r} lies between {allowed.low:g} and {allowed.high:g}, "
+            f"but {describe(distribution)} does not. Choose a distribution on that range."
         )
     try:
         distribution.validate_args()
@@ -158,8 +157,8 @@ class PriorBook:
                 self.article = item == "article"
             elif item is not None:
                 raise FormulaError(
-                    "priors must be 'article', a dict from names to distributions, or a list of both, "
-                    f"not {item!r}."
+                    "priors must be 'article', a dict from names to distributions, "
+                    f"or a list of both, not {item!r}."
                 )
 
     def lookup(self, name: str) -> Any:

@@ -94,8 +94,7 @@ def build_terms(formula: Formula, context: Context, level: tuple[float, float] |
     for i, term in enumerate(terms):
         for earlier in terms[:i]:
             if {*term.provides} & {*earlier.provides, earlier.includes} or term.includes in earlier.provides:
-                hint = " A pooled term has the overall curve in it already." * bool(
-                    term.includes or earlier.includes
-                )
+                is_pooled = term.includes or earlier.includes
+                hint = " A pooled term has the overall curve in it already." if is_pooled else ""
                 raise term.span.error(f"{term.label} duplicates {earlier.label}.{hint} Remove one of them.")
     return sorted(terms, key=lambda term: (term.label != "Intercept", term.label))

@@ -92,8 +92,8 @@ def _checked(call: Call, basis: Any) -> Callable[..., np.ndarray]:
             raise DataError(f"{call.span.text} cannot be evaluated. {error}") from error
         if size is not None and matrix.shape != (len(columns[0]), size):
             raise call.span.error(
-                f"{title} returned shape {matrix.shape} from evaluate(). With this penalty it must be "
-                f"{(len(columns[0]), size)}."
+                f"{title} returned shape {matrix.shape} from evaluate(). "
+                f"With this penalty it must be {(len(columns[0]), size)}."
             )
         if not np.isfinite(matrix).all():
             raise call.span.error(
@@ -124,9 +124,8 @@ def smooth_term(factory: Any, meaning: str, call: Call, context: Context) -> Ter
         raise spot.error(str(error)) from error
     texts = [variable.text for variable in variables]
     if hasattr(basis, "taken") and context.has_baseline and "d" in texts:
-        basis.taken = texts.index(
-            "d"
-        )  # psi(d) is the intercept at every delay, so the term is centred at each
+        # psi(d) is the intercept at every delay, so the term is centred at each.
+        basis.taken = texts.index("d")
     evaluate = _checked(call, basis)
     matrix = evaluate(*points.columns)
     context.refuse_large(call.span, matrix.shape[1] * (len(by.levels) if by else 1))

@@ -33,8 +33,8 @@ def neighbour_lists(graph: Any) -> dict[str, list[str]]:
     )
     if not is_listing:
         raise ValueError(
-            "A graph is a dict from each region to the list of its neighbours, or a square DataFrame of "
-            "zeros "
+            "A graph is a dict from each region to the list of its neighbours, "
+            "or a square DataFrame of zeros "
             "and ones. Pass it as Model(..., graphs={'borders': graph}) and write mrf(region, graph=borders)."
         )
     return {tidy(node): [tidy(other) for other in others] for node, others in graph.items()}
@@ -53,9 +53,8 @@ class Neighbours:
         self.evaluate(x)
         for i, j in np.argwhere(self._adjacency > self._adjacency.T)[:1]:
             raise ValueError(
-                f"The graph is not symmetric: {nodes[i]!r} lists {nodes[j]!r}, but {nodes[j]!r} does not "
-                "list "
-                f"{nodes[i]!r}. Add it there."
+                f"The graph is not symmetric: {nodes[i]!r} lists {nodes[j]!r}, "
+                f"but {nodes[j]!r} does not list {nodes[i]!r}. Add it there."
             )
         for i in np.flatnonzero(self._adjacency.diagonal())[:1]:
             raise ValueError(f"The graph lists {nodes[i]!r} as its own neighbour. Remove that.")

@@ -36,9 +36,8 @@ class _OnGrid:
         position = x % self._period if self._period else x - self._first
         if (position < 0).any() or (position % 1).any() or position.max() > 10 * LONGEST_WALK:
             raise ValueError("A walk can only continue forwards from the data, along whole numbers.")
-        return np.equal.outer(np.minimum(position, len(self.knots) - 1), np.arange(len(self.knots))).astype(
-            float
-        )
+        size = len(self.knots)
+        return np.eye(size)[np.minimum(position, size - 1).astype(int)]
 
     def _noise(self, shape: tuple[int, ...], x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Steps come first, so that a longer forecast begins as a shorter one did. Step 0 is zero."""

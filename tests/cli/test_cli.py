@@ -87,13 +87,13 @@ def test_the_report_shows_in_a_browser(run, file, tmp_path):
         pytest.skip("Chromium is not installed")
     run("nowcast", file, *QUICK, "--out", "report.html")
     probe = (
-        "<script>onload = () => document.title = [...document.images].map(i => i.naturalWidth > 0) + "
-        "[...document.querySelectorAll('td:first-child')].slice(-3).map(c => c.innerText)</script>"
+        "<script>onload = () => document.title = [...document.images].map(i => i.naturalWidth > 0) "
+        "+ [...document.querySelectorAll('td:first-child')].slice(-3).map(c => c.innerText)</script>"
     )
     (tmp_path / "probe.html").write_text((tmp_path / "report.html").read_text() + probe)
     flags = (
-        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync --dump-dom"
+        "--headless --disable-gpu --disable-quic --no-first-run "
+        "--disable-background-networking --disable-component-update --disable-sync --dump-dom"
     )
     as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [
@@ -139,26 +139,16 @@ def test_a_doubtful_fit_exits_with_3_and_still_gives_its_results(run, tmp_path):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 def test_ctrl_c_leaves_no_file_and_no_traceback(file, tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "delayformula",
-        "nowcast",
-        file,
-        "--max-delay",
-        "40",
-        "--method",
-        "nuts",
-        "--out",
-        tmp_path / "out.csv",
-    ]
+    # A shell's background jobs ignore SIGINT, and their children inherit that.
+    script = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "from delayformula.cli import main; main()"
+    )
+    arguments = ["nowcast", file, "--max-delay", "40", "--method", "nuts", "--out", tmp_path / "out.csv"]
     with subprocess.Popen(
-        command,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+        [sys.executable, "-c", script, *arguments], stderr=subprocess.PIPE, text=True
     ) as process:
         assert "too short" in process.stderr.readline()  # the data are read, and the fit is next
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.communicate(timeout=120)[1]
-    assert process.returncode == 20 and list(tmp_path.iterdir()) == [file]
+    assert process.returncode == 130 and list(tmp_path.iterdir()) == [file]

@@ -121,10 +121,13 @@ def test_models_are_compared(model, outbreak):
 @pytest.mark.filterwarnings("ignore::delayformula.ConvergenceWarning")
 @pytest.mark.parametrize("method", ["laplace", "nuts"])
 def test_growing_dates_compile_no_more(model, serial, method, caplog):
-    with jax.log_compiles():
+    jax.config.update("jax_log_compiles", True)  # the context manager would miss our other threads
+    try:
         result = dl.backtest(
             model, ["2024-01-14", "2024-01-19", *NOWS[:2]], method=method, chains=1, draws=150, warmup=40
         )
+    finally:
+        jax.config.update("jax_log_compiles", False)
     compiled = [
         record.getMessage().split()[1]
         for record in caplog.records

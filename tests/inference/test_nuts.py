@@ -108,12 +108,20 @@ def test_r_hat_and_ess_agree_with_arviz():
     assert tail == pytest.approx(float(arviz.ess(tree, method="tail", prob=(0.05, 0.95))["x"]), rel=0.1)
 
 
-def test_laplace_says_when_it_is_doubtful():
-    rows = pd.DataFrame({"reference_date": [1], "report_date": [1], "count": [3]})
-    with pytest.warns(dl.DataWarning):
-        data = dl.Triangle.from_counts(rows, max_delay=4)
-    with pytest.warns(dl.ConvergenceWarning, match="doubtful.*too few cases.*nuts"):
-        dl.Model(data=data).fit("laplace")
+@pytest.mark.filterwarnings("ignore::delayformula.DataWarning")
+def test_laplace_is_doubtful_of_a_nearly_empty_triangle():
+    rows = pd.DataFrame({"reference_date": [1, 2], "report_date": [2, 4], "count": [30, 8]})
+    with pytest.warns(dl.ConvergenceWarning, match="doubtful.*only 2 of its cells.*nuts"):
+        dl.Model(data=dl.Triangle.from_counts(rows, max_delay=4)).fit("laplace")
+
+
+def test_laplace_is_doubtful_of_a_level_that_the_data_leave_open():
+    reports = dl.simulate(dates=20, groups=1, max_delay=4).reports
+    data = dl.Triangle.from_counts(reports[reports["report_date"] > reports["reference_date"]], max_delay=4)
+    model = dl.Model("y ~ (1|t)", data=data, priors={"y.(1|t).sd": dist.LogNormal(1, 0.01)})
+    with pytest.warns(dl.ConvergenceWarning) as caught:
+        model.fit("laplace")
+    assert any("too few cases to fix the latest level" in str(warning.message) for warning in caught)
 
 
 def test_englands_posterior_matches_jags(shared):

@@ -88,9 +88,8 @@ def test_a_prior_with_bounds_is_respected():
 
 def test_the_numpyro_model_suits_handlers_and_guides_in_float32(outbreak):
     model = dl.Model("y ~ t + region", data=outbreak.data)
-    assert Predictive(model.numpyro_model, num_samples=2, return_sites=["expected"])(jax.random.key(0))[
-        "expected"
-    ].shape == (2, 35, 3)
+    predictive = jax.jit(Predictive(model.numpyro_model, num_samples=2, return_sites=["expected"]))
+    assert predictive(jax.random.key(0))["expected"].shape == (2, 35, 3)
     start = numpyro.infer.init_to_median(num_samples=50)
     svi = SVI(
         model.numpyro_model,
