@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..data.triangle import Triangle
 
+_SHORT = 4  # dates; too few for any term in time
 _LONG = 260  # dates; beyond this, a coefficient for every date costs more than it gives
 _RECENT = 104
 
@@ -18,29 +19,51 @@ def group_of(data: Triangle) -> str | None:
     return ":".join(map(quoted, data.by)) if len(data._groups) > 1 else None
 
 
+def _recent(variable: str, dates: int) -> str:
+    """A time for a walk to step along. In a long history it stands still until the latest dates."""
+    old = dates - _RECENT
+    return f"I(({variable} - {old}) * ({variable} > {old}))" if dates > _LONG else variable
+
+
+def _total_terms(dates: int, group: str | None, has_weekdays: bool) -> list[str]:
+    terms = [f"(1|{group})"] if group else []
+    by = f", by={group}, shared=True" if group else ""
+    if dates > _SHORT:
+        terms += [f"s(t{by}, k={min(dates // 8, 150)})" if dates > _LONG else "s(t)"]
+        terms += [f"rw({_recent('t', dates)}{by})"]
+    return terms + ["cc(dow)"] * has_weekdays or ["1"]
+
+
+def _delay_terms(dates: int, group: str | None, has_weekdays: bool, has_bands: bool) -> list[str]:
+    terms = [f"psi(d, {group}, pool=True)" if group else "psi(d)"]
+    if dates <= _SHORT:
+        return terms
+    is_long, report_t = dates > _LONG, _recent("report_t", dates)
+    terms += [f"s(t, k={min(dates // 24, 50)})"] * is_long
+    terms += [f"rw({_recent('t', dates)})", f"(1|{report_t})"]
+    apart = "pool=False, shared=True"
+    knots = f", k={min(dates // 16, 30)}" if is_long else ""
+    if group:
+        terms += [f"s(t, by={group}, {apart}{knots})"]
+    if has_bands and (is_long or not has_weekdays):
+        terms += [f"s(t, by=d_band, {apart}{knots})"]
+    if has_bands and has_weekdays:
+        terms += [f"rw(I({report_t} // 7), by=d_band, {apart})"]
+    if has_weekdays:
+        terms += ["cc(dow)", "cc(report_dow, by=d_band, shared=True)" if has_bands else "cc(report_dow)"]
+    return terms
+
+
 def default_formulas(data: Triangle, delays: int, family: str) -> tuple[str, ...]:
     """One rule for every disease. docs/model.md gives the reason for each term."""
     dates, group = len(data._cells), group_of(data)
+    has_weekdays = data.step == "day" and data._calendar.dated and dates > 7
     level = f"(1|{group})" if group else "1"
-    by = f", by={group}, shared=True" if group else ""
-    total = [level] if group else []
-    delay = [f"psi(d, {group}, pool=True)" if group else "psi(d)"]
-    if dates > _LONG:
-        old, k = dates - _RECENT, min(dates // 8, 150)
-        t, report_t = (f"I(({name} - {old}) * ({name} > {old}))" for name in ("t", "report_t"))
-        total += [f"s(t{by}, k={k})", f"rw({t}{by})"]
-        delay += [f"s(t, k={k // 3})", f"rw({t})", f"(1|{report_t})"]
-    elif dates > 4:
-        total += ["s(t)", f"rw(t{by})"]
-        delay += ["rw(t)", "(1|report_t)"]
-    if dates > 4:
-        knots = f", k={min(dates // 16, 30)}" if dates > _LONG else ""
-        drifts = [group] * bool(group) + ["d_band"] * (delays > 1)
-        delay += [f"s(t, by={name}, pool=False, shared=True{knots})" for name in drifts]
-    if data.step == "day" and data._calendar.dated and dates > 7:
-        total += ["cc(dow)"]
-        delay += ["cc(dow)", "cc(report_dow)"]
-    formulas = [f"y ~ {' + '.join(total) or 1}", f"delay ~ {' + '.join(delay)}", f"theta ~ {level}"]
+    terms = {
+        "y": _total_terms(dates, group, has_weekdays),
+        "delay": _delay_terms(dates, group, has_weekdays, has_bands=delays > 1),
+        "theta": [level],
+    }
     if family == "gdm":
-        formulas.append(f"phi ~ {level}" + " + s(d, k=4)" * (min(delays, dates) > 3))
-    return tuple(formulas)
+        terms["phi"] = [level] + ["s(d, k=4)"] * (min(delays, dates) > 3)
+    return tuple(f"{left} ~ {' + '.join(right)}" for left, right in terms.items())
