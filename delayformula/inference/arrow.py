@@ -11,6 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from ..runtime import in_threads
+
+_BATCH_NUMBERS = 250_000
+
 
 class Arrow(NamedTuple):
     """A symmetric matrix with no entries between the coefficients of different groups."""
@@ -61,6 +65,12 @@ class Arrow(NamedTuple):
         )
 
 
+def _batches(cross: np.ndarray) -> list[slice]:
+    """Runs of groups that are worth a thread each. They do not depend on the cores, so nor do the sums."""
+    step = max(_BATCH_NUMBERS // max(cross[0].size, 1), 1)
+    return [slice(start, start + step) for start in range(0, len(cross), step)]
+
+
 def _inverse_root(matrix: np.ndarray) -> np.ndarray:
     """The inverse of the lower Cholesky factor."""
     if not matrix.size:
@@ -86,10 +96,16 @@ class Root(NamedTuple):
 
     @classmethod
     def of(cls, precision: Arrow) -> Root:
-        own = np.stack([_inverse_root(matrix) for matrix in precision.own])
-        link = own @ precision.cross
-        flat = link.reshape(link.shape[0] * link.shape[1], link.shape[2])
-        return cls(_inverse_root(precision.common - flat.T @ flat), link, own)
+        own, link = np.empty(precision.own.shape), np.empty(precision.cross.shape)
+
+        def eliminate(some: slice) -> np.ndarray:
+            own[some] = [_inverse_root(matrix) for matrix in precision.own[some]]
+            np.matmul(own[some], precision.cross[some], out=link[some])
+            flat = link[some].reshape(len(own[some]) * own.shape[1], link.shape[2])
+            return np.asarray(flat.T @ flat)
+
+        explained = sum(in_threads(eliminate, _batches(link)))
+        return cls(_inverse_root(precision.common - explained), link, own)
 
     def colour(self, noise: Any) -> Any:
         """Centred draws, from noise of shape (draws, size)."""
@@ -116,8 +132,14 @@ class Marginals:
 
     def __init__(self, root: Root) -> None:
         self._root = root
-        self._through_common = root.own.mT @ (root.link @ root.common.T)
-        own = (root.own**2).sum(1) + (self._through_common**2).sum(2)
+        self._through_common = np.empty(root.link.shape)
+
+        def own_variances(some: slice) -> np.ndarray:
+            own = root.own[some]
+            through = np.matmul(own.mT, root.link[some] @ root.common.T, out=self._through_common[some])
+            return np.asarray(np.einsum("gij,gij->gj", own, own) + np.vecdot(through, through))
+
+        own = np.concatenate(in_threads(own_variances, _batches(root.link)))
         self.variances = np.concatenate([(root.common**2).sum(0), own.ravel()])
 
     def blocks(self, index: np.ndarray) -> np.ndarray:

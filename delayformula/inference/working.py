@@ -104,9 +104,15 @@ class Objective:
         spec, layout = self.spec, self.layout
         predictors = self.predictors(free)
         common, own = layout.common_features, layout.own_features
-        summed = np.zeros((len(common), len(common)))
+        summed = np.zeros((layout.linear.own.shape[1],) * 2)
         cross = np.empty((spec.groups, len(own), len(common)))
         owns = np.empty((spec.groups, len(own), len(own)))
+
+        def place(part: tuple[int, np.ndarray]) -> np.ndarray:
+            matrix = self._by_features(*part)
+            cross[part[0]], owns[part[0]] = (matrix[own].take(columns, axis=1) for columns in (common, own))
+            return matrix
+
         step = max(_HESSIAN_NUMBERS // (spec.dates * sum(map(len, predictors.values())) ** 2), 1)
         for start in range(0, spec.groups, step):
             groups = np.arange(start, min(start + step, spec.groups))
@@ -114,11 +120,8 @@ class Objective:
             some = {name: values[:, index] for name, values in predictors.items()}
             hessians = curvatures(spec.likelihood, some, spec.rows.take(index))
             parts = zip(groups.tolist(), np.split(hessians, len(groups)), strict=True)
-            for group, matrix in zip(groups, in_threads(self._by_features, parts), strict=True):
-                summed += matrix[np.ix_(common, common)]
-                cross[group] = matrix[np.ix_(own, common)]
-                owns[group] = matrix[np.ix_(own, own)]
-        curvature = Arrow(summed, cross, owns)
+            summed += sum(in_threads(place, parts))
+        curvature = Arrow(summed[np.ix_(common, common)], cross, owns)
         diagonal = self._priors(free)[2]
         if (bends := self._bends(free)) is not None:
             _, slopes = batches.slopes(spec.likelihood, predictors, spec.rows)
@@ -128,9 +131,9 @@ class Objective:
             diagonal[index] = np.maximum(np.abs(diagonal[index]), 1e-6)  # a heavy tail curves the wrong way
         return curvature.plus_diagonal(diagonal)
 
-    def _by_features(self, part: tuple[int, np.ndarray]) -> np.ndarray:
+    def _by_features(self, group: int, hessians: np.ndarray) -> np.ndarray:
         """One group's curvature by its features, from its rows' curvatures by their predictors."""
-        linear, (group, hessians) = self.layout.linear, part
+        linear = self.layout.linear
         slots, start = [], 0
         for name, span in linear.spans().items():
             features = linear.features[name]
