@@ -27,7 +27,7 @@ with tempfile.TemporaryDirectory() as folder:
         }
         pd.DataFrame({**cases, "region": regions[rng.integers(0, 20, size)]}).to_csv(path, index=False)
         times = {"pandas": [], "delayformula": []}
-        for _ in range(2):
+        for _ in range(5):
             with stopwatch() as seconds:
                 pd.read_csv(path, parse_dates=["reference_date", "report_date"])
             times["pandas"] += seconds

@@ -47,24 +47,20 @@ class Records(NamedTuple):
         position: np.ndarray,
     ) -> Records:
         """One record for each reference day, report day and group. Millions of rows pass through here."""
-        key = group.astype(float)
-        for days in (reference, report):
-            span = np.ptp(days) + 1
-            if (key.max() + 1) * span > 2**50:  # beyond that a float would not be exact
-                key = pd.factorize(key)[0].astype(float)
-            key *= span
+        key = group.astype(np.int64)
+        for days in (reference.astype(np.int64), (report - reference).astype(np.int64)):
+            days -= days.min()
+            key *= days.max() + 1
             key += days
-        codes, distinct = pd.factorize(key.astype(np.int64))
-        one = np.empty(len(distinct), np.int64)
-        one[codes[::-1]] = np.arange(len(codes) - 1, -1, -1, dtype=np.int32)
-        fields = (
-            reference[one],
-            report[one],
-            group[one],
-            np.bincount(codes, cases),
-            np.bincount(codes),
-            position[one],
-        )
+            if key.max() > len(key):  # too sparse to count in an array, so hashing renumbers it
+                key = pd.factorize(key)[0]
+        rows = np.bincount(key)
+        present = np.flatnonzero(rows)
+        first = np.empty(len(rows), np.int64)
+        first[key[::-1]] = np.arange(len(key) - 1, -1, -1)
+        first = first[present]
+        sums = np.bincount(key, cases)[present], rows[present]
+        fields = reference[first], report[first], group[first], *sums, position[first]
         return cls(*(field.astype(np.int64) for field in fields))
 
 
