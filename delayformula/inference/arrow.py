@@ -65,7 +65,7 @@ class Arrow(NamedTuple):
         )
 
 
-def _batches(cross: np.ndarray) -> list[slice]:
+def group_batches(cross: np.ndarray) -> list[slice]:
     """Runs of groups that are worth a thread each. They do not depend on the cores, so nor do the sums."""
     step = max(_BATCH_NUMBERS // max(cross[0].size, 1), 1)
     return [slice(start, start + step) for start in range(0, len(cross), step)]
@@ -104,7 +104,7 @@ class Root(NamedTuple):
             flat = link[some].reshape(len(own[some]) * own.shape[1], link.shape[2])
             return np.asarray(flat.T @ flat)
 
-        explained = sum(in_threads(eliminate, _batches(link)))
+        explained = sum(in_threads(eliminate, group_batches(link)))
         return cls(_inverse_root(precision.common - explained), link, own)
 
     def colour(self, noise: Any) -> Any:
@@ -139,7 +139,7 @@ class Marginals:
             through = np.matmul(own.mT, root.link[some] @ root.common.T, out=self._through_common[some])
             return np.asarray(np.einsum("gij,gij->gj", own, own) + np.vecdot(through, through))
 
-        own = np.concatenate(in_threads(own_variances, _batches(root.link)))
+        own = np.concatenate(in_threads(own_variances, group_batches(root.link)))
         self.variances = np.concatenate([(root.common**2).sum(0), own.ravel()])
 
     def blocks(self, index: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from ..terms.layout import Layout
 from ..terms.structures import Precision
 from .arrow import Arrow, Marginals, Root
 from .hyper import Hyper
+from .leverage import Leverage
 from .working import Objective, Quadratic, condition
 
 _LONGEST_STEP = 3.0  # in any predictor
@@ -26,6 +27,7 @@ class Pilot:
     mean: np.ndarray  # of the working model's posterior, at the hyperparameters' centre
     root: Root
     marginals: Marginals
+    _leverage: Leverage
 
     def __init__(self, spec: Specification, layout: Layout) -> None:
         self.layout, self._objective = layout, Objective(spec, layout)
@@ -37,6 +39,7 @@ class Pilot:
         self._damping, self._reach = 0.5, layout.linear.reach()
         self._pace, self._direction = 1.0, np.zeros(layout.size)
         self._values, self._gradient = np.zeros(0), np.zeros(layout.size)
+        self._tilt = np.zeros(layout.size)  # a slope added to the objective: see `leverage`
         # A placeholder, so that programs can be compiled for these shapes before the first step is taken.
         common, own = len(layout.common_features), len(layout.own_features)
         self._curvature = Arrow(
@@ -61,28 +64,36 @@ class Pilot:
             values, gradient = self._objective.average(free + self._offsets)
             return np.where(np.isfinite(values.sum() + gradient.sum()), values, -np.inf), gradient
 
-    def _log_prior(self, free: np.ndarray) -> float:
-        return float(
-            sum(hyper.precision().log_density(free[hyper.piece.index]).sum() for hyper in self.hypers)
-        )
+    def _height(self, free: np.ndarray, values: np.ndarray) -> float:
+        """What a step must not lower, given the objective's values at `free`."""
+        priors = sum(hyper.precision().log_density(free[hyper.piece.index]).sum() for hyper in self.hypers)
+        return float(values.mean() + priors + self._tilt @ free)
 
-    def _solve(self) -> float:
+    def _solve(self) -> None:
         self.mean, self.root = condition(self.layout, self.quadratic, self._precisions())
         self.marginals = Marginals(self.root)
+
+    def _gap(self) -> float:
         return float(np.abs((self.mean - self._free) / np.sqrt(self.marginals.variances)).max())
 
     def _propose(self, tolerance: float) -> None:
         """Solve the working model at the current point, and measure how far its answer lies."""
         # The curvature is the dearest part, and a stale one only slows the steps.
         if self._drift > min(tolerance, 0.4):
-            self._curvature, self._drift = self._objective.curvature(self._free), 0.0
+            self._curvature, self._leverage = self._objective.curvature(self._free)
+            self._drift = 0.0
         self.quadratic = Quadratic(self._curvature, self._gradient + self._curvature.times(self._free))
-        self.distance, moved = self._solve(), 0.0
+        self._solve()
+        self._tilt = self._objective.tilt(self._free, self._leverage.beyond(self._offsets, self.root))
+        self.quadratic = Quadratic(self._curvature, self.quadratic.linear + self._tilt)
+        self.mean = self.root.solve(self.quadratic.linear)
+        self.distance, moved = self._gap(), 0.0
         for _ in range(_HYPER_UPDATES):
             if self.distance > _NEAR or not self.hypers:
                 break
             moved = max(hyper.update(self.mean, self.marginals) for hyper in self.hypers)
-            self.distance = self._solve()
+            self._solve()
+            self.distance = self._gap()
             if moved < tolerance / 2:
                 break
         self.distance = max(self.distance, moved)
@@ -90,10 +101,10 @@ class Pilot:
     def _advance(self) -> bool:
         """Step towards the working model's answer, as far as improves the real one."""
         step = self.mean - self._free
-        before = self._values.mean() + self._log_prior(self._free)
+        before = self._height(self._free, self._values)
         if self.distance > 1:
             # Far away the curvature misleads. Adding each slope's size to it keeps every step modest.
-            slope = self._gradient.copy()
+            slope = self._gradient + self._tilt
             for hyper in self.hypers:
                 slope[hyper.piece.index] -= hyper.precision().times(self._free[hyper.piece.index])
             damped = self._curvature.plus_diagonal(self._damping * np.abs(slope) * self._reach)
@@ -112,7 +123,7 @@ class Pilot:
         for attempt in range(8):
             free = self._free + length * step
             values, gradient = self._evaluate(free)
-            if values.mean() + self._log_prior(free) > before - 0.01:
+            if self._height(free, values) > before - 0.01:
                 self._free, self._values, self._gradient = free, values, gradient
                 self._drift += (
                     np.inf if attempt else length * max(np.sqrt((change**2).mean()) for change in changes)

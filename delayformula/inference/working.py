@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 
 from ..likelihood import batches
 from ..likelihood.curvature import curvatures
+from ..likelihood.families import IndependentCells
 from ..model.specification import Specification
 from ..runtime import in_threads
 from ..terms.layout import Layout
@@ -17,6 +18,7 @@ from ..terms.sampling import draw_from
 from ..terms.structures import Precision
 from .arrow import Arrow, Root
 from .densities import expansion
+from .leverage import Leverage
 
 _ROWS_AT_ONCE = 65_536
 _HESSIAN_NUMBERS = 10_000_000
@@ -99,17 +101,27 @@ class Objective:
                     )
         return values, gradient / len(points)
 
-    def curvature(self, free: np.ndarray) -> Arrow:
-        """Minus the Hessian, made positive semidefinite."""
+    def tilt(self, free: np.ndarray, leverages: np.ndarray) -> np.ndarray:
+        """What leverages of shape (dates, groups) add to the gradient."""
+        linear = self.layout.linear
+        if isinstance(self.spec.likelihood.family, IndependentCells):  # θ is then each cell's, not the row's
+            return np.zeros(len(free))
+        slopes = {name: np.zeros(offset.shape) for name, offset in linear.offsets.items()}
+        gradient = linear.pull_back(slopes | {"theta": -leverages / 2})
+        return gradient if (bends := self._bends(free)) is None else gradient * bends[0]
+
+    def curvature(self, free: np.ndarray) -> tuple[Arrow, Leverage]:
+        """Minus the Hessian, made positive semidefinite; and what the leverages need of it."""
         spec, layout = self.spec, self.layout
         predictors = self.predictors(free)
         common, own = layout.common_features, layout.own_features
         summed = np.zeros((layout.linear.own.shape[1],) * 2)
         cross = np.empty((spec.groups, len(own), len(common)))
         owns = np.empty((spec.groups, len(own), len(own)))
+        scores = np.empty((spec.groups, spec.dates, len(summed)))
 
         def place(part: tuple[int, np.ndarray]) -> np.ndarray:
-            matrix = self._by_features(*part)
+            matrix, scores[part[0]] = self._by_features(*part)
             cross[part[0]], owns[part[0]] = (matrix[own].take(columns, axis=1) for columns in (common, own))
             return matrix
 
@@ -122,17 +134,24 @@ class Objective:
             parts = zip(groups.tolist(), np.split(hessians, len(groups)), strict=True)
             summed += sum(in_threads(place, parts))
         curvature = Arrow(summed[np.ix_(common, common)], cross, owns)
+        scores *= np.exp(-predictors["theta"] / 2).reshape(spec.dates, -1).T[..., None]
+        leverage = Leverage(scores.take(common, axis=-1), scores.take(own, axis=-1))
         diagonal = self._priors(free)[2]
         if (bends := self._bends(free)) is not None:
             _, slopes = batches.slopes(spec.likelihood, predictors, spec.rows)
             curvature = curvature.scaled(bends[0])
+            by_common, by_own = curvature.split(bends[0])
+            leverage = Leverage(leverage.common * by_common, leverage.own * by_own[:, None])
             diagonal = diagonal - layout.linear.pull_back(slopes) * bends[1]
         for _, index in self._plain:
             diagonal[index] = np.maximum(np.abs(diagonal[index]), 1e-6)  # a heavy tail curves the wrong way
-        return curvature.plus_diagonal(diagonal)
+        return curvature.plus_diagonal(diagonal), leverage
 
-    def _by_features(self, group: int, hessians: np.ndarray) -> np.ndarray:
-        """One group's curvature by its features, from its rows' curvatures by their predictors."""
+    def _by_features(self, group: int, hessians: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One group's curvature by its features, from its rows' curvatures by their predictors.
+
+        Also each row's curvature between its log mean, which is the last predictor, and the features.
+        """
         linear = self.layout.linear
         slots, start = [], 0
         for name, span in linear.spans().items():
@@ -147,6 +166,9 @@ class Objective:
                 )
             )
             start += width
+        scores = np.concatenate(
+            [(hessians[:, -1:, cells] @ features)[:, 0] for _, cells, features in slots], 1
+        )
         matrix = np.empty((linear.own.shape[1],) * 2)
         slots.sort(key=lambda slot: len(slot[2]))
         for i, (span, cells, features) in enumerate(slots):
@@ -156,7 +178,7 @@ class Objective:
                     product = product.sum(0, keepdims=True)
                 block = np.tensordot(features, product, ([0, 1], [0, 1]))
                 matrix[span, other_span], matrix[other_span, span] = block, block.T
-        return _nearest_semidefinite(matrix)
+        return _nearest_semidefinite(matrix), scores
 
 
 def condition(

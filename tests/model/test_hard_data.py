@@ -58,4 +58,7 @@ def test_a_group_that_appears_late():
 
 def test_counts_in_the_hundreds_of_thousands():
     counts = draw_counts(LEVEL + np.log(10_000) + np.arange(40)[:, None] / 100, theta=2000.0, phi=3000.0)
-    assert_recovers(nowcast(counts)[:, :, -3:], counts.sum(-1)[-3:], within=20_000)
+    fit = dl.Model(data=triangle(counts)).fit("laplace")
+    assert_recovers(fit.nowcast()[:, :, -3:], counts.sum(-1)[-3:], within=20_000)
+    log_theta = fit.effect("theta.Intercept") + fit.effect("theta.(1|region)")
+    assert_recovers(log_theta, np.log(2000), within=0.4)  # the random walks have not taken the noise

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from helpers import draw_counts, triangle
+
+import delayformula as dl
+from delayformula.inference.pilot import Pilot
+from delayformula.inference.working import Objective, Quadratic, condition
+
+
+@pytest.fixture(scope="module")
+def pilot():
+    walks = np.random.default_rng(0).normal(0, 0.1, (30, 3)).cumsum(0)
+    data = triangle(draw_counts(9 + walks, theta=300.0, phi=1000.0))
+    spec = dl.Model("y ~ region + rw(t, by=region)", data=data)._spec
+    pilot = Pilot(spec, spec.layout)
+    pilot.iterate(0.1)
+    return pilot
+
+
+def test_the_tilt_is_the_slope_of_the_log_determinant(pilot):
+    layout, objective = pilot.layout, Objective(pilot._objective.spec, pilot.layout)
+    is_theta, is_dispersion = (np.zeros(layout.size, bool) for _ in range(2))
+    for piece in layout.pieces:
+        is_theta[piece.index] = piece.block.name == "theta"
+        is_dispersion[piece.index] = piece.block.name in ("theta", "phi")
+
+    def at(shift):
+        """With the dispersions held fixed, and the rest integrated out."""
+        curvature, leverage = objective.curvature(pilot.mean + shift * is_theta)
+        held = Quadratic(curvature.plus_diagonal(1e9 * is_dispersion), pilot.mean)
+        return leverage, condition(layout, held, pilot._precisions())[1]
+
+    def log_volume(root):
+        return np.log(root.common.diagonal()).sum() + np.log(root.own.diagonal(0, 1, 2)).sum()
+
+    leverage, root = at(0)
+    tilt = objective.tilt(pilot.mean, leverage.beyond(np.zeros((1, layout.size)), root))
+    assert not tilt[~is_theta].any()
+    assert tilt.sum() == pytest.approx((log_volume(at(0.01)[1]) - log_volume(at(-0.01)[1])) / 0.02, rel=0.05)
+
+
+def test_nothing_is_left_beyond_offsets_with_the_posteriors_covariance(pilot):
+    size = pilot.layout.size
+    offsets = pilot.root.colour(np.sqrt(size) * np.eye(size))
+    assert pilot._leverage.beyond(0 * offsets, pilot.root).min() > 0.01
+    np.testing.assert_allclose(pilot._leverage.beyond(offsets, pilot.root), 0, atol=1e-9)
