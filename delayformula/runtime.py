@@ -92,6 +92,15 @@ def in_threads(
         pool.shutdown(cancel_futures=True)
 
 
+@contextmanager
+def meanwhile(task: Callable[[], object]) -> Iterator[None]:
+    """Run a task in another thread while the block runs, and wait for it."""
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(task)
+        yield
+        running.result()
+
+
 class _SerialBlas:
     """Hold BLAS to one thread while any fit runs; its own threads would fight ours."""
 

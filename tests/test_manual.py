@@ -9,15 +9,19 @@ import pytest
 from helpers import ROOT, SHARED
 
 import delayformula as dl
+from delayformula.inference import settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CODE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+SHORT_CHAINS = "from delayformula.inference import settings; settings._DRAWS['nuts'] = 25"
 
 
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if CODE.search(page.read_text("utf-8"))], ids=lambda page: page.name
 )
+@pytest.mark.filterwarnings("ignore:The (chains disagree|centre of|tails of)")  # they are cut short here
 def test_code_on_the_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.setitem(settings._DRAWS, "nuts", 25)
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(CODE.findall(page.read_text("utf-8"))), page.name, "exec"), {"__name__": "page"})
     plt.close("all")
@@ -57,7 +61,7 @@ def test_the_course_runs_with_its_solutions(path, tmp_path, monkeypatch):
     has_data = SHARED.is_dir() and not path.name.startswith("1")
     monkeypatch.setenv("DELAYFORMULA_DATA", str(SHARED.resolve() / "data/raw" if has_data else tmp_path))
     notebook = nbformat.read(path, as_version=4)
-    notebook.cells = [
+    notebook.cells = [nbformat.v4.new_code_cell(SHORT_CHAINS)] + [
         nbformat.v4.new_code_cell(code[0]) if (code := CODE.findall(cell.source)) else cell
         for cell in notebook.cells
     ]

@@ -19,7 +19,7 @@ from numpyro.infer.hmc_util import IntegratorState, build_tree, euclidean_kineti
 
 from ..errors import FitError
 from ..model.specification import Specification
-from ..runtime import compiled, double_precision, in_threads
+from ..runtime import compiled, double_precision, in_threads, meanwhile
 from ..terms.block import generator
 from ..terms.layout import Layout
 from .pilot import Pilot
@@ -157,7 +157,8 @@ def fit_nuts(
             return jax.tree.map(lambda leaf: jnp.asarray(np.array(leaf)), arrays)
 
     # The sampler compiles on one core while the pilot compiles and runs on another.
-    in_threads(lambda task: task(), [partial(_compile, current_target()), partial(pilot.iterate, 0.2)])
+    with meanwhile(partial(_compile, current_target())):
+        pilot.iterate(0.2)
     target = current_target()
     stopped = threading.Event()
 

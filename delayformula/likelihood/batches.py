@@ -1,7 +1,7 @@
 """The likelihood and its gradient for any number of rows, from programs that are compiled once.
 
-Rows go through in batches of a fixed size, so a program depends on the family, the link, the slots
-and the number of delays, but not on the dates, the groups or the terms.
+Rows go through in batches of a fixed size, so a program depends on the family, the link and the
+number of delays, but not on the dates, the groups or the terms.
 """
 
 from __future__ import annotations
@@ -35,6 +35,12 @@ def in_batches(program: Callable[..., Any], arguments: Any, rows: np.ndarray, si
 
     results = in_threads(run, range(0, len(rows), size))
     return jax.tree.map(lambda *parts: np.concatenate(parts, axis=-1)[..., : len(rows)], *results)
+
+
+def with_delay_slots(predictors: Arrays) -> Arrays:
+    """Zeros for the delay's slots that a model lacks, so that models with and without share programs."""
+    delays = len(predictors["cell" if "cell" in predictors else "psi"])
+    return {"delay": np.zeros((1, 1)), "cell": np.zeros((delays, 1)), **predictors}
 
 
 def _by_completeness(program: Callable[..., Any], predictors: Arrays, rows: Rows, size: int) -> Any:
@@ -72,16 +78,16 @@ def _to_come(likelihood: Likelihood, predictors: Predictors, rows: Rows, uniform
 
 def slopes(likelihood: Likelihood, predictors: Arrays, rows: Rows) -> tuple[np.ndarray, Arrays]:
     """Each row's log likelihood, and its gradient by the predictors."""
-    # The curvature needs the slopes by "cell", so it is always there: one program serves both.
-    with_cells = {"cell": np.zeros((len(rows.counts), predictors["y"].shape[-1])), **predictors}
-    values, by_slot = _by_completeness(partial(_slopes, likelihood), with_cells, rows, BATCH)
+    values, by_slot = _by_completeness(
+        partial(_slopes, likelihood), with_delay_slots(predictors), rows, BATCH
+    )
     return values, {name: by_slot[name] for name in predictors}
 
 
 def parameters(likelihood: Likelihood, predictors: Arrays, is_open: np.ndarray | None) -> Parameters:
     """Each row's distribution."""
     rows = np.arange(predictors["y"].shape[-1])
-    return in_batches(partial(_parameters, likelihood), (predictors, is_open), rows, 2048)
+    return in_batches(partial(_parameters, likelihood), (with_delay_slots(predictors), is_open), rows, 2048)
 
 
 def draw_totals(
@@ -89,7 +95,7 @@ def draw_totals(
 ) -> np.ndarray:
     """A total for each row, from its distribution given what has been reported."""
     count = predictors["y"].shape[-1]
-    arguments = predictors, rows, rng.random((remainder.UNIFORMS, count))
+    arguments = with_delay_slots(predictors), rows, rng.random((remainder.UNIFORMS, count))
     rest, unseen = in_batches(partial(_to_come, likelihood), arguments, np.arange(count), BATCH)
     if unseen is not None:
         rest = rest + sample_negative_binomial(rng, unseen, np.exp(predictors["theta"])).sum(0)

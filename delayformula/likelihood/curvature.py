@@ -16,7 +16,7 @@ from scipy.special import expit
 
 from ..runtime import compiled
 from . import links, remainder
-from .batches import BATCH, Arrays, in_batches, slopes
+from .batches import BATCH, Arrays, in_batches, slopes, with_delay_slots
 from .families import IndependentCells, Likelihood
 from .rows import Rows
 from .special import log, tiny
@@ -32,9 +32,8 @@ def curvatures(likelihood: Likelihood, predictors: Arrays, rows: Rows) -> np.nda
     # Gauss-Newton in the hazards: the link's own curvature has mean zero, and is left out.
     natural = _natural_curvature(likelihood, predictors, rows)
     delays = len(rows.counts)
-    moving = in_batches(
-        partial(_hazard_slopes, likelihood.link), (predictors, rows.is_open), np.arange(len(natural)), BATCH
-    )
+    arguments = with_delay_slots(predictors), rows.is_open
+    moving = in_batches(partial(_hazard_slopes, likelihood.link), arguments, np.arange(len(natural)), BATCH)
     parts = {"y": (0, 1.0), "theta": (delays + 1, 1.0), "cell": (1, 1.0), "phi": (delays + 2, 1.0)}
     if "reporting" in predictors:
         parts["reporting"] = 0, expit(-predictors["reporting"]).reshape(-1, 1, 1)
@@ -72,7 +71,7 @@ def _hazard_slopes(link: str, predictors: links.Predictors, is_open: Array | Non
         stay = links.log_stay(link, moving, is_open)
         return log(tiny(stay) - jnp.expm1(stay)) - stay
 
-    moving = {name: predictors[name] for name in ("delay", "psi") if name in predictors}
+    moving = {name: predictors[name] for name in ("delay", "psi")}
     _, change = jax.linearize(logit_hazards, moving)
 
     def along(name: str, unit: Array) -> Array:
@@ -104,7 +103,7 @@ def _natural_curvature(likelihood: Likelihood, predictors: Arrays, rows: Rows) -
     weights[0] = 1
     if len(incomplete):
         points[:, incomplete], weights[:, incomplete] = in_batches(
-            partial(_remainders, likelihood), (predictors, rows), incomplete, BATCH
+            partial(_remainders, likelihood), (with_delay_slots(predictors), rows), incomplete, BATCH
         )
     row, point = np.nonzero(weights.T > _NEGLIGIBLE)
     starts = np.searchsorted(row, np.arange(count))

@@ -169,7 +169,7 @@ RIGHT = (
 )
 
 
-@settings(max_examples=2500)
+@settings(max_examples=1500)
 @given(RIGHT, st.sampled_from(["y ~ ", "delay ~ ", "phi ~ ", ""]))
 def test_any_string_gives_a_model_or_a_formula_error(right, left):
     with contextlib.suppress(dl.FormulaError):

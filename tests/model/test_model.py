@@ -97,9 +97,9 @@ def test_the_numpyro_model_suits_handlers_and_guides_in_float32(outbreak):
         numpyro.optim.Adam(0.02),
         Trace_ELBO(),
     )
-    result = svi.run(jax.random.key(0), 1500, progress_bar=False)
-    assert result.losses.dtype == np.float32 and np.isfinite(result.losses).all()
-    assert_recovers(model.fit("laplace").effect("t"), result.params["y.t_auto_loc"].item(), within=0.02)
+    params, _, losses = jax.jit(lambda key: svi.run(key, 1500, progress_bar=False))(jax.random.key(0))
+    assert losses.dtype == np.float32 and np.isfinite(losses).all()
+    assert_recovers(model.fit("laplace").effect("t"), params["y.t_auto_loc"].item(), within=0.02)
 
 
 @pytest.mark.parametrize("peak", [2, 1e5])
