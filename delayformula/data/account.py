@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listing
-from .calendar import WEEKDAYS, spacing
+from .calendar import WEEKDAYS, spacing, weekday
 
 if TYPE_CHECKING:
     from .records import Reports
@@ -93,7 +93,21 @@ def cautions(data: Triangle) -> list[str]:
             f"Downward revisions removed {data._revised:,} cases, "
             "taken from the latest earlier reports of the same reference date."
         )
-    return found + _odd_patterns(data)
+    return found + _silent_weekdays(reports) + _odd_patterns(data)
+
+
+def _silent_weekdays(reports: Reports) -> list[str]:
+    """A reporting schedule that the user has not declared. Snapshots show their own."""
+    if reports.calendar.step != "day" or not reports.calendar.dated or reports.snapshots is not None:
+        return []
+    days = reports.records.report[reports.records.cases != 0]
+    silent = np.setdiff1d(range(7), [*np.unique(weekday(days)), *reports.closed_weekdays])
+    if not len(silent) or len(days) < 50 or np.ptp(days) < 21:  # with less, it could be chance
+        return []
+    return [
+        f"Nothing was ever reported on {listing(WEEKDAYS[day] for day in silent)}. If nothing can be, "
+        "name those weekdays with no_reports=, and the fit will be quicker and surer."
+    ]
 
 
 def _odd_patterns(data: Triangle) -> list[str]:

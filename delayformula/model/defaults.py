@@ -58,10 +58,11 @@ def default_formulas(data: Triangle, delays: int, family: str) -> tuple[str, ...
     """One rule for every disease. docs/model.md gives the reason for each term."""
     dates, group = len(data._cells), group_of(data)
     has_weekdays = data.step == "day" and data._calendar.dated and dates > 7
+    is_batched = len(data._reports.closed_weekdays) == 6  # the delay then tells both weekdays
     level = f"(1|{group})" if group else "1"
     terms = {
         "y": _total_terms(dates, group, has_weekdays),
-        "delay": _delay_terms(dates, group, has_weekdays, has_bands=delays > 1),
+        "delay": _delay_terms(dates, group, has_weekdays and not is_batched, has_bands=delays > 1),
         "theta": [level],
     }
     if family == "gdm":

@@ -283,3 +283,11 @@ def test_a_hole_in_a_wide_table_is_pointed_out():
     )
     with pytest.warns(dl.DataWarning, match="no new reports, at row 1"):
         assert_counts(Triangle.from_wide(wide, max_delay=1), [[1, 4], [0, 5], [3, NAN]])
+
+
+def test_an_undeclared_schedule_is_pointed_out(outbreak):
+    rows = outbreak.reports[outbreak.reports["report_date"].dt.day_of_week < 5]
+    with pytest.warns(dl.DataWarning, match="ever reported on Saturday, Sunday.*no_reports="):
+        dl.Triangle.from_counts(rows, by="region", max_delay=4)
+    declared = dl.Triangle.from_counts(rows, by="region", max_delay=4, no_reports="weekends")
+    assert "ever reported" not in str(declared) + str(outbreak.data)

@@ -133,3 +133,12 @@ def test_separate_models_hold_one_group_each(outbreak):
     models = dl.recipes.separately(outbreak.data, dl.recipes.gdm, k=5)
     assert list(models) == ["East", "North", "South"]
     assert models["North"].data.counts.equals(outbreak.data.counts.sel(region=["North"]))
+
+
+def test_weekly_batches_get_no_weekday_terms_in_the_delay(outbreak):
+    rows = outbreak.reports.copy()
+    rows["report_date"] += pd.to_timedelta(6 - rows["report_date"].dt.day_of_week, "D")
+    closed = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat"]
+    data = dl.Triangle.from_counts(rows, max_delay=10, start=MONDAY + pd.Timedelta(days=6), no_reports=closed)
+    total, delay, *_ = dl.Model(data=data).formulas
+    assert "dow" in total and "dow" not in delay
