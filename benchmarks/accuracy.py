@@ -10,7 +10,8 @@ from common import LAST_FOUR, OUTPUT, SHARED, stopwatch, tasks, triangle
 
 import delayformula as dl
 
-for name in sys.argv[1:] or tasks():
+files = {name: OUTPUT / f"accuracy_{name}.csv" for name in sys.argv[1:] or tasks()}
+for name, file in files.items():
     task, data = tasks()[name], triangle(name)
     with stopwatch() as seconds:
         result = dl.backtest(dl.Model(data=data), task["nows"], task.get("window"))
@@ -22,8 +23,6 @@ for name in sys.argv[1:] or tasks():
     table = quantiles.rename({level: f"q{level}" for level in quantiles}).to_dataframe().reset_index()
     table = table.assign(task=name, model="delayformula", group=table[task["by"]] if task["by"] else "all")
     columns = ["task", "model", "now", "reference_date", "group", *table.filter(regex=r"^q0")]
-    table[columns].dropna().to_csv(OUTPUT / f"accuracy_{name}.csv", index=False)
+    table[columns].dropna().to_csv(file, index=False)
 
-subprocess.run(
-    [sys.executable, SHARED / "reference" / "score.py", *sorted(OUTPUT.glob("accuracy_*.csv"))], check=True
-)
+subprocess.run([sys.executable, SHARED / "reference" / "score.py", *files.values()], check=True)

@@ -4,6 +4,7 @@ python benchmarks/laplace.py england|parana
 """
 
 import sys
+import warnings
 
 import numpy as np
 from common import article_model, peak_gib, smallest_ess, stopwatch
@@ -12,7 +13,8 @@ name = sys.argv[1]
 model = article_model(name)
 options = {"england": {"draws": 1000}, "parana": {"chains": 2, "draws": 600}}[name]
 if name == "england":
-    model.fit(draws=4, warmup=0)  # so that both methods are timed once compiled
+    with warnings.catch_warnings(action="ignore"):
+        model.fit(draws=4, warmup=0)  # so that both methods are timed once compiled
     with stopwatch() as usual:
         model.fit(seed=1)
     print(f"NUTS, default settings, compiled: {usual[0]:.1f} s")
@@ -26,9 +28,12 @@ print(exact.diagnostics().to_string(index=False))
 print(f"steps for each draw: {exact._sample.stats['n_steps'].mean():.0f}")
 
 long = model.fit("laplace", seed=1, draws=1000)
-with stopwatch() as quick:
-    model.fit("laplace", seed=1)
-print(f"Laplace, default settings, compiled: {quick[0]:.2f} s")
+times = []
+for _ in range(3):
+    with stopwatch() as quick:
+        model.fit("laplace", seed=1)
+    times += quick
+print(f"Laplace, default settings, compiled: {np.median(times):.2f} s (the median of 3)")
 print(long.diagnostics().to_string(index=False))
 
 
