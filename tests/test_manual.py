@@ -53,6 +53,7 @@ def test_every_public_name_is_documented():
     assert [name for name in names if not re.search(rf"[`.]{name}\b", manual)] == []
 
 
+@pytest.mark.course
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_the_course_runs_with_its_solutions(path, tmp_path, monkeypatch):
     nbclient = pytest.importorskip("nbclient")
