@@ -21,7 +21,8 @@ _BY_DELAY = ("d", "d_band", "report_t", "report_dow")
 def _week_of_year(days: np.ndarray) -> np.ndarray:
     """Which fifty-second of its year each day is in, from 1, so that every year has the same period."""
     years = days.astype("datetime64[D]").astype("datetime64[Y]")
-    first, following = ((years + i).astype("datetime64[D]").astype(np.int64) for i in (0, 1))
+    ends = years, years + np.timedelta64(1, "Y")
+    first, following = (end.astype("datetime64[D]").astype(np.int64) for end in ends)
     return np.asarray(52 * (days - first) // (following - first) + 1)
 
 
