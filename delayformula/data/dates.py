@@ -165,7 +165,7 @@ class DateReader:
         day_first = [i for i, match in unsure.items() if int(match[1]) > 12 >= int(match[2])]
         month_first = [i for i, match in unsure.items() if int(match[2]) > 12 >= int(match[1])]
         if self.dayfirst is None:
-            spreads = [np.ptp([int(match[part]) for match in unsure.values()]) for part in (1, 3)]
+            spreads = [int(np.ptp([int(match[part]) for match in unsure.values()])) for part in (1, 3)]
             if all(len(match[3]) == 2 for match in unsure.values()) and spreads[1] > max(spreads[0], 2):
                 raise DataError(
                     f"The year may come first or last in {point(list(unsure))}. "
