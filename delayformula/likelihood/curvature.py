@@ -30,9 +30,10 @@ def curvatures(likelihood: Likelihood, predictors: Arrays, rows: Rows) -> np.nda
     if isinstance(likelihood.family, IndependentCells):
         return _by_brute_force(likelihood, predictors, rows)
     # Gauss-Newton in the hazards: the link's own curvature has mean zero, and is left out.
-    natural = _natural_curvature(likelihood, predictors, rows)
+    filled = with_delay_slots(predictors)
+    natural = _natural_curvature(likelihood, filled, rows)
     delays = len(rows.counts)
-    arguments = with_delay_slots(predictors), rows.is_open
+    arguments = filled, rows.is_open
     moving = in_batches(partial(_hazard_slopes, likelihood.link), arguments, np.arange(len(natural)), BATCH)
     parts = {"y": (0, 1.0), "theta": (delays + 1, 1.0), "cell": (1, 1.0), "phi": (delays + 2, 1.0)}
     if "reporting" in predictors:
@@ -97,23 +98,21 @@ def _natural_curvature(likelihood: Likelihood, predictors: Arrays, rows: Rows) -
     dispersion, so two differences give the whole Hessian. Not knowing the remainder takes away the
     covariance of the gradient.
     """
-    (delays, count) = rows.counts.shape
+    count = len(rows.so_far)
     incomplete = np.flatnonzero(rows.incomplete)
     points, weights = np.zeros((2, remainder.POINTS, count))
     weights[0] = 1
     if len(incomplete):
         points[:, incomplete], weights[:, incomplete] = in_batches(
-            partial(_remainders, likelihood), (with_delay_slots(predictors), rows), incomplete, BATCH
+            partial(_remainders, likelihood), (predictors, rows), incomplete, BATCH
         )
     row, point = np.nonzero(weights.T > _NEGLIGIBLE)
     starts = np.searchsorted(row, np.arange(count))
     weights = weights[point, row]
     weights /= np.add.reduceat(weights, starts)[row]
 
-    at = {
-        "cell": np.zeros((delays, len(row))),
-        **{name: values.take(row, axis=1) for name, values in predictors.items()},
-    }
+    # A slot that was filled with zeros has one column, which clipping repeats.
+    at = {name: values.take(row, axis=1, mode="clip") for name, values in predictors.items()}
     nudges = (), ("y", "cell"), ("theta", "phi")
     moved = {
         name: np.concatenate([values + _NUDGE * (name in nudge) for nudge in nudges], axis=1)
