@@ -20,7 +20,7 @@ FIRST = pd.Timestamp("2024-01-01")  # a Monday
 def real(task, share=1.0, **options):
     """Each case is kept with probability `share`."""
     table = pd.read_csv(SHARED / "data" / tasks()[task]["file"])
-    table["count"] = np.random.default_rng(0).binomial(table["count"].clip(0), share)
+    table["count"] = np.random.default_rng(0).binomial(table["count"], share)
     return dl.Triangle.from_counts(table, start=tasks()[task].get("start"), **options)
 
 
