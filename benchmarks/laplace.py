@@ -25,7 +25,7 @@ print(
     f"smallest ESS {smallest_ess(exact.expected().values):.0f}"
 )
 print(exact.diagnostics().to_string(index=False))
-print(f"steps for each draw: {exact._sample.stats['n_steps'].mean():.0f}")
+print(f"steps for each draw: {float(exact.datatree['sample_stats/n_steps'].mean()):.0f}")
 
 long = model.fit("laplace", seed=1, draws=1000)
 times = []

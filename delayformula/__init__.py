@@ -6,21 +6,21 @@ Names are imported on first use, so that importing the package is quick and star
 from __future__ import annotations
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .errors import ConvergenceWarning, DataError, DataWarning, DelayFormulaError, FitError, FormulaError
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import datasets, extend, plots, recipes
-    from .api import Model, load, nowcast
-    from .data.triangle import Triangle
-    from .evaluate.result import Backtest
-    from .evaluate.rolling import backtest
+    from .facade.backtest import Backtest, backtest
+    from .facade.fit import Fit
+    from .facade.model import Model
+    from .facade.nowcast import load, nowcast
+    from .facade.triangle import Triangle
     from .likelihood.distribution import GeneralizedDirichletMultinomial
-    from .results.fit import Fit
     from .simulation import simulate
 
-__version__ = "0.1.0"
 __all__ = [
     "Backtest",
     "ConvergenceWarning",
@@ -43,19 +43,19 @@ __all__ = [
     "simulate",
 ]
 _HOMES = {
-    "Backtest": "evaluate.result",
-    "Fit": "results.fit",
+    "Backtest": "facade.backtest",
+    "Fit": "facade.fit",
     "GeneralizedDirichletMultinomial": "likelihood.distribution",
-    "Model": "api",
-    "Triangle": "data.triangle",
-    "backtest": "evaluate.rolling",
-    "load": "api",
-    "nowcast": "api",
+    "Model": "facade.model",
+    "Triangle": "facade.triangle",
+    "backtest": "facade.backtest",
+    "load": "facade.nowcast",
+    "nowcast": "facade.nowcast",
     "simulate": "simulation",
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     module = importlib.import_module(f".{_HOMES.get(name, name)}", __name__)

@@ -9,7 +9,6 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 
 class DelayFormulaError(Exception):
@@ -70,14 +69,14 @@ def check_choice(what: str, value: object, known: Iterable[str], error: type[Del
 
 
 def whole_number(
-    what: str, value: Any, error: type[DelayFormulaError], least: int = 0, most: int | None = None
+    what: str, value: object, error: type[DelayFormulaError], least: int = 0, most: int | None = None
 ) -> int:
     """`value` as an int, if it is a whole number in range."""
-    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-    if not whole or value < least or (most is not None and value > most):
+    number = int(value) if isinstance(value, numbers.Integral) and not isinstance(value, bool) else None
+    if number is None or number < least or (most is not None and number > most):
         limits = f"of at least {least}" if most is None else f"from {least} to {most:,}"
         raise error(f"{what} must be a whole number {limits}, not {value!r}.")
-    return int(value)
+    return number
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
@@ -89,3 +88,10 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs the package {module!r}. From a clone of delayformula, "
             f'run: pip install ".[{extra}]"'
         ) from error
+
+
+def as_list(value: object) -> list[object]:
+    """An argument that may be None, one item or several, as a list. Text is one item."""
+    if isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "shape", None) != ():
+        return list(value)
+    return [] if value is None else [value]

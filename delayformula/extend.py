@@ -1,6 +1,6 @@
 """Add a kind of term or basis, or use a formula inside a NumPyro model of your own."""
 
-from .terms.predictor import LinearPredictor
+from .facade.predictor import LinearPredictor
 from .terms.registry import register_basis, register_term
 from .terms.splines import Basis
 

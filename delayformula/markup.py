@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from html import escape
-from typing import Any
 
 import pandas as pd
 
@@ -42,7 +41,7 @@ def plot_text(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def spreadsheet_text(value: Any) -> Any:
+def spreadsheet_text(value: object) -> object:
     """Text that a spreadsheet will not run as a formula: an apostrophe goes before =, +, - and @."""
     return (
         f"'{value}"

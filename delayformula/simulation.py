@@ -10,10 +10,13 @@ import pandas as pd
 import xarray as xr
 from scipy.special import expit, logit, ndtr
 
-from .data.calendar import STEPS, Calendar, weekday
-from .data.cells import MOST_CELLS
-from .data.triangle import Triangle
 from .errors import DataError, check_choice, whole_number
+from .facade.triangle import Triangle
+from .facade.wrapping import inner
+from .reading.dates import day_number
+from .triangle.calendar import STEPS, Calendar, weekday
+from .triangle.cells import MOST_CELLS
+from .triangle.labelling import label
 
 _REGIONS = ("North", "South", "East", "West", "Central", "Coast", "Hills", "Islands")
 
@@ -91,9 +94,7 @@ def simulate(
             raise DataError(f"{name} must be a number from -5 to 5, not {value!r}.")
     rng = np.random.default_rng(whole_number("seed", seed, DataError))
     calendar = Calendar(step)
-    steps = calendar.index(np.datetime64("2024-01-01").astype(np.int64)) + np.add.outer(
-        np.arange(dates), np.arange(max_delay + 1)
-    )
+    steps = calendar.index(day_number(2024, 1, 1)) + np.add.outer(np.arange(dates), np.arange(max_delay + 1))
 
     time = np.linspace(0, 1, dates)[:, None]
     top = rng.uniform(0.55, 1.05) + rng.normal(0, 0.05, groups)
@@ -129,8 +130,8 @@ def simulate(
     )
     data = Triangle.from_counts(reports, by="region" if groups > 1 else None, step=step, max_delay=max_delay)
     truth = {
-        "total": data._label(total, "total"),
-        "expected": data._label(expected, "expected"),
-        "counts": data._label(counts, "counts", {"delay": np.arange(max_delay + 1)}),
+        "total": label(inner(data), total, "total"),
+        "expected": label(inner(data), expected, "expected"),
+        "counts": label(inner(data), counts, "counts", {"delay": np.arange(max_delay + 1)}),
     }
     return Outbreak(data, reports, xr.Dataset(truth))

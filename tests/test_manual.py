@@ -34,7 +34,15 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    "module", ["api", "data.triangle", "likelihood.distribution", "recipes", "simulation", "terms.predictor"]
+    "module",
+    [
+        "facade.model",
+        "facade.triangle",
+        "likelihood.distribution",
+        "recipes",
+        "simulation",
+        "facade.predictor",
+    ],
 )
 def test_docstring_examples(module):
     result = doctest.testmod(importlib.import_module(f"delayformula.{module}"))

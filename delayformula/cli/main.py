@@ -7,7 +7,7 @@ import re
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,7 +15,11 @@ import delayformula as dl
 
 from ..atomic import check_writable
 from ..errors import DataError, DataWarning, DelayFormulaError
-from .reading import read, reads_a_file
+from ..facade.wrapping import inner
+from .reading import Read, reads_a_file
+
+if TYPE_CHECKING:
+    from ..triangle.cells import Cells
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 _FLAGS = (
@@ -89,22 +93,22 @@ def demo(seed: Seed = 1, method: Method = "laplace") -> None:
             f"{row['reference_date']:%Y-%m-%d}  "
             f"{row['reported']:>9}{row['q0.5']:>9.0f}{interval:>15}{row['truth']:>8}"
         )
-    if fit._problems():
+    if inner(fit).problems:
         raise typer.Exit(NOT_CONVERGED)
 
 
 @app.command()
 @reads_a_file
-def check(source: dict[str, Any]) -> None:
+def check(source: Read) -> None:
     """Read a file and print what was understood, with no fit."""
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # the account lists them
-        print(read(**source))
+        print(source.read())
 
 
 @app.command()
 @reads_a_file
 def nowcast(
-    source: dict[str, Any],
+    source: Read,
     formula: Formulas = None,
     out: Annotated[
         list[Path] | None,
@@ -135,33 +139,53 @@ def nowcast(
     target_accept: Annotated[float, typer.Option(help="NUTS: raise it if transitions diverge.")] = 0.85,
 ) -> None:
     """Nowcast the counts in a file."""
-    from ..api import usual_window
-    from .outputs import Outputs
+    from ..model.defaults import usual_window
+    from ..outputs.registry import writer_for
+    from ..outputs.request import Request
+    from ..outputs.table import write_table
+    from ..results.overview import overview
+    from ..results.posterior import check_horizon
+    from ..results.summaries import LEVELS, check_levels
 
-    _protect_inputs(out or [], [source["file"], *(covariates or [])])
-    outputs = Outputs(out or [], hubverse, target, quantile, horizon)
-    data = read(**source)
-    if window is None and source["start"] is None:
-        window = usual_window(data)
-    options: dict[str, Any] = {
-        "link": link,
-        "family": family,
-        "priors": priors,
-        "modelled_delays": modelled_delays,
-        "covariates": covariates,
-    }
-    sampler: dict[str, Any] = {"draws": draws, "warmup": warmup, "target_accept": target_accept}
-    fit = dl.nowcast(data, *(formula or ()), window=window, method=method, seed=seed, **options, **sampler)
-    _say("\n".join([f"{name}: {text}" for name, text in fit._facts()[0].items()] + list(fit.model.formulas)))
-    outputs.write(fit)
-    if fit._problems():
+    _protect_inputs(out or [], [source.file, *(covariates or [])])
+    writers = [(path, writer_for(path)) for path in out or []]
+    request = Request(check_horizon(horizon), target, tuple(check_levels(quantile or LEVELS)), hubverse)
+    data = source.read()
+    if window is None and source.start is None:
+        window = usual_window(data.max_delay)
+    fit = dl.nowcast(
+        data,
+        *(formula or ()),
+        window=window,
+        method=method,
+        seed=seed,
+        link=link,
+        family=family,
+        priors=priors,
+        modelled_delays=modelled_delays,
+        covariates=covariates,
+        draws=draws,
+        warmup=warmup,
+        target_accept=target_accept,
+    )
+    _say(
+        "\n".join(
+            [f"{name}: {text}" for name, text in overview(inner(fit))[0].items()] + list(fit.model.formulas)
+        )
+    )
+    if not writers:
+        write_table(inner(fit), None, request)
+    for path, write in writers:
+        write(inner(fit), path, request)
+        _say(f"Wrote {path}")
+    if inner(fit).problems:
         raise typer.Exit(NOT_CONVERGED)
 
 
 @app.command()
 @reads_a_file
 def backtest(
-    source: dict[str, Any],
+    source: Read,
     formula: Formulas = None,
     nows: Annotated[
         list[str] | None,
@@ -187,12 +211,12 @@ def backtest(
     draws: Draws = None,
 ) -> None:
     """Nowcast past dates as they were then, and print the scores by horizon."""
-    from .outputs import write_csv
+    from ..outputs.table import write_csv
 
     if out is not None and out.suffix.lower() != ".csv":
         raise DataError(f"A backtest is written as CSV, so --out must end in .csv, not {out.name!r}.")
-    _protect_inputs([out] if out else [], [source["file"], *(covariates or [])])
-    data = read(**source)
+    _protect_inputs([out] if out else [], [source.file, *(covariates or [])])
+    data = source.read()
     model = dl.Model(
         *(formula or ()),
         data=data,
@@ -202,7 +226,7 @@ def backtest(
         modelled_delays=modelled_delays,
         covariates=covariates,
     )
-    dates = [date for text in nows for date in _dates(text, data)] if nows else None
+    dates = [date for text in nows for date in _dates(text, inner(data))] if nows else None
     result = dl.backtest(
         model, dates, window, method=method, horizon=horizon, checkpoint=checkpoint, seed=seed, draws=draws
     )
@@ -216,13 +240,15 @@ def backtest(
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _dates(text: str, data: Any) -> list[Any]:
+def _dates(text: str, data: Cells) -> list[str]:
+    from ..reading.dates import reader_for
+
     first, dots, last = text.partition("..")
     if not dots:
         return [text]
-    calendar = data._calendar
-    ends = [calendar.last_known(calendar.reader().one(end, "Each end of --nows")) for end in (first, last)]
-    if not data._first <= ends[0] <= ends[1] < data._first + len(data._cells):
+    calendar = data.calendar
+    ends = [calendar.last_known(reader_for(calendar).one(end, "Each end of --nows")) for end in (first, last)]
+    if not data.first <= ends[0] <= ends[1] < data.first + data.dates:
         raise DataError(f"--nows {text} must run forwards, within the data's dates.")
     return [calendar.day_text(calendar.first_day(step + 1) - 1) for step in range(ends[0], ends[1] + 1)]
 

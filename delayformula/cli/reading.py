@@ -6,14 +6,25 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from ..errors import DataError, check_choice
 
+if TYPE_CHECKING:
+    from ..facade.triangle import Triangle
 
-def _option(text: str, *names: str) -> Any:
+
+class Read(NamedTuple):
+    """A file that is yet to be read."""
+
+    file: Path
+    start: str | None
+    read: Callable[[], Triangle]
+
+
+def _option(text: str, *names: str) -> object:
     return typer.Option(*names, help=text, rich_help_panel="Reading the file", show_default=False)
 
 
@@ -53,14 +64,14 @@ def read(
     ] = None,
     encoding: Annotated[str | None, _option("The file's encoding, if the guess is wrong.")] = None,
     sheet: Annotated[str | None, _option("Which sheet of a workbook.")] = None,
-) -> Any:
+) -> Triangle:
     """The triangle that the options describe."""
     options = {
         name: value
         for name, value in locals().items()
         if value not in (None, []) and name not in ("file", "shape")
     }
-    from ..data.triangle import Triangle
+    from ..facade.triangle import Triangle
 
     check_choice("shape", shape, ("counts", "linelist", "cumulative", "wide", "wide-cumulative"), DataError)
     reader = getattr(Triangle, f"from_{shape.split('-')[0]}")
@@ -72,12 +83,13 @@ def read(
 
 def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the options of `read`. It receives them, unread, as its first argument."""
-    shared = inspect.signature(read, eval_str=True).parameters
+    shared = inspect.signature(read, eval_str=True, locals={"Triangle": object}).parameters
     _, *own = inspect.signature(command, eval_str=True).parameters.values()
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        command({name: arguments.pop(name) for name in shared}, **arguments)
+        options = {name: arguments.pop(name) for name in shared}
+        command(Read(options["file"], options["start"], functools.partial(read, **options)), **arguments)
 
     file, *rest = shared.values()
     wrapper.__signature__ = inspect.Signature([file, *own, *rest])  # type: ignore[attr-defined]

@@ -9,13 +9,12 @@ from __future__ import annotations
 
 import datetime as dt
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..data.dates import week_begins
 from ..errors import require
+from ..reading.dates import week_begins
 from .download import fetch, hashes
 
 __all__ = ["england", "germany", "parana", "puerto_rico"]
@@ -56,7 +55,7 @@ def _r_dates(days: pd.Series) -> np.ndarray:
     return np.asarray(days.to_numpy(np.int64).astype("datetime64[D]"))
 
 
-def _announcement(name: str) -> list[tuple[Any, ...]]:
+def _announcement(name: str) -> list[tuple[object, ...]]:
     """One day's workbook: deaths newly announced, by region and date of death."""
     calamine = require("python_calamine", "datasets", "Reading this data set")
     book = calamine.CalamineWorkbook.from_path(str(fetch(name)))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 from ..errors import DataError, require
 
@@ -35,7 +34,7 @@ def address(name: str) -> str:
 
 def fetch(name: str) -> Path:
     """The path of a checked copy: in the folder that the variable names, or in the cache."""
-    pooch: Any = require("pooch", "datasets", "Fetching a data set")
+    pooch = require("pooch", "datasets", "Fetching a data set")
     source = os.environ.get(VARIABLE, "")
     digest = hashes()[name]
     if source and not source.startswith(("http://", "https://")):

@@ -6,26 +6,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..data.triangle import Triangle
 from ..errors import ConvergenceWarning, warn
+from ..triangle.cells import Cells
+from ..triangle.labelling import Coordinates, label
 from .job import Job, Outcome
-from .result import Backtest
 from .scores import crps
 
 Key = tuple[int, int]  # a model's position, and a date's
 
 
 class Gathering:
-    """Gathers outcomes, in any order, into a `Backtest`."""
+    """Gathers outcomes in any order."""
 
     def __init__(
-        self, data: Triangle, names: list[str], days: list[int], horizon: int, levels: np.ndarray
+        self, data: Cells, names: list[str], days: list[int], horizon: int, levels: np.ndarray
     ) -> None:
         self._data, self._names, self._levels = data, names, levels
-        self._steps = np.array([data._calendar.last_known(day) for day in days])
+        self._steps = np.array([data.calendar.last_known(day) for day in days])
         self._horizons = np.arange(1 - data.max_delay, horizon + 1)
-        final = data._final()
-        dates = np.add.outer(self._steps - data._first, self._horizons)
+        final = data.final()
+        dates = np.add.outer(self._steps - data.first, self._horizons)
         self._truth = np.where(
             ((dates >= 0) & (dates < len(final)))[..., None], final[dates.clip(0, len(final) - 1)], np.nan
         )
@@ -38,27 +38,28 @@ class Gathering:
         self._errors[key] = f"{type(error).__name__}: {error}"
 
     def add(self, key: Key, job: Job, outcome: Outcome) -> None:
-        position = {group: i for i, group in enumerate(self._data._groups)}
-        kept = [i for i, group in enumerate(job.data._groups) if group in position]
+        position = {group: i for i, group in enumerate(self._data.groups)}
+        kept = [i for i, group in enumerate(job.data.groups) if group in position]
         draws = outcome.draws[..., kept]
-        groups = np.array([position[job.data._groups[i]] for i in kept], int)
+        groups = np.array([position[job.data.groups[i]] for i in kept], int)
         cells = np.ix_(np.arange(-draws.shape[1], 0), groups)
         self._quantiles[key][cells] = np.moveaxis(np.quantile(draws, self._levels, axis=0), 0, -1)
         self._crps[key][cells] = crps(draws, self._truth[key[1]][cells])
         self._converged[key] = outcome.converged
 
-    def finish(self, method: str) -> Backtest:
+    def finish(self, method: str) -> tuple[xr.Dataset, pd.DataFrame]:
+        """The predictions beside the truth, and the fits that failed."""
         data = self._data
-        nows = self._data._calendar.labels(self._steps)
-        coords = {"model": self._names, "now": nows, "horizon": self._horizons}
-        dates = data._calendar.labels(np.add.outer(self._steps, self._horizons).ravel()).to_numpy()
+        nows = self._data.calendar.labels(self._steps)
+        coords: Coordinates = {"model": self._names, "now": nows, "horizon": self._horizons}
+        dates = data.calendar.labels(np.add.outer(self._steps, self._horizons).ravel()).to_numpy()
         dataset = xr.Dataset(
             {
-                "quantiles": data._label(
-                    self._quantiles, "quantiles", {"quantile": self._levels}, before=coords
+                "quantiles": label(
+                    data, self._quantiles, "quantiles", {"quantile": self._levels}, before=coords
                 ),
-                "truth": data._label(self._truth, "truth", before={"now": nows, "horizon": self._horizons}),
-                "crps": data._label(self._crps, "crps", before=coords),
+                "truth": label(data, self._truth, "truth", before={"now": nows, "horizon": self._horizons}),
+                "crps": label(data, self._crps, "crps", before=coords),
                 "converged": (("model", "now"), self._converged),
             },
             {"reference_date": (("now", "horizon"), dates.reshape(len(nows), -1))},
@@ -77,4 +78,4 @@ class Gathering:
                 "They are scored with the rest.",
                 ConvergenceWarning,
             )
-        return Backtest(dataset, pd.DataFrame(rows, columns=["model", "now", "error"]))
+        return dataset, pd.DataFrame(rows, columns=["model", "now", "error"])

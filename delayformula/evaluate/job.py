@@ -7,16 +7,20 @@ import json
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .. import __version__
-from ..api import Model
 from ..atomic import replacing
-from ..data.triangle import Triangle
-from ..inference.settings import Settings
-from ..terms.distributions import to_json
+from ..design.distributions import to_json
+from ..inference.settings import Settings, run
+from ..model.definition import Definition
+from ..model.specification import Specification, specify
+from ..reading.covariates import read_covariates
+from ..results.posterior import Posterior
+from ..terms.registry import PlugIns
+from ..triangle.cells import Cells
+from ..version import __version__
 
 
 class Outcome(NamedTuple):
@@ -30,56 +34,59 @@ class Outcome(NamedTuple):
 class Job:
     """It holds the triangle as of its date and nothing later, so nothing later can reach the fit."""
 
-    formulas: tuple[str, ...]
-    options: dict[str, Any]
-    data: Triangle
+    definition: Definition
+    data: Cells
     settings: Settings
     horizon: int
-    plug_ins: dict[Any, type]
+    plug_ins: PlugIns
     sizes: dict[str, int] | None = None
 
-    def model(self) -> Model:
+    def specification(self) -> Specification:
         for (register, name), basis in self.plug_ins.items():
             register(name, basis)
-        return Model(*self.formulas, data=self.data, **self.options)
+        return specify(self.definition, self.data)
 
     def path(self, folder: Path) -> Path:
         """A file named after everything that the outcome depends on, so a stale one is never reused."""
-        options = self.options | {
+        definition, data = self.definition, self.data
+        options = {
+            "link": definition.link,
+            "family": definition.family,
             "priors": [
-                self.options["priors"][0],
-                {name: to_json(p) for name, p in self.options["priors"][1].items()},
+                definition.priors.preset,
+                {name: to_json(p) for name, p in definition.priors.given.items()},
             ],
-            "covariates": [frame.to_csv() for frame in self.options["covariates"]],
+            "modelled_delays": definition.modelled_delays,
+            "covariates": [table.frame.to_csv() for table in read_covariates(definition.covariates, data)],
             "graphs": {
                 name: graph.to_csv() if hasattr(graph, "to_csv") else graph
-                for name, graph in self.options["graphs"].items()
+                for name, graph in definition.graphs.items()
             },
         }
-        data = self.data
         parts = [
             __version__,
-            self.formulas,
+            definition.formulas,
             options,
             self.settings,
             self.horizon,
             self.sizes,
-            data._groups,
-            data._first,
+            data.groups,
+            data.first,
         ]
-        parts += [data._cells.shape, data._calendar, data._reports.closed_weekdays, data._reports.closed_days]
+        parts += [data.counts.shape, data.calendar, data.reports.closed_weekdays, data.reports.closed_days]
         text = json.dumps(
             parts, default=lambda item: sorted(map(str, item)) if np.iterable(item) else repr(item)
         )
-        digest = hashlib.sha256(text.encode() + data._cells.tobytes()).hexdigest()
-        return folder / f"{data._calendar.text(data._latest)}-{digest[:20]}.npz"
+        digest = hashlib.sha256(text.encode() + data.counts.tobytes()).hexdigest()
+        return folder / f"{data.calendar.text(data.latest)}-{digest[:20]}.npz"
 
 
 def run_job(job: Job) -> Outcome:
     """Fit, and keep the dates that were not yet complete."""
-    fit = job.model()._fit(job.settings, False, job.sizes)
-    first = max(len(job.data._cells) - job.data.max_delay, 0)
-    return Outcome(fit._totals(job.horizon, first), not fit._problems())
+    spec = job.specification()
+    fit = Posterior(spec, job.settings, run(spec, job.settings, False, job.sizes))
+    first = max(job.data.dates - job.data.max_delay, 0)
+    return Outcome(fit.totals(job.horizon, first), not fit.problems)
 
 
 def write_outcome(path: Path, outcome: Outcome) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 import numpyro.distributions as dist
 from jax import Array
 
+from ..design.priors import Bounds, Prior
 from ..runtime import compiled
-from ..terms.priors import Bounds, Prior
 
 _BATCH = 512  # one size, so that each kind of distribution is compiled once
 

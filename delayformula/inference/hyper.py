@@ -15,8 +15,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 
-from ..terms.layout import Piece
-from ..terms.structures import Precision
+from ..design.layout import Piece
+from ..design.structures import Precision
 from .arrow import Marginals
 from .densities import expansion
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..design.block import generator
 from ..model.specification import Specification
 from ..runtime import in_threads
-from ..terms.block import generator
 from .pilot import Pilot
 from .sample import Sample
 from .working import condition

@@ -17,11 +17,11 @@ import numpy as np
 from jax import Array
 from numpyro.infer.hmc_util import IntegratorState, build_tree, euclidean_kinetic_energy, velocity_verlet
 
+from ..design.block import generator
+from ..design.layout import Layout
 from ..errors import FitError
 from ..model.specification import Specification
 from ..runtime import compiled, double_precision, in_threads, meanwhile
-from ..terms.block import generator
-from ..terms.layout import Layout
 from .pilot import Pilot
 from .sample import Sample
 from .target import Target, make_target, sizes_of

@@ -6,10 +6,10 @@ import copy
 
 import numpy as np
 
+from ..design.layout import Layout
+from ..design.structures import Precision
 from ..errors import FitError
 from ..model.specification import Specification
-from ..terms.layout import Layout
-from ..terms.structures import Precision
 from .arrow import Arrow, Marginals, Root
 from .hyper import Hyper
 from .leverage import Leverage

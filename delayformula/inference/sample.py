@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..terms.block import Draws
+from ..design.block import Draws
 
 
 class Sample(NamedTuple):

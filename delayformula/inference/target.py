@@ -15,11 +15,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..likelihood.families import Likelihood
+from ..design.layout import Linear
+from ..design.priors import Bounds, to_coefficient
+from ..likelihood.families.registry import Likelihood
 from ..likelihood.rows import Rows
 from ..model.specification import Specification
-from ..terms.layout import Linear
-from ..terms.priors import Bounds, to_coefficient
 from .densities import free_log_density
 from .pilot import Pilot
 from .transport import Transport, make_transport

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from ..design.layout import Layout
+from ..design.sampling import draw_from
+from ..design.structures import Precision
 from ..likelihood import batches
 from ..likelihood.curvature import curvatures
-from ..likelihood.families import IndependentCells
+from ..likelihood.families.independent import IndependentCells
 from ..model.specification import Specification
 from ..runtime import in_threads
-from ..terms.layout import Layout
-from ..terms.sampling import draw_from
-from ..terms.structures import Precision
 from .arrow import Arrow, Root
 from .densities import expansion
 from .leverage import Leverage

@@ -17,7 +17,8 @@ from jax import Array
 
 from ..runtime import compiled, in_threads
 from . import remainder
-from .families import Likelihood, Parameters, sample_negative_binomial
+from .families.multinomial import Parameters, sample_negative_binomial
+from .families.registry import Likelihood
 from .links import Predictors
 from .rows import Rows
 

@@ -17,7 +17,8 @@ from scipy.special import expit
 from ..runtime import compiled
 from . import links, remainder
 from .batches import BATCH, Arrays, in_batches, slopes, with_delay_slots
-from .families import IndependentCells, Likelihood
+from .families.independent import IndependentCells
+from .families.registry import Likelihood
 from .rows import Rows
 from .special import log, tiny
 

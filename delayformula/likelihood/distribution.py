@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from numpyro.distributions import BetaBinomial, Distribution, constraints
 from numpyro.distributions.util import validate_sample
 
-from .families import beta_binomial_kernel
+from .families.gdm import beta_binomial_kernel
 
 
 class GeneralizedDirichletMultinomial(Distribution):

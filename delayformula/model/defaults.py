@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..data.triangle import Triangle
+from ..triangle.cells import Cells
 
 _SHORT = 4  # dates; too few for any term in time
 _LONG = 260  # dates; beyond this, a coefficient for every date costs more than it gives
@@ -14,9 +14,9 @@ def quoted(name: str) -> str:
     return name if name.isidentifier() else f"`{name}`"
 
 
-def group_of(data: Triangle) -> str | None:
+def group_of(data: Cells) -> str | None:
     """The grouping that tells all of a triangle's groups apart, if there is more than one."""
-    return ":".join(map(quoted, data.by)) if len(data._groups) > 1 else None
+    return ":".join(map(quoted, data.by)) if len(data.groups) > 1 else None
 
 
 def _recent(variable: str, dates: int) -> str:
@@ -54,11 +54,11 @@ def _delay_terms(dates: int, group: str | None, has_weekdays: bool, has_bands: b
     return terms
 
 
-def default_formulas(data: Triangle, delays: int, family: str) -> tuple[str, ...]:
+def default_formulas(data: Cells, delays: int, family: str) -> tuple[str, ...]:
     """One rule for every disease. docs/model.md gives the reason for each term."""
-    dates, group = len(data._cells), group_of(data)
-    has_weekdays = data.step == "day" and data._calendar.dated and dates > 7
-    is_batched = len(data._reports.closed_weekdays) == 6  # the delay then tells both weekdays
+    dates, group = data.dates, group_of(data)
+    has_weekdays = data.step == "day" and data.calendar.dated and dates > 7
+    is_batched = len(data.reports.closed_weekdays) == 6  # the delay then tells both weekdays
     level = f"(1|{group})" if group else "1"
     terms = {
         "y": _total_terms(dates, group, has_weekdays),
@@ -68,3 +68,8 @@ def default_formulas(data: Triangle, delays: int, family: str) -> tuple[str, ...
     if family == "gdm":
         terms["phi"] = [level] + ["s(d, k=4)"] * (min(delays, dates) > 3)
     return tuple(f"{left} ~ {' + '.join(right)}" for left, right in terms.items())
+
+
+def usual_window(max_delay: int) -> int:
+    """Dates further back than this cost time and say little about the present."""
+    return max(_RECENT, 3 * max_delay)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from ..markup import card
-from ..terms.priors import Prior
 from .equations import Text, equations, latex, mathml
 from .specification import Specification
 
@@ -22,17 +21,13 @@ def headline(spec: Specification) -> str:
     modelled = f" ({spec.delays} modelled)" if spec.delays < data.max_delay else ""
     return (
         f"{_FAMILIES[spec.likelihood.family_name]} model, {spec.likelihood.link} link: "
-        f"{data._calendar.units(spec.dates)}{groups}, delays 0 to {data.max_delay}{modelled}"
+        f"{data.calendar.units(spec.dates)}{groups}, delays 0 to {data.max_delay}{modelled}"
     )
-
-
-def _priors(spec: Specification) -> list[Prior]:
-    return [prior for block in spec.blocks for prior in block.priors]
 
 
 def as_text(spec: Specification) -> str:
     lines = [headline(spec)]
-    width = max(len(prior.name) for prior in _priors(spec))
+    width = max(len(prior.name) for prior in spec.priors)
     for role, terms in spec.terms.items():
         lines += ["", spec.formulas[role].text] if role in spec.formulas else [""]
         for term in terms:
@@ -55,7 +50,7 @@ def as_html(spec: Specification) -> str:
 
 
 def _prior_equations(spec: Specification) -> list[list[str]]:
-    return [[Text(prior.name), "∼", Text(prior)] for prior in _priors(spec)]
+    return [[Text(prior.name), "∼", Text(prior)] for prior in spec.priors]
 
 
 def as_latex(spec: Specification) -> str:

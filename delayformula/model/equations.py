@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from html import escape
 
+from .sides.registry import SIDES
 from .specification import Specification
 
 _LATEX = {
@@ -72,13 +73,9 @@ def equations(spec: Specification) -> list[Equation]:
         result.append(
             [*(["logit", "ν_tgd"] if link == "hazard" else ["log", "μ_tgd"]), "=", *_sum(spec, "delay")]
         )
-    for role, side in (
-        ("theta", ["log", "θ_tg"]),
-        ("phi", ["log", "φ_tgd"]),
-        ("reporting", ["logit", "π_tg"]),
-    ):
-        if role in spec.formulas:
-            result.append([*side, "=", *_sum(spec, role)])
+    for role, side in SIDES.items():
+        if role in spec.formulas and role not in ("y", "delay"):
+            result.append([*side.symbol.split(), "=", *_sum(spec, role)])
     return result
 
 

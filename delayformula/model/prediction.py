@@ -8,16 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from ..errors import FitError
+from ..design.block import Draws, generator
+from ..errors import FitError, whole_number
 from ..likelihood import batches
-from ..likelihood.families import IndependentCells, Parameters, sample_negative_binomial
+from ..likelihood.families.independent import IndependentCells
+from ..likelihood.families.multinomial import Parameters, sample_negative_binomial
 from ..likelihood.rows import last_open, open_cells
-from ..terms.block import Draws, generator
+from ..triangle.labelling import Coordinates, label
 from .specification import Specification
 
 _ROWS_AT_ONCE = 32_768
 _MOST_NUMBERS = 400_000_000
-_ROLES = {"psi": "delay", "cell": "delay"}
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,15 @@ class Prediction:
     def count(self) -> int:
         return len(next(iter(self.draws.values())).coefficients)
 
+    @property
+    def recent_dates(self) -> range:
+        """From the first date that is not complete, or else the last alone."""
+        spec = self.spec
+        return range(np.argmax(np.r_[spec.rows.incomplete[:: spec.groups][:-1], 1]), spec.dates)
+
     def thinned(self, most: int | None) -> Prediction:
         """At most about `most` draws, evenly spaced in each chain."""
-        if most is None or most >= self.count:
+        if most is None or whole_number("draws", most, FitError, 1) >= self.count:
             return self
         length = self.count // self.chains
         kept = np.linspace(0, length - 1, max(most // self.chains, 1)).astype(int)
@@ -50,8 +57,8 @@ class Prediction:
 
     def label(self, values: np.ndarray, name: str, absent: float = 0, delays: bool = False) -> xr.DataArray:
         """Give an array the user's dates and group names."""
-        after = {"delay": np.arange(values.shape[-1])} if delays else None
-        return self.spec.data._label(self.by_chain(values), name, after, absent)
+        after: Coordinates | None = {"delay": np.arange(values.shape[-1])} if delays else None
+        return label(self.spec.data, self.by_chain(values), name, after, absent)
 
     def _predictors(
         self, dates: range, slots: Sequence[str] | None = None, unseen: bool = True
@@ -60,7 +67,7 @@ class Prediction:
         spec, parts = self.spec, {}
         for name in slots or spec.slots:
             slot = spec.slots[name]
-            frame = spec.frame(_ROLES.get(name, name), dates, unseen)
+            frame = spec.frame(spec.roles[name], dates, unseen)
             terms = [block.predict(self.draws[block.name], frame, self.seed) for block in slot.blocks]
             parts[name] = slot.width, slot.offset(frame), terms
         step = max(_ROWS_AT_ONCE // (len(dates) * spec.groups), 1)
@@ -93,12 +100,12 @@ class Prediction:
 
     def _parameters(self, dates: range) -> Iterator[Parameters]:
         data = self.spec.data
-        closed = data._reports.is_closed(
-            data._first + np.add.outer(np.arange(data.max_delay + 1), np.array(dates))
+        closed = data.reports.is_closed(
+            data.first + np.add.outer(np.arange(data.max_delay + 1), np.array(dates))
         )
         missed = np.zeros_like(closed)
         known = range(dates.start, min(dates.stop, self.spec.dates))
-        missed[:, : len(known)] = data._missed[known].T
+        missed[:, : len(known)] = data.missed[known].T
         is_open = np.repeat(open_cells(closed, missed, self.spec.delays), self.spec.groups, axis=1)
         for batch in self._predictors(dates):
             yield batches.parameters(
@@ -118,9 +125,8 @@ class Prediction:
     def totals(self) -> np.ndarray:
         """Totals given what has been reported, from the first date that is not complete."""
         spec, rng = self.spec, generator(self.seed, "totals")
-        first = np.argmax(np.r_[spec.rows.incomplete[:: spec.groups][:-1], 1])
-        dates = range(first, spec.dates)
-        rows = spec.rows.take(np.arange(first * spec.groups, len(spec.rows.so_far)))
+        dates = self.recent_dates
+        rows = spec.rows.take(np.arange(dates.start * spec.groups, len(spec.rows.so_far)))
         predictors = self._predictors(dates, unseen=isinstance(spec.likelihood.family, IndependentCells))
         totals = self._gather(
             (batches.draw_totals(spec.likelihood, batch, rows, rng) for batch in predictors), dates
@@ -168,7 +174,7 @@ class Prediction:
         counts = self.replicates(dates)
         if self.spec.delays == self.spec.data.max_delay:
             # What is left arrives on the last day that is open, which need not be the last delay.
-            last = last_open(self.spec.data._closed.T)
+            last = last_open(self.spec.data.closed.T)
             for t in np.flatnonzero(last < self.spec.delays):
                 counts[:, t, :, [last[t], -1]] = counts[:, t, :, [-1, last[t]]]
         arrays = (
@@ -186,7 +192,7 @@ class Prediction:
             shares = (np.concatenate([share, np.ones_like(share[:1])]) for share in shares)
         result = self._gather(shares, dates, spec.delays + (spec.delays == spec.data.max_delay))
         np.copyto(
-            result, 1.0, where=np.arange(result.shape[-1]) >= last_open(spec.data._closed.T)[:, None, None]
+            result, 1.0, where=np.arange(result.shape[-1]) >= last_open(spec.data.closed.T)[:, None, None]
         )
         return result
 

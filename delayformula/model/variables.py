@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from ..data.calendar import weekday
-from ..data.covariates import Covariates
-from ..data.groups import label_key
-from ..data.triangle import Triangle
+from ..design.frame import Frame
 from ..errors import DataError
-from ..terms.frame import Frame
+from ..triangle.calendar import weekday
+from ..triangle.cells import Cells
+from ..triangle.covariates import Covariates
+from ..triangle.names import label_key
 
 PERIODS = {"dow": 7, "report_dow": 7, "week": 52, "month": 12}
 _BY_DELAY = ("d", "d_band", "report_t", "report_dow")
@@ -29,7 +29,7 @@ def _week_of_year(days: np.ndarray) -> np.ndarray:
 class Variables:
     """Makes frames of a triangle's variables, for any of its dates or later ones."""
 
-    def __init__(self, data: Triangle, covariates: Sequence[Covariates]) -> None:
+    def __init__(self, data: Cells, covariates: Sequence[Covariates]) -> None:
         self._data = data
         self._tables: dict[str, Covariates] = {}
         for table in covariates:
@@ -44,10 +44,10 @@ class Variables:
 
     def frame(self, dates: range, delays: int | None = None, needed: np.ndarray | None = None) -> Frame:
         """`dates` count from the first reference date. Without `delays`, the frame is for totals."""
-        data, calendar = self._data, self._data._calendar
+        data, calendar = self._data, self._data.calendar
         t = np.array(dates).reshape(1, -1, 1)
         d = np.arange(delays or 1).reshape(-1, 1, 1)
-        days = calendar.first_day(data._first + t)
+        days = calendar.first_day(data.first + t)
         numbers = {
             "t": t,
             "d": d,
@@ -61,8 +61,8 @@ class Variables:
         variables: dict[str, Callable[[], np.ndarray]] = {
             name: partial(np.asarray, v, float) for name, v in numbers.items()
         }
-        keys = {"reference_date": data._first + t, "report_date": data._first + t + d}
-        for name, labels in zip(data.by, zip(*data._groups, strict=True), strict=True):
+        keys = {"reference_date": data.first + t, "report_date": data.first + t + d}
+        for name, labels in zip(data.by, zip(*data.groups, strict=True), strict=True):
             variables[name] = np.array(labels, object).reshape(1, 1, -1).copy
             keys[name] = np.array([label_key(label) for label in labels], object).reshape(1, 1, -1)
         variables |= {name: partial(table.lookup, name, keys) for name, table in self._tables.items()}
@@ -73,12 +73,12 @@ class Variables:
                 if name in self._tables
                 else [name if name in data.by else "reference_date"]
             )
-            labels = dict(zip(data.by, data._groups[cell[2]], strict=True))
-            labels["reference_date"] = calendar.text(data._first + dates[cell[1]])
-            labels["report_date"] = calendar.text(data._first + dates[cell[1]] + cell[0])
+            labels = dict(zip(data.by, data.groups[cell[2]], strict=True))
+            labels["reference_date"] = calendar.text(data.first + dates[cell[1]])
+            labels["report_date"] = calendar.text(data.first + dates[cell[1]] + cell[0])
             return " and ".join(f"{key} {labels[key]}" for key in used)
 
-        shape = delays or 1, len(dates), len(data._groups)
+        shape = delays or 1, len(dates), len(data.groups)
         needed = np.ones((1, 1, 1), bool) if needed is None else needed
         return Frame(shape, variables, needed, place, self._unavailable(delays is not None))
 
@@ -92,7 +92,7 @@ class Variables:
                 name: f"{name} needs daily data, and these are by {self._data.step}. Remove the term."
                 for name in ("dow", "report_dow")
             }
-        if not self._data._calendar.dated:
+        if not self._data.calendar.dated:
             reasons |= {
                 name: f"{name} needs dates, and these times are plain numbers. Use cc(t, period=...)."
                 for name in PERIODS

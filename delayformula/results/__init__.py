@@ -1,1 +1,1 @@
-"""From draws to labelled results."""
+"""What can be asked of a fit: labelled draws, sums, tables and checks."""

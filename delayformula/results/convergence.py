@@ -15,6 +15,10 @@ from scipy.special import ndtri
 
 from ..inference.nuts import MAX_TREE_DEPTH
 from ..inference.pilot import MOST_MISFIT
+from ..inference.sample import Sample
+from ..model.prediction import Prediction
+from ..triangle.groups import group_name
+from .parameters import parameters
 
 _FEW_CASES = 5  # where the mean is surely below this, any error is a case or so
 _FEW_CELLS = 10
@@ -123,3 +127,15 @@ def laplace_checks(
         at_most("log_sd", float(spreads[widest]), 1.0, too_few, groups[widest]),
         check("filled_cells", filled_cells, least, filled_cells >= least, too_empty),
     ]
+
+
+def run_checks(prediction: Prediction, method: str, sample: Sample) -> list[Check]:
+    """The checks that suit the method."""
+    spec = prediction.spec
+    if method == "laplace":
+        latest = np.log(prediction.expected(range(spec.dates - 1, spec.dates))[:, 0] + 1e-300)
+        filled = int((spec.data.counts > 0).sum())
+        return laplace_checks(sample.checks, latest, list(map(group_name, spec.data.groups)), filled)
+    variables = {str(name): values.values for name, values in parameters(prediction).items()}
+    recent = prediction.by_chain(prediction.expected(prediction.recent_dates))
+    return nuts_checks({**variables, "the expected totals": recent}, sample.stats)

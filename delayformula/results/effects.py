@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..design.block import Term
+from ..design.frame import Frame, plain
 from ..errors import FitError, listing, suggest
 from ..formula.expression import Expression
 from ..model.prediction import Prediction
 from ..model.specification import Specification
-from ..terms.block import Term
-from ..terms.frame import Frame, plain
+from ..triangle.labelling import Coordinates
 
 _MOST_POINTS = 60  # of a covariate that is not whole numbers
 
@@ -55,12 +56,14 @@ def find_term(spec: Specification, name: str) -> tuple[str, Term]:
     raise FitError(f"The model has no term {name!r}. {suggest(name, terms)}")
 
 
-def _axis(spec: Specification, frame: Frame, variable: Expression) -> tuple[str, np.ndarray, Any]:
+def _axis(
+    spec: Specification, frame: Frame, variable: Expression
+) -> tuple[str, np.ndarray, Sequence[object]]:
     """A dimension's name, the variable's values along it, and their labels."""
     (values,) = frame.points([variable]).columns
     if variable.text in ("t", "report_t"):
         name = "reference_date" if variable.text == "t" else "report_date"
-        return name, values, spec.data._calendar.labels(spec.data._first + values.astype(int))
+        return name, values, spec.data.calendar.labels(spec.data.first + values.astype(int))
     if values.dtype != object and len(values) > _MOST_POINTS and (values % 1).any():
         values = np.linspace(values[0], values[-1], _MOST_POINTS)
     return (
@@ -74,7 +77,8 @@ def effect(prediction: Prediction, name: str, horizon: int) -> xr.DataArray:
     """See `Fit.effect`."""
     spec = prediction.spec
     role, term = find_term(spec, name)
-    first, coords = term.blocks[0], {}
+    first = term.blocks[0]
+    coords: Coordinates = {}
     if term.is_curve:
         frame = spec.frame(role, range(spec.dates + horizon), unseen=horizon > 0 or first.slot == "psi")
         axes = [_axis(spec, frame, variable) for variable in first.design.variables]
@@ -88,7 +92,7 @@ def effect(prediction: Prediction, name: str, horizon: int) -> xr.DataArray:
         if first.shape[1] > 1:
             coords = {"coefficient": list(first.design.labels or ())}
 
-    values: Any = sum(parts)
+    values = np.asarray(sum(parts))
     by = next((block.grouping for block in term.blocks if block.grouping), None)
     if by is not None:
         labels = by.labels

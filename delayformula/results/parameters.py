@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -17,10 +15,10 @@ def safe_name(name: str) -> str:
 
 def parameters(prediction: Prediction) -> xr.Dataset:
     """Every hyperparameter, and every block of coefficients."""
-    coords: dict[str, Any] = {}
+    coords: dict[str, list[object]] = {}
     variables = {}
 
-    def dimension(name: str, owner: str, labels: list[Any]) -> str:
+    def dimension(name: str, owner: str, labels: list[object]) -> str:
         name = safe_name(name)
         if coords.setdefault(name, labels) != labels:
             name = safe_name(f"{owner}.{name}")
@@ -37,7 +35,7 @@ def parameters(prediction: Prediction) -> xr.Dataset:
     for block in prediction.spec.blocks:
         coefficients, hyper = prediction.draws[block.name]
         level = dimension(block.grouping.name, block.name, block.grouping.labels) if block.grouping else None
-        labels = list(block.design.labels or range(block.shape[1]))
+        labels: list[object] = list(block.design.labels or range(block.shape[1]))
         is_single = len(labels) == 1 and labels[0] in ("Intercept", "0", 0, block.name.partition(".")[2])
         column = None if is_single else dimension(f"{block.name}.coefficient", block.name, labels)
         if block.structure is None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +11,11 @@ import xarray as xr
 from ..errors import FitError, check_choice, whole_number
 
 DRAWS = ("chain", "draw")
+LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)  # of tables and scores, unless the user names others
+SumOver = str | Sequence[str] | None
 
 
-def summed(
-    values: xr.DataArray, by: Sequence[str], sum_over: str | Sequence[str] | None, rolling: int
-) -> xr.DataArray:
+def summed(values: xr.DataArray, by: Sequence[str], sum_over: SumOver, rolling: int) -> xr.DataArray:
     """Add up over group columns, and over a trailing window of dates. Part windows are left out."""
     names = [] if sum_over is None else list(sum_over) if isinstance(sum_over, list | tuple) else [sum_over]
     for name in names:
@@ -42,7 +41,7 @@ def growth(expected: xr.DataArray, lag: int) -> xr.Dataset:
         )
 
 
-def check_levels(quantiles: Any) -> np.ndarray:
+def check_levels(quantiles: Sequence[float]) -> np.ndarray:
     """Quantile levels, in order."""
     try:
         levels = np.unique(np.asarray(quantiles, float))

@@ -1,1 +1,1 @@
-"""From parsed terms to blocks of coefficients, each with a design and a prior. Knows no likelihood."""
+"""One file for each kind of term that a formula can call."""

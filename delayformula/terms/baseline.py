@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import numpyro.distributions as dist
 
+from ..design.block import Block, Context, Design, Term
+from ..design.frame import Grouping
+from ..design.parts import independent
+from ..design.priors import POSITIVE
 from ..formula.expression import Expression
 from ..formula.parser import Call, grouping
-from .block import Block, Context, Design, Term
-from .frame import Grouping
-from .parts import independent
-from .priors import POSITIVE
 from .smooth import flag, refuse_unknown_options
 from .walks import autoregression_priors, cosine_autoregression
 

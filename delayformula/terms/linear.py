@@ -13,15 +13,15 @@ import pandas as pd
 from formulaic.parser.types import Factor
 from formulaic.parser.types import Term as Product
 
+from ..design.block import Block, Context, Design, Term, constant
+from ..design.distributions import SymmetricBeta
+from ..design.frame import Frame, Grouping, plain
+from ..design.priors import CORRELATION
+from ..design.structures import Correlated, Penalties
 from ..errors import DataError, listing
 from ..formula.expression import Expression
 from ..formula.parser import Call, Fixed, Random
-from .block import Block, Context, Design, Term, constant
-from .distributions import SymmetricBeta
-from .frame import Frame, Grouping, plain
-from .priors import CORRELATION
 from .smooth import refuse_unknown_options
-from .structures import Correlated, Penalties
 
 MOST_COLUMNS = 1000
 MOST_CORRELATED = 8

@@ -5,15 +5,14 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from ..design.block import Context, Term
 from ..errors import FormulaError, suggest
 from ..formula.expression import FUNCTIONS
 from ..formula.parser import Call, Formula
 from .baseline import baseline_term
-from .block import Context, Term
 from .linear import fixed_terms, offset_term, random_term
 from .smooth import smooth_term, spline_term
 from .spatial import Neighbours
@@ -32,10 +31,11 @@ TERMS: dict[str, Callable[[Call, Context], Term]] = {
     "offset": offset_term,
 }
 _BUILT_IN_TERMS, _BUILT_IN_BASES = (*TERMS, *FUNCTIONS), tuple(BASES)
-PLUG_INS: dict[tuple[Callable[[str, type], None], str], type] = {}  # so that a worker process can repeat them
+PlugIns = dict[tuple[Callable[[str, type], None], str], type]
+PLUG_INS: PlugIns = {}  # so that a worker process can repeat them
 
 
-def _check_plug_in(name: str, basis: Any, taken: tuple[str, ...]) -> None:
+def _check_plug_in(name: str, basis: object, taken: tuple[str, ...]) -> None:
     if not isinstance(name, str) or not name.isidentifier() or name in taken:
         raise FormulaError(
             f"{name!r} is built in or is not a plain name. Register the plug-in under another."

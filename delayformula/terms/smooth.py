@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ..design.block import Block, Context, Design, Term
+from ..design.frame import Grouping
+from ..design.parts import Part, independent, parts_of
 from ..errors import DataError, suggest
 from ..formula.expression import Expression, literal
 from ..formula.parser import Call, grouping
-from .block import Block, Context, Design, Term
-from .frame import Grouping
-from .parts import Part, independent, parts_of
 from .splines import BASES
 
 _POOLING = ("by", "pool", "shared")
@@ -76,7 +76,7 @@ def _checked(call: Call, basis: Any) -> Callable[..., np.ndarray]:
             f"{title} has no evaluate(x) method. Add one that returns a (len(x), k) matrix."
         )
     size = None
-    if not hasattr(basis, "_parts"):
+    if not hasattr(basis, "split_into_parts"):
         penalty = np.asarray(getattr(basis, "penalty", None))
         is_square = penalty.ndim == 2 and penalty.dtype.kind in "iuf" and 0 < len(penalty) == penalty.shape[1]
         if not is_square or not np.isfinite(penalty).all():

@@ -10,12 +10,11 @@ import numpyro.distributions as dist
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from ..data.groups import label_key, natural_order
-from ..data.table import tidy
+from ..design.parts import Part
+from ..design.priors import SHARE, Prior, PriorBook
+from ..design.structures import Mixture
 from ..errors import listing
-from .parts import Part
-from .priors import SHARE, Prior, PriorBook
-from .structures import Mixture
+from ..triangle.names import label_key, natural_order, tidy
 
 MOST_NODES = 2000
 
@@ -68,7 +67,7 @@ class Neighbours:
             * 1.0
         )
 
-    def _parts(self, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
+    def split_into_parts(self, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
         size = len(self._adjacency)
         vectors, variances = np.eye(size), np.ones(size)  # an island keeps these: it is independent
         count, component = connected_components(self._adjacency, directed=False)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .parts import Part, split_penalty
-from .priors import Prior, PriorBook
+from ..design.parts import Part, split_penalty
+from ..design.priors import Prior, PriorBook
+from ..design.structures import Penalties
 from .splines import CubicShrinkage, knot_count, numeric
-from .structures import Penalties
 
 
 class TensorProduct:
@@ -32,7 +32,7 @@ class TensorProduct:
         second = self._margins[1].evaluate(z)
         return np.asarray((first[:, :, None] * second[:, None, :]).reshape(len(x), -1))
 
-    def _parts(self, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
+    def split_into_parts(self, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
         transforms, penalties = [], []
         for margin, values in zip(self._margins, self._values, strict=True):
             # The constant, then centred curves of unit size, so that both penalties are diagonal.

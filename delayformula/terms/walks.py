@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import numpyro.distributions as dist
 
-from .parts import Part, independent, split_penalty
-from .priors import CORRELATION, Prior, PriorBook
+from ..design.parts import Part, independent, split_penalty
+from ..design.priors import CORRELATION, Prior, PriorBook
+from ..design.structures import Autoregression
 from .splines import check_period, numeric
-from .structures import Autoregression
 
 LONGEST_WALK = 2000
 
@@ -79,7 +79,7 @@ class RandomWalk(_OnGrid):
             path = path.cumsum(0)
         return np.moveaxis(path[self._steps_beyond(x)], 0, -1)
 
-    def _parts(self, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
+    def split_into_parts(self, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
         penalised, unpenalised, size = split_penalty(matrix, weights, self.penalty, self._rank)
 
         def priors(book: PriorBook, prefix: str, plausible: float) -> tuple[Prior, ...]:
@@ -119,5 +119,5 @@ class Autoregressive(_OnGrid):
             last = path[step] = hyper[..., 1] * last + path[step]
         return np.moveaxis(path[self._steps_beyond(x)], 0, -1)
 
-    def _parts(self, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
+    def split_into_parts(self, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
         return [Part(*cosine_autoregression(len(self.knots)), autoregression_priors, self._continue)]

@@ -97,7 +97,7 @@ def test_an_interrupted_run_resumes(model, serial, tmp_path, monkeypatch):
     real, ran = rolling.run_job, []
 
     def counted(job):
-        ran.append(job.data.now.day)
+        ran.append(job.data.date_labels()[-1].day)
         if ran == [22, 25, 28]:
             raise KeyboardInterrupt
         return real(job)

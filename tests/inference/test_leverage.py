@@ -11,7 +11,7 @@ from delayformula.inference.working import Objective, Quadratic, condition
 def pilot():
     walks = np.random.default_rng(0).normal(0, 0.1, (30, 3)).cumsum(0)
     data = triangle(draw_counts(9 + walks, theta=300.0, phi=1000.0))
-    spec = dl.Model("y ~ region + rw(t, by=region)", data=data)._spec
+    spec = dl.Model("y ~ region + rw(t, by=region)", data=data)._value
     pilot = Pilot(spec, spec.layout)
     pilot.iterate(0.1)
     return pilot

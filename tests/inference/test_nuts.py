@@ -34,7 +34,7 @@ def sampled(model):
 
 @pytest.mark.usefixtures("double")
 def test_the_tuned_density_is_the_plain_models_times_a_jacobian(model):
-    spec = model._spec
+    spec = model._value
     pilot = Pilot(spec, spec.layout)
     pilot.iterate(1.0)
     target = jax.tree.map(jnp.asarray, make_target(spec, pilot, sizes_of(spec)))

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import digamma, expit, logit, logsumexp
 
 from delayformula.likelihood import batches, curvature
-from delayformula.likelihood.families import Likelihood
+from delayformula.likelihood.families.registry import Likelihood
 from delayformula.likelihood.rows import make_rows
 
 GDM, DELAYS = Likelihood("gdm", "hazard"), 4

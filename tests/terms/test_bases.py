@@ -7,9 +7,9 @@ from scipy import stats
 from scipy.linalg import null_space
 
 import delayformula as dl
-from delayformula.terms.block import Draws
-from delayformula.terms.parts import split_penalty
-from delayformula.terms.sampling import prior_draws
+from delayformula.design.block import Draws
+from delayformula.design.parts import split_penalty
+from delayformula.design.sampling import prior_draws
 from delayformula.terms.splines import BASES, CyclicCubic, PSpline
 
 

@@ -1,1 +1,0 @@
-"""From a table, as people hold it, to a reporting triangle."""

@@ -1,0 +1,174 @@
+"""What every term comes down to: blocks of coefficients that enter a predictor linearly."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, listing
+from ..formula.expression import Expression
+from ..formula.source import Span
+from .frame import Frame, Grouping
+from .priors import Prior, PriorBook
+from .structures import Structure
+
+MOST_COEFFICIENTS = 100_000
+Graph: TypeAlias = Mapping[str, Iterable[str]] | pd.DataFrame  # lists of neighbours, or zeros and ones
+Level = tuple[float, float]  # the centre and spread of the prior for a predictor's overall level
+
+# Given raw coefficients, hyperparameters, the variables' values and a generator:
+# what is added to the curve beyond the data, such as a random walk's further steps.
+Continuation = Callable[[np.ndarray, np.ndarray, np.ndarray, np.random.Generator], np.ndarray]
+
+
+def generator(seed: int, *purpose: object) -> np.random.Generator:
+    """A random stream for one purpose, so that the order of calls never changes any draw."""
+    return np.random.default_rng([seed, zlib.crc32(repr(purpose).encode())])
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Columns as a function of variables: a raw basis, times a matrix that was learned with it."""
+
+    variables: tuple[Expression, ...]
+    basis: Callable[..., np.ndarray]
+    transform: np.ndarray  # (raw columns, coefficients)
+    labels: tuple[str, ...] | None = None  # of the coefficients, where each has a meaning
+    knots: np.ndarray | None = None
+    continuation: Continuation | None = None
+
+    def matrix(self, columns: Sequence[np.ndarray]) -> np.ndarray:
+        """One row for each point."""
+        return np.asarray(self.basis(*columns) @ self.transform)
+
+
+def constant(value: float = 1.0) -> Design:
+    """A single column that is the same everywhere."""
+    return Design((), lambda: np.full((1, 1), value), np.eye(1), ("Intercept",))
+
+
+class Draws(NamedTuple):
+    """Draws of one block."""
+
+    coefficients: np.ndarray  # (draws, levels, size)
+    hyper: np.ndarray  # (draws, levels or 1, hyperparameters)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Coefficients for one design, repeated for each level of a grouping.
+
+    With a structure they are jointly Gaussian, and `priors` are those of its hyperparameters,
+    which each level has to itself unless `shared`. Without one, `priors` has one entry, for every
+    coefficient independently.
+    """
+
+    name: str
+    design: Design
+    priors: tuple[Prior, ...]
+    structure: Structure | None = None
+    grouping: Grouping | None = None
+    shared: bool = True
+    slot: str | None = None  # the predictor that it enters, if not its formula's own
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Levels, and coefficients for each."""
+        return len(self.grouping.levels) if self.grouping else 1, self.design.transform.shape[1]
+
+    @property
+    def hyper_shape(self) -> tuple[int, int]:
+        """Sets of hyperparameters, and the number in each."""
+        return 1 if self.shared else self.shape[0], 0 if self.structure is None else len(self.priors)
+
+    @property
+    def names(self) -> set[str]:
+        """The variables that it depends on."""
+        expressions = self.design.variables + (self.grouping.factors if self.grouping else ())
+        return {name for expression in expressions for name in expression.names}
+
+    def curves(self, draws: Draws, columns: Sequence[np.ndarray], seed: int) -> np.ndarray:
+        """Each level's curve at some points: (draws, levels, points)."""
+        curves = draws.coefficients @ self.design.matrix(columns).T
+        if self.design.continuation is not None:
+            raw = draws.coefficients @ self.design.transform[-1]
+            curves = curves + self.design.continuation(
+                raw, draws.hyper, columns[0], generator(seed, self.name)
+            )
+        return np.asarray(curves)
+
+    def predict(self, draws: Draws, frame: Frame, seed: int) -> Callable[[slice], np.ndarray]:
+        """A function from a range of draws to the block's values on the frame: (draws, ·, ·, ·).
+
+        Levels that the data did not have are drawn from the block's prior.
+        """
+        points = frame.points(self.design.variables)
+        level, new = self.grouping.locate(frame) if self.grouping else (np.zeros((1, 1, 1), int), [])
+        for label in new:
+            draws = self._with_level(draws, label, seed)
+        if (
+            self.design.continuation is None
+            and draws.coefficients.shape[1] * len(points.weights) > 20 * points.at.size
+        ):
+            matrix = self.design.matrix(points.columns)[points.at]
+            return lambda some: np.einsum("...k,n...k->n...", matrix, draws.coefficients[some][:, level])
+        curves = self.curves(draws, points.columns, seed)
+        return lambda some: curves[some][:, level, points.at]
+
+    def _with_level(self, draws: Draws, label: tuple[object, ...], seed: int) -> Draws:
+        if self.structure is None:
+            raise DataError(
+                f"{self.name} was not fitted to the level {listing(label)}. "
+                "Pool the term, or forecast less far."
+            )
+        rng = generator(seed, self.name, label)
+        count = len(draws.hyper)
+        hyper = draws.hyper[np.arange(count), rng.integers(draws.hyper.shape[1], size=count)][:, None]
+        fresh = self.structure.precision(hyper).colour(rng.standard_normal((count, 1, self.shape[1])))
+        all_hyper = draws.hyper if self.shared else np.concatenate([draws.hyper, hyper], 1)
+        return Draws(np.concatenate([draws.coefficients, fresh], 1), all_hyper)
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """One term of a formula, built on data."""
+
+    label: str
+    span: Span
+    blocks: tuple[Block, ...]
+    meaning: str
+    provides: tuple[str, ...] = ()  # two terms that provide the same thing duplicate each other
+    is_curve: bool = False  # whether its effect is a function of its variables, or a set of coefficients
+    offset: Expression | None = None
+    includes: str | None = None  # a term that is part of this one, as s(t) is of s(t, by=region)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a term may use while it is built."""
+
+    formula: str  # the predictor's name, which begins each prior's name
+    frame: Frame
+    priors: PriorBook
+    effect_size: float = 1.0  # a large but plausible effect, on the predictor's scale
+    periods: Mapping[str, float] = field(default_factory=dict)
+    graphs: Mapping[str, Graph] = field(default_factory=dict)
+    link: str | None = None  # set for the delay formula only
+
+    @property
+    def has_baseline(self) -> bool:
+        """Whether psi(d) is sure to be among the terms."""
+        return self.link in ("survivor", "hazard")
+
+    def refuse_large(self, span: Span, coefficients: int) -> None:
+        """Called before anything of that size is made."""
+        if coefficients > MOST_COEFFICIENTS:
+            raise span.error(
+                f"This needs {coefficients:,} coefficients, and a model may have {MOST_COEFFICIENTS:,}. "
+                "Use fewer groups, knots or dates."
+            )

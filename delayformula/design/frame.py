@@ -1,0 +1,129 @@
+"""The variables that terms are evaluated on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, listing, suggest
+from ..formula.expression import Expression
+from ..triangle.names import natural_order
+
+
+class Points(NamedTuple):
+    """The distinct values that some variables take together, in order."""
+
+    columns: list[np.ndarray]
+    weights: np.ndarray  # how many cells have each
+    at: np.ndarray  # each cell's point; broadcasts to the frame's shape
+
+
+def plain(value: Any) -> Any:
+    """A level as a user would write it: 3, not 3.0."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _codes(values: np.ndarray) -> np.ndarray:
+    if values.dtype != object:
+        return np.unique(values, return_inverse=True)[1]
+    codes, labels = pd.factorize(values)
+    return np.argsort(sorted(range(len(labels)), key=lambda i: natural_order(labels[i])))[codes]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Variables on a grid of (delays, dates, groups). Each has length 1 along an axis that it ignores."""
+
+    shape: tuple[int, int, int]
+    variables: Mapping[str, Callable[[], np.ndarray]]
+    needed: np.ndarray  # the cells whose values matter
+    place: Callable[[str, tuple[int, ...]], str]  # words for a cell, as it concerns a variable
+    unavailable: Mapping[str, str] = field(default_factory=dict)  # why a known name cannot be used here
+
+    def needed_in(self, shape: tuple[int, ...]) -> np.ndarray:
+        """Which values matter, in an array that ignores some axes."""
+        axes = tuple(axis for axis in range(3) if shape[axis] == 1)
+        return np.broadcast_to(self.needed.any(axis=axes, keepdims=True), shape)
+
+    def _refuse_gaps(self, values: np.ndarray, name: str, message: str) -> None:
+        gaps = pd.isna(values) if values.dtype == object else ~np.isfinite(values)
+        cells = np.argwhere(gaps & self.needed_in(values.shape))
+        if len(cells):
+            raise DataError(
+                message.format(listing(sorted({self.place(name, tuple(c)) for c in cells[:2000]}), 4))
+            )
+
+    def values(self, expression: Expression) -> np.ndarray:
+        """The expression on the grid. Cells that are not needed may be NaN."""
+
+        def variable(name: str) -> np.ndarray:
+            spot = expression.span.find(name)
+            if name in self.unavailable:
+                raise spot.error(self.unavailable[name])
+            if name not in self.variables:
+                raise spot.error(f"Unknown variable {name!r}. {suggest(name, self.variables)}")
+            values = self.variables[name]()
+            advice = "Its table must cover every date and group in use, forecast dates included."
+            self._refuse_gaps(
+                values, name, f"The covariate {_braces(name)!r} has no value for {{}}. {advice}"
+            )
+            # Hiding the other cells keeps later data out of what `scale` and `center` learn.
+            return (
+                np.where(self.needed_in(values.shape), values, np.nan) if values.dtype.kind == "f" else values
+            )
+
+        values = expression.evaluate(variable)
+        if not expression.names:
+            raise expression.span.error("This has no variable in it. Variables are written without quotes.")
+        advice = "Look for the log of zero or a division by zero."
+        self._refuse_gaps(
+            values, expression.names[0], f"{_braces(expression.text)} is not finite for {{}}. {advice}"
+        )
+        return values
+
+    def points(self, expressions: Sequence[Expression]) -> Points:
+        """The distinct values of the expressions among the needed cells."""
+        arrays = np.broadcast_arrays(*map(self.values, expressions))
+        shape = arrays[0].shape if arrays else (1, 1, 1)
+        needed = self.needed_in(shape)
+        columns = [array[needed] for array in arrays]
+        key = np.zeros(needed.sum(), np.int64)
+        for column in columns:
+            key = _codes(key * len(key) + _codes(column))
+        _, first, weights = np.unique(key, return_index=True, return_counts=True)
+        at = np.zeros(shape, np.int64)
+        at[needed] = key
+        return Points([column[first] for column in columns], weights / weights.sum(), at)
+
+
+def _braces(text: str) -> str:
+    return text.replace("{", "{{").replace("}", "}}")
+
+
+class Grouping:
+    """The levels of one or more variables, learned once."""
+
+    def __init__(self, factors: Sequence[Expression], frame: Frame) -> None:
+        self.factors = tuple(factors)
+        self.name = ":".join(factor.text for factor in factors)
+        self.levels = self._levels(frame.points(factors))
+
+    @staticmethod
+    def _levels(points: Points) -> list[tuple[Any, ...]]:
+        return [tuple(map(plain, level)) for level in zip(*(c.tolist() for c in points.columns), strict=True)]
+
+    @property
+    def labels(self) -> list[Any]:
+        """One label for each level."""
+        return [level[0] if len(level) == 1 else ":".join(map(str, level)) for level in self.levels]
+
+    def locate(self, frame: Frame) -> tuple[np.ndarray, list[tuple[Any, ...]]]:
+        """Each cell's level, and the levels that are new. Those are numbered after the known ones."""
+        points = frame.points(self.factors)
+        numbers = {level: i for i, level in enumerate(self.levels)}
+        found = [numbers.setdefault(level, len(numbers)) for level in self._levels(points)]
+        return np.array(found)[points.at], list(numbers)[len(self.levels) :]

@@ -1,0 +1,73 @@
+"""Split a basis into parts with simple priors, in coordinates that the data inform separately."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space
+
+from .block import Continuation
+from .priors import Prior, PriorBook
+from .structures import Penalties, Structure
+
+# Given the book, the prefix of the priors' names, and a plausible size for the curve.
+MakePriors = Callable[[PriorBook, str, float], tuple[Prior, ...]]
+
+
+class Part(NamedTuple):
+    """Some directions of a basis, from the smoothest to the roughest, and their prior."""
+
+    transform: np.ndarray
+    structure: Structure | None  # None for directions that no penalty reaches
+    priors: MakePriors | None = None
+    continuation: Continuation | None = None
+
+
+def _oriented(transform: np.ndarray) -> np.ndarray:
+    """Fix the signs that an eigendecomposition leaves open."""
+    first_large = (np.abs(transform) > np.abs(transform).max(0) / np.pi).argmax(0)
+    return np.asarray(transform * np.sign(transform[first_large, np.arange(transform.shape[1])]))
+
+
+def split_penalty(
+    matrix: np.ndarray, weights: np.ndarray, penalty: np.ndarray, rank: int | None = None
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Centre a basis on the data, and whiten it by its penalty.
+
+    Returns the penalised directions, rotated so that their columns are orthogonal on the data; the
+    unpenalised ones, each with unit variance on the data; and the root mean square of the curve
+    that standard normal coefficients give in the penalised directions.
+    """
+    means = weights @ matrix
+    centring = (
+        null_space(means[None]) if np.abs(means).max() > 1e-10 * np.abs(matrix).max() else np.eye(len(means))
+    )
+    values, vectors = np.linalg.eigh(centring.T @ penalty @ centring)
+    free = int((values <= 1e-12 * np.abs(penalty).max()).sum()) if rank is None else len(values) - rank
+    parts = []
+    for directions in (centring @ vectors[:, free:] / np.sqrt(values[free:]), centring @ vectors[:, :free]):
+        _, sizes, rotation = np.linalg.svd(np.sqrt(weights)[:, None] * (matrix @ directions))
+        parts.append((_oriented(directions @ rotation.T) if directions.size else directions, sizes))
+    (penalised, sizes), (unpenalised, spreads) = parts
+    seen = np.flatnonzero(spreads > 1e-10 * np.abs(matrix).max())
+    return penalised, unpenalised[:, seen] / spreads[seen], float(np.linalg.norm(sizes))
+
+
+def independent(size: int) -> Penalties:
+    """Coefficients with one standard deviation."""
+    return Penalties(np.ones((1, size)))
+
+
+def parts_of(basis: Any, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
+    """The parts of any basis. Its `sd` is the curve's root mean square, unless the basis says otherwise."""
+    if hasattr(basis, "split_into_parts"):
+        return list(basis.split_into_parts(matrix, weights))
+    penalised, unpenalised, size = split_penalty(matrix, weights, np.asarray(basis.penalty, float))
+
+    def priors(book: PriorBook, prefix: str, plausible: float) -> tuple[Prior, ...]:
+        return (book.scale(f"{prefix}sd", plausible, article=size),)
+
+    parts = [Part(penalised / size, independent(penalised.shape[1]), priors)] if size > 0 else []
+    return [*parts, Part(unpenalised, None)]

@@ -1,0 +1,182 @@
+"""`backtest`, and what it found."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+
+import pandas as pd
+import xarray as xr
+
+from ..errors import FitError
+from ..evaluate.rolling import run_backtest
+from ..evaluate.scores import mean_scores
+from ..inference.settings import Settings
+from ..markup import card
+from ..reading.dates import DateLike
+from ..results.summaries import LEVELS
+from .model import Model
+from .wrapping import inner, names_mistakes
+
+
+class Backtest:
+    """Predictions made on past dates, beside what was reported in the end. `backtest` makes it.
+
+    `horizon` counts steps from each `now`: 0 is that date, −1 the one before, and 1 a forecast.
+
+    Attributes
+    ----------
+    dataset : xarray.Dataset
+        `quantiles`, `crps` and `converged` for each model, and the `truth`, which is NaN where
+        reporting is not yet complete.
+    failures : DataFrame
+        The model, date and error of each fit that failed.
+    """
+
+    def __init__(self, dataset: xr.Dataset, failures: pd.DataFrame) -> None:
+        self.dataset, self.failures = dataset, failures
+
+    def _for_user(self, values: xr.Dataset) -> xr.Dataset:
+        return values.squeeze("model", drop=True) if values.sizes["model"] == 1 else values
+
+    @property
+    def quantiles(self) -> xr.DataArray:
+        """(now, horizon, *by, quantile), after a `model` dimension if there were several."""
+        return self._for_user(self.dataset)["quantiles"]
+
+    def scores(
+        self, by: str | Sequence[str] | None = "horizon", horizons: int | Sequence[int] | None = None
+    ) -> xr.Dataset:
+        """Mean scores: `rmse`, `bias`, `width95`, `coverage95`, `coverage50`, `wis` and `crps`, of `n`.
+
+        Parameters
+        ----------
+        by : str, list of str or None
+            Dimensions to keep: "horizon", "now" or group columns. The rest are averaged over.
+        horizons : int or list of int, optional
+            Score only these.
+        """
+        return self._for_user(
+            mean_scores(self.dataset, [] if by is None else [by] if isinstance(by, str) else by, horizons)
+        )
+
+    def compare(self, horizons: int | Sequence[int] | None = None) -> pd.DataFrame:
+        """One row for each model, the best first, with its WIS relative to the best."""
+        table = mean_scores(self.dataset, [], horizons).to_dataframe().sort_values("wis")
+        return table.assign(relative_wis=table["wis"] / table["wis"].min())
+
+    def _facts(self) -> tuple[dict[str, str], pd.DataFrame]:
+        dataset = self.dataset
+        nows = dataset["now"].to_index().astype(str)
+        fits = dataset["converged"].size
+        doubtful = fits - int(dataset["converged"].sum()) - len(self.failures)
+        facts = {
+            "Dates": f"{len(nows)}, from {nows[0]} to {nows[-1]}",
+            "Fits": f"{fits} by {dataset.attrs['method']}; {len(self.failures)} failed, {doubtful} doubtful",
+        }
+        table = self.compare() if dataset.sizes["model"] > 1 else self.scores().to_dataframe().loc[-3:]
+        return facts, table.round(2)
+
+    def _cautions(self) -> list[str]:
+        return [
+            f"{row.model} failed on {str(row.now)[:10]}: {row.error}"
+            for row in self.failures.head(3).itertuples()
+        ]
+
+    def __repr__(self) -> str:
+        facts, table = self._facts()
+        return "\n".join(
+            [
+                "Backtest",
+                *(f"  {name:<6} {text}" for name, text in facts.items()),
+                "",
+                table.to_string(),
+                *self._cautions(),
+            ]
+        )
+
+    def _repr_html_(self) -> str:
+        facts, table = self._facts()
+        return card("Backtest", facts, [table], cautions=self._cautions())
+
+
+def _named(model: Model | Mapping[str, Model] | Sequence[Model]) -> dict[str, Model]:
+    if isinstance(model, list | tuple):
+        model = {f"model {i + 1}": each for i, each in enumerate(model)}
+    models: dict[str, object] = (
+        {str(name): each for name, each in model.items()} if isinstance(model, Mapping) else {"model": model}
+    )
+    checked = {name: each for name, each in models.items() if isinstance(each, Model)}
+    if not checked or len(checked) < len(models):
+        raise FitError("backtest takes a Model, or a dict from names to Models. For a fit, pass fit.model.")
+    first = next(iter(checked.values())).data.counts
+    for name, each in checked.items():
+        if not each.data.counts.equals(first):
+            raise FitError(
+                f"{name!r} has other data than the first model, so their scores cannot be compared. "
+                "Use one Triangle."
+            )
+    return checked
+
+
+@names_mistakes(FitError)
+def backtest(
+    model: Model | Mapping[str, Model],
+    nows: Sequence[DateLike] | None = None,
+    window: int | None = None,
+    executor: Executor | None = None,
+    *,
+    method: str = "laplace",
+    horizon: int = 0,
+    quantiles: Sequence[float] = LEVELS,
+    checkpoint: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+    chains: int = 4,
+    draws: int | None = None,
+    warmup: int = 150,
+    target_accept: float = 0.85,
+) -> Backtest:
+    """Fit on each past date, seeing only ``data.as_of(now)``, and score against what came later.
+
+    Parameters
+    ----------
+    model : Model, or a dict from names to models of the same data
+        Give it the latest data, which supply the truth.
+    nows : list of dates, optional
+        By default, the last ten dates whose targets are all complete.
+    window : int, optional
+        Each fit uses only this many reference dates, ending at its `now`.
+    executor : concurrent.futures.Executor, optional
+        Runs the fits. For Dask, pass ``client.get_executor()``. The results are the same as without one.
+    method : {"laplace", "nuts"}
+    horizon : int
+        Also forecast this many steps.
+    quantiles : list of float
+        WIS is computed from these. The median and the 50% and 95% limits are always included.
+    checkpoint : path, optional
+        A folder that keeps each finished fit, so that the same call resumes after an interruption.
+    seed, progress, chains, draws, warmup, target_accept
+        As for `Model.fit`.
+
+    Examples
+    --------
+    >>> import delayformula as dl
+    >>> model = dl.Model(data=dl.simulate(seed=1).data)
+    >>> dl.backtest(model, window=28).scores()  # doctest: +SKIP
+    """
+    specs = {name: inner(each) for name, each in _named(model).items()}
+    found = run_backtest(
+        {name: spec.definition for name, spec in specs.items()},
+        next(iter(specs.values())).data,
+        Settings.checked(method, seed, chains, draws, warmup, target_accept),
+        nows=nows,
+        window=window,
+        executor=executor,
+        horizon=horizon,
+        quantiles=quantiles,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+    return Backtest(*found)

@@ -1,0 +1,222 @@
+"""A fitted model, and everything that can be asked of it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
+
+from ..errors import ConvergenceWarning, warn
+from ..hubs.hubverse import hubverse_table
+from ..markup import card
+from ..outputs.page import write_page
+from ..outputs.request import Request
+from ..reading.covariates import Sources
+from ..results import effects, quantities
+from ..results.datatree import datatree
+from ..results.overview import diagnostics, overview
+from ..results.posterior import Posterior, check_horizon
+from ..results.summaries import LEVELS, SumOver, check_levels
+from ..storage.files import save
+from .triangle import Triangle
+from .wrapping import Wrapper, inner
+
+if TYPE_CHECKING:
+    from ..figures.panels import Groups, Panels
+    from .model import Model
+
+
+class Fit(Wrapper[Posterior]):
+    """Posterior draws of a `Model`, from `Model.fit`, `nowcast` or `load`.
+
+    Draws are joint: draw 7 of one date or group belongs with draw 7 of every other, in every
+    result. So any sum or ratio of them has a valid interval.
+
+    Attributes
+    ----------
+    model : Model
+    method : {"nuts", "laplace"}
+    """
+
+    def __init__(self, model: Model, posterior: Posterior) -> None:
+        self.model, self.method, self._value = model, posterior.settings.method, posterior
+
+    @property
+    def data(self) -> Triangle:
+        """The triangle that was fitted."""
+        return self.model.data
+
+    def nowcast(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
+        """Draws of the total for every reference date: (chain, draw, reference_date, *by).
+
+        It is the known total where reporting is complete, never below what is already reported,
+        and a forecast for `horizon` steps past `now`.
+
+        Parameters
+        ----------
+        horizon : int
+        sum_over : str or list of str, optional
+            Group columns to add up over.
+        rolling : int
+            Give totals over this many steps, ending at each date, such as 7 for weekly totals of daily data.
+        """
+        return quantities.nowcast(self._value, horizon, sum_over, rolling)
+
+    def expected(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
+        """Draws of the mean total, without its random variation. The arguments are those of `nowcast`."""
+        return quantities.expected(self._value, horizon, sum_over, rolling)
+
+    def true_counts(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
+        """The nowcast plus the cases that will never be reported. Needs a ``reporting`` formula."""
+        return quantities.true_counts(self._value, horizon, sum_over, rolling)
+
+    def growth_rate(
+        self, horizon: int = 0, *, lag: int | None = None, sum_over: SumOver = None
+    ) -> xr.Dataset:
+        """Draws of the `rate` of growth and its `doubling_time`, and the `probability_of_growth`.
+
+        The rate is the change in the log expected total, for each step, over the last `lag` steps:
+        by default 7 for daily data, which cancels weekday effects, and otherwise 1. Doubling time is
+        in steps, and a negative one is a halving time.
+        """
+        return quantities.growth_rate(self._value, horizon, lag, sum_over)
+
+    def effect(self, term: str, horizon: int = 0) -> xr.DataArray:
+        """Draws of what one term adds to its predictor, such as ``"cc(dow)"`` or ``"delay.s(t)"``.
+
+        A smooth gives its curve, and a fixed or random effect its coefficients. A pooled term gives
+        its overall curve, labelled "overall", and then each group's whole curve.
+        """
+        return effects.effect(self._value.prediction, term, check_horizon(horizon))
+
+    def reported_fraction(self, draws: int | None = None) -> xr.DataArray:
+        """Draws of the expected share reported by each modelled delay, for every date and group.
+
+        `draws` keeps about that many in all, to save memory.
+        """
+        return quantities.reported_fraction(self._value, draws)
+
+    def posterior_predictive(self, draws: int | None = 500) -> xr.Dataset:
+        """Replicates of the whole triangle, to compare with the data on any statistic.
+
+        It has `total`, `counts` by delay, and `expected`. With `modelled_delays`, the last delay
+        holds all the later ones. `draws` keeps about that many in all; None keeps every one.
+        """
+        return self._value.prediction.thinned(draws).predictive()
+
+    def summary(
+        self,
+        what: str = "nowcast",
+        *,
+        horizon: int = 0,
+        quantiles: Sequence[float] = (0.025, 0.5, 0.975),
+        sum_over: SumOver = None,
+        rolling: int = 1,
+    ) -> pd.DataFrame:
+        """Means, sds and quantiles of "nowcast", "expected", "true_counts" or "parameters"."""
+        return quantities.summary(self._value, what, horizon, quantiles, sum_over, rolling)
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Each check: its worst `value`, its `limit`, whether it is `ok`, and `where` it was worst."""
+        return diagnostics(self._value)
+
+    @cached_property
+    def datatree(self) -> xr.DataTree:
+        """The fit laid out for ArviZ, with a log likelihood for each row of the triangle."""
+        return datatree(self._value)
+
+    def refit(
+        self,
+        data: Triangle,
+        covariates: Sources | None = None,
+        *,
+        method: str | None = None,
+        seed: int | None = None,
+        chains: int | None = None,
+        draws: int | None = None,
+        warmup: int | None = None,
+        target_accept: float | None = None,
+        progress: bool | None = None,
+    ) -> Fit:
+        """Fit the same model to newer data. The options are `Model.fit`'s, and default to this fit's."""
+        same = self._value.settings
+        return self.model.with_data(data, covariates).fit(
+            same.method if method is None else method,
+            seed=same.seed if seed is None else seed,
+            chains=same.chains if chains is None else chains,
+            draws=same.draws if draws is None and method in (None, same.method) else draws,
+            warmup=same.warmup if warmup is None else warmup,
+            target_accept=same.target_accept if target_accept is None else target_accept,
+            progress=progress,
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which `load` opens. It replaces `path` only once it is whole."""
+        save(self._value, path)
+
+    def plot(
+        self,
+        *,
+        horizon: int = 0,
+        truth: Triangle | xr.DataArray | None = None,
+        last: int | None = None,
+        total: bool = False,
+        groups: Groups = None,
+        ax: Panels | None = None,
+    ) -> Panels:
+        """Draw the nowcast, and any forecast, over the counts so far.
+
+        Parameters
+        ----------
+        horizon : int
+        truth : Triangle or DataArray, optional
+            Later data, or the final totals themselves.
+        last : int, optional
+            How many dates up to `now` to show. By default 42, or twice `max_delay` if that is more.
+        total : bool
+            Draw the sum over groups instead of each group.
+        groups : list, optional
+            Which groups to draw.
+        ax : matplotlib axes, optional
+            One for each panel.
+        """
+        from ..figures.fits import nowcast  # matplotlib is slow to import
+
+        later = inner(truth) if isinstance(truth, Triangle) else truth
+        return nowcast(self._value, horizon, later, last, total, groups, ax)
+
+    def report(self, path: str | os.PathLike[str], *, horizon: int = 0, target: str = "cases") -> None:
+        """Write one self-contained HTML page, for a reader who is not a statistician.
+
+        `target` says what is counted, such as "hospital admissions".
+        """
+        write_page(self._value, Path(path), Request(check_horizon(horizon), target))
+
+    def hub_table(
+        self, *, horizon: int = 0, quantiles: Sequence[float] = LEVELS, target: str = "cases"
+    ) -> pd.DataFrame:
+        """Quantiles of the dates that are not complete, and of any forecast, as hubverse model output."""
+        return hubverse_table(self._value, check_horizon(horizon), check_levels(quantiles), target)
+
+    def __repr__(self) -> str:
+        facts, table = overview(self._value)
+        lines = [f"{name + ':':<8}{text}" for name, text in facts.items()]
+        return "\n".join(
+            [*lines, "", table.to_string(), *(f"Warning: {problem}" for problem in self._value.problems)]
+        )
+
+    def _repr_html_(self) -> str:
+        facts, table = overview(self._value)
+        return card("Nowcast", facts, [table], cautions=self._value.problems)
+
+
+def checked(fit: Fit) -> Fit:
+    """The fit, after a warning for each check that it failed."""
+    for problem in inner(fit).problems:
+        warn(problem, ConvergenceWarning)
+    return fit

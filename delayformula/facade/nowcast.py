@@ -1,0 +1,135 @@
+"""The two functions that make a `Fit` without a `Model`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+
+from ..design.block import Graph
+from ..design.priors import Priors
+from ..errors import DataError, check_choice, whole_number
+from ..model.defaults import usual_window
+from ..reading.covariates import Sources
+from ..reading.dates import DateLike
+from ..reading.options import ReadOptions
+from ..reading.sources import Source
+from ..storage import files
+from ..triangle.groups import Group, Label
+from .fit import Fit
+from .model import Model, model_of
+from .reading_help import describes_reading
+from .triangle import Triangle
+from .wrapping import inner, names_mistakes
+
+_SHAPES = ("counts", "linelist", "cumulative", "wide")
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` wrote."""
+    posterior = files.load(path)
+    return Fit(model_of(posterior.spec), posterior)
+
+
+@names_mistakes(DataError)
+@describes_reading
+def nowcast(
+    data: Triangle | Source,
+    *formulas: str,
+    shape: str = "counts",
+    window: int | None = None,
+    method: str = "laplace",
+    seed: int = 0,
+    link: str = "survivor",
+    family: str = "gdm",
+    priors: Priors = None,
+    modelled_delays: int | None = None,
+    covariates: Sources | None = None,
+    graphs: Mapping[str, Graph] | None = None,
+    chains: int = 4,
+    draws: int | None = None,
+    warmup: int = 150,
+    target_accept: float = 0.85,
+    progress: bool | None = None,
+    reference: str | None = None,
+    report: str | None = None,
+    count: str | None = None,
+    delay: str | None = None,
+    columns: str | None = None,
+    cumulative: bool | None = None,
+    by: str | Sequence[str] | None = None,
+    step: str | None = None,
+    max_delay: int | None = None,
+    start: DateLike | None = None,
+    now: DateLike | None = None,
+    groups: Sequence[Label | Group] | None = None,
+    no_reports: DateLike | Sequence[DateLike] | None = None,
+    negative_delays: str | None = None,
+    week_start: str | None = None,
+    delay_unit: str | None = None,
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Fit:
+    """Read, model and fit in one call.
+
+    Parameters
+    ----------
+    data : Triangle, DataFrame or path
+    *formulas : str
+        With none, the defaults.
+    shape : {"counts", "linelist", "cumulative", "wide"}
+        Which of `Triangle`'s readers to use.
+    window : int, optional
+        Use only this many of the latest reference dates. By default, all of a Triangle, or of a
+        table read with `start`; otherwise 104, or three times `max_delay` if that is more.
+    method, seed
+        As for `Model.fit`, but the default method is the fast one.
+    link, family, priors, modelled_delays, covariates, graphs
+        As for `Model`.
+    chains, draws, warmup, target_accept, progress
+        As for `Model.fit`.
+    reference, report, count, delay, columns, cumulative
+        As for the reader that `shape` names. These and the rest apply to a table, not to a Triangle.
+
+    Examples
+    --------
+    >>> import delayformula as dl
+    >>> fit = dl.nowcast(dl.simulate(seed=1).reports, by="region", max_delay=7)  # doctest: +SKIP
+    >>> fit.plot()  # doctest: +SKIP
+    """
+    given = dict(locals())
+    options = {name: given[name] for name in ReadOptions.__annotations__ if given.get(name) is not None}
+    if isinstance(data, Triangle):
+        if options:
+            raise DataError(
+                f"{', '.join(options)} cannot apply, because the data are already a Triangle. Remove it."
+            )
+        triangle = data
+    else:
+        check_choice("shape", shape, _SHAPES, DataError)
+        triangle = getattr(Triangle, f"from_{shape}")(data, **options)
+        if window is None and start is None:
+            window = usual_window(triangle.max_delay)
+    if window is not None:
+        triangle = Triangle(inner(triangle).last(whole_number("window", window, DataError, 1)))
+    model = Model(
+        *formulas,
+        data=triangle,
+        link=link,
+        family=family,
+        priors=priors,
+        modelled_delays=modelled_delays,
+        covariates=covariates,
+        graphs=graphs,
+    )
+    return model.fit(
+        method,
+        seed=seed,
+        chains=chains,
+        draws=draws,
+        warmup=warmup,
+        target_accept=target_accept,
+        progress=progress,
+    )

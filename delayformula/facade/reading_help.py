@@ -1,0 +1,53 @@
+"""The description of the options that every reader takes, written once."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+_OPTIONS = """\
+by : str or list of str, optional
+    Columns that define groups.
+step : {"day", "week", "month"}, optional
+    By default, the spacing of the reference dates. Finer data are added up.
+max_delay : int, optional
+    The target is the count reported within this many steps. By default, the delay by which
+    95% of cases are in.
+start, now : date, optional
+    The first reference date, and the last date whose reports are seen.
+groups : list, optional
+    Groups to include even if they have no rows.
+no_reports : list, optional
+    Weekday names, "weekends" or dates on which nothing is ever reported.
+negative_delays : {"error", "drop"}
+    What to do with a report before its reference date.
+week_start : str, optional
+    A weekday's name, "ISO" (Monday) or "CDC" (Sunday).
+delay_unit : {"day", "week", "month"}, optional
+    The unit of a delay column. By default, the spacing of the reference dates.
+dayfirst : bool, optional
+    Settles dates such as 03/04/2020.
+date_format : str, optional
+    A `strptime` pattern, "excel" for serial numbers, or "steps" for numbered times.
+timezone : str, optional
+    Convert timestamps that have a zone to this one. By default the date is taken as written.
+encoding, sheet : str, optional
+    For a text file or a spreadsheet, when they cannot be told from the file.
+"""
+_SOURCE = """\
+source : DataFrame or path
+    A pandas or polars DataFrame, or a CSV, TSV, gzip, Excel or Parquet file.
+"""
+
+
+def describes_reading(function: Function) -> Function:
+    """Add the readers' options to the parameters in a docstring."""
+    text, mark, examples = inspect.cleandoc(function.__doc__ or "").partition("\n\nExamples\n")
+    if "source" in inspect.signature(function).parameters:
+        text = text.replace("----------\n", f"----------\n{_SOURCE}", 1)
+    function.__doc__ = f"{text}\n{_OPTIONS.rstrip()}{mark}{examples}"
+    return function

@@ -1,0 +1,274 @@
+"""The reporting triangle, and the four ways to read one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ..errors import DataError, DataWarning, warn
+from ..markup import card
+from ..reading.dates import DateLike, reader_for
+from ..reading.options import ReadOptions
+from ..reading.reports import read_reports
+from ..reading.sources import Source
+from ..triangle import account
+from ..triangle.cautions import cautions
+from ..triangle.cells import Cells, tabulate
+from ..triangle.groups import Group, Label
+from ..triangle.labelling import labelled_counts
+from .reading_help import describes_reading
+from .wrapping import Wrapper, inner, names_mistakes
+
+
+class Triangle(Wrapper[Cells]):
+    """Counts by reference date, group and delay, as they stood on one date.
+
+    Make one with `from_counts`, `from_linelist`, `from_cumulative` or `from_wide`, and print it to
+    see what was understood.
+
+    Examples
+    --------
+    >>> cases = pd.DataFrame({"reference_date": [1, 1, 2, 3, 4], "report_date": [1, 2, 3, 3, 4]})
+    >>> Triangle.from_linelist(cases, max_delay=1).counts.values
+    array([[ 1.,  1.],
+           [ 0.,  1.],
+           [ 1.,  0.],
+           [ 1., nan]])
+    """
+
+    def __init__(self, cells: Cells) -> None:
+        if not isinstance(cells, Cells):
+            raise DataError(
+                "Make a triangle with Triangle.from_counts, from_linelist, from_cumulative or from_wide."
+            )
+        self._value = cells
+
+    @staticmethod
+    def _read(cls: type[Triangle], source: Source, **options: Any) -> Triangle:
+        cells = tabulate(read_reports(source, ReadOptions(**options)))
+        for caution in cautions(cells):
+            warn(caution, DataWarning)
+        return cls(cells)
+
+    @classmethod
+    @names_mistakes(DataError)
+    @describes_reading
+    def from_counts(
+        cls,
+        source: Source,
+        *,
+        reference: str = "reference_date",
+        report: str = "report_date",
+        count: str = "count",
+        delay: str | None = None,
+        by: str | Sequence[str] | None = None,
+        step: str | None = None,
+        max_delay: int | None = None,
+        start: DateLike | None = None,
+        now: DateLike | None = None,
+        groups: Sequence[Label | Group] | None = None,
+        no_reports: DateLike | Sequence[DateLike] | None = None,
+        negative_delays: str = "error",
+        week_start: str | None = None,
+        delay_unit: str | None = None,
+        dayfirst: bool | None = None,
+        date_format: str | None = None,
+        timezone: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> Triangle:
+        """Read new counts by reference date and report date.
+
+        Rows for the same cell are added, and absent cells are zeros.
+
+        Parameters
+        ----------
+        reference, report, count : str
+            The names of those columns.
+        delay : str, optional
+            A column of delays, to be read in place of report dates.
+        """
+        return cls._read(**locals())
+
+    @classmethod
+    @names_mistakes(DataError)
+    @describes_reading
+    def from_linelist(
+        cls,
+        source: Source,
+        *,
+        reference: str = "reference_date",
+        report: str = "report_date",
+        delay: str | None = None,
+        by: str | Sequence[str] | None = None,
+        step: str | None = None,
+        max_delay: int | None = None,
+        start: DateLike | None = None,
+        now: DateLike | None = None,
+        groups: Sequence[Label | Group] | None = None,
+        no_reports: DateLike | Sequence[DateLike] | None = None,
+        negative_delays: str = "error",
+        week_start: str | None = None,
+        delay_unit: str | None = None,
+        dayfirst: bool | None = None,
+        date_format: str | None = None,
+        timezone: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> Triangle:
+        """Read a table with one row for each case.
+
+        Parameters
+        ----------
+        reference, report : str
+            The names of those columns.
+        delay : str, optional
+            A column of delays, to be read in place of report dates.
+        """
+        return cls._read(**locals())
+
+    @classmethod
+    @names_mistakes(DataError)
+    @describes_reading
+    def from_cumulative(
+        cls,
+        source: Source,
+        *,
+        reference: str = "reference_date",
+        report: str = "report_date",
+        count: str = "count",
+        delay: str | None = None,
+        by: str | Sequence[str] | None = None,
+        step: str | None = None,
+        max_delay: int | None = None,
+        start: DateLike | None = None,
+        now: DateLike | None = None,
+        groups: Sequence[Label | Group] | None = None,
+        no_reports: DateLike | Sequence[DateLike] | None = None,
+        negative_delays: str = "error",
+        week_start: str | None = None,
+        delay_unit: str | None = None,
+        dayfirst: bool | None = None,
+        date_format: str | None = None,
+        timezone: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> Triangle:
+        """Read snapshots: each reference date's count as it stood on each report date.
+
+        A row that a snapshot lacks is unchanged. A step with no snapshot at all is unknown, not zero.
+
+        Parameters
+        ----------
+        reference, report, count : str
+            The names of those columns.
+        delay : str, optional
+            A column of delays, to be read in place of report dates.
+        """
+        return cls._read(**locals(), cumulative=True)
+
+    @classmethod
+    @names_mistakes(DataError)
+    @describes_reading
+    def from_wide(
+        cls,
+        source: Source,
+        *,
+        reference: str = "reference_date",
+        columns: str | None = None,
+        cumulative: bool = False,
+        by: str | Sequence[str] | None = None,
+        step: str | None = None,
+        max_delay: int | None = None,
+        start: DateLike | None = None,
+        now: DateLike | None = None,
+        groups: Sequence[Label | Group] | None = None,
+        no_reports: DateLike | Sequence[DateLike] | None = None,
+        negative_delays: str = "error",
+        week_start: str | None = None,
+        delay_unit: str | None = None,
+        dayfirst: bool | None = None,
+        date_format: str | None = None,
+        timezone: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> Triangle:
+        """Read a table with a row for each reference date, and a column for each delay or report date.
+
+        Parameters
+        ----------
+        reference : str
+            The name of that column.
+        columns : {"delay", "report"}, optional
+            What heads the other columns, if the headers leave it open.
+        cumulative : bool
+            Whether the cells are running totals.
+        """
+        return cls._read(**locals(), wide=True)
+
+    @property
+    def by(self) -> tuple[str, ...]:
+        """The names of the group columns."""
+        return self._value.by
+
+    @property
+    def step(self) -> str:
+        """One of "day", "week" and "month"; or "step" for numbered times of no stated unit."""
+        return self._value.step
+
+    @property
+    def max_delay(self) -> int:
+        """The longest delay that counts towards the target, in steps."""
+        return self._value.max_delay
+
+    @property
+    def start(self) -> pd.Timestamp | int:
+        """The first reference date."""
+        return self._value.date_labels()[0]
+
+    @property
+    def now(self) -> pd.Timestamp | int:
+        """The last reference date, and the last step whose reports are seen."""
+        return self._value.date_labels()[-1]
+
+    @property
+    def counts(self) -> xr.DataArray:
+        """Counts by (reference_date, *by, delay). NaN is "not yet reportable"; 0 is "none reported"."""
+        return labelled_counts(self._value)
+
+    @property
+    def account(self) -> pd.DataFrame:
+        """The table's rows and cases: read, used, and set aside for each reason."""
+        return account.ledger(self._value)
+
+    def as_of(self, date: DateLike) -> Triangle:
+        """The triangle as it stood on an earlier date, with the groups that were known then."""
+        calendar, reports = self._value.calendar, self._value.reports
+        day = reader_for(calendar).one(date, "The date")
+        if calendar.last_known(day) > calendar.last_known(reports.now):
+            raise DataError(
+                f"This triangle holds reports up to {calendar.day_text(reports.now)}, "
+                f"so it cannot show {calendar.day_text(day)}. Read the data again with a later now=."
+            )
+        return Triangle(tabulate(reports.until(min(day, reports.now))))
+
+    def __repr__(self) -> str:
+        return account.describe(self._value)
+
+    def _repr_html_(self) -> str:
+        cells = self._value
+        return card(
+            "Reporting triangle", account.facts(cells), [self.account], cells.reports.notes, cautions(cells)
+        )
+
+
+def cells_of(data: Triangle) -> Cells:
+    """The cells of a user's `data` argument."""
+    if not isinstance(data, Triangle):
+        raise DataError(
+            f"data must be a Triangle, not {type(data).__name__}. Make one with Triangle.from_counts."
+        )
+    return inner(data)

@@ -1,0 +1,1 @@
+"""Matplotlib figures, with a panel for each group."""

@@ -1,0 +1,95 @@
+"""Plots of a triangle, before any model."""
+
+from __future__ import annotations
+
+import itertools
+
+import matplotlib
+import numpy as np
+from matplotlib.colors import PowerNorm
+from matplotlib.ticker import MaxNLocator
+
+from ..errors import DataError, FitError, whole_number
+from ..triangle.calendar import WEEKDAYS
+from ..triangle.cells import Cells
+from ..triangle.labelling import labelled_counts
+from .panels import BLUE, ORANGE, Facets, Groups, Panels, along, edges, finish
+
+
+def first_shown(data: Cells, last: int | None) -> int:
+    """The position of the earliest of the last few dates."""
+    return 0 if last is None else max(data.dates - whole_number("last", last, FitError, 1), 0)
+
+
+def reports(data: Cells, last: int | None = None, groups: Groups = None, ax: Panels | None = None) -> Panels:
+    """Counts by reference date, stacked by how late they came. `last` shows only that many dates."""
+    first = first_shown(data, last)
+    facets = Facets(data, groups, ax)
+    counts = labelled_counts(data)[first:].fillna(0).cumsum("delay")
+    cuts = [cut for cut in (0, 1, 2, 3, 5, 8, 15) if cut <= data.max_delay] + [data.max_delay + 1]
+    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.95, len(cuts) - 1))
+    for axes, group in facets:
+        below: float | np.ndarray = 0
+        for (start, end), colour in zip(itertools.pairwise(cuts), colours, strict=True):
+            above = counts.sel(group).sel(delay=end - 1).values
+            label = (
+                f" {start}–{end - 1}"
+                if end > start + 1
+                else f" {start}"
+                if start
+                else f" delay 0 {data.step}s"
+            )
+            axes.stairs(
+                above, edges(data, first), baseline=below, fill=True, color=colour, linewidth=0, label=label
+            )
+            below = above
+        axes.set_ylim(bottom=0)
+        along(axes, data.date_labels())
+    return finish(facets.axes, "Reference date", "Reported so far")
+
+
+def triangle(data: Cells, last: int | None = None, groups: Groups = None, ax: Panels | None = None) -> Panels:
+    """The triangle as a heat map. Grey cells cannot have been reported yet."""
+    first = first_shown(data, last)
+    facets = Facets(data, groups, ax, share_y=True)
+    counts = labelled_counts(data)
+    colours = matplotlib.colormaps["cividis"].with_extremes(bad="#d9d9d9")
+    for axes, group in facets:
+        cells = counts[first:].sel(group).values.T
+        norm = PowerNorm(0.5, 0, max(np.nanmax(cells, initial=0), 1))
+        mesh = axes.pcolormesh(
+            edges(data, first),
+            np.arange(len(cells) + 1) - 0.5,
+            cells,
+            cmap=colours,
+            norm=norm,
+            rasterized=True,
+        )
+        bar = axes.figure.colorbar(mesh, ax=axes, ticks=MaxNLocator(4, integer=True), pad=0.02)
+        bar.ax.tick_params(labelsize="small")
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        along(axes, data.date_labels())
+    return finish(facets.axes, "Reference date", f"Delay ({data.step}s)")
+
+
+def weekdays(data: Cells, groups: Groups = None, ax: Panels | None = None) -> Panels:
+    """The share of cases by the weekday that they were reported on, beside the weekday that they refer to."""
+    if data.step != "day" or not data.calendar.dated or data.dates < 7:
+        raise DataError("Weekdays need at least a week of daily, dated data.")
+    facets = Facets(data, groups, ax, share_y=True)
+    counts = labelled_counts(data).fillna(0)
+    t, d = np.indices((data.dates, data.max_delay + 1))
+    # Whole weeks only, so that each weekday has the same number of days.
+    spare, first = len(t) % 7, data.date_labels()[0].weekday()
+    for axes, group in facets:
+        cells = counts.sel(group).values
+        for shift, day, colour, label in (
+            (-0.2, t, BLUE, " reference day"),
+            (0.2, t + d, ORANGE, " report day"),
+        ):
+            sums = np.bincount((first + day[day >= spare]) % 7, cells[day >= spare], 7)
+            bars = axes.bar(np.arange(7) + shift, 100 * sums / max(sums.sum(), 1), 0.4, color=colour)
+            bars[0].set_label(label)
+        axes.axhline(100 / 7, color="black", linestyle=":", linewidth=1, label=" even share")
+        axes.set_xticks(range(7), [day[:3] for day in WEEKDAYS])
+    return finish(facets.axes, "Weekday", "Share of cases (%)")

@@ -1,0 +1,160 @@
+"""What the plots share: colours, a panel for each group, date axes and bands."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
+
+import matplotlib.dates as mdates
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..errors import FitError, check_choice, listing, warn
+from ..markup import plot_text
+from ..triangle.cells import Cells
+from ..triangle.groups import Group, Label, group_name
+
+# Okabe and Ito's palette, which people with each common form of colour blindness can tell apart.
+BLUE, ORANGE, GREEN, PINK, SKY, YELLOW = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00"
+PALETTE, GREY = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, "#000000"), "#b3b3b3"
+MOST_PANELS = 36
+Selection = dict[str, Label]
+Panels: TypeAlias = Axes | np.ndarray  # one axes, or an array of several
+Groups = Label | Group | list[Label | Group] | None
+
+
+def make_axes(count: int, ax: Panels | None, share_y: bool = False) -> np.ndarray:
+    """A flat array of axes: the user's, or those of a new figure."""
+    if ax is not None:
+        axes = np.ravel(np.asarray(ax, object))
+        if len(axes) < count or not all(isinstance(each, Axes) for each in axes):
+            raise FitError(
+                f"This plot has {count} panels, so ax must hold {count} matplotlib axes. "
+                "Or pick fewer with groups=."
+            )
+        return axes[:count]
+    import matplotlib.pyplot as plt
+
+    columns = count if count < 4 else 2 if count == 4 else 3 if count < 10 else 4 if count < 25 else 6
+    rows = math.ceil(count / columns)
+    size = (8, 4) if count == 1 else (max(3.3 * columns, 9), (2.3 if count > 4 else 2.8) * rows + 0.8)
+    figure, grid = plt.subplots(
+        rows, columns, figsize=size, layout="constrained", squeeze=False, sharey=share_y
+    )
+    for spare in grid.flat[count:]:
+        spare.remove()
+    figure.set_label("delayformula")
+    return np.asarray(grid.ravel()[:count])
+
+
+def choose(names: list[str], wanted: Groups) -> list[int]:
+    """The positions of the groups to draw."""
+    if wanted is None:
+        if len(names) > MOST_PANELS:
+            warn(
+                f"Only the first {MOST_PANELS} of {len(names)} groups are drawn. Choose others with groups=.",
+                UserWarning,
+            )
+        return list(range(min(len(names), MOST_PANELS)))
+    chosen = [
+        group_name(each) if isinstance(each, tuple) else str(each)
+        for each in (wanted if isinstance(wanted, list) else [wanted])
+    ]
+    if not chosen:
+        raise FitError(f"groups is empty. Name some of {listing(names)}.")
+    for name in chosen:
+        check_choice("group", name, names, FitError)
+    return [names.index(name) for name in chosen]
+
+
+def set_title(axes: Axes, text: str) -> None:
+    axes.set_title(plot_text(textwrap.fill(text, 36, max_lines=2)), loc="left", fontsize="medium")
+
+
+class Facets:
+    """One panel for each group of a triangle."""
+
+    def __init__(
+        self, data: Cells, groups: Groups, ax: Panels | None, share_y: bool = False, total: bool = False
+    ) -> None:
+        self._by: tuple[str, ...] = () if total else data.by
+        every: Sequence[Group] = [()] if total else data.groups
+        self._groups = [every[i] for i in choose(list(map(group_name, every)), groups)]
+        self.axes = make_axes(len(self._groups), ax, share_y)
+
+    def __iter__(self) -> Iterator[tuple[Axes, Selection]]:
+        for axes, group in zip(self.axes, self._groups, strict=True):
+            set_title(axes, group_name(group))
+            yield axes, dict(zip(self._by, group, strict=True))
+
+
+def finish(axes: np.ndarray, x: str, y: str) -> Panels:
+    """Label the panels and give them one legend. Returns one axes, or an array of several."""
+    figure = axes[0].figure
+    is_ours = figure.get_label() == "delayformula"
+    figure.set_label("")
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+        each.tick_params(labelsize="small")
+        if len(axes) == 1 or not is_ours:
+            each.set(xlabel=plot_text(x), ylabel=plot_text(y))
+    if len(axes) > 1 and is_ours:
+        figure.supxlabel(plot_text(x), fontsize="medium")
+        figure.supylabel(plot_text(y), fontsize="medium")
+    entries = {
+        each.get_label(): each
+        for panel in axes
+        for each in (*panel.patches, *panel.collections, *panel.lines)
+    }
+    # Labels are marked with a leading space, since matplotlib hides any that begin with an underscore.
+    entries = {plot_text(label): each for label, each in entries.items() if label.startswith(" ")}
+    if entries and is_ours:
+        figure.legend(
+            entries.values(),
+            entries,
+            loc="outside upper center",
+            ncols=min(len(entries), 7),
+            frameon=False,
+            fontsize="small",
+        )
+    elif entries:
+        axes[0].legend(entries.values(), entries, frameon=False, fontsize="small")
+    return axes[0] if len(axes) == 1 else axes
+
+
+def along(axes: Axes, index: pd.Index) -> None:
+    """Ticks that suit dates or whole numbers, few enough for a small panel."""
+    if isinstance(index, pd.DatetimeIndex):
+        locator = mdates.AutoDateLocator(minticks=2, maxticks=5 if len(axes.figure.axes) > 2 else 9)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
+        axes.xaxis.get_offset_text().set_fontsize("x-small")
+    elif index.dtype.kind == "i":
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+
+
+def edges(data: Cells, first: int = 0) -> np.ndarray:
+    """Where each date's bar begins and ends, so that it is centred on its date."""
+    labels = data.calendar.labels(data.first + np.arange(first - 1, data.dates + 1)).to_numpy()
+    return np.asarray(labels[:-1] + np.diff(labels) / 2)
+
+
+def fan(axes: Axes, draws: xr.DataArray, label: str, colour: str = BLUE) -> np.ndarray:
+    """The median, and the 50% and 95% intervals, along the one dimension that is not chains or draws."""
+    quantiles = draws.quantile([0.025, 0.25, 0.5, 0.75, 0.975], ("chain", "draw"), skipna=False)
+    index = quantiles[quantiles.dims[1]].to_index()
+    values = quantiles.values
+    axes.fill_between(
+        index, values[0], values[4], color=colour, alpha=0.2, linewidth=0, label=" 95% interval"
+    )
+    axes.fill_between(
+        index, values[1], values[3], color=colour, alpha=0.35, linewidth=0, label=" 50% interval"
+    )
+    axes.plot(index, values[2], color=colour, linewidth=1.4, label=f" {label}")
+    along(axes, index)
+    return np.asarray(values)

@@ -1,0 +1,1 @@
+"""One file for each way that a total and its split over delays can be distributed."""

@@ -1,0 +1,23 @@
+"""What the user asked for: a model apart from any data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..design.block import Graph
+from ..design.priors import Choices
+from ..reading.covariates import Sources
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """The arguments of `Model`. It can be pickled, and applied to any triangle."""
+
+    formulas: tuple[str, ...]  # none, for the defaults
+    link: str
+    family: str
+    priors: Choices
+    modelled_delays: int | None
+    covariates: Sources | None
+    graphs: Mapping[str, Graph]

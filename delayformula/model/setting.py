@@ -1,0 +1,41 @@
+"""All that a model's formulas are built on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..design.frame import Frame
+from ..likelihood.families.registry import Likelihood
+from ..likelihood.rows import Rows
+from ..triangle.cells import Cells
+from .variables import Variables
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """A triangle, as a likelihood and as formulas see it."""
+
+    data: Cells
+    likelihood: Likelihood
+    delays: int  # how many are modelled one by one
+    rows: Rows
+    variables: Variables
+
+    @property
+    def dates(self) -> int:
+        return self.data.dates
+
+    @property
+    def groups(self) -> int:
+        return len(self.data.groups)
+
+    def cell_frame(self, dates: range, unseen: bool) -> Frame:
+        """The variables at each modelled delay. Without `unseen`, cells not yet reportable need no values."""
+        width = self.delays + (self.likelihood.link == "log")
+        if unseen:
+            return self.variables.frame(dates, width)
+        seen = np.add.outer(np.arange(width), np.array(dates)) < self.dates
+        complete = self.rows.incomplete[:: self.groups][dates] == 0
+        return self.variables.frame(dates, width, (seen | complete)[..., None])

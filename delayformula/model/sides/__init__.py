@@ -1,0 +1,1 @@
+"""One file for each left side that a formula can have."""

@@ -1,0 +1,46 @@
+"""``delay ~``: how soon cases are reported."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ...design.block import Term
+from ...design.frame import Frame
+from ...design.layout import Slot
+from ...formula.parser import Formula, parse
+from ..setting import Setting
+from .side import Side
+
+
+class Delay(Side):
+    """Its terms go to three slots: the baseline, shifts of a whole row, and shifts of single cells."""
+
+    name, symbol, effect_size, by_delay = "delay", "logit ν_tgd", 0.5, True
+
+    def complete(self, formula: Formula | None, setting: Setting) -> Formula:
+        """Supply the baseline curve where it is left out."""
+        baseline = parse("delay ~ psi(d)")
+        formula = formula or baseline
+        if setting.likelihood.link == "log" or any(call.name.text == "psi" for call in formula.calls):
+            return formula
+        if not formula.fixed.intercept:
+            raise formula.fixed.span.error(
+                "The delay formula's intercept is psi(d), and it cannot be removed. Drop the 0."
+            )
+        return replace(formula, calls=baseline.calls + formula.calls)
+
+    def link(self, setting: Setting) -> str:
+        return setting.likelihood.link
+
+    def slots(self, terms: Sequence[Term], frame: Frame, setting: Setting) -> dict[str, Slot]:
+        def slot_of(names: set[str]) -> str:
+            return "cell" if names & setting.variables.by_delay else "delay"
+
+        slots = {}
+        for name in ("delay", "psi", "cell"):
+            blocks = tuple(b for term in terms for b in term.blocks if (b.slot or slot_of(b.names)) == name)
+            offsets = tuple(term for term in terms if term.offset and slot_of(set(term.offset.names)) == name)
+            if blocks or offsets or (name, setting.likelihood.link) == ("cell", "log"):
+                slots[name] = Slot(frame, 1 if name == "delay" else frame.shape[0], blocks, offsets)
+        return slots

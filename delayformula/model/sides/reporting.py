@@ -1,0 +1,69 @@
+"""``reporting ~``: the logit of the share of cases that is ever reported."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...design.block import Context, Term
+from ...design.priors import SHARE
+from ...design.sampling import draw_from
+from ...formula.parser import Formula
+from ...terms.registry import build_terms
+from ..setting import Setting
+from .side import Built, Side
+
+_WIDEST_REPORTING_PRIOR = 1.5  # sd of the logit; a uniform share has 1.8
+
+
+class Reporting(Side):
+    """Its level is known only from the user's prior."""
+
+    name, symbol, effect_size = "reporting", "logit π_tg", 0.5
+
+    def complete(self, formula: Formula | None, setting: Setting) -> Formula | None:
+        if formula and setting.likelihood.family_name not in ("gdm", "multinomial"):
+            raise formula.left.error(
+                "Under-reporting needs a model of the total: family='gdm' or 'multinomial'."
+            )
+        return formula
+
+    def terms(
+        self, formula: Formula | None, context: Context, setting: Setting, built: Built
+    ) -> list[Term] | None:
+        return (
+            None
+            if formula is None
+            else _informative(formula, build_terms(formula, context, (0.0, 1.0)), context)
+        )
+
+
+def _informative(formula: Formula, terms: list[Term], context: Context) -> list[Term]:
+    """Insist on the user's own prior for the level of reporting, and put that term first."""
+    carriers = [
+        term for term in terms if term.meaning == ("intercept" if formula.fixed.intercept else "fixed effect")
+    ]
+    name = carriers[0].blocks[0].name if carriers else "reporting.Intercept"
+    reason = (
+        "Few cases, mostly reported, look the same as many cases, seldom reported. "
+        "The counts cannot tell them apart, so under-reporting needs an informative prior from outside "
+        f"them: priors={{{name!r}: Normal(mean, sd)}} on the logit of the share reported, "
+        "or Beta(a, b) on the share."
+    )
+    if not carriers or context.priors.lookup(name) is None:
+        raise formula.left.error(reason)
+    (block,) = carriers[0].blocks
+    prior = block.priors[0]
+    if prior.bounds.low >= SHARE.low and prior.bounds.high <= SHARE.high:
+        prior = replace(prior, link="logit", note="on the share itself")
+    logits = prior.coefficient(draw_from(prior, (2000, *block.shape), np.random.default_rng(0)))
+    if not logits.std(0).max() <= _WIDEST_REPORTING_PRIOR:
+        raise formula.left.error(
+            f"The prior for {name} is too vague: its logit's sd exceeds {_WIDEST_REPORTING_PRIOR}. {reason}"
+        )
+    prior = replace(prior, typical=prior.value(logits.mean(0)))
+    return [
+        replace(carriers[0], blocks=(replace(block, priors=(prior,)),)),
+        *(t for t in terms if t is not carriers[0]),
+    ]

@@ -1,0 +1,51 @@
+"""What every left side has in common."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from ...design.block import Context, Level, Term
+from ...design.frame import Frame
+from ...design.layout import Slot
+from ...formula.parser import Formula
+from ...terms.registry import build_terms
+from ..setting import Setting
+
+Built = Mapping[str, Sequence[Term]]  # the terms of the sides that were built earlier
+
+
+class Side:
+    """A quantity that a formula predicts. By default it has a value for each row, and one slot."""
+
+    name: str
+    symbol: str  # the left side of its equation, in the notation of `model.equations`
+    effect_size = 1.0  # a large but plausible effect, on the predictor's scale
+    by_delay = False  # whether it has a value for each cell
+    needs: tuple[str, ...] = ()  # sides that must be built first
+
+    def complete(self, formula: Formula | None, setting: Setting) -> Formula | None:
+        """The formula to use, given the user's. Refuses one that the family cannot use."""
+        return formula
+
+    def link(self, setting: Setting) -> str | None:
+        """The link that its terms may ask about."""
+        return None
+
+    def level(self, setting: Setting, built: Built) -> Level | None:
+        """The prior for the predictor's overall level, unless a term of its own supplies the level."""
+        return None
+
+    def frame(self, setting: Setting, dates: range, unseen: bool) -> Frame:
+        """The variables that its formula may use."""
+        return setting.cell_frame(dates, unseen) if self.by_delay else setting.variables.frame(dates)
+
+    def terms(
+        self, formula: Formula | None, context: Context, setting: Setting, built: Built
+    ) -> list[Term] | None:
+        """Its terms, or None if the model does without this side."""
+        return None if formula is None else build_terms(formula, context, self.level(setting, built))
+
+    def slots(self, terms: Sequence[Term], frame: Frame, setting: Setting) -> dict[str, Slot]:
+        """The predictors that the likelihood reads, by name."""
+        blocks = tuple(block for term in terms for block in term.blocks)
+        return {self.name: Slot(frame, frame.shape[0], blocks, tuple(term for term in terms if term.offset))}

@@ -1,0 +1,33 @@
+"""Tell the kind of output by a file's suffix."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+from ..errors import DataError
+from ..results.posterior import Posterior
+from ..storage.files import save
+from .page import write_page
+from .picture import write_picture
+from .request import Request
+from .table import write_table
+
+Writer = Callable[[Posterior, Path, Request], None]
+WRITERS: dict[str, Writer] = {
+    ".csv": write_table,
+    ".nc": lambda posterior, path, _: save(posterior, path),
+    ".html": write_page,
+    ".png": write_picture,
+    ".svg": write_picture,
+    ".pdf": write_picture,
+}
+
+
+def writer_for(path: Path) -> Writer:
+    """Called before the fit, so that a slip costs no time."""
+    if path.suffix.lower() not in WRITERS:
+        raise DataError(
+            f"Cannot tell what to write to {path.name!r}. End its name in one of {', '.join(WRITERS)}."
+        )
+    return WRITERS[path.suffix.lower()]

@@ -1,0 +1,16 @@
+"""What the user said about the files to be written."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..results.summaries import LEVELS
+
+
+class Request(NamedTuple):
+    """Each kind of output uses the parts that concern it."""
+
+    horizon: int
+    target: str  # what is counted
+    levels: tuple[float, ...] = LEVELS
+    hubverse: bool = False

@@ -1,0 +1,38 @@
+"""Quantiles as CSV."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..atomic import replacing
+from ..hubs.hubverse import hubverse_table
+from ..markup import spreadsheet_text
+from ..results.posterior import Posterior
+from ..results.quantities import summary
+from .request import Request
+
+
+def write_csv(table: pd.DataFrame, path: Path | None) -> None:
+    """To a file, or to stdout."""
+    table = table.rename(columns=spreadsheet_text)
+    for name in table.select_dtypes(exclude=["number", "datetime"]):
+        table[name] = table[name].map(spreadsheet_text)
+    places = {name: 3 for name in table.select_dtypes("float") if name != "output_type_id"}
+    text = table.round(places).to_csv(index=False, lineterminator="\n")
+    if path is None:
+        sys.stdout.write(text)
+        return
+    with replacing(path) as temporary:
+        temporary.write_bytes(text.encode())
+
+
+def write_table(posterior: Posterior, path: Path | None, request: Request) -> None:
+    """The summary, or a hub's layout of it."""
+    if request.hubverse:
+        write_csv(hubverse_table(posterior, request.horizon, np.array(request.levels), request.target), path)
+    else:
+        write_csv(summary(posterior, horizon=request.horizon, quantiles=request.levels), path)

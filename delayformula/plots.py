@@ -1,0 +1,130 @@
+"""Plots in matplotlib, with a panel for each group.
+
+Each takes `ax` (one axes for each panel) and `groups` (which to draw), and returns its axes: one, or
+an array of several.
+"""
+
+from __future__ import annotations
+
+from typing import TypeVar
+
+import xarray as xr
+
+from .errors import FitError, check_choice
+from .evaluate.scores import mean_scores
+from .facade.backtest import Backtest
+from .facade.fit import Fit
+from .facade.model import Model
+from .facade.triangle import Triangle
+from .facade.wrapping import inner
+from .figures import backtests as _backtests
+from .figures import data as _data
+from .figures import effects as _effects
+from .figures import fits as _fits
+from .figures.panels import Groups, Panels
+
+__all__ = [
+    "coverage",
+    "delay_curve",
+    "effect",
+    "nowcast",
+    "predictive",
+    "reports",
+    "scores",
+    "triangle",
+    "weekdays",
+]
+_Kind = TypeVar("_Kind")
+
+
+def _expect(value: _Kind, *kinds: type) -> _Kind:
+    """Refuse the wrong kind of first argument."""
+    if not isinstance(value, kinds):
+        wanted = " or ".join(f"a {kind.__name__}" for kind in kinds)
+        raise FitError(f"This plot takes {wanted}, not {type(value).__name__}.")
+    return value
+
+
+def _by_horizon(result: Backtest, by: str | None) -> xr.Dataset:
+    return mean_scores(_expect(result, Backtest).dataset, ["horizon", by] if by else ["horizon"], None)
+
+
+def reports(
+    data: Triangle, *, last: int | None = None, groups: Groups = None, ax: Panels | None = None
+) -> Panels:
+    """Counts by reference date, stacked by how late they came. `last` shows only that many dates."""
+    return _data.reports(inner(_expect(data, Triangle)), last, groups, ax)
+
+
+def triangle(
+    data: Triangle, *, last: int | None = None, groups: Groups = None, ax: Panels | None = None
+) -> Panels:
+    """The triangle as a heat map. Grey cells cannot have been reported yet."""
+    return _data.triangle(inner(_expect(data, Triangle)), last, groups, ax)
+
+
+def weekdays(data: Triangle, *, groups: Groups = None, ax: Panels | None = None) -> Panels:
+    """The share of cases by the weekday that they were reported on, beside the weekday that they refer to."""
+    return _data.weekdays(inner(_expect(data, Triangle)), groups, ax)
+
+
+def nowcast(
+    fit: Fit,
+    *,
+    horizon: int = 0,
+    truth: Triangle | xr.DataArray | None = None,
+    last: int | None = None,
+    total: bool = False,
+    groups: Groups = None,
+    ax: Panels | None = None,
+) -> Panels:
+    """The nowcast, and any forecast, over the counts so far. `Fit.plot` describes the arguments."""
+    return _expect(fit, Fit).plot(horizon=horizon, truth=truth, last=last, total=total, groups=groups, ax=ax)
+
+
+def delay_curve(fit: Fit, *, groups: Groups = None, ax: Panels | None = None) -> Panels:
+    """The share reported by each delay: the model's on the first and latest dates, and the data's."""
+    return _fits.delay_curve(inner(_expect(fit, Fit)), groups, ax)
+
+
+def effect(
+    fit: Fit, term: str, *, horizon: int = 0, groups: Groups = None, ax: Panels | None = None
+) -> Panels:
+    """One term's effect on its predictor. Each group's curve is drawn with the overall one."""
+    return _effects.effect(inner(_expect(fit, Fit)), term, horizon, groups, ax)
+
+
+def predictive(
+    source: Model | Fit, *, what: str = "totals", groups: Groups = None, ax: Panels | None = None
+) -> Panels:
+    """Simulated triangles beside the real one: from a `Model`'s priors, or from a `Fit`'s posterior.
+
+    `what` is "totals" (by date) or "delays" (by delay). Both count only the cells that have been seen.
+    """
+    _expect(source, Model, Fit)
+    check_choice("check", what, ("totals", "delays"), FitError)
+    simulated = (
+        source.prior_predictive(300) if isinstance(source, Model) else source.posterior_predictive(300)
+    )
+    return _fits.predictive(
+        inner(source.data), simulated["counts"], isinstance(source, Model), what, groups, ax
+    )
+
+
+def scores(
+    result: Backtest,
+    *,
+    score: str = "wis",
+    by: str | None = None,
+    groups: Groups = None,
+    ax: Panels | None = None,
+) -> Panels:
+    """One score by horizon, for each model. `by` names a group column to make panels of."""
+    return _backtests.scores(_by_horizon(result, by), score, by, groups, ax)
+
+
+def coverage(
+    result: Backtest, *, by: str | None = None, groups: Groups = None, ax: Panels | None = None
+) -> Panels:
+    """How often the 95% and 50% intervals held the truth, by horizon, for each model."""
+    return _backtests.coverage(_by_horizon(result, by), by, groups, ax)

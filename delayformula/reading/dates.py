@@ -1,0 +1,268 @@
+"""Read dates, with one reading settled for a whole table. A date is a count of days since 1970."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+import zoneinfo
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from ..triangle.calendar import Calendar
+from ..triangle.names import tidy
+from .table import Table, distinct, is_missing
+
+DateLike = str | int | dt.date | np.datetime64
+_EPOCH = dt.date(1970, 1, 1).toordinal()
+_YEARS = range(1700, 2151)
+_EXCEL_EPOCH = 25569
+_EXCEL_RANGE = (20_000, 70_000)  # 1954 to 2091
+_MONTH_NAMES = """
+    january janvier januar janeiro enero | february février februar fevereiro febrero
+    | march mars märz mrz março marzo | april avril abril | may mai maio mayo | june juin juni junho junio
+    | july juillet juli julho julio | august août agosto | september septembre setembro septiembre
+    | october octobre oktober outubro octubre | november novembre novembro noviembre
+    | december décembre dezember dezembro diciembre
+"""
+_MONTHS = [names.split() for names in _MONTH_NAMES.split("|")]
+_TIME = re.compile(
+    r"(t|,? )\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)?( ?[ap]m)?"
+    r"(?P<zone> ?(z|utc|gmt|[+-]\d{2}(:?\d{2})?))?( [a-z]{3,4})?$"
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_NUMBER = re.compile(r"-?\d{1,9}(\.\d+)?")
+_YEAR_FIRST = re.compile(r"(\d{4})(?:[-/. ] ?(\d{1,2})(?:[-/. ] ?(\d{1,2})\.?)?|(\d{2})(\d{2}))")
+_YEAR_LAST = re.compile(r"(\d{1,2})[-/. ] ?(\d{1,2})[-/. ] ?(\d{4}|\d{2})")
+_WEEK = re.compile(r"(\d{4})[- ]?e?w(?:eek)? ?(\d{1,2})(?:-([1-7]))?")
+
+
+def day_number(year: int, month: int, day: int) -> int:
+    """Days since 1970. Raises ValueError for a date that does not exist."""
+    return dt.date(year, month, day).toordinal() - _EPOCH
+
+
+def week_begins(year: int, week: int, first_weekday: int) -> int:
+    """The first day of a numbered week. Week 1 holds 4 January, in both ISO's and the CDC's rule."""
+    first, following = (
+        day - (day + 3 - first_weekday) % 7 for day in (day_number(y, 1, 4) for y in (year, year + 1))
+    )
+    if not 0 <= 7 * (week - 1) < following - first:
+        raise ValueError(f"{year} has no week {week}")
+    return first + 7 * (week - 1)
+
+
+def _full_year(text: str) -> int:
+    return int(text) if len(text) > 2 else int(text) + (2000 if int(text) < 69 else 1900)
+
+
+def _with_month_name(text: str) -> int:
+    words = [
+        word for word in re.findall(r"[^\W\d_]+", text) if word not in ("st", "nd", "rd", "th", "of", "de")
+    ]
+    (word,) = words
+    (month,) = (
+        i + 1 for i, names in enumerate(_MONTHS) if len(word) > 2 and any(n.startswith(word) for n in names)
+    )
+    numbers = re.findall(r"\d+", text)
+    if len(numbers) == 1 and len(numbers[0]) == 4:
+        return day_number(int(numbers[0]), month, 1)
+    day, year = numbers[::-1] if numbers and len(numbers[0]) == 4 else numbers
+    return day_number(_full_year(year), month, int(day))
+
+
+@dataclass
+class DateReader:
+    """The user's options for dates, and then what a table settled."""
+
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    timezone: str | None = None
+    first_weekday: int = 0
+    numbers_are: str | None = None  # "steps" or "excel"
+    readings: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        if self.dayfirst not in (None, True, False):
+            raise DataError(f"dayfirst must be True or False, not {self.dayfirst!r}.")
+        if self.date_format in ("steps", "excel"):
+            self.numbers_are, self.date_format = self.date_format, None
+        if self.date_format is not None and "%" not in str(self.date_format):
+            raise DataError(
+                "date_format must be 'excel', "
+                f"'steps' or a pattern such as '%d.%m.%Y', not {self.date_format!r}."
+            )
+        try:
+            if self.timezone is not None:
+                zoneinfo.ZoneInfo(self.timezone)
+        except (KeyError, ValueError, TypeError, OSError):
+            raise DataError(
+                f"Unknown timezone {self.timezone!r}. Give a name such as 'Europe/London'."
+            ) from None
+
+    def _text(self, value: object, by_pattern: bool = True) -> str:
+        """The value's date in lower case, without its weekday or time of day."""
+        if isinstance(value, pd.Period):
+            value = value.start_time
+        text = tidy(value).casefold()
+        if by_pattern and self.date_format and not is_missing(text) and not isinstance(value, dt.date):
+            try:
+                text = str(dt.datetime.strptime(tidy(value), self.date_format))
+            except (ValueError, re.error):
+                return f"not {text}"
+        time = _TIME.search(text)
+        if time and time["zone"] and self.timezone:
+            stamp = pd.to_datetime(text.upper(), errors="coerce", format="ISO8601")
+            return f"not {text}" if pd.isna(stamp) else str(stamp.tz_convert(self.timezone).date())
+        return _WEEKDAY.sub("", text[: time.start()] if time else text)
+
+    def _parse(self, text: str, dayfirst: bool) -> float:
+        """NaN for a missing date, and infinity for text that is not a date."""
+        if is_missing(text):
+            return np.nan
+        try:
+            if _NUMBER.fullmatch(text) and self.numbers_are == "excel" and len(text.split(".")[0]) < 8:
+                self.readings.add("Excel serial numbers")
+                return float(text) // 1 - _EXCEL_EPOCH
+            if self.numbers_are == "steps":
+                return int(text)
+            if match := _YEAR_FIRST.fullmatch(text):
+                return day_number(int(match[1]), int(match[2] or match[4]), int(match[3] or match[5] or 1))
+            if match := _YEAR_LAST.fullmatch(text):
+                day, month = (match[1], match[2]) if dayfirst else (match[2], match[1])
+                return day_number(_full_year(match[3]), int(month), int(day))
+            if match := _WEEK.fullmatch(text):
+                self.readings.add("CDC weeks" if self.first_weekday == 6 else "ISO weeks")
+                first_weekday = 6 if self.first_weekday == 6 else 0
+                return week_begins(int(match[1]), int(match[2]), first_weekday) + int(match[3] or 1) - 1
+            return _with_month_name(text)
+        except (ValueError, OverflowError):
+            return np.inf
+
+    def _settle_numbers(self, texts: list[str], point: Callable[[Sequence[int]], str]) -> None:
+        numbers = {i: float(text) for i, text in enumerate(texts) if _NUMBER.fullmatch(text)}
+        numbers = {i: number for i, number in numbers.items() if number < 1e7}  # longer ones are YYYYMMDD
+        if self.numbers_are or not numbers:
+            return
+        middle = np.median(list(numbers.values()))
+        if _EXCEL_RANGE[0] <= middle <= _EXCEL_RANGE[1]:
+            self.numbers_are = "excel"
+        elif middle < 10_000 and 2 * len(numbers) > sum(not is_missing(text) for text in texts):
+            self.numbers_are = "steps"
+        elif middle >= 10_000:
+            raise DataError(
+                f"The numbers in {point(list(numbers))} could be dates in several ways. "
+                "Pass date_format='steps' or a pattern such as '%Y%m', or write weeks as 2020-W15."
+            )
+
+    def _settle_order(
+        self, texts: list[str], values: list[object], point: Callable[[Sequence[int]], str]
+    ) -> None:
+        unsure = {i: match for i, text in enumerate(texts) if (match := _YEAR_LAST.fullmatch(text))}
+        if not unsure:
+            return
+        day_first = [i for i, match in unsure.items() if int(match[1]) > 12 >= int(match[2])]
+        month_first = [i for i, match in unsure.items() if int(match[2]) > 12 >= int(match[1])]
+        if self.dayfirst is None:
+            spreads = [int(np.ptp([int(match[part]) for match in unsure.values()])) for part in (1, 3)]
+            if all(len(match[3]) == 2 for match in unsure.values()) and spreads[1] > max(spreads[0], 2):
+                raise DataError(
+                    f"The year may come first or last in {point(list(unsure))}. "
+                    "Pass date_format, such as '%y-%m-%d'."
+                )
+            if day_first and month_first:
+                raise DataError(
+                    f"The day comes first in {point(day_first)} but second in {point(month_first)}. "
+                    "Write all dates one way, best as 2020-04-15."
+                )
+            if not day_first and not month_first:
+                raise DataError(
+                    f"Day and month cannot be told apart in {point(list(unsure))}. "
+                    "Pass dayfirst=True if the day comes first, or dayfirst=False."
+                )
+            self.dayfirst = bool(day_first)
+        # A spreadsheet set to the other order converts only the dates that it can swap.
+        converted = {i: v for i, v in enumerate(values) if isinstance(v, dt.date) and v is not pd.NaT}
+        if (
+            converted
+            and len(day_first + month_first) == len(unsure)
+            and all(date.day <= 12 for date in converted.values())
+        ):
+            raise DataError(
+                f"A spreadsheet seems to have swapped day and month in {point(list(converted))}, "
+                "and left the later days of each month as text. Export the dates again as 2020-04-15."
+            )
+        self.readings.add("day first" if self.dayfirst else "month first")
+
+    def _without_times(self, column: pd.Series) -> pd.Series:
+        """Drop times of day in bulk where that is simple, so that few distinct values remain."""
+        if column.dtype.kind == "M" and hasattr(column.dt, "normalize"):
+            if getattr(column.dt, "tz", None) is not None:
+                local = column.dt.tz_convert(self.timezone) if self.timezone else column
+                column = local.dt.tz_localize(None)
+            return column.dt.normalize()
+        if len(column) > 10_000 and not (self.timezone or self.date_format) and column.dtype != "category":
+            text = column.astype("str")
+            timed = text.str.match(r"\d{4}-\d\d-\d\d[T ]\d\d:").fillna(False).astype(bool)
+            return text.str[:10].where(timed, text) if timed.any() else column
+        return column
+
+    def read(
+        self, table: Table, columns: Sequence[pd.Series], headers: Sequence[object] = ()
+    ) -> list[np.ndarray]:
+        """Each column's dates as floats, NaN where missing; then the headers' dates, if any."""
+        parts = [distinct(self._without_times(column)) for column in columns]
+        parts.append((np.arange(len(headers)), list(headers)))
+        values = [value for _, distinct_values in parts for value in distinct_values]
+        starts = np.cumsum([0] + [len(distinct_values) for _, distinct_values in parts])
+        texts = [self._text(value) for value in values]
+
+        def point(bad: Sequence[int]) -> str:
+            part = int(np.searchsorted(starts, bad[0], "right")) - 1
+            if part == len(columns):
+                return f"the header {tidy(values[bad[0]])!r}"
+            return table.show(columns[part], parts[part][0], np.asarray(bad) - starts[part])
+
+        self._settle_numbers(texts, point)
+        self._settle_order(texts, values, point)
+        days = np.array([self._parse(text, bool(self.dayfirst)) for text in texts], float)
+        if np.isinf(days).any():
+            raise DataError(
+                f"Cannot read a date in {point(np.flatnonzero(np.isinf(days)).tolist())}. "
+                "Correct it, or say how dates are written with dayfirst= or date_format=."
+            )
+        absurd = np.flatnonzero(self._is_absurd(days)).tolist()
+        if absurd:
+            raise DataError(
+                f"The year looks mistyped in {point(absurd)}: it is outside {_YEARS[0]} to {_YEARS[-1]}. "
+                "Correct it."
+            )
+        return [days[start:][codes] for start, (codes, _) in zip(starts, parts, strict=False)]
+
+    def _is_absurd(self, days: float | np.ndarray) -> np.ndarray:
+        if self.numbers_are == "steps":
+            return np.asarray(np.abs(days) > 1e9)
+        return np.asarray((days < day_number(_YEARS[0], 1, 1)) | (days > day_number(_YEARS[-1], 12, 31)))
+
+    def one(self, value: object, what: str) -> int:
+        """A date given as an argument, read as the table's were."""
+        plain = self._text(value, by_pattern=False)
+        text = self._text(value) if self.date_format and not _YEAR_FIRST.fullmatch(plain) else plain
+        orders = [True, False] if self.dayfirst is None else [self.dayfirst]
+        days = {day for order in orders if np.isfinite(day := self._parse(text, order))}
+        if len(days) != 1 or self._is_absurd(min(days)):
+            form = (
+                "a whole number, as the data's times are"
+                if self.numbers_are == "steps"
+                else "a date such as '2020-04-15'"
+            )
+            raise DataError(f"{what} must be {form}, not {value!r}.")
+        return int(days.pop())
+
+
+def reader_for(calendar: Calendar) -> DateReader:
+    """A reader for dates that refer to a calendar."""
+    return DateReader(first_weekday=calendar.first_weekday, numbers_are=None if calendar.dated else "steps")

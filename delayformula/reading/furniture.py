@@ -1,0 +1,60 @@
+"""Tell a table's data from what surrounds it: titles, headers, empty rows and notes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..triangle.names import tidy
+from .table import Table, header_key
+
+HEADER_SEARCH = 200  # rows
+_FOOTER = re.compile(r"(grand )?totals?$|sum$|#|\*|(sources?|notes?)\b", re.IGNORECASE)
+
+
+def fit_as_header(cells: Sequence[object], wanted: Sequence[str]) -> tuple[int, int]:
+    """How many of the wanted names a row has, and then how full it is."""
+    keys = {header_key(cell) for cell in cells} - {""}
+    found = sum(header_key(name) in keys for name in wanted)
+    return found, min(len(keys), 2 if found == len(wanted) else len(wanted))
+
+
+def drop_furniture(table: Table, wanted: Sequence[str]) -> None:
+    """Remove empty rows, repeats of the header, and totals and notes under the last row."""
+    frame = table.frame
+    keys = [header_key(name) for name in frame.columns]
+    if not len(frame) or header_key(wanted[0]) not in keys:
+        return
+    # The first wanted column holds dates, so only rows with no digit there need a closer look.
+    dates = frame.iloc[:, keys.index(header_key(wanted[0]))]
+    if dates.dtype.kind in "Mif":
+        dateless = dates.isna().to_numpy()
+    elif isinstance(dates.dtype, pd.CategoricalDtype):
+        dated = [any(map(str.isdigit, str(value))) for value in dates.cat.categories]
+        dateless = ~np.array([*dated, False])[dates.cat.codes]
+    else:
+        dateless = ~dates.astype(str).str.contains("[0-9]").fillna(False).to_numpy(bool)
+    suspects = np.flatnonzero(dateless)
+    if not len(suspects):
+        return
+    cells = frame.iloc[suspects].astype(object).map(tidy).to_numpy()
+    filled = (cells != "").sum(1)
+    is_header = (cells == np.array([tidy(name) for name in frame.columns], object)).all(1)
+    keep = np.ones(len(frame), bool)
+    keep[suspects[(filled == 0) | is_header]] = False
+    footer = []
+    for position in np.flatnonzero(keep)[::-1][:10]:
+        texts = [text for text in map(tidy, frame.iloc[position]) if text]
+        is_prose = len(texts) == 1 and len(keys) > 1 and len(re.findall(r"[^\W\d]{2,}", texts[0])) > 2
+        is_total = _FOOTER.match(texts[0]) and not re.search(r"\d[-/.]\d", tidy(dates.iloc[position]))
+        if not (is_prose or (dateless[position] and is_total)):
+            break
+        footer.append(position)
+    for what, positions in (("repeats of the header", suspects[is_header]), ("totals or notes", footer)):
+        if len(positions):
+            table.notes.append(f"Skipped {what} at {table.where(positions)}.")
+    keep[footer] = False
+    table.frame = frame if keep.all() else frame[keep]

@@ -1,0 +1,45 @@
+"""The options that say how to read a table. `Triangle` describes them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..triangle.groups import Group, Label
+from .dates import DateLike
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """As the user gave them, not yet checked."""
+
+    reference: str = "reference_date"
+    report: str = "report_date"
+    count: str | None = None  # without one, each row of a long table is one case
+    delay: str | None = None
+    columns: str | None = None
+    wide: bool = False
+    cumulative: bool = False
+    by: str | Sequence[str] | None = None
+    step: str | None = None
+    max_delay: int | None = None
+    start: DateLike | None = None
+    now: DateLike | None = None
+    groups: Sequence[Label | Group] | None = None
+    no_reports: DateLike | Sequence[DateLike] | None = None
+    negative_delays: str = "error"
+    week_start: str | None = None
+    delay_unit: str | None = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    timezone: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    @property
+    def wanted(self) -> list[str]:
+        """The columns of dates and counts. The first holds the reference dates."""
+        if self.wide:
+            return [self.reference]
+        second = self.report if self.delay is None else self.delay
+        return [self.reference, second] + ([] if self.count is None else [self.count])

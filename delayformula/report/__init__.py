@@ -1,0 +1,1 @@
+"""A page about a fit, for a reader who is not a statistician."""

@@ -1,0 +1,36 @@
+"""The few facts about a fit that are shown when it is printed."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..model.display import headline
+from .posterior import Posterior
+
+
+def overview(posterior: Posterior) -> tuple[dict[str, str], pd.DataFrame]:
+    """Labelled lines, and a table of the last few dates."""
+    settings, spec = posterior.settings, posterior.spec
+    method = (
+        f"{'NUTS' if settings.method == 'nuts' else 'Laplace'}, {settings.chains} × {settings.draws:,} draws"
+    )
+    facts = {
+        "Model": headline(spec),
+        "Method": method,
+        "Checks": "some failed" if posterior.problems else "all passed",
+    }
+    first = max(spec.dates - 5, 0)
+    low, median, high = np.quantile(
+        posterior.totals(0, first).sum(-1), [0.025, 0.5, 0.975], axis=0, method="inverted_cdf"
+    )
+    reported = np.nansum(spec.data.counts[first:], axis=(1, 2)).astype(np.int64)
+    table = {"reported": reported, "nowcast": median, "2.5%": low, "97.5%": high}
+    return facts, pd.DataFrame(table, spec.data.date_labels()[first:]).rename_axis(
+        columns="all groups" if spec.data.by else None
+    )
+
+
+def diagnostics(posterior: Posterior) -> pd.DataFrame:
+    """See `Fit.diagnostics`."""
+    return pd.DataFrame(posterior.checks).drop(columns="advice")

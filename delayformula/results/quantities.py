@@ -1,0 +1,88 @@
+"""Labelled draws of the totals, and of what follows from them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import FitError, check_choice, whole_number
+from ..triangle.labelling import label
+from . import summaries
+from .parameters import parameters
+from .posterior import Posterior, check_horizon
+from .summaries import SumOver
+
+
+def nowcast(
+    posterior: Posterior, horizon: int = 0, sum_over: SumOver = None, rolling: int = 1
+) -> xr.DataArray:
+    """See `Fit.nowcast`."""
+    values = posterior.prediction.label(posterior.totals(horizon), "nowcast")
+    return summaries.summed(values, posterior.spec.data.by, sum_over, rolling)
+
+
+def expected(
+    posterior: Posterior, horizon: int = 0, sum_over: SumOver = None, rolling: int = 1
+) -> xr.DataArray:
+    """See `Fit.expected`."""
+    prediction = posterior.prediction
+    values = prediction.expected(range(posterior.spec.dates + check_horizon(horizon)))
+    return summaries.summed(prediction.label(values, "expected"), posterior.spec.data.by, sum_over, rolling)
+
+
+def true_counts(
+    posterior: Posterior, horizon: int = 0, sum_over: SumOver = None, rolling: int = 1
+) -> xr.DataArray:
+    """See `Fit.true_counts`."""
+    if "reporting" not in posterior.spec.slots:
+        raise FitError(
+            "This model assumes that every case is reported. Add a 'reporting ~ 1' formula and its prior."
+        )
+    prediction, totals = posterior.prediction, posterior.totals(horizon)
+    values = prediction.label(totals + prediction.unreported(totals), "true_count")
+    return summaries.summed(values, posterior.spec.data.by, sum_over, rolling)
+
+
+def growth_rate(
+    posterior: Posterior, horizon: int = 0, lag: int | None = None, sum_over: SumOver = None
+) -> xr.Dataset:
+    """See `Fit.growth_rate`."""
+    means = expected(posterior, horizon, sum_over)
+    length = means.sizes["reference_date"]
+    lag = (7 if posterior.spec.data.step == "day" and length > 7 else 1) if lag is None else lag
+    return summaries.growth(means, whole_number("lag", lag, FitError, 1, length - 1))
+
+
+def reported_fraction(posterior: Posterior, draws: int | None) -> xr.DataArray:
+    """See `Fit.reported_fraction`."""
+    prediction = posterior.prediction.thinned(draws)
+    return prediction.label(prediction.reported_fraction(), "reported_fraction", np.nan, delays=True)
+
+
+_SUMMARISED = {"nowcast": nowcast, "expected": expected, "true_counts": true_counts}
+
+
+def summary(
+    posterior: Posterior,
+    what: str = "nowcast",
+    horizon: int = 0,
+    quantiles: Sequence[float] = (0.025, 0.5, 0.975),
+    sum_over: SumOver = None,
+    rolling: int = 1,
+) -> pd.DataFrame:
+    """See `Fit.summary`."""
+    check_choice("summary", what, (*_SUMMARISED, "parameters"), FitError)
+    levels, data = summaries.check_levels(quantiles), posterior.spec.data
+    if what == "parameters":
+        return summaries.parameter_table(parameters(posterior.prediction), levels)
+    values = _SUMMARISED[what](posterior, horizon, sum_over, rolling)
+    so_far = np.pad(np.nansum(data.counts, axis=-1).astype(np.int64), [(0, horizon), (0, 0)])
+    reported, exists = (
+        summaries.summed(label(data, array, "reported", absent=0), data.by, sum_over, rolling)
+        for array in (so_far, np.ones_like(so_far))
+    )
+    columns = xr.merge([reported, summaries.statistics(values, levels)], join="exact")
+    return columns.to_dataframe(reported.dims)[exists.values.ravel() > 0].reset_index()

@@ -1,0 +1,1 @@
+"""A fit as one netCDF file. The layout is described in docs/saving.md."""

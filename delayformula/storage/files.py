@@ -1,0 +1,198 @@
+"""A fit as one netCDF file. The layout is described in docs/saving.md.
+
+Nothing in a file is run: formulas are parsed as any others are, and priors are looked up by name
+among NumPyro's distributions.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import numpyro.distributions as dist
+import xarray as xr
+
+from ..atomic import replacing
+from ..design.block import Block, Draws
+from ..design.distributions import describe, from_json, to_json
+from ..design.priors import Choices
+from ..errors import DataError, FitError
+from ..inference.sample import Sample
+from ..inference.settings import Settings
+from ..model.definition import Definition
+from ..model.specification import specify
+from ..reading.covariates import read_covariates
+from ..results import quantities
+from ..results.posterior import Posterior
+from ..terms.spatial import neighbour_lists
+from ..triangle.calendar import Calendar
+from ..triangle.cells import Cells, tabulate
+from ..triangle.reports import Records, Reports, Tally
+from ..version import __version__
+from .tables import table_as_json, table_from_json
+
+FORMAT = "delayformula fit"
+FORMAT_VERSION = 1
+
+
+def _priors_as_json(priors: Mapping[str, dist.Distribution]) -> dict[str, object]:
+    result = {}
+    for name, distribution in priors.items():
+        try:
+            result[name] = json.loads(json.dumps(to_json(distribution)))
+            again = from_json(result[name])
+            is_same = len({(describe(each), str(each.support)) for each in (distribution, again)}) == 1
+        except (TypeError, ValueError):
+            is_same = False
+        if not is_same:
+            raise FitError(
+                f"The prior for {name}, {type(distribution).__name__}, cannot be written as data. "
+                "To save this fit, use one of NumPyro's own distributions, or save fit.datatree instead."
+            )
+    return result
+
+
+def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
+    """See `Fit.save`."""
+    spec, definition = posterior.spec, posterior.spec.definition
+    reports = spec.data.reports
+    about_data = {
+        field.name: getattr(reports, field.name) for field in fields(reports) if field.name != "records"
+    }
+    used_graphs = {
+        name: graph for name, graph in definition.graphs.items() if any(name in text for text in spec.texts)
+    }
+    header = {
+        "formulas": spec.texts,
+        "default_formulas": not definition.formulas,
+        "options": {name: getattr(definition, name) for name in ("link", "family", "modelled_delays")},
+        "prior_set": definition.priors.preset,
+        "priors": _priors_as_json({prior.name: prior.distribution for prior in spec.priors}),
+        "given_priors": _priors_as_json(definition.priors.given),
+        "covariates": [
+            table_as_json(table.frame) for table in read_covariates(definition.covariates, spec.data)
+        ],
+        "graphs": {name: neighbour_lists(graph) for name, graph in used_graphs.items()},
+        "data": about_data | {"calendar": asdict(reports.calendar)},
+        "settings": posterior.settings._asdict(),
+        "checks": posterior.sample.checks,
+        "blocks": [block.name for block in spec.blocks],
+    }
+    attrs = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": f"delayformula {__version__}"}
+    groups = {
+        "/": xr.Dataset(attrs=attrs | {"header": json.dumps(header, default=lambda number: number.item())}),
+        "records": xr.Dataset(
+            {name: ("record", values) for name, values in reports.records._asdict().items()}
+        ),
+        "totals": xr.Dataset({"recent": (("sample", "date", "group"), posterior.recent)}),
+        "sample_stats": xr.Dataset(
+            {name: ("sample", values) for name, values in posterior.sample.stats.items()}
+        ),
+        "predictions": quantities.nowcast(posterior).to_dataset(),
+    }
+    for i, block in enumerate(spec.blocks):
+        coefficients, hyper = posterior.sample.draws[block.name]
+        arrays = {
+            "coefficients": (("sample", "level", "column"), coefficients),
+            "transform": (("raw", "column"), block.design.transform),
+        }
+        if hyper.size:
+            arrays["hyper"] = ("sample", "set", "hyperparameter"), hyper
+        if block.design.knots is not None:
+            arrays["knots"] = ("knot",), np.ravel(block.design.knots)
+        groups[f"block_{i}"] = xr.Dataset(arrays, attrs={"name": block.name})
+    for group in groups.values():
+        for variable in group.data_vars.values():
+            variable.encoding = (
+                {"fletcher32": True, "zlib": variable.dtype.kind != "f"} if variable.size else {}
+            )
+    with replacing(path) as temporary:
+        xr.DataTree.from_dict(groups).to_netcdf(temporary, engine="h5netcdf")
+
+
+def _read(path: str | os.PathLike[str]) -> xr.DataTree:
+    name, file = repr(str(path)), Path(path).expanduser()
+    if not file.is_file():
+        raise DataError(f"There is no file {name}. Check the path.")
+    foreign = DataError(f"{name} is not a saved delayformula fit. Give a file that Fit.save wrote.")
+    with file.open("rb") as opened:
+        if opened.read(4) != b"\x89HDF":
+            raise foreign
+    with xr.open_datatree(file, engine="h5netcdf", decode_times=False, phony_dims="sort") as tree:
+        if tree.attrs.get("format") != FORMAT:
+            raise foreign
+        if tree.attrs["format_version"] > FORMAT_VERSION:
+            raise DataError(
+                f"{name} has format version {tree.attrs['format_version']}, "
+                f"from {tree.attrs.get('written_by')}. "
+                f"This release reads up to version {FORMAT_VERSION}. Upgrade delayformula."
+            )
+        return tree.load()
+
+
+def _triangle(about: dict[str, Any], records: Any) -> Cells:
+    def frozen(value: Any) -> Any:
+        return tuple(map(frozen, value)) if isinstance(value, list) else value
+
+    about = {name: frozen(value) for name, value in about.items()}
+    about["calendar"] = Calendar(**about["calendar"])
+    about["set_aside"] = {reason: Tally(*tally) for reason, tally in about["set_aside"].items()}
+    return tabulate(Reports(records=Records(*(records[name].values for name in Records._fields)), **about))
+
+
+def _draws(block: Block, saved: Any) -> Draws:
+    """Another LAPACK may rotate a basis differently, so the draws are carried over through the raw basis."""
+    coefficients = saved["coefficients"].values
+    transform = saved["transform"].values
+    design = block.design
+    if coefficients.shape[1:] != block.shape or (
+        "knots" in saved and not np.allclose(saved["knots"], np.ravel(np.asarray(design.knots)))
+    ):
+        raise ValueError(f"the knots or levels of {block.name} are not those of its formula and data")
+    if not np.array_equal(transform, design.transform):
+        change = np.linalg.lstsq(design.transform, transform)[0]
+        if not np.allclose(design.transform @ change, transform, atol=1e-5 * np.abs(transform).max()):
+            raise ValueError(f"the basis of {block.name} is not the one that it was fitted with")
+        coefficients = coefficients @ change.T
+    return Draws(
+        coefficients,
+        saved["hyper"].values if block.structure is not None else np.zeros((len(coefficients), 1, 0)),
+    )
+
+
+def load(path: str | os.PathLike[str]) -> Posterior:
+    """See `delayformula.load`."""
+    try:
+        tree: Any = _read(path)
+        header = json.loads(tree.attrs["header"])
+        priors, given = (
+            {name: from_json(p) for name, p in header[key].items()} for key in ("priors", "given_priors")
+        )
+        definition = Definition(
+            formulas=tuple(header["formulas"]),
+            priors=Choices(header["prior_set"], priors),
+            covariates=[table_from_json(table) for table in header["covariates"]],
+            graphs=header["graphs"],
+            **header["options"],
+        )
+        spec = specify(definition, _triangle(header["data"], tree["records"]))
+        # The saved model keeps the priors that it was fitted with. A refit chooses its defaults afresh.
+        asked = replace(
+            spec.definition,
+            formulas=() if header["default_formulas"] else definition.formulas,
+            priors=Choices(header["prior_set"], given),
+        )
+        spec = replace(spec, definition=asked)
+        draws = {b.name: _draws(b, tree[f"block_{header['blocks'].index(b.name)}"]) for b in spec.blocks}
+        stats = {str(name): values.values for name, values in tree["sample_stats"].data_vars.items()}
+        sample = Sample(draws, stats, header["checks"])
+        return Posterior(spec, Settings.checked(**header["settings"]), sample, tree["totals/recent"].values)
+    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
+        raise DataError(
+            f"{str(path)!r} is damaged or incomplete ({error}). Copy it again, or refit."
+        ) from error

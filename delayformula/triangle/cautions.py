@@ -1,0 +1,96 @@
+"""What a user should know before trusting a nowcast of a triangle."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import listing
+from .calendar import WEEKDAYS, spacing, weekday
+from .cells import Cells
+from .reports import Reports
+
+
+def cautions(data: Cells) -> list[str]:
+    """What a user should know before trusting a nowcast of these data."""
+    reports, calendar, cells = data.reports, data.calendar, data.counts
+    found = list(reports.cautions)
+    last, first = data.first + len(cells) - 1, data.first
+    if not calendar.whole_steps and calendar.index(reports.now) > last:
+        found.append(
+            f"now, {calendar.day_text(reports.now)}, is part of the way through a {calendar.step}, "
+            f"so the triangle stops at the last whole {calendar.step}, from {calendar.text(last)}. "
+            f"If that {calendar.step}'s reports are all in, pass its last day as now=."
+        )
+    references = np.unique(reports.records.reference)
+    is_finer = not calendar.whole_steps and spacing(references) == "day"
+    if is_finer and reports.start is None and len(references) and references[0] > calendar.first_day(first):
+        found.append(
+            f"The data begin on {calendar.day_text(references[0])}, so the first "
+            f"{calendar.step} may be only a part. If so, pass start={calendar.text(first + 1)!r}."
+        )
+    complete = max(len(cells) - data.max_delay, 0)
+    if complete < 3:
+        found.append(
+            f"The history is too short to learn max_delay={data.max_delay}: "
+            f"{complete} of {len(cells)} reference dates are complete, so the nowcast leans on the priors. "
+            "Shorten max_delay or add earlier data."
+        )
+    by_delay = np.nansum(cells, axis=(0, 1))
+    if by_delay.any():
+        usual_wait = np.argmax(by_delay.cumsum() >= by_delay.sum() / 2)
+        first_report = int(calendar.index(reports.records.report.min()))
+        if first_report - first > usual_wait + 1 or (reports.snapshots and first_report > first):
+            found.append(
+                f"The first reference dates precede the first report, on {calendar.text(first_report)}. "
+                "If reporting only began then, their delays look too long: "
+                f"pass start={calendar.text(first_report)!r}."
+            )
+    missed = np.flatnonzero(reports.is_missed(np.arange(first, last + 1))) + first
+    if len(missed):
+        found.append(
+            f"There is no snapshot for {listing(map(calendar.text, missed.tolist()), 4)}. "
+            "Those cells are unknown, not zero, and the next snapshot carries their reports."
+        )
+    if data.revised:
+        found.append(
+            f"Downward revisions removed {data.revised:,} cases, "
+            "taken from the latest earlier reports of the same reference date."
+        )
+    return found + _silent_weekdays(reports) + _odd_patterns(data)
+
+
+def _silent_weekdays(reports: Reports) -> list[str]:
+    """A reporting schedule that the user has not declared. Snapshots show their own."""
+    if reports.calendar.step != "day" or not reports.calendar.dated or reports.snapshots is not None:
+        return []
+    days = reports.records.report[reports.records.cases != 0]
+    silent = np.setdiff1d(range(7), [*np.unique(weekday(days)), *reports.closed_weekdays])
+    if not len(silent) or len(days) < 50 or np.ptp(days) < 21:  # with less, it could be chance
+        return []
+    return [
+        f"Nothing was ever reported on {listing(WEEKDAYS[day] for day in silent)}. If nothing can be, "
+        "name those weekdays with no_reports=, and the fit will be quicker and surer."
+    ]
+
+
+def _odd_patterns(data: Cells) -> list[str]:
+    cells, found = np.nan_to_num(data.counts), []
+    rows = cells[: max(len(cells) - data.max_delay, 0)].reshape(-1, cells.shape[-1])
+    rows = rows[rows.any(1)]
+    if data.max_delay > 2 and len(rows) > 4 and (np.diff(rows) >= 0).all():
+        found.append(
+            "No count ever falls as the delay grows, as if they were running totals. "
+            "If so, use from_cumulative, or cumulative=True for a wide table."
+        )
+    filled = np.flatnonzero(cells.any((1, 2)))
+    if not len(filled):
+        return [*found, "There are no cases at all. Check start=, now= and max_delay=."]
+    empty = len(cells) - 1 - filled[-1]
+    usual = cells[filled[-4:]].sum(1).mean(0).cumsum()
+    if empty > 1 and usual[np.minimum(np.arange(empty), data.max_delay)].sum() > 25:
+        found.append(
+            f"The last {data.calendar.units(empty)} have no cases, though many would usually be in by now. "
+            "If the table's reference dates stop there, "
+            f"pass now={data.calendar.text(data.first + filled[-1])!r}."
+        )
+    return found

@@ -1,0 +1,44 @@
+"""Give arrays a triangle's dates and group names."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from .cells import Cells
+from .groups import unstack
+
+Coordinates = dict[str, np.ndarray | Sequence[object]]
+
+
+def label(
+    data: Cells,
+    values: np.ndarray,
+    name: str,
+    after: Coordinates | None = None,
+    absent: float | np.ndarray = np.nan,
+    before: Coordinates | None = None,
+) -> xr.DataArray:
+    """Label an array of shape (*before, groups, *after), with a dimension for each by column.
+
+    By default the groups follow the dates, or the chains, draws and dates. Combinations of labels
+    that are not groups hold `absent`.
+    """
+    after = after or {}
+    axis = values.ndim - len(after) - 1
+    coords: Coordinates = dict(
+        before or zip(("chain", "draw"), map(np.arange, values.shape[: axis - 1]), strict=False)
+    )
+    if before is None:
+        coords["reference_date"] = data.date_labels(values.shape[axis - 1] - data.dates)
+    labels, values = unstack(values, axis, data.groups, absent)
+    coords |= dict(zip(data.by, labels, strict=True)) | after
+    return xr.DataArray(values, coords=coords, dims=list(coords), name=name)
+
+
+def labelled_counts(data: Cells) -> xr.DataArray:
+    """Counts by (reference_date, *by, delay)."""
+    absent = np.where(np.isnan(data.counts[:, :1]), np.nan, 0)
+    return label(data, data.counts.copy(), "count", {"delay": np.arange(data.max_delay + 1)}, absent)

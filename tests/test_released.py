@@ -1,0 +1,45 @@
+"""The two promises to users: their programs keep working, and their files keep opening."""
+
+import json
+
+import numpy as np
+import pytest
+from helpers import DRAWS, ROOT
+from surface import surface
+
+import delayformula as dl
+
+FIXTURES = ROOT / "tests/fixtures"
+
+
+def test_every_released_name_argument_and_flag_is_kept():
+    """An argument that a release took through `**options` is "accepted", and may have any default."""
+    released, present = json.loads((FIXTURES / "surface_4b34322.json").read_text()), surface()
+    changed = [
+        (name, argument, present.get(name, {}).get(argument))
+        for name, arguments in released.items()
+        for argument, form in arguments.items()
+        if (found := present.get(name, {}).get(argument)) is None or form not in (found, "accepted")
+    ]
+    assert not released.keys() - present.keys() and not changed
+
+
+def test_the_surface_grows_only_on_purpose():
+    released, present = json.loads((FIXTURES / "surface_4b34322.json").read_text()), surface()
+    names = present.keys() - released.keys()
+    arguments = {f"{name}({new})" for name in released for new in present[name].keys() - released[name]}
+    assert names | arguments == set((FIXTURES / "surface_added.txt").read_text().splitlines())
+
+
+@pytest.mark.parametrize("name", ["defaults", "covariates", "graph", "nuts", "revisions"])
+def test_a_file_of_format_1_opens_whole(name):
+    """Each JSON file holds what the release that wrote the fit computed from it."""
+    fit = dl.load(FIXTURES / f"format_1_{name}.nc")
+    then = json.loads((FIXTURES / f"format_1_{name}.json").read_text())
+    assert (list(fit.model.formulas), list(fit.model.priors)) == (then["formulas"], then["priors"])
+    assert fit.method == then["method"]
+    assert fit.data.counts.fillna(-1).values.ravel().tolist() == then["counts"]
+    assert fit.nowcast().sum(DRAWS).values.ravel().tolist() == then["nowcast"]
+    np.testing.assert_allclose(fit.expected(2).mean(DRAWS).values.ravel(), then["expected"], rtol=1e-6)
+    log_likelihood = float(fit.datatree["log_likelihood/counts"].sum())
+    assert log_likelihood == pytest.approx(then["log_likelihood"], rel=1e-6)
