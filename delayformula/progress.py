@@ -10,15 +10,18 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(total: int, title: str, show: bool | None) -> Iterator[Callable[[], None]]:
+def progress_bar(total: int | None, title: str, show: bool | None) -> Iterator[Callable[[], None]]:
     """Give a function that any thread may call after each step. By default the bar stays out of logs."""
+    if show is None:
+        show = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not show:
+        yield lambda: None
+        return
     with warnings.catch_warnings(action="ignore"):  # tqdm warns when a notebook has no widgets
         from tqdm.auto import tqdm
 
-    if show is None:
-        show = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     lock = threading.Lock()
-    with tqdm(total=total, desc=title, disable=not show, leave=False, mininterval=0.3) as bar:
+    with tqdm(total=total, desc=title, unit=" steps", leave=False, mininterval=0.3) as bar:
 
         def advance() -> None:
             with lock:

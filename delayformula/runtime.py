@@ -1,70 +1,19 @@
-"""How JAX and the cores are used, without touching the user's global settings."""
+"""How the cores are used."""
 
 from __future__ import annotations
 
-import functools
+import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TypeVar
 
-import jax
-import numpy as np
 import threadpoolctl
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-# The arrays are small, so splitting one operation over cores costs more than it saves.
-# Whole chains and batches of rows go to threads instead.
-_COMPILER_OPTIONS = {
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_enable_concurrency_optimized_scheduler": False,
-    "xla_cpu_prefer_vector_width": 512,
-}
-
-
-@functools.cache
-def _compiler_options() -> dict[str, Any] | None:
-    """The options above, unless this release of XLA rejects them."""
-    try:
-        jax.jit(lambda: 0, compiler_options=_COMPILER_OPTIONS).lower().compile()
-    except jax.errors.JaxRuntimeError:
-        return None
-    return _COMPILER_OPTIONS
-
-
-@contextmanager
-def double_precision() -> Iterator[None]:
-    """Float64 and JAX's usual rules, in this thread and block only."""
-    with (
-        jax.enable_x64(True),
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-        jax.debug_nans(False),
-    ):
-        yield
-
-
-def compiled(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Decorate a function to be jitted in float64, and to return NumPy arrays."""
-
-    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        @functools.cache
-        def jitted() -> Any:
-            return jax.jit(function, static_argnames=static, compiler_options=_compiler_options())
-
-        @functools.wraps(function)
-        def call(*args: Any, **kwargs: Any) -> Any:
-            with double_precision():
-                return jax.tree.map(np.asarray, jitted()(*args, **kwargs))
-
-        return call
-
-    return decorate
 
 
 def cores() -> int:
@@ -75,12 +24,12 @@ def cores() -> int:
 def in_threads(
     function: Callable[[Item], Result], items: Iterable[Item], on_failure: Callable[[], object] = lambda: None
 ) -> list[Result]:
-    """Map over the cores. XLA and LAPACK release the interpreter's lock while they work.
+    """Map over the cores. NumPy, LAPACK and XLA release the interpreter's lock while they work.
 
     `on_failure` should make long calls return soon, so that Ctrl-C is not kept waiting.
     """
     items = list(items)
-    if len(items) < 2:
+    if len(items) < 2 or cores() < 2:
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(min(cores(), len(items)))
     try:
@@ -121,3 +70,9 @@ class _SerialBlas:
 
 
 serial_blas = _SerialBlas()
+
+
+def runs(count: int, size: float) -> list[slice]:
+    """Cut a range into even runs of about `size`. They do not depend on the cores, so nor do any sums."""
+    parts = min(math.ceil(count / max(size, 1)), count)
+    return [slice(i * count // parts, (i + 1) * count // parts) for i in range(parts)]

@@ -9,15 +9,16 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from ..errors import DataError, listing
 from ..formula.expression import Expression
 from ..formula.source import Span
-from .frame import Frame, Grouping
+from .frame import Frame, Grouping, Tile
 from .priors import Prior, PriorBook
 from .structures import Structure
 
-MOST_COEFFICIENTS = 100_000
+MOST_COEFFICIENTS = 500_000
 Graph: TypeAlias = Mapping[str, Iterable[str]] | pd.DataFrame  # lists of neighbours, or zeros and ones
 Level = tuple[float, float]  # the centre and spread of the prior for a predictor's overall level
 
@@ -55,8 +56,16 @@ def constant(value: float = 1.0) -> Design:
 class Draws(NamedTuple):
     """Draws of one block."""
 
-    coefficients: np.ndarray  # (draws, levels, size)
-    hyper: np.ndarray  # (draws, levels or 1, hyperparameters)
+    coefficients: Float[np.ndarray, "draws levels size"]
+    hyper: Float[
+        np.ndarray,
+        (
+            draws  # levels hyperparameters
+        ),
+    ]
+
+
+Values = Callable[[Tile], Float[np.ndarray, "#delays #dates #groups draws"]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,25 +111,24 @@ class Block:
             )
         return np.asarray(curves)
 
-    def predict(self, draws: Draws, frame: Frame, seed: int) -> Callable[[slice], np.ndarray]:
-        """A function from a range of draws to the block's values on the frame: (draws, ·, ·, ·).
-
-        Levels that the data did not have are drawn from the block's prior.
-        """
+    def predict(self, draws: Draws, frame: Frame, seed: int) -> Values:
+        """The block's values on any frame. Levels that the data did not have are drawn from its prior."""
         points = frame.points(self.design.variables)
         level, new = self.grouping.locate(frame) if self.grouping else (np.zeros((1, 1, 1), int), [])
-        for label in new:
-            draws = self._with_level(draws, label, seed)
-        if (
-            self.design.continuation is None
-            and draws.coefficients.shape[1] * len(points.weights) > 20 * points.at.size
-        ):
-            matrix = self.design.matrix(points.columns)[points.at]
-            return lambda some: np.einsum("...k,n...k->n...", matrix, draws.coefficients[some][:, level])
-        curves = self.curves(draws, points.columns, seed)
-        return lambda some: curves[some][:, level, points.at]
+        if new:
+            fresh = [self._new_level(draws, label, seed) for label in new]
+            coefficients, hyper = (np.concatenate(parts, 1) for parts in zip(draws, *fresh, strict=True))
+            draws = Draws(coefficients, draws.hyper if self.shared else hyper)
+        if self.design.continuation is None and draws.coefficients.shape[1] * len(points.weights) > 2000:
+            # Too many to hold, so each tile works out its own.
+            matrix, by_level = self.design.matrix(points.columns), np.moveaxis(draws.coefficients, 0, -1)
+            return lambda tile: (matrix[tile.of(points.at)][..., None, :] @ by_level[tile.of(level)])[
+                ..., 0, :
+            ]
+        curves = np.ascontiguousarray(np.moveaxis(self.curves(draws, points.columns, seed), 0, -1))
+        return lambda tile: curves[tile.of(level), tile.of(points.at)]
 
-    def _with_level(self, draws: Draws, label: tuple[object, ...], seed: int) -> Draws:
+    def _new_level(self, draws: Draws, label: tuple[object, ...], seed: int) -> Draws:
         if self.structure is None:
             raise DataError(
                 f"{self.name} was not fitted to the level {listing(label)}. "
@@ -130,8 +138,7 @@ class Block:
         count = len(draws.hyper)
         hyper = draws.hyper[np.arange(count), rng.integers(draws.hyper.shape[1], size=count)][:, None]
         fresh = self.structure.precision(hyper).colour(rng.standard_normal((count, 1, self.shape[1])))
-        all_hyper = draws.hyper if self.shared else np.concatenate([draws.hyper, hyper], 1)
-        return Draws(np.concatenate([draws.coefficients, fresh], 1), all_hyper)
+        return Draws(fresh, hyper)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,21 @@ class Points(NamedTuple):
     at: np.ndarray  # each cell's point; broadcasts to the frame's shape
 
 
-def plain(value: Any) -> Any:
+class Tile(NamedTuple):
+    """Some of a frame's dates and groups."""
+
+    dates: slice = slice(None)
+    groups: slice = slice(None)
+
+    def of(self, array: np.ndarray) -> np.ndarray:
+        """That part of an array whose first axes are a frame's. An axis of length 1 stays whole."""
+        dates, groups = (
+            part if length > 1 else slice(None) for part, length in zip(self, array.shape[1:3], strict=True)
+        )
+        return array[:, dates, groups]
+
+
+def plain(value: object) -> object:
     """A level as a user would write it: 3, not 3.0."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
@@ -113,15 +127,15 @@ class Grouping:
         self.levels = self._levels(frame.points(factors))
 
     @staticmethod
-    def _levels(points: Points) -> list[tuple[Any, ...]]:
+    def _levels(points: Points) -> list[tuple[object, ...]]:
         return [tuple(map(plain, level)) for level in zip(*(c.tolist() for c in points.columns), strict=True)]
 
     @property
-    def labels(self) -> list[Any]:
+    def labels(self) -> list[object]:
         """One label for each level."""
         return [level[0] if len(level) == 1 else ":".join(map(str, level)) for level in self.levels]
 
-    def locate(self, frame: Frame) -> tuple[np.ndarray, list[tuple[Any, ...]]]:
+    def locate(self, frame: Frame) -> tuple[np.ndarray, list[tuple[object, ...]]]:
         """Each cell's level, and the levels that are new. Those are numbered after the known ones."""
         points = frame.points(self.factors)
         numbers = {level: i for i, level in enumerate(self.levels)}

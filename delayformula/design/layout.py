@@ -1,27 +1,23 @@
-"""All of a model's coefficients as one vector, and its predictors as linear functions of that.
-
-The vector holds the coefficients that groups have in common, then each group's own. Every group
-sees the same list of *features*: columns of the design, each multiplied by a sum of coefficients.
-A nested spline's overall and group coefficients share their features.
-"""
+"""Where each block's coefficients lie in one vector, and the tables of their design."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Array, namespace
 from ..errors import FormulaError
 from .block import MOST_COEFFICIENTS, Block, Draws, Term
 from .frame import Frame
-from .priors import namespace
-from .structures import Structure
+from .linear import Linear, Table
+from .structures import Paddable, Structure
 
-MOST_FEATURES = 5000
-LARGEST_ARRAY = 200_000_000  # numbers, in a design or in all the groups' Hessians
+MOST_FEATURES = 10_000
+LARGEST_ARRAY = 400_000_000  # numbers, in a design or in all the groups' Hessians
 
 
 class Slot(NamedTuple):
@@ -40,59 +36,6 @@ class Slot(NamedTuple):
             if term.offset
         )
         return sum(values, np.zeros((1, 1, 1)))
-
-
-class Linear(NamedTuple):
-    """The arrays that turn coefficients into predictors. They may be NumPy's or JAX's."""
-
-    features: dict[str, Any]  # (groups or 1, delays or 1, dates or 1, features of the slot)
-    offsets: dict[str, Any]  # (delays, dates, groups)
-    common: Any  # (common coefficients, features): ones and zeros
-    own: Any  # (each group's coefficients, features)
-
-    def spans(self) -> dict[str, slice]:
-        """Where each slot's features lie among all of them."""
-        ends = np.cumsum([0] + [self.features[name].shape[-1] for name in sorted(self.features)])
-        return {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(sorted(self.features))}
-
-    def predictors(self, coefficients: Any) -> dict[str, Any]:
-        """Each slot as (delays, rows), where a row is a date and a group. Leading axes join the rows."""
-        xp = namespace(coefficients)
-        groups = next(iter(self.offsets.values())).shape[-1]
-        stack = coefficients.reshape(-1, 1, coefficients.shape[-1])
-        own = stack[..., len(self.common) :].reshape(len(stack), groups, len(self.own))
-        weights = stack[..., : len(self.common)] @ self.common + own @ self.own
-        predictors = {}
-        for name, span in self.spans().items():
-            features, offset = self.features[name], self.offsets[name]
-            flat = features.reshape(
-                len(features), features.shape[1] * features.shape[2], -1 if features.size else 0
-            )
-            if len(features) == 1:
-                values = flat[0] @ weights[..., span].mT
-            else:
-                values = xp.transpose(flat @ xp.transpose(weights[..., span], (1, 2, 0)))
-            values = values.reshape(len(stack), *features.shape[1:3], groups) + offset
-            predictors[name] = xp.moveaxis(values, 0, 1).reshape(len(offset), -1)
-        return predictors
-
-    def reach(self) -> np.ndarray:
-        """The most that a unit change in each coefficient moves any predictor."""
-        largest = np.concatenate([np.abs(self.features[name]).max((0, 1, 2)) for name in self.spans()])
-        groups = next(iter(self.offsets.values())).shape[-1]
-        return np.concatenate([self.common @ largest, np.tile(self.own @ largest, groups)])
-
-    def pull_back(self, slopes: Mapping[str, np.ndarray]) -> np.ndarray:
-        """The gradient by coefficients, from the gradients by predictors, each (delays, rows)."""
-        parts = []
-        for name in self.spans():
-            features = self.features[name]
-            slope = slopes[name].reshape(self.offsets[name].shape)
-            slope = slope.sum(tuple(axis for axis in (0, 1) if features.shape[axis + 1] == 1), keepdims=True)
-            flat = features.reshape(len(features), slope.shape[0] * slope.shape[1], features.shape[-1])
-            parts.append((slope.reshape(flat.shape[1], -1).T[:, None] @ flat)[:, 0])
-        by_feature = np.concatenate(parts, axis=1)
-        return np.concatenate([self.common @ by_feature.sum(0), (by_feature @ self.own.T).ravel()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,84 +74,136 @@ def _refuse_large(what: str, size: float, most: int) -> None:
         )
 
 
+class _Entry(NamedTuple):
+    """A block, as its table needs it. Arrays have the frame's axes, unless there is a key."""
+
+    block: Block
+    columns: list[np.ndarray]  # the distinct values of its variables
+    point: np.ndarray
+    level: np.ndarray
+    key: np.ndarray | None
+    owned: np.ndarray | None
+    levels: int  # that one group sees
+    size: int  # of each level, padding included
+
+
+def _entry(block: Block, frame: Frame, sizes: Mapping[str, int]) -> _Entry:
+    level, owned = _placement(block, frame)
+    points = frame.points(block.design.variables)
+    point, key = points.at, None
+    shape = np.broadcast_shapes(point.shape, level.shape)
+    if min(shape[:2]) > 1:  # it varies from cell to cell, so keep only the cells that differ
+        point, level = (np.broadcast_to(each, shape).reshape(-1, 1, shape[2]) for each in (point, level))
+        codes = (level * len(points.weights) + point)[:, 0]
+        _, first, key = np.unique(
+            codes, return_index=True, return_inverse=True, axis=0 if shape[2] > 1 else None
+        )
+        point, level, key = point[first], level[first], key.reshape(shape[:2])
+    size = sizes.get(block.name, block.shape[1]) if isinstance(block.structure, Paddable) else block.shape[1]
+    return _Entry(
+        block,
+        points.columns,
+        point,
+        level,
+        key,
+        owned,
+        block.shape[0] if owned is None else owned.shape[1],
+        size,
+    )
+
+
+def _by_table(entries: Sequence[_Entry]) -> list[list[_Entry]]:
+    """One table for all that varies by date, one for all that varies by delay, and one for each key."""
+    tables: dict[str | bytes, list[_Entry]] = {}
+    by_delay = any(entry.key is None and len(entry.point + entry.level) > 1 for entry in entries)
+    for entry in entries:
+        delays, dates, _ = np.broadcast_shapes(entry.point.shape, entry.level.shape)
+        kind = "date" if dates > 1 or not (delays > 1 or by_delay) else "delay"
+        tables.setdefault(kind if entry.key is None else entry.key.tobytes(), []).append(entry)
+    return list(tables.values())
+
+
+def _columns(entry: _Entry) -> np.ndarray:
+    """The block's design in its own level's columns, and zeros in the other levels'."""
+    matrix = np.pad(
+        entry.block.design.matrix(entry.columns), [(0, 0), (0, entry.size - entry.block.shape[1])]
+    )
+    spread = (entry.level[..., None] == np.arange(entry.levels))[..., None] * matrix[entry.point][
+        ..., None, :
+    ]
+    return spread.reshape(*spread.shape[:3], -1)
+
+
+def _table(entries: Sequence[_Entry]) -> Table:
+    def shape(some: Sequence[_Entry]) -> tuple[int, ...]:
+        return np.broadcast_shapes(
+            (1, 1, 1), *(array.shape for entry in some for array in (entry.point, entry.level))
+        )
+
+    def joined(some: Sequence[_Entry]) -> np.ndarray:
+        cells = *shape(entries)[:2], shape(some)[2]
+        _refuse_large(
+            "numbers in its design",
+            np.prod(cells, dtype=float) * sum(e.levels * e.size for e in some),
+            LARGEST_ARRAY,
+        )
+        parts = [np.broadcast_to(part, (*cells, part.shape[-1])) for part in map(_columns, some)]
+        return np.ascontiguousarray(
+            np.moveaxis(np.concatenate([np.zeros((*cells, 0)), *parts], axis=-1), 2, 0)
+        )
+
+    common, own = (
+        [entry for entry in entries if (entry.owned is None) == is_common] for is_common in (True, False)
+    )
+    return Table(joined(common), joined(own), entries[0].key)
+
+
+def _pieces(entries: Sequence[_Entry], common: int, own: int, groups: int) -> Iterator[Piece]:
+    next_common, next_own = 0, common
+    for entry in entries:
+        block, positions = entry.block, np.arange(entry.levels * entry.size).reshape(entry.levels, entry.size)
+        if entry.owned is None:
+            index = next_common + positions
+            next_common += positions.size
+        else:
+            index = np.empty((block.shape[0], entry.size), int)
+            index[entry.owned] = next_own + positions + own * np.arange(groups)[:, None, None]
+            next_own += positions.size
+        structure, extra = block.structure, entry.size - block.shape[1]
+        if extra and isinstance(structure, Paddable):
+            structure = structure.padded(extra)
+        yield Piece(block, index, structure)
+
+
 class Layout:
     """Lay the slots' blocks out. `sizes` pads blocks, by name, so that several fits share their shapes."""
 
     def __init__(self, slots: Mapping[str, Slot], sizes: Mapping[str, int] | None = None) -> None:
         _, dates, self.groups = next(iter(slots.values())).frame.shape
-        _refuse_large(
-            "coefficients",
-            sum(math.prod(b.shape) for s in slots.values() for b in s.blocks),
-            MOST_COEFFICIENTS,
+        blocks = [block for slot in slots.values() for block in slot.blocks]
+        _refuse_large("coefficients", sum(math.prod(block.shape) for block in blocks), MOST_COEFFICIENTS)
+        entries = {
+            name: _by_table([_entry(b, slots[name].frame, sizes or {}) for b in slots[name].blocks])
+            for name in sorted(slots)
+        }
+        ordered = [entry for tables in entries.values() for table in tables for entry in table]
+        common, own = (
+            sum(e.levels * e.size for e in ordered if (e.owned is None) == is_common)
+            for is_common in (True, False)
         )
-        features, offsets, entries, self._count = {}, {}, [], 0
-        for name in sorted(slots):
-            features[name], found = self._features(slots[name], sizes or {})
-            entries += found
-            offsets[name] = np.broadcast_to(
-                slots[name].offset(slots[name].frame), (slots[name].width, dates, self.groups)
-            )
-        _refuse_large("numbers in its Hessian", self.groups * self._count**2, LARGEST_ARRAY)
-
-        self.common_features, self.own_features = (
-            np.concatenate(
-                [np.zeros(0, int)] + [at.ravel() for _, at, owned in entries if (owned is None) == common]
-            )
-            for common in (True, False)
-        )
-        common = len(self.common_features)
-        own = len(self.own_features)
+        _refuse_large("coefficients that bear on one group", common + own, MOST_FEATURES)
+        _refuse_large("numbers in its Hessian", self.groups * own * (common + own), LARGEST_ARRAY)
         self.size = common + self.groups * own
-        self.pieces: list[Piece] = []
-        next_common, next_own = 0, common
-        for block, at, owned in entries:
-            positions = np.arange(at.size).reshape(at.shape)
-            if owned is None:
-                index = next_common + positions
-                next_common = next_common + at.size
-            else:
-                index = np.empty((block.shape[0], at.shape[1]), int)
-                index[owned] = next_own + positions + own * np.arange(self.groups)[:, None, None]
-                next_own += at.size
-            extra = at.shape[1] - block.shape[1]
-            self.pieces.append(
-                Piece(block, index, block.structure.padded(extra) if extra else block.structure)
-            )
-        identity = np.eye(self._count)
-        self.linear = Linear(features, offsets, identity[self.common_features], identity[self.own_features])
-
-    def _features(self, slot: Slot, sizes: Mapping[str, int]) -> tuple[np.ndarray, list[Any]]:
-        columns, entries, known = [np.zeros((1, 1, 1, 0))], [], {}
-        for block in slot.blocks:
-            level, owned = _placement(block, slot.frame)
-            levels = block.shape[0] if owned is None else owned.shape[1]
-            size = (
-                sizes.get(block.name, block.shape[1])
-                if hasattr(block.structure, "padded")
-                else block.shape[1]
-            )
-            key = id(block.design), level.tobytes()
-            if key not in known:
-                known[key] = self._count + np.arange(levels * size).reshape(levels, size)
-                self._count += levels * size
-                _refuse_large("coefficients that bear on one group", self._count, MOST_FEATURES)
-                points = slot.frame.points(block.design.variables)
-                cells = np.broadcast_shapes(
-                    points.at.shape, level.shape, *(part.shape[:3] for part in columns)
-                )
-                width = sum(part.shape[-1] for part in columns) + levels * size
-                _refuse_large("numbers in its design", np.prod(cells, dtype=float) * width, LARGEST_ARRAY)
-                matrix = np.pad(block.design.matrix(points.columns), [(0, 0), (0, size - block.shape[1])])
-                spread = (level[..., None] == np.arange(levels))[..., None] * matrix[points.at][..., None, :]
-                columns.append(spread.reshape(*spread.shape[:3], -1))
-            entries.append((block, known[key], owned))
-        cells = np.broadcast_shapes(*(part.shape[:3] for part in columns))
-        joined = np.concatenate(
-            [np.broadcast_to(part, (*cells, part.shape[-1])) for part in columns], axis=-1
+        self.pieces = list(_pieces(ordered, common, own, self.groups))
+        self.linear = Linear(
+            {name: tuple(map(_table, tables)) for name, tables in entries.items()},
+            {
+                name: np.broadcast_to(slot.offset(slot.frame), (slot.width, dates, self.groups))
+                for name, slot in slots.items()
+            },
         )
-        return np.ascontiguousarray(np.moveaxis(joined, 2, 0)), entries
 
-    def join(self, coefficients: Sequence[Any]) -> Any:
+    def join(self, coefficients: Sequence[Array]) -> Array:
         """The vector, from each piece's (levels, size) array."""
         flat = namespace(coefficients[0]).concatenate([part.ravel() for part in coefficients])
         return flat[np.argsort(np.concatenate([piece.index.ravel() for piece in self.pieces]))]
@@ -218,10 +213,11 @@ class Layout:
 
         Only a bounded prior makes them differ.
         """
-        result = free.copy()
+        result = free
         for piece in self.pieces:
             prior = piece.block.priors[0]
             if piece.structure is None and not prior.is_direct:
+                result = free.copy() if result is free else result
                 result[..., piece.index] = prior.coefficient(
                     prior.bounds.constrain(free[..., piece.index])[0]
                 )

@@ -4,66 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
-import numpyro.distributions as dist
 
+from ..arrays import Array
 from ..errors import FormulaError, check_choice, suggest
-from .distributions import HalfStudentT3, describe
+from .bounds import DOMAINS, POSITIVE, REAL, Bounds, to_coefficient
+from .standard import Expansion, Standard
+
+if TYPE_CHECKING:
+    import numpyro.distributions as dist
 
 
-def namespace(array: Any) -> Any:
-    """NumPy or JAX, whichever the array belongs to."""
-    return array.__array_namespace__()
+def _with_numpyro() -> ModuleType:
+    """JAX takes a second to import, and the default priors do without it."""
+    from . import numpyro_priors
 
-
-class Bounds(NamedTuple):
-    """An interval, and the usual smooth map onto it from the real line."""
-
-    low: float = -np.inf
-    high: float = np.inf
-
-    def constrain(self, free: Any) -> tuple[Any, Any]:
-        """The value, and the log of the map's slope."""
-        xp = namespace(free)
-        if np.isfinite(self).all():
-            below = xp.logaddexp(0, -free)
-            above = xp.logaddexp(0, free)
-            width = self.high - self.low
-            return self.low + width * xp.exp(-below), np.log(width) - below - above
-        if np.isfinite(self).any():
-            return (self.low + xp.exp(free) if np.isfinite(self.low) else self.high - xp.exp(free)), free
-        return free, 0 * free
-
-    def free(self, value: Any) -> np.ndarray:
-        """The inverse of `constrain`; 0 for a value outside the interval."""
-        with np.errstate(all="ignore"):
-            above = np.log(value - self.low)
-            below = np.log(self.high - value)
-            options = {
-                (True, True): above - below,
-                (True, False): above,
-                (False, True): below,
-                (False, False): value,
-            }
-        free = options[bool(np.isfinite(self.low)), bool(np.isfinite(self.high))]
-        return np.where(np.isfinite(free), free, 0.0)
-
-
-REAL = Bounds()
-POSITIVE = Bounds(0)
-SHARE = Bounds(0, 1)
-CORRELATION = Bounds(-1, 1)
-_DOMAINS = {"identity": REAL, "log": POSITIVE, "logit": SHARE}
-
-
-def to_coefficient(link: str, value: Any) -> Any:
-    """Apply one of a `Prior`'s links."""
-    if link == "identity":
-        return value
-    xp = namespace(value)
-    return xp.log(value) if link == "log" else xp.log(value) - xp.log1p(-value)
+    return numpyro_priors
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,71 +31,54 @@ class Prior:
     """A distribution for one named parameter, or for each of an array of them."""
 
     name: str
-    distribution: dist.Distribution
+    law: Standard | dist.Distribution
     bounds: Bounds
-    typical: Any  # where an optimiser starts
+    typical: float | np.ndarray  # where an optimiser starts
     link: str = "identity"  # from the value to the coefficient of a linear predictor: or "log", "logit"
     note: str = ""
 
-    def coefficient(self, value: Any) -> Any:
+    @cached_property
+    def distribution(self) -> dist.Distribution:
+        """As NumPyro's."""
+        return _with_numpyro().from_standard(self.law) if isinstance(self.law, Standard) else self.law
+
+    @cached_property
+    def _standard(self) -> Standard | None:
+        return self.law if isinstance(self.law, Standard) else _with_numpyro().as_standard(self.law)
+
+    def expansion(self, free: np.ndarray) -> Expansion:
+        """The log density at each free value, its slope, and minus its second derivative."""
+        if self._standard is None:
+            return _with_numpyro().expansion(self.law, self.bounds, free)
+        return self._standard.expansion(free)
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        """Independent values of the given shape."""
+        return (
+            self._standard.sample(rng, shape)
+            if self._standard
+            else _with_numpyro().sample(self.law, rng, shape)
+        )
+
+    def coefficient(self, value: Array) -> Array:
         """What enters the linear predictor."""
         return to_coefficient(self.link, value)
 
     def value(self, coefficient: np.ndarray) -> np.ndarray:
         """The inverse of `coefficient`."""
-        return np.asarray(_DOMAINS[self.link].constrain(coefficient)[0])
+        return np.asarray(DOMAINS[self.link].constrain(coefficient)[0])
 
     @property
     def is_direct(self) -> bool:
         """Whether the coefficient is the unconstrained value itself."""
-        return self.bounds == _DOMAINS[self.link]
+        return self.bounds == DOMAINS[self.link]
 
     def __str__(self) -> str:
-        return describe(self.distribution) + (f"  ({self.note})" if self.note else "")
+        return _describe(self.law) + (f"  ({self.note})" if self.note else "")
 
 
-def _limits(distribution: dist.Distribution) -> list[np.ndarray]:
-    ends = ("lower_bound", -np.inf), ("upper_bound", np.inf)
-    return [np.unique(getattr(distribution.support, side, end)) for side, end in ends]
-
-
-def _checked_bounds(name: str, distribution: Any, allowed: Bounds, shape: tuple[int, ...]) -> Bounds:
-    """The support of a user's distribution, checked against the parameter that it is for."""
-    if not isinstance(distribution, dist.Distribution):
-        raise FormulaError(
-            f"The prior for {name!r} must be a NumPyro distribution, "
-            f"such as numpyro.distributions.HalfNormal(1), not {distribution!r}."
-        )
-    support = distribution.support
-    batch = tuple(distribution.batch_shape)
-    limits = _limits(distribution)
-    fits = len(batch) <= len(shape) and all(
-        n in (1, size) for n, size in zip(batch[::-1], shape[::-1], strict=False)
-    )
-    is_point = isinstance(distribution, dist.Delta)
-    if (
-        is_point
-        or support.is_discrete
-        or distribution.event_shape
-        or not fits
-        or len(limits[0]) * len(limits[1]) > 1
-    ):
-        raise FormulaError(
-            f"The prior for {name!r} must be a continuous distribution of one number"
-            + (f", or a batch of shape {shape} with one support" if np.prod(shape) > 1 else "")
-            + f", not {describe(distribution)}."
-        )
-    bounds = Bounds(float(limits[0][0]), float(limits[1][0]))
-    if bounds.low < allowed.low or bounds.high > allowed.high or not bounds.low < bounds.high:
-        raise FormulaError(
-            f"{name!r} lies between {allowed.low:g} and {allowed.high:g}, "
-            f"but {describe(distribution)} does not. Choose a distribution on that range."
-        )
-    try:
-        distribution.validate_args()
-    except ValueError as error:
-        raise FormulaError(f"The prior for {name!r} is not a proper distribution: {error}") from None
-    return bounds
+def _describe(law: Standard | dist.Distribution) -> str:
+    return str(law) if isinstance(law, Standard) else _with_numpyro().describe(law)
 
 
 def _squeeze(name: str) -> str:
@@ -179,18 +122,18 @@ class PriorBook:
         self.article, self.given = choices.preset == "article", choices.given
         self.chosen: dict[str, Prior] = {}
 
-    def lookup(self, name: str) -> Any:
+    def lookup(self, name: str) -> dist.Distribution | None:
         """The user's distribution for this name, or None."""
         return next((item for key, item in self.given.items() if _squeeze(key) == _squeeze(name)), None)
 
     def choose(
         self,
         name: str,
-        default: dist.Distribution,
-        typical: Any,
+        default: Standard,
+        typical: float | np.ndarray,
         allowed: Bounds = REAL,
         *,
-        article: dist.Distribution | None = None,
+        article: Standard | None = None,
         link: str = "identity",
         shape: tuple[int, ...] = (),
         note: str = "",
@@ -198,29 +141,34 @@ class PriorBook:
         """Settle and record one prior. `note` is shown beside the article's."""
         if any(_squeeze(key) == _squeeze(name) for key in self.given):
             given = self.lookup(name)
-            bounds = _checked_bounds(name, given, allowed, shape)
+            bounds = _with_numpyro().checked_bounds(name, given, allowed, shape)
             prior = Prior(
-                name, given, bounds, typical, link, note if describe(given) == describe(article) else ""
+                name, given, bounds, typical, link, note if _describe(given) == str(article) else ""
             )
         elif self.article and article is not None:
             prior = Prior(name, article, allowed, typical, link, note)
         else:
-            prior = Prior(name, default, Bounds(*(float(end[0]) for end in _limits(default))), typical, link)
+            prior = Prior(name, default, Bounds(*default.kind.support), typical, link)
         self.chosen[name] = prior
         return prior
 
     def scale(self, name: str, size: float, article: float | None = None) -> Prior:
         """A prior for a standard deviation that is expected to be about `size`, or less."""
         note = "" if article in (None, 1) else "HalfNormal(1) on mgcv's scale"
-        half_normal = None if article is None else dist.HalfNormal(float(article), validate_args=False)
+        half_normal = None if article is None else Standard("HalfNormal", float(article))
         return self.choose(
-            name, HalfStudentT3(float(f"{size:.3g}")), size / 2, POSITIVE, article=half_normal, note=note
+            name,
+            Standard("HalfStudentT3", float(f"{size:.3g}")),
+            size / 2,
+            POSITIVE,
+            article=half_normal,
+            note=note,
         )
 
-    def normal(self, name: str, centre: Any, spread: Any) -> Prior:
+    def normal(self, name: str, centre: float | np.ndarray, spread: float | np.ndarray) -> Prior:
         """A prior for unpenalised coefficients."""
-        default = dist.Normal(np.round(centre, 2), spread, validate_args=False)
-        article = dist.Normal(0.0, 10.0, validate_args=False)
+        default = Standard("Normal", np.round(centre, 2), spread)
+        article = Standard("Normal", 0.0, 10.0)
         return self.choose(name, default, centre, article=article, shape=np.shape(spread))
 
     def refuse_unused(self) -> None:

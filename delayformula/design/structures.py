@@ -9,35 +9,34 @@ eliminations are written out because NUTS must not call batched LAPACK: see `inf
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
-from .priors import namespace
+from ..arrays import Array, namespace
 
 
 class Precision(NamedTuple):
     """``diag(diagonal) + directions @ coupling @ directions.T``, with any leading axes."""
 
-    diagonal: Any  # (..., size)
-    directions: Any = None  # (size, rank)
-    coupling: Any = None  # (..., rank, rank)
+    diagonal: Float[Array, "*sets size"]
+    directions: Float[Array, "size rank"] = np.zeros((0, 0))
+    coupling: Float[Array, "*sets rank rank"] | None = None
 
-    def dense(self, size: int | None = None) -> Any:
-        """The matrix, or its leading rows and columns."""
-        diagonal = self.diagonal[..., :size]
-        matrix = diagonal[..., None] * np.eye(diagonal.shape[-1])
-        if self.coupling is None:
-            return matrix
-        return matrix + self.directions[:size] @ self.coupling @ self.directions[:size].T
+    def dense(self) -> Float[Array, "*sets size size"]:
+        matrix = self.diagonal[..., None] * np.eye(self.diagonal.shape[-1])
+        return (
+            matrix if self.coupling is None else matrix + self.directions @ self.coupling @ self.directions.T
+        )
 
-    def full_diagonal(self) -> Any:
+    def full_diagonal(self) -> Array:
         """The matrix's diagonal, coupling included."""
         if self.coupling is None:
             return self.diagonal
         return self.diagonal + ((self.directions @ self.coupling) * self.directions).sum(-1)
 
-    def times(self, x: Any) -> Any:
+    def times(self, x: Float[Array, "*#sets size"]) -> Array:
         if self.coupling is None:
             return self.diagonal * x
         return (
@@ -45,7 +44,7 @@ class Precision(NamedTuple):
             + (self.coupling * (x @ self.directions)[..., None, :]).sum(-1) @ self.directions.T
         )
 
-    def log_determinant(self) -> Any:
+    def log_determinant(self) -> Array:
         xp = namespace(self.diagonal)
         value = xp.log(self.diagonal).sum(-1)
         if self.coupling is None:
@@ -58,13 +57,13 @@ class Precision(NamedTuple):
             matrix = matrix[..., 1:, 1:] - matrix[..., 1:, :1] * matrix[..., :1, 1:] / pivot
         return value
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Float[Array, "*#sets size"]) -> Array:
         """Of a centred Gaussian."""
         return (
             self.log_determinant() - (x * self.times(x)).sum(-1) - x.shape[-1] * math.log(2 * math.pi)
         ) / 2
 
-    def colour(self, noise: Any) -> Any:
+    def colour(self, noise: Float[Array, "*#sets size"]) -> Array:
         """Turn standard normal noise into draws."""
         xp = namespace(self.diagonal)
         if self.coupling is None:
@@ -75,9 +74,9 @@ class Precision(NamedTuple):
 class Penalties(NamedTuple):
     """Independent coefficients. Each scale divides its own diagonal penalty."""
 
-    weights: Any  # (scales, size)
+    weights: Float[Array, "scales size"]
 
-    def precision(self, scales: Any) -> Precision:
+    def precision(self, scales: Float[Array, "*sets hyperparameters"]) -> Precision:
         return Precision((self.weights / scales[..., None] ** 2).sum(-2))
 
     def padded(self, extra: int) -> Penalties:
@@ -88,10 +87,10 @@ class Penalties(NamedTuple):
 class Autoregression(NamedTuple):
     """A stationary AR(1) in the cosine basis, where only its two ends couple the coefficients."""
 
-    roughness: Any  # (size,): eigenvalues of the first-difference penalty
-    ends: Any  # (size, 2): the basis at the first and last points
+    roughness: Float[Array, " size"]  # eigenvalues of the first-difference penalty
+    ends: Float[Array, "size 2"]  # the basis at the first and last points
 
-    def precision(self, hyper: Any) -> Precision:
+    def precision(self, hyper: Float[Array, "*sets hyperparameters"]) -> Precision:
         scale, memory = hyper[..., :1], hyper[..., 1:]
         diagonal = ((1 - memory) ** 2 + memory * self.roughness) / scale**2
         return Precision(diagonal, self.ends, (memory * (1 - memory) / scale**2)[..., None] * np.eye(2))
@@ -105,9 +104,9 @@ class Autoregression(NamedTuple):
 class Mixture(NamedTuple):
     """BYM2: a share of the variance is structured, in the basis that makes that part diagonal."""
 
-    structured_variance: Any  # (size,)
+    structured_variance: Float[Array, " size"]
 
-    def precision(self, hyper: Any) -> Precision:
+    def precision(self, hyper: Float[Array, "*sets hyperparameters"]) -> Precision:
         scale, share = hyper[..., :1], hyper[..., 1:]
         return Precision(1 / (scale**2 * (1 - share + share * self.structured_variance)))
 
@@ -118,12 +117,12 @@ class Mixture(NamedTuple):
 class Correlated(NamedTuple):
     """A full covariance: a scale for each coefficient, then the partial correlations, row by row."""
 
-    identity: Any  # (size, size)
+    identity: Float[Array, "size size"]
 
-    def precision(self, hyper: Any) -> Precision:
+    def precision(self, hyper: Float[Array, "*sets hyperparameters"]) -> Precision:
         xp, size = namespace(hyper), len(self.identity)
         partial = (hyper[..., i] for i in range(size, hyper.shape[-1]))
-        rows: list[Any] = []  # of the inverse of the covariance's Cholesky factor
+        rows: list[Array] = []  # of the inverse of the covariance's Cholesky factor
         for i in range(size):
             left, row = hyper[..., i, None], self.identity[i]
             for earlier in rows:
@@ -135,4 +134,5 @@ class Correlated(NamedTuple):
         return Precision((matrix * self.identity).sum(-1), self.identity, matrix * (1 - self.identity))
 
 
-Structure = Penalties | Autoregression | Mixture | Correlated
+Paddable = Penalties | Autoregression | Mixture
+Structure = Paddable | Correlated

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..atomic import replacing
-from ..design.distributions import to_json
 from ..inference.settings import Settings, run
 from ..model.definition import Definition
 from ..model.specification import Specification, specify
@@ -48,6 +47,8 @@ class Job:
 
     def path(self, folder: Path) -> Path:
         """A file named after everything that the outcome depends on, so a stale one is never reused."""
+        from ..design.prior_json import to_json  # JAX is slow to import
+
         definition, data = self.definition, self.data
         options = {
             "link": definition.link,

@@ -17,7 +17,6 @@ import xarray as xr
 from ..design.block import generator
 from ..errors import DataError, DelayFormulaError, FitError, as_list, whole_number
 from ..inference.settings import Settings
-from ..inference.target import sizes_of
 from ..model.definition import Definition
 from ..progress import progress_bar
 from ..reading.dates import DateLike, reader_for
@@ -133,6 +132,8 @@ def _job(
 
 def _padded(jobs: dict[Key, Job]) -> dict[Key, Job]:
     """Give every date the shapes of the largest, so that NUTS is compiled once. Only lengths are shared."""
+    from ..inference.target import sizes_of  # only NUTS needs JAX, which is slow to import
+
     sizes: dict[str, int] = {}
     for job in jobs.values():
         with suppress(DelayFormulaError):  # the job will meet the same error, and record it

@@ -16,13 +16,13 @@ from ..hubs.hubverse import hubverse_table
 from ..markup import card
 from ..outputs.page import write_page
 from ..outputs.request import Request
+from ..outputs.saved import write_fit
 from ..reading.covariates import Sources
 from ..results import effects, quantities
 from ..results.datatree import datatree
 from ..results.overview import diagnostics, overview
 from ..results.posterior import Posterior, check_horizon
 from ..results.summaries import LEVELS, SumOver, check_levels
-from ..storage.files import save
 from .triangle import Triangle
 from .wrapping import Wrapper, inner
 
@@ -157,7 +157,7 @@ class Fit(Wrapper[Posterior]):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` opens. It replaces `path` only once it is whole."""
-        save(self._value, path)
+        write_fit(self._value, Path(path))
 
     def plot(
         self,

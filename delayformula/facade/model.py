@@ -17,7 +17,6 @@ from ..inference.settings import Settings, run
 from ..model import display
 from ..model.definition import Definition
 from ..model.prediction import Prediction
-from ..model.program import numpyro_model
 from ..model.specification import Specification, specify
 from ..reading.covariates import Sources
 from ..results.posterior import Posterior
@@ -96,6 +95,8 @@ class Model(Wrapper[Specification]):
     @cached_property
     def numpyro_model(self) -> Callable[[], None]:
         """The model as a NumPyro callable with no arguments, for any kernel, guide or handler."""
+        from ..model.program import numpyro_model  # JAX is slow to import
+
         return numpyro_model(self._value)
 
     def with_data(self, data: Triangle, covariates: Sources | None = None) -> Model:

@@ -13,7 +13,6 @@ from ..reading.covariates import Sources
 from ..reading.dates import DateLike
 from ..reading.options import ReadOptions
 from ..reading.sources import Source
-from ..storage import files
 from ..triangle.groups import Group, Label
 from .fit import Fit
 from .model import Model, model_of
@@ -26,6 +25,8 @@ _SHAPES = ("counts", "linelist", "cumulative", "wide")
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a fit that `Fit.save` wrote."""
+    from ..storage import files  # it makes NumPyro's distributions, and JAX is slow to import
+
     posterior = files.load(path)
     return Fit(model_of(posterior.spec), posterior)
 

@@ -12,10 +12,10 @@ from jax import Array
 from numpyro.distributions import Distribution
 
 from ..design.block import Context, Draws, Graph
-from ..design.frame import Frame
+from ..design.frame import Frame, Tile
 from ..design.layout import Layout, Slot
 from ..design.priors import Choices, PriorBook, Priors
-from ..design.sampling import sample_predictors
+from ..design.sites import sample_predictors
 from ..errors import DataError, FitError
 from ..formula.parser import parse
 from ..terms.registry import build_terms
@@ -96,7 +96,7 @@ class LinearPredictor:
         Knots and levels stay as they were learned. Walks go on, and new groups are drawn from their prior.
         """
         frame = _frame(data)
-        total = self._slot.offset(frame)[None]
+        total = self._slot.offset(frame)[..., None]
         for block in self._slot.blocks:
             try:
                 values = [np.asarray(samples[prior.name], float) for prior in block.priors]
@@ -108,8 +108,8 @@ class LinearPredictor:
                 raise FitError(
                     f"The samples have no site {error}. Pass mcmc.get_samples() of this model."
                 ) from None
-            total = total + block.predict(draws, frame, seed)(slice(None))
-        result = np.broadcast_to(total[:, 0, :, 0], (len(total), len(data))).copy()
+            total = total + block.predict(draws, frame, seed)(Tile())
+        result = np.broadcast_to(total[0, :, 0].T, (total.shape[-1], len(data))).copy()
         return xr.DataArray(
             result, dims=("draw", "row"), coords={"row": data.index.to_numpy()}, name=self._name
         )

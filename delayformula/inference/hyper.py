@@ -17,8 +17,7 @@ from scipy.special import ndtr
 
 from ..design.layout import Piece
 from ..design.structures import Precision
-from .arrow import Marginals
-from .densities import expansion
+from .gaussian import Marginals
 
 _GRID = np.linspace(-4.5, 4.5, 15)
 _FINE = np.linspace(_GRID[0], _GRID[-1], 141)
@@ -116,7 +115,7 @@ class Hyper:
             if self.piece.block.shared:
                 evidence = evidence.sum(1, keepdims=True)
             density = np.nan_to_num(
-                evidence + expansion(prior, candidates[..., i])[0], nan=-1e300, neginf=-1e300
+                evidence + prior.expansion(candidates[..., i])[0], nan=-1e300, neginf=-1e300
             )
             # Interpolating the square root of the fall stays smooth where the density drops off a cliff.
             fall = np.sqrt(np.minimum(density.max(0) - density, 1e4) + 4)

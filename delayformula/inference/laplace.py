@@ -7,34 +7,47 @@ from collections.abc import Callable
 import numpy as np
 
 from ..design.block import generator
+from ..design.layout import Layout
 from ..model.specification import Specification
 from ..runtime import in_threads
 from .pilot import Pilot
 from .sample import Sample
+from .skew import read_at
 from .working import condition
 
-_PAIRS = 12  # of opposite points that the gradient is averaged over
-_MIXTURE = 40  # values of the hyperparameters
+_PAIRS = 8  # of opposite points that the gradient is averaged over
+
+
+def _mixture_size(layout: Layout) -> int:
+    """Each part costs a factorisation. Large models have fewer: their data fix the scales better."""
+    common, own = layout.linear.sizes
+    return int(np.clip(2e9 / (common**3 + layout.groups * own * (own + common) ** 2 + 1), 12, 40))
+
+
+def _centred(mode: Pilot, rng: np.random.Generator) -> tuple[Pilot, dict[str, float]]:
+    """A pilot at the posterior's mean, and the measures of how well it was found."""
+    noise = rng.standard_normal((_PAIRS, mode.layout.size))
+    noise /= np.sqrt((noise**2).mean(0))
+    pilot = mode.branch()
+    for _ in range(15):
+        skew = pilot.aim_at_mean(noise)
+        if pilot.iterate(0.2, 10, leash=1.0):  # further than that, the skew must be measured again
+            break
+    if not skew.is_whole:
+        skew = read_at(pilot.objective, pilot.point, pilot.quadratic.curvature, pilot.root.colour(noise))
+    distance, misfit = pilot.distance, skew.misfit
+    # If the mean was not found, the mode is the safer centre.
+    return mode if distance > max(mode.distance, 1) else pilot, {"distance": distance, "misfit": misfit}
 
 
 def fit_laplace(spec: Specification, count: int, seed: int, progress: Callable[[], object]) -> Sample:
-    """`count` independent draws. `progress` is called after each of three stages."""
+    """`count` independent draws. `progress` is called after each step."""
     layout, rng = spec.layout, generator(seed, "laplace")
-    mode = Pilot(spec, layout)
+    mode = Pilot(spec, layout, progress)
     mode.iterate(0.5)
-    progress()
-    noise = rng.standard_normal((_PAIRS, layout.size))
-    noise /= np.sqrt((noise**2).mean(0))
-    pilot = mode.branch()
-    for tolerance, most in ((0.3, 5), (0.1, 15)):
-        misfit = pilot.aim_at_mean(noise)
-        pilot.iterate(tolerance, most)
-        progress()
-    checks = {"distance": pilot.distance, "misfit": misfit}
-    if pilot.distance > max(mode.distance, 1):  # the mean was not found, and the mode is the safer centre
-        pilot = mode
+    pilot, checks = _centred(mode, rng)
 
-    parts = min(_MIXTURE, count) if pilot.hypers else 1
+    parts = min(_mixture_size(layout), count) if pilot.hypers else 1
     values = [hyper.sample(parts, rng) for hyper in pilot.hypers]
     part_of = rng.permutation(count) % parts
     free = rng.standard_normal((count, layout.size))

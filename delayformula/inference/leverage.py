@@ -8,33 +8,39 @@ its score by the log mean, over θ.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
+from jaxtyping import Float
 
-from ..runtime import in_threads
-from .arrow import Arrow, Root, group_batches
+from .gaussian import Marginals
+from .objective import Objective, Vector
 
 
-class Leverage(NamedTuple):
-    """How each row's score, over √θ, moves with the coefficients."""
+class Leverage:
+    """The rows' leverages at one point, given their curvature by the log mean."""
 
-    common: np.ndarray  # (groups, dates, common)
-    own: np.ndarray  # (groups, dates, own)
+    def __init__(
+        self,
+        objective: Objective,
+        free: Vector,
+        by_mean: Float[np.ndarray, "dates groups"],
+        marginals: Marginals,
+    ) -> None:
+        self._linear, self._bends = objective.layout.linear, objective.bends(free)
+        self._variances = self._weights = np.zeros(by_mean.shape)
+        # Where θ is each cell's and not the row's, no curve can take its place.
+        for placed in self._linear.placed() if objective.spec.likelihood.family.has_total else ():
+            if placed.slot == "y":
+                self._variances = marginals.of_rows(placed).T
+                # On the latest dates the delay is as unsure as the mean, and the score less so than either.
+                bounded = by_mean / np.maximum(by_mean * self._variances, 1)
+                log_theta = (
+                    self._linear.moves(objective.layout.coefficients(free)[None], "theta")
+                    + self._linear.offsets["theta"]
+                )
+                self._weights = by_mean * bounded * np.exp(-log_theta[0, 0])
 
-    def beyond(self, offsets: np.ndarray, root: Root) -> np.ndarray:
-        """Each row's leverage under `root`, less the part that averaging over `offsets` has captured.
-
-        The result has shape (dates, groups).
-        """
-        common_offsets, own_offsets = Arrow(*root).split(offsets)
-
-        def of(some: slice) -> np.ndarray:
-            own = self.own[some] @ root.own[some].mT
-            common = (self.common[some] - own @ root.link[some]) @ root.common.T
-            moves = self.common[some] @ common_offsets.T + self.own[some] @ own_offsets[:, some].transpose(
-                1, 2, 0
-            )
-            return np.asarray(np.vecdot(own, own) + np.vecdot(common, common) - (moves**2).mean(-1))
-
-        return np.concatenate(in_threads(of, group_batches(root.link))).T
+    def slope(self, offsets: Float[np.ndarray, "points size"] | None = None) -> Vector:
+        """What they add to the gradient; or as much of it as averaging over `offsets` captures."""
+        variances = self._variances if offsets is None else (self._linear.moves(offsets, "y") ** 2).mean(0)
+        slope = self._linear.pull_back({"theta": -self._weights * variances / 2})
+        return slope if self._bends is None else slope * self._bends[0]

@@ -9,31 +9,33 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 from numpyro.infer.hmc_util import IntegratorState, build_tree, euclidean_kinetic_energy, velocity_verlet
 
+from ..compiling import compiled, double_precision
 from ..design.block import generator
 from ..design.layout import Layout
 from ..errors import FitError
 from ..model.specification import Specification
-from ..runtime import compiled, double_precision, in_threads, meanwhile
+from ..runtime import in_threads, meanwhile
 from .pilot import Pilot
-from .sample import Sample
-from .target import Target, make_target, sizes_of
+from .sample import MAX_TREE_DEPTH, Sample
+from .target import Target, make_target
 
-MAX_TREE_DEPTH = 10
+Result = TypeVar("Result")
 _STATS = ("diverging", "acceptance_rate", "n_steps", "tree_depth", "energy", "lp")
 
 
 class _Point(NamedTuple):
-    position: Any
-    potential: Any
-    gradient: Any
+    position: Float[Array, " size"]
+    potential: Float[Array, ""]
+    gradient: Float[Array, " size"]
 
 
 @compiled()
@@ -111,7 +113,7 @@ class _Chain:
         self.step_size = np.exp(np.mean(log_steps[count // 2 :]))
         return positions
 
-    def sample(self, count: int) -> list[Any]:
+    def sample(self, count: int) -> list[tuple[tuple[Array, list[Array]], tuple[np.ndarray, ...]]]:
         """For each draw, its parameters and its statistics."""
         draws = []
         for _ in range(count):
@@ -121,7 +123,9 @@ class _Chain:
         return draws
 
 
-def _warm_up(chains: list[_Chain], count: int, target_accept: float, run: Callable[..., list[Any]]) -> None:
+def _warm_up(
+    chains: list[_Chain], count: int, target_accept: float, run: Callable[..., list[np.ndarray]]
+) -> None:
     """The transport has done most of the work, so this only corrects scales. Chains pool what they learn."""
     windows = np.diff((count * np.array([0, 0.15, 0.7, 1])).astype(int))
     for window, length in enumerate(windows):
@@ -153,10 +157,10 @@ def fit_nuts(
 
     def current_target() -> Target:
         with double_precision():
-            arrays = make_target(spec, pilot, sizes or sizes_of(spec))
+            arrays = make_target(spec, pilot, sizes)
             return jax.tree.map(lambda leaf: jnp.asarray(np.array(leaf)), arrays)
 
-    # The sampler compiles on one core while the pilot compiles and runs on another.
+    # The sampler compiles on one core while the pilot runs on another.
     with meanwhile(partial(_compile, current_target())):
         pilot.iterate(0.2)
     target = current_target()
@@ -169,7 +173,7 @@ def fit_nuts(
 
     states = [_Chain(target, generator(seed, "chain", i), tick) for i in range(chains)]
 
-    def run(work: Callable[[_Chain], Any]) -> list[Any]:
+    def run(work: Callable[[_Chain], Result]) -> list[Result]:
         return in_threads(work, states, on_failure=stopped.set)
 
     _warm_up(states, warmup, target_accept, run)

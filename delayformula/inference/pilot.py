@@ -3,52 +3,59 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 
 import numpy as np
+from jaxtyping import Float
 
 from ..design.layout import Layout
 from ..design.structures import Precision
 from ..errors import FitError
 from ..model.specification import Specification
-from .arrow import Arrow, Marginals, Root
+from .gaussian import Marginals, Root
 from .hyper import Hyper
 from .leverage import Leverage
-from .working import Objective, Quadratic, condition
+from .objective import Objective, Vector
+from .skew import Skew, measure_skew
+from .working import Quadratic, condition
 
 _LONGEST_STEP = 3.0  # in any predictor
 _NEAR = 2.5  # posterior sds; from further away, the working model cannot be trusted with the hyperparameters
 _HYPER_UPDATES = 3  # for each Newton step
-MOST_MISFIT = 1.0  # ordinary fits are below 0.4, and a wall gives tens
 
 
 class Pilot:
     """Newton steps for the coefficients, alternating with updates of the hyperparameters."""
 
-    mean: np.ndarray  # of the working model's posterior, at the hyperparameters' centre
+    quadratic: Quadratic  # the working model
+    mean: Vector  # of the working model's posterior, at the hyperparameters' centre
     root: Root
     marginals: Marginals
-    _leverage: Leverage
+    leverage: Leverage
+    _by_mean: Float[np.ndarray, "dates groups"]
 
-    def __init__(self, spec: Specification, layout: Layout) -> None:
-        self.layout, self._objective = layout, Objective(spec, layout)
+    def __init__(
+        self, spec: Specification, layout: Layout, progress: Callable[[], object] = lambda: None
+    ) -> None:
+        self.layout, self.objective, self._progress = layout, Objective(spec, layout), progress
         self.hypers = [Hyper(piece) for piece in layout.pieces if piece.structure is not None]
         self.distance = np.inf  # how far the last answer lay from the point that it was found at, in sds
-        self._free = self._objective.start()
-        self._offsets = np.zeros((1, layout.size))
+        self.point = self.objective.start()
+        self._value, self._gradient = self._evaluate(self.point)
+        if not np.isfinite(self._value):
+            raise FitError(
+                "The data are impossible under the priors' typical values. "
+                "Check any priors and offsets that you set."
+            )
+        self._skew = np.zeros(layout.size)  # see `aim_at_mean`
+        self._correction = np.zeros(
+            layout.size
+        )  # a slope added to the objective: the skew's and the leverages'
         self._drift = np.inf  # how far the predictors have moved since the curvature was computed
         self._damping, self._reach = 0.5, layout.linear.reach()
         self._pace, self._direction = 1.0, np.zeros(layout.size)
-        self._values, self._gradient = np.zeros(0), np.zeros(layout.size)
-        self._tilt = np.zeros(layout.size)  # a slope added to the objective: see `leverage`
-        # A placeholder, so that programs can be compiled for these shapes before the first step is taken.
-        common, own = len(layout.common_features), len(layout.own_features)
-        self._curvature = Arrow(
-            np.eye(common),
-            np.zeros((layout.groups, own, common)),
-            np.tile(np.eye(own), (layout.groups, 1, 1)),
-        )
-        self.quadratic = Quadratic(self._curvature, self._free)
-        self._solve()
+        self._approach()
+        self._propose(1.0)
 
     def branch(self) -> Pilot:
         """A pilot that can go on from here without changing this one."""
@@ -56,75 +63,105 @@ class Pilot:
         other.hypers = [hyper.branch() for hyper in self.hypers]
         return other
 
-    def _precisions(self) -> dict[str, Precision]:
+    def precisions(self) -> dict[str, Precision]:
+        """Each structured block's prior precision, at the centre of its hyperparameters."""
         return {hyper.piece.block.name: hyper.precision() for hyper in self.hypers}
 
-    def _evaluate(self, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        with np.errstate(all="ignore"):
-            values, gradient = self._objective.average(free + self._offsets)
-            return np.where(np.isfinite(values.sum() + gradient.sum()), values, -np.inf), gradient
+    def sds_from(self, point: Vector) -> float:
+        """How far the working model's answer lies from a point, in the coefficient where it is furthest."""
+        return float(np.abs((self.mean - point) / np.sqrt(self.marginals.variances)).max())
 
-    def _height(self, free: np.ndarray, values: np.ndarray) -> float:
-        """What a step must not lower, given the objective's values at `free`."""
-        priors = sum(hyper.precision().log_density(free[hyper.piece.index]).sum() for hyper in self.hypers)
-        return float(values.mean() + priors + self._tilt @ free)
+    @np.errstate(all="ignore")
+    def _evaluate(self, point: Vector) -> tuple[float, Vector]:
+        (value,), gradient = self.objective.average(point[None])
+        return value if np.isfinite(value + gradient.sum()) else -np.inf, gradient
+
+    def _height(self, point: Vector, value: float) -> float:
+        """What a step must not lower, given the objective's value at the point."""
+        priors = sum(hyper.precision().log_density(point[hyper.piece.index]).sum() for hyper in self.hypers)
+        return float(value + priors + self._correction @ point)
 
     def _solve(self) -> None:
-        self.mean, self.root = condition(self.layout, self.quadratic, self._precisions())
+        self.mean, self.root = condition(self.layout, self.quadratic, self.precisions())
         self.marginals = Marginals(self.root)
 
-    def _gap(self) -> float:
-        return float(np.abs((self.mean - self._free) / np.sqrt(self.marginals.variances)).max())
+    def _shortfall(self, curvature: Arrow) -> Vector:
+        """How much less each dispersion's curvature is than its slope.
+
+        A large dispersion's log likelihood levels off as 1/θ does, and there the two are equal. With less
+        curvature, the working model would promise a gain without end.
+        """
+        least = (
+            np.abs(self._gradient + self._correction) * self._reach * sum(self.objective.dispersions.values())
+        )
+        return np.maximum(least - curvature.diagonal(), 0)
+
+    def _approach(self) -> None:
+        """Far from the mode only damped steps help, and they need neither variances nor hyperparameters."""
+        for _ in range(12):
+            self.quadratic, self._drift = (
+                Quadratic(self.objective.curvature(self.point)[0], self._gradient),
+                0.0,
+            )
+            moved = self._advance(self._damped_step())
+            self._progress()
+            if not moved or self._drift < 0.6:
+                break
+        self._drift = np.inf
 
     def _propose(self, tolerance: float) -> None:
         """Solve the working model at the current point, and measure how far its answer lies."""
-        # The curvature is the dearest part, and a stale one only slows the steps.
-        if self._drift > min(tolerance, 0.4):
-            self._curvature, self._leverage = self._objective.curvature(self._free)
-            self._drift = 0.0
-        self.quadratic = Quadratic(self._curvature, self._gradient + self._curvature.times(self._free))
-        self._solve()
-        self._tilt = self._objective.tilt(self._free, self._leverage.beyond(self._offsets, self.root))
-        self.quadratic = Quadratic(self._curvature, self.quadratic.linear + self._tilt)
+        if self._drift > min(tolerance, 0.4):  # a stale curvature only slows the steps
+            curvature, self._by_mean = self.objective.curvature(self.point)
+            curvature = curvature.plus_diagonal(self._shortfall(curvature))
+            self.quadratic, self._drift = Quadratic(curvature, self._gradient), 0.0
+            self._solve()
+        self.leverage = Leverage(self.objective, self.point, self._by_mean, self.marginals)
+        self._correction, curvature = self._skew + self.leverage.slope(), self.quadratic.curvature
+        self.quadratic = Quadratic(curvature, self._gradient + self._correction + curvature.times(self.point))
         self.mean = self.root.solve(self.quadratic.linear)
-        self.distance, moved = self._gap(), 0.0
+        self.distance, moved = self.sds_from(self.point), 0.0
         for _ in range(_HYPER_UPDATES):
             if self.distance > _NEAR or not self.hypers:
                 break
             moved = max(hyper.update(self.mean, self.marginals) for hyper in self.hypers)
             self._solve()
-            self.distance = self._gap()
+            self.distance = self.sds_from(self.point)
             if moved < tolerance / 2:
                 break
         self.distance = max(self.distance, moved)
+        self._progress()
 
-    def _advance(self) -> bool:
-        """Step towards the working model's answer, as far as improves the real one."""
-        step = self.mean - self._free
-        before = self._height(self._free, self._values)
-        if self.distance > 1:
-            # Far away the curvature misleads. Adding each slope's size to it keeps every step modest.
-            slope = self._gradient + self._tilt
-            for hyper in self.hypers:
-                slope[hyper.piece.index] -= hyper.precision().times(self._free[hyper.piece.index])
-            damped = self._curvature.plus_diagonal(self._damping * np.abs(slope) * self._reach)
-            step, _ = condition(self.layout, Quadratic(damped, slope), self._precisions())
-        else:
-            # Near the answer, the hyperparameters and a changing curvature can make the steps swing.
-            direction = step / np.sqrt(self.marginals.variances)
-            self._pace = (
-                max(self._pace / 2, 0.25) if direction @ self._direction < 0 else min(self._pace * 1.5, 1)
-            )
-            step, self._direction = self._pace * step, direction
+    def _damped_step(self) -> Vector:
+        """Far away the curvature misleads. Adding each slope's size to it keeps every step modest."""
+        slope = self._gradient + self._correction
+        for hyper in self.hypers:
+            slope[hyper.piece.index] -= hyper.precision().times(self.point[hyper.piece.index])
+        damped = self.quadratic.curvature.plus_diagonal(self._damping * np.abs(slope) * self._reach)
+        return condition(self.layout, Quadratic(damped, slope), self.precisions())[0]
+
+    def _paced_step(self) -> Vector:
+        """Near the answer, the hyperparameters and a changing curvature can make the steps swing."""
+        step = self.mean - self.point
+        direction = step / np.sqrt(self.marginals.variances)
+        self._pace = (
+            max(self._pace / 2, 0.25) if direction @ self._direction < 0 else min(self._pace * 1.5, 1)
+        )
+        self._direction = direction
+        return self._pace * step
+
+    def _advance(self, step: Vector) -> bool:
+        """Take as much of a step as improves the real objective."""
+        before = self._height(self.point, self._value)
         with np.errstate(all="ignore"):
-            here, there = (self._objective.predictors(self._free + share * step) for share in (0, 0.01))
+            here, there = (self.objective.predictors(self.point + share * step) for share in (0, 0.01))
         changes = [100 * (there[name] - here[name]) for name in here]
         length = min(1, _LONGEST_STEP / (1e-9 + max(np.abs(change).max() for change in changes)))
         for attempt in range(8):
-            free = self._free + length * step
-            values, gradient = self._evaluate(free)
-            if self._height(free, values) > before - 0.01:
-                self._free, self._values, self._gradient = free, values, gradient
+            point = self.point + length * step
+            value, gradient = self._evaluate(point)
+            if self._height(point, value) > before - 0.01:
+                self.point, self._value, self._gradient = point, value, gradient
                 self._drift += (
                     np.inf if attempt else length * max(np.sqrt((change**2).mean()) for change in changes)
                 )
@@ -134,42 +171,30 @@ class Pilot:
         was_stale, self._drift = self._drift > 0, np.inf
         return was_stale
 
-    def iterate(self, tolerance: float, most: int = 80) -> None:
-        """Step until nothing would move by more than `tolerance` posterior sds."""
-        if not len(self._values):
-            self._values, self._gradient = self._evaluate(self._free)
-            if not np.isfinite(self._values).all():
-                raise FitError(
-                    "The data are impossible under the priors' typical values. "
-                    "Check any priors and offsets that you set."
-                )
-        self._propose(tolerance)
-        for _ in range(most):
-            if self.distance < tolerance or not self._advance():
-                return
-            self._propose(tolerance)
+    def iterate(self, tolerance: float, most: int = 80, leash: float = np.inf) -> bool:
+        """Step until nothing would move by more than `tolerance` posterior sds.
 
-    def aim_at_mean(self, noise: np.ndarray) -> float:
-        """From now on, average the gradient over the approximation, at `noise` and its negative.
-
-        The steps then find the posterior's mean instead of its mode. That corrects for skew, and
-        for the degrees of freedom that the curves take from the dispersions.
-
-        Returns the *misfit*: the sd of the log posterior's departure from a quadratic at those
-        points, over the square root of the number of coefficients. If it is large, the points have
-        met a wall, and are drawn in until they do not.
+        Returns False, after one step at least, if the answer lies more than `leash` sds from the start.
         """
-        self._pace, self._direction = 1.0, 0 * self._direction
-        offsets, misfits = self.root.colour(noise), []
-        for share in (1, 0.5, 0.25, 0.1, 0):
-            self._offsets = share * np.concatenate([offsets, -offsets])
-            self._values, self._gradient = self._evaluate(self._free)
-            with np.errstate(all="ignore"):
-                quadratic = [
-                    (self._gradient - self._curvature.times(offset) / 2) @ offset for offset in self._offsets
-                ]
-                misfit = np.std(self._values - quadratic) / np.sqrt(self.layout.size)
-            misfits.append(np.fmin(misfit, 1e9))  # NaN counts as the worst
-            if misfits[-1] <= MOST_MISFIT:
+        start = self.point
+        for _ in range(most):
+            if self.distance < tolerance:
                 break
-        return float(misfits[0])
+            if not self._advance(self._damped_step() if self.distance > _NEAR else self._paced_step()):
+                break
+            if self.sds_from(start) > leash:
+                return False
+            self._propose(tolerance)
+        return True
+
+    def aim_at_mean(self, noise: Float[np.ndarray, "pairs size"]) -> Skew:
+        """Measure the skew at ±`noise`. With it added, the steps find the mean instead of the mode."""
+        self._pace, self._direction, curvature = 1.0, 0 * self._direction, self.quadratic.curvature
+        skew = measure_skew(self.objective, self.point, curvature, self.root.colour(noise))
+        # The leverages' part is known exactly, so the noisy measurement of it is taken out.
+        self._skew = skew.gradient - self._gradient - self.leverage.slope(skew.offsets)
+        self._correction = self._skew + self.leverage.slope()
+        if (self._shortfall(curvature) > curvature.diagonal() / 3).any():
+            self._drift = np.inf
+        self._propose(0.3)
+        return skew

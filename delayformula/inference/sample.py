@@ -8,6 +8,8 @@ import numpy as np
 
 from ..design.block import Draws
 
+MAX_TREE_DEPTH = 10  # of a NUTS trajectory
+
 
 class Sample(NamedTuple):
     """Posterior draws, with the chains one after another."""

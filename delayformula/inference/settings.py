@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from ..model.specification import Specification
 from ..progress import progress_bar
 from ..runtime import serial_blas
 from .laplace import fit_laplace
-from .nuts import fit_nuts
 from .sample import Sample
 
 _DRAWS = {"nuts": 750, "laplace": 250}
@@ -37,7 +36,7 @@ class Settings(NamedTuple):
         chains: int = 4,
         draws: int | None = None,
         warmup: int = 150,
-        target_accept: Any = 0.85,
+        target_accept: float = 0.85,
     ) -> Settings:
         check_choice("method", method, _DRAWS, FitError)
         if not isinstance(target_accept, float) or not 0 < target_accept < 1:
@@ -65,8 +64,10 @@ def run(
     try:
         with serial_blas:
             if method == "laplace":
-                with progress_bar(3, "Laplace", progress) as advance:
+                with progress_bar(None, "Laplace", progress) as advance:
                     return fit_laplace(spec, chains * draws, seed, advance)
+            from .nuts import fit_nuts  # only NUTS needs JAX, which is slow to import
+
             with progress_bar(chains * (warmup + draws), f"NUTS, {chains} chains", progress) as advance:
                 return fit_nuts(spec, chains, draws, warmup, target_accept, seed, advance, sizes)
     except np.linalg.LinAlgError as error:

@@ -8,19 +8,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
+from numpyro.distributions import Distribution
 
-from ..design.layout import Linear
-from ..design.priors import Bounds, to_coefficient
-from ..likelihood.families.registry import Likelihood
+from ..design.bounds import Bounds, to_coefficient
+from ..design.linear import Linear, Table
+from ..design.numpyro_priors import free_log_density
+from ..design.structures import Precision, Structure
+from ..likelihood.definition import Likelihood
+from ..likelihood.jax_density import log_prob
 from ..likelihood.rows import Rows
 from ..model.specification import Specification
-from .densities import free_log_density
 from .pilot import Pilot
 from .transport import Transport, make_transport
 
@@ -32,11 +35,11 @@ _STATIC = {"static": True}
 class _Part:
     """One block. Without a structure, its one distribution is for the coefficients themselves."""
 
-    index: Any
-    distributions: tuple[Any, ...]
-    structure: Any
-    centre: Any  # of the free hyperparameters
-    width: Any
+    index: Int[Array, "levels size"]
+    distributions: tuple[Distribution, ...]
+    structure: Structure | None
+    centre: Float[Array, "sets hyperparameters"]  # of the free hyperparameters
+    width: Float[Array, "sets hyperparameters"]
     bounds: tuple[Bounds, ...] = field(metadata=_STATIC)
     link: str | None = field(metadata=_STATIC)  # None if the free value is the coefficient
 
@@ -47,12 +50,12 @@ class Target:
     """A position holds the transport's noise, then the standardised hyperparameters."""
 
     parts: tuple[_Part, ...]
-    order: Any  # from the parts' coefficients, one after another, to the vector
+    order: Int[Array, " size"]  # from the parts' coefficients, one after another, to the vector
     transport: Transport
     linear: Linear
     rows: Rows
-    weights: Any  # 0 for a row that is only padding
-    incomplete: Any
+    weights: Float[Array, " rows"]  # 0 for a row that is only padding
+    incomplete: Int[Array, " some"]
     likelihood: Likelihood = field(metadata=_STATIC)
 
     @property
@@ -65,7 +68,7 @@ class Target:
     def evaluate(self, position: Array) -> tuple[Array, tuple[Array, list[Array]]]:
         """The log density; and the free coefficients and each part's hyperparameters there."""
         total, start, hypers, diagonals = jnp.zeros(()), len(self.order), [], []
-        precisions: list[Any] = []
+        precisions: list[Precision | None] = []
         for part in self.parts:
             if part.structure is None:
                 hypers.append(part.centre)
@@ -80,8 +83,8 @@ class Target:
             )
             total += jnp.stack(densities).sum()
             hypers.append(jnp.stack(values, axis=-1))
-            precisions.append(precision := part.structure.precision(hypers[-1]))
-            diagonals.append(jnp.broadcast_to(precision.full_diagonal(), part.index.shape))
+            precisions.append(found := part.structure.precision(hypers[-1]))
+            diagonals.append(jnp.broadcast_to(found.full_diagonal(), part.index.shape))
 
         free, log_jacobian = self.transport(position[: len(self.order)], self._join(diagonals))
         coefficients = []
@@ -96,7 +99,7 @@ class Target:
             coefficients.append(own)
 
         vector = self._join(coefficients) if any(part.link for part in self.parts) else free
-        by_row = self.likelihood.log_prob(self.linear.predictors(vector), self.rows, self.incomplete)
+        by_row = log_prob(self.likelihood, self.linear.predictors(vector), self.rows, self.incomplete)
         return total + log_jacobian + by_row @ self.weights, (free, hypers)
 
 
@@ -109,9 +112,20 @@ def sizes_of(spec: Specification) -> dict[str, int]:
     return sizes | {" dates": spec.dates, " incomplete": max(int(spec.rows.incomplete.sum()), 1)}
 
 
-def make_target(spec: Specification, pilot: Pilot, sizes: Mapping[str, int]) -> Target:
+def _padded(linear: Linear, dates: np.ndarray) -> Linear:
+    """On these dates, and with no keys, since their number changes from one date to the next."""
+
+    def pad(table: Table) -> Table:
+        common, own, _ = table.spread()
+        return Table(common[:, :, dates], own[:, :, dates], None) if common.shape[2] > 1 else table
+
+    tables = {slot: tuple(map(pad, tables)) for slot, tables in linear.tables.items()}
+    return Linear(tables, {slot: offset[:, dates] for slot, offset in linear.offsets.items()})
+
+
+def make_target(spec: Specification, pilot: Pilot, sizes: Mapping[str, int] | None) -> Target:
     """The target, with its dates padded to `sizes`. The pilot's layout has padded the blocks already."""
-    layout = pilot.layout
+    layout, is_shared, sizes = pilot.layout, sizes is not None, sizes or sizes_of(spec)
     hypers = {hyper.piece: hyper for hyper in pilot.hypers}
     parts = []
     for piece in layout.pieces:
@@ -122,12 +136,7 @@ def make_target(spec: Specification, pilot: Pilot, sizes: Mapping[str, int]) -> 
         parts.append(_Part(piece.index, distributions, piece.structure, centre, width, bounds, link))
 
     dates = np.minimum(np.arange(sizes[" dates"]), spec.dates - 1)
-    linear = layout.linear._replace(
-        features={
-            name: a[:, :, dates] if a.shape[2] > 1 else a for name, a in layout.linear.features.items()
-        },
-        offsets={name: a[:, dates] for name, a in layout.linear.offsets.items()},
-    )
+    linear = _padded(layout.linear, dates) if is_shared else layout.linear
     rows = spec.rows.take((dates[:, None] * spec.groups + np.arange(spec.groups)).ravel())
     weights = (np.arange(len(rows.so_far)) < len(spec.rows.so_far)).astype(float)
     return Target(

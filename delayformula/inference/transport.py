@@ -13,15 +13,16 @@ their means and sds follow the hyperparameters.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
+from jaxtyping import Float, Int
 
-from .arrow import Arrow, Marginals, Root
+from ..design.arrow import Arrow
+from .gaussian import Marginals, Root
 from .hyper import Cavity
 from .pilot import Pilot
 
@@ -33,18 +34,22 @@ _CORE = 20  # leading coefficients of each structured block
 class Transport:
     """Noise holds the core coefficients, then the rough ones, each part laid out as an `Arrow`'s vector."""
 
-    core: Any  # positions in the vector of coefficients
-    rough: Any
-    order: Any  # the inverse of those two together
+    core: Int[Array, " core"]  # positions in the vector of coefficients
+    rough: Int[Array, " rough"]
+    order: Int[Array, " size"]  # the inverse of those two together
     curvature: Arrow  # among the core
-    linear: Any
-    common_by_rough: Any  # (core common, rough)
-    own_by_rough: tuple[Any, Any]  # (groups, core own, rough common) and (groups, core own, rough own)
+    linear: Float[Array, " core"]
+    common_by_rough: Float[Array, "core_common rough"]
+    own_by_rough: tuple[
+        Float[Array, "groups core_own rough_common"], Float[Array, "groups core_own rough_own"]
+    ]
     cavity: Cavity  # of the rough
     correlation: Root
-    spread: Any  # the sds that `correlation` gives
+    spread: Float[Array, " rough"]  # the sds that `correlation` gives
 
-    def __call__(self, noise: Array, prior_precision: Array) -> tuple[Array, Array]:
+    def __call__(
+        self, noise: Float[Array, " size"], prior_precision: Float[Array, " size"]
+    ) -> tuple[Float[Array, " size"], Float[Array, ""]]:
         """Free coefficients, and the log Jacobian up to a constant, given the prior precision's diagonal."""
         linear, rough, log_jacobian = self.linear, noise[:0], jnp.zeros(())
         if len(self.rough):
@@ -86,14 +91,16 @@ def _draw(curvature: Arrow, diagonal: Array, linear: Array, noise: Array) -> tup
 
 def _draw_forward(
     curvature: Arrow, diagonal: Array, linear: Array, noise: Array
-) -> tuple[tuple[Array, Array], Any]:
+) -> tuple[tuple[Array, Array], tuple[Root, Array, Array]]:
     root = _root(curvature.plus_diagonal(diagonal))
     mean, deviation = root.colour(jnp.stack([root.whiten(linear), noise]))
     log_determinant = -jnp.log(root.common.diagonal()).sum() - jnp.log(root.own.diagonal(0, 1, 2)).sum()
     return (mean + deviation, log_determinant), (root, mean, noise)
 
 
-def _draw_backward(saved: Any, cotangents: tuple[Array, Array]) -> tuple[None, Array, Array, Array]:
+def _draw_backward(
+    saved: tuple[Root, Array, Array], cotangents: tuple[Array, Array]
+) -> tuple[None, Array, Array, Array]:
     (root, mean, noise), (by_draw, by_determinant) = saved, cotangents
     by_noise = root.whiten(by_draw)
     by_linear = root.colour(by_noise[None])[0]

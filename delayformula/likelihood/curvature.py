@@ -1,141 +1,121 @@
-"""Minus the Hessian of each row's log likelihood, by its predictors.
+"""Minus the Hessian of each row's log likelihood by its predictors, made positive semidefinite.
 
-Second derivatives come from differences of the exact gradient. A program for them would take longer
-to compile than most fits take to run.
+The link's own curvature has mean zero, and is left out, as in Gauss and Newton's method.
 """
 
 from __future__ import annotations
 
-from functools import partial
+import itertools
+from collections.abc import Mapping
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from scipy.special import expit
+from jaxtyping import Float
 
-from ..runtime import compiled
-from . import links, remainder
-from .batches import BATCH, Arrays, in_batches, slopes, with_delay_slots
-from .families.independent import IndependentCells
-from .families.registry import Likelihood
+from ..design.curvature import Band, Place, RowCurvature
+from .definition import Likelihood
+from .factors import Information, Score
+from .families.family import Curvature, Slopes
+from .gradient import by_predictors, expand
+from .links import Predictors
 from .rows import Rows
-from .special import log, tiny
-
-_NUDGE = 1e-5
-_NEGLIGIBLE = 1e-7  # as a share of a remainder's probability
 
 
-def curvatures(likelihood: Likelihood, predictors: Arrays, rows: Rows) -> np.ndarray:
-    """(rows, n, n), with the slots stacked in the order of their names."""
-    if isinstance(likelihood.family, IndependentCells):
-        return _by_brute_force(likelihood, predictors, rows)
-    # Gauss-Newton in the hazards: the link's own curvature has mean zero, and is left out.
-    filled = with_delay_slots(predictors)
-    natural = _natural_curvature(likelihood, filled, rows)
-    delays = len(rows.counts)
-    arguments = filled, rows.is_open
-    moving = in_batches(partial(_hazard_slopes, likelihood.link), arguments, np.arange(len(natural)), BATCH)
-    parts = {"y": (0, 1.0), "theta": (delays + 1, 1.0), "cell": (1, 1.0), "phi": (delays + 2, 1.0)}
-    if "reporting" in predictors:
-        parts["reporting"] = 0, expit(-predictors["reporting"]).reshape(-1, 1, 1)
-
-    def by_predictors(matrices: np.ndarray) -> np.ndarray:
-        blocks = []
-        for name, values in sorted(predictors.items()):
-            if name in moving:
-                blocks.append(
-                    np.ascontiguousarray(moving[name].transpose(2, 0, 1)) @ matrices[:, 1 : delays + 1]
-                )
-            else:
-                blocks.append(matrices[:, parts[name][0] :][:, : len(values)] * parts[name][1])
-        return np.concatenate(blocks, axis=1)
-
-    return by_predictors(np.ascontiguousarray(by_predictors(natural).mT))
-
-
-def _by_brute_force(likelihood: Likelihood, predictors: Arrays, rows: Rows) -> np.ndarray:
-    names, count = sorted(predictors), len(rows.so_far)
-    at = np.concatenate([predictors[name] for name in names])
-    moved = at[:, None] + _NUDGE * np.eye(len(at), len(at) + 1)[..., None]  # the last is not moved
-    parts = np.split(moved.reshape(len(at), -1), np.cumsum([len(predictors[name]) for name in names])[:-1])
-    _, nearby = slopes(likelihood, dict(zip(names, parts, strict=True)), rows)
-    gradients = np.concatenate([nearby[name] for name in names]).reshape(len(at), -1, count).T
-    hessians = gradients[:, -1:] - gradients[:, :-1]
-    return np.asarray((hessians + hessians.mT) / (2 * _NUDGE))
-
-
-@compiled("link")
-def _hazard_slopes(link: str, predictors: links.Predictors, is_open: Array | None) -> dict[str, Array]:
-    """How each logit hazard moves with the baseline and the other delay terms: (predictors, delays, rows)."""
-
-    def logit_hazards(moving: links.Predictors) -> Array:
-        stay = links.log_stay(link, moving, is_open)
-        return log(tiny(stay) - jnp.expm1(stay)) - stay
-
-    moving = {name: predictors[name] for name in ("delay", "psi")}
-    _, change = jax.linearize(logit_hazards, moving)
-
-    def along(name: str, unit: Array) -> Array:
-        return change(
-            {key: unit[:, None] + 0 * values if key == name else 0 * values for key, values in moving.items()}
-        )
-
-    return {name: jax.vmap(partial(along, name))(jnp.eye(len(values))) for name, values in moving.items()}
-
-
-@compiled("likelihood")
-def _remainders(likelihood: Likelihood, predictors: links.Predictors, rows: Rows) -> tuple[Array, Array]:
-    points, terms = remainder.quadrature(
-        likelihood.family.split(likelihood.parameters(predictors, rows.is_open), rows)[1]
+def _net(information: Information, directions: Score, sign: int) -> Information:
+    """Each factor's own block, with its part of the outer products."""
+    location, dispersion = directions
+    pairs = (location, location), (location, dispersion), (dispersion, dispersion)
+    return Information._make(
+        own + sign * np.einsum("...kr,...kr->...r", *pair)
+        for own, pair in zip(information, pairs, strict=True)
     )
-    return points, jax.nn.softmax(terms, axis=0)
 
 
-def _natural_curvature(likelihood: Likelihood, predictors: Arrays, rows: Rows) -> np.ndarray:
-    """By the log mean and logit hazards, then by their log dispersions, with Louis's identity.
+def _over_dates(values: Float[np.ndarray, "*shape rows"], groups: int) -> Float[np.ndarray, "*shape groups"]:
+    dates = values.shape[-1] // groups
+    return np.ones(dates) @ values.reshape(*values.shape[:-1], dates, groups)
 
-    Given the remainder, the total and each cell are separate factors with one location and one
-    dispersion, so two differences give the whole Hessian. Not knowing the remainder takes away the
-    covariance of the gradient.
+
+def _pooled(
+    values: Float[np.ndarray, "*shape rows"], scores: Float[np.ndarray, "*shape rows"], groups: int
+) -> Float[np.ndarray, "*shape rows"]:
+    """Values that are never negative, and whose sum over the dates is as large as that of `values`.
+
+    Where that sum passes through zero, a share of the squared scores, which have the same mean, stands in.
     """
-    count = len(rows.so_far)
-    incomplete = np.flatnonzero(rows.incomplete)
-    points, weights = np.zeros((2, remainder.POINTS, count))
-    weights[0] = 1
-    if len(incomplete):
-        points[:, incomplete], weights[:, incomplete] = in_batches(
-            partial(_remainders, likelihood), (predictors, rows), incomplete, BATCH
-        )
-    row, point = np.nonzero(weights.T > _NEGLIGIBLE)
-    starts = np.searchsorted(row, np.arange(count))
-    weights = weights[point, row]
-    weights /= np.add.reduceat(weights, starts)[row]
+    sizes = np.abs(values)
+    total = np.maximum(np.abs(_over_dates(values, groups)), _over_dates(scores**2, groups) / 4)
+    return sizes * np.tile(total / (_over_dates(sizes, groups) + 1e-300), sizes.shape[-1] // groups)
 
-    # A slot that was filled with zeros has one column, which clipping repeats.
-    at = {name: values.take(row, axis=1, mode="clip") for name, values in predictors.items()}
-    nudges = (), ("y", "cell"), ("theta", "phi")
-    moved = {
-        name: np.concatenate([values + _NUDGE * (name in nudge) for nudge in nudges], axis=1)
-        for name, values in at.items()
-    }
-    _, found = slopes(likelihood, moved, rows.take(row).completed(points[point, row]))
-    stacked = np.concatenate([found.get(name, 0 * found["cell"]) for name in ("y", "cell", "theta", "phi")])
-    gradient, *nearby = np.split(stacked, 3, axis=1)
-    mean, by_location, by_dispersion = (
-        np.add.reduceat(values * weights, starts, axis=1).T
-        for values in (gradient, *((gradient - other) / _NUDGE for other in nearby))
+
+def pool_dispersion(
+    net: Information, score: Score, groups: int
+) -> tuple[Float[np.ndarray, "delays rows"], Float[np.ndarray, "delays rows"]]:
+    """How far a dispersion stands in for its location, and the curvature that is left to it alone.
+
+    One count says little of a dispersion, and its own block is as often indefinite as not. Summed over
+    the dates, the noise cancels.
+    """
+    location = np.maximum(net.location, 0)
+    stand_in = np.clip(_over_dates(net.cross, groups) / (_over_dates(location, groups) + 1e-300), -1, 1)
+    stand_in = np.tile(stand_in, location.shape[-1] // groups)
+    left = score.dispersion - stand_in * score.location
+    return stand_in, _pooled(net.dispersion - stand_in**2 * location, left, groups)
+
+
+def _within(
+    curvature: Curvature, total: Float[np.ndarray, " rows"], cells: Float[np.ndarray, "delays rows"]
+) -> Float[np.ndarray, "delays+1 rank rows"]:
+    """The locations' directions, shrunk where they would take away more than the diagonal has."""
+    directions = np.concatenate(
+        [curvature.directions.total.location[None], curvature.directions.cells.location]
+    )
+    if curvature.sign > 0:
+        return directions
+    index = np.flatnonzero(directions[0].any(0))
+    some, diagonal = directions[..., index].T, np.concatenate([total[None], cells])[:, index].T + 1e-200
+    shares, vectors = np.linalg.eigh((some / diagonal[:, None]) @ some.mT)
+    directions[..., index] = (vectors.mT @ some / np.sqrt(np.maximum(shares, 1))[..., None]).T
+    return directions
+
+
+def bands(moves: Mapping[Place, np.ndarray | float], weight: Float[np.ndarray, "width rows"]) -> list[Band]:
+    """The curvature of a location that moves with some predictors, for each pair of them."""
+    weighted = {place: weight * move for place, move in moves.items()}
+    pairs = itertools.combinations_with_replacement(moves, 2)
+    return [Band(first, second, weighted[first] * moves[second]) for first, second in pairs]
+
+
+def row_curvature(
+    likelihood: Likelihood, predictors: Predictors, rows: Rows, groups: int
+) -> tuple[RowCurvature, Float[np.ndarray, " rows"]]:
+    """The curvature of every date of some groups; and each row's by its log mean alone."""
+    chain, (_, gradient, curvature) = expand(likelihood, predictors, rows, 2)
+    assert gradient is not None and curvature is not None
+    total, cells, directions, sign = curvature
+    of_total, of_cells = _net(total, directions.total, sign), _net(cells, directions.cells, sign)
+    stand_in, alone = pool_dispersion(of_cells, Score(*(by[:, 0] for by in gradient.cells)), groups)
+    # An outlier's curvature can be negative. It must still be no less than what the remainder takes from it.
+    of_mean, of_hazard = (
+        np.maximum(own.location, own.location - net.location)
+        for own, net in ((total, of_total), (cells, of_cells))
     )
 
-    result, location, dispersion = (
-        np.zeros((count, len(stacked), len(stacked))),
-        *np.split(np.arange(len(stacked)), 2),
+    found = bands(
+        {Place("theta"): 1.0},
+        _pooled(of_total.dispersion, gradient.total.dispersion[0], groups)[None],
     )
-    scores = np.zeros((count, remainder.POINTS, len(stacked)))
-    scores[row, point] = (gradient.T - mean[row]) * np.sqrt(weights)[:, None]
-    result[incomplete] = -scores[incomplete].mT @ scores[incomplete]
-    result[:, location, location] += by_location[:, location]
-    result[:, dispersion, dispersion] += by_dispersion[:, dispersion]
-    result[:, location, dispersion] += by_location[:, dispersion]
-    result[:, dispersion, location] += by_location[:, dispersion]
-    return result
+    if likelihood.family.has_total:
+        found += bands({Place(name): move for name, move in chain.by_mean().items()}, of_mean[None])
+        moves: dict[Place, np.ndarray | float] = {
+            Place("psi", lag): move for lag, move in enumerate(chain.by_lag)
+        }
+        moves |= {Place("delay"): sum(chain.by_lag), Place("cell"): 1.0, Place("phi"): stand_in}
+        found += bands({place: move for place, move in moves.items() if place.slot in predictors}, of_hazard)
+    if "phi" in predictors:
+        found += bands({Place("phi"): 1.0}, alone)
+    shrunk = _within(curvature, of_mean, of_hazard)
+    slopes = Slopes(Score(shrunk[0], 0 * shrunk[0]), Score(shrunk[1:], shrunk[1:] * stand_in[:, None]))
+    steps = {} if chain.steps is None else {"psi": chain.steps}
+    return RowCurvature(found, steps, by_predictors(chain, slopes, predictors), sign), np.maximum(
+        of_total.location, 0
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,8 @@ from jax.typing import ArrayLike
 from numpyro.distributions import BetaBinomial, Distribution, constraints
 from numpyro.distributions.util import validate_sample
 
-from .families.gdm import beta_binomial_kernel
+from .factors import beta_binomial
+from .jax_maths import JAX
 
 
 class GeneralizedDirichletMultinomial(Distribution):
@@ -34,7 +35,7 @@ class GeneralizedDirichletMultinomial(Distribution):
     20
     """
 
-    arg_constraints: ClassVar[dict[str, Any]] = {
+    arg_constraints: ClassVar[dict[str, constraints.Constraint]] = {
         "concentration1": constraints.independent(constraints.positive, 1),
         "concentration0": constraints.independent(constraints.positive, 1),
         "total_count": constraints.nonnegative_integer,
@@ -60,7 +61,7 @@ class GeneralizedDirichletMultinomial(Distribution):
         super().__init__(batch_shape=batch, event_shape=(shape[-1] + 1,), validate_args=validate_args)
 
     @constraints.dependent_property(is_discrete=True, event_dim=1)
-    def support(self) -> Any:
+    def support(self) -> constraints.Constraint:
         return constraints.multinomial(self.total_count)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
@@ -77,8 +78,11 @@ class GeneralizedDirichletMultinomial(Distribution):
     def log_prob(self, value: ArrayLike) -> Array:
         counts = jnp.asarray(value, float)
         later = counts.sum(-1, keepdims=True) - counts.cumsum(-1)
-        arguments = counts[..., :-1], later[..., :-1], self.concentration1, self.concentration0
-        chain = beta_binomial_kernel(*jnp.broadcast_arrays(*arguments))
+        alpha, beta, _ = jnp.broadcast_arrays(self.concentration1, self.concentration0, later[..., :-1])
+        counts, later = (
+            jnp.broadcast_to(each, (*alpha.shape[:-1], each.shape[-1])) for each in (counts, later)
+        )
+        chain = beta_binomial(counts[..., :-1], later[..., :-1], alpha, beta, JAX)
         log_prob = gammaln(self.total_count + 1.0) - gammaln(counts + 1).sum(-1) + chain.sum(-1)
         possible = (counts.sum(-1) == self.total_count) & (counts >= 0).all(-1)
         return jnp.where(possible, log_prob, -jnp.inf)

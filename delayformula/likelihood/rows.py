@@ -2,50 +2,55 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 from scipy.special import gammaln
+
+from ..arrays import Array
 
 
 class Rows(NamedTuple):
     """What has been seen of each row. Rows run along the last axis."""
 
-    counts: Any  # (delays, rows): zero unless observed
-    observed: Any  # (delays, rows): 1 where the cell is modelled and has been seen
-    later: Any  # (delays, rows): reported so far at longer delays; zero unless observed
-    is_open: Any  # (delays, rows): 0 where no report can arrive; None when all can
-    so_far: Any  # (rows,)
-    late: Any  # (rows,): reported so far, outside the observed cells
-    constant: Any  # (rows,): the log factorials
-    incomplete: Any  # (rows,): 1 where more may yet be reported
+    counts: Float[Array, delays * rows]  # zero unless observed
+    observed: Float[Array, delays * rows]  # 1 where the cell is modelled and has been seen
+    later: Float[Array, delays * rows]  # reported so far at longer delays; zero unless observed
+    is_open: Float[Array, delays * rows] | None  # 0 where no report can arrive; None when all can
+    so_far: Float[Array, "*rows"]
+    late: Float[Array, "*rows"]  # reported so far, outside the observed cells
+    constant: Float[Array, "*rows"]  # the log factorials
+    incomplete: Float[Array, "*rows"]  # 1 where more may yet be reported
 
     def take(self, index: np.ndarray) -> Rows:
         """The rows at these positions."""
-        return Rows(*(None if field is None else field.take(index, axis=-1) for field in self))
+        return self.map(lambda field: field.take(index, axis=-1))
 
-    def completed(self, remainder: np.ndarray) -> Rows:
-        """As if this many more cases, and no others, came after the observed cells.
-
-        The constant is not updated.
-        """
-        later = self.later + remainder * self.observed
-        so_far = self.so_far + remainder
-        late = self.late + remainder
-        return self._replace(later=later, so_far=so_far, late=late, incomplete=0 * self.incomplete)
+    def map(self, change: Callable[[np.ndarray], np.ndarray]) -> Rows:
+        """With the same change made to every array."""
+        return Rows._make(None if field is None else change(field) for field in self)
 
 
-def last_open(closed: np.ndarray) -> np.ndarray:
+def last_open(closed: Bool[np.ndarray, cells * rows]) -> Int[np.ndarray, "*rows"]:
     """Each row's last delay that is not closed. It takes whatever is left."""
     return np.asarray(len(closed) - 1 - np.argmin(closed[::-1], axis=0))
 
 
-def open_cells(closed: np.ndarray, missed: np.ndarray, delays: int) -> np.ndarray:
+def open_cells(
+    closed: Bool[np.ndarray, "cells *#rows"], missed: Bool[np.ndarray, "cells *#rows"], delays: int
+) -> np.ndarray:
     """Where a modelled cell can receive reports."""
-    return np.asarray(~(closed | missed)[:delays] & (np.arange(delays)[:, None] < last_open(closed)))
+    return np.asarray(~(closed | missed)[:delays] & (np.less.outer(np.arange(delays), last_open(closed))))
 
 
-def make_rows(counts: np.ndarray, closed: np.ndarray, missed: np.ndarray, delays: int) -> Rows:
+def make_rows(
+    counts: Float[np.ndarray, "cells rows"],
+    closed: Bool[np.ndarray, "cells *#rows"],
+    missed: Bool[np.ndarray, "cells *#rows"],
+    delays: int,
+) -> Rows:
     """Summarise counts of shape (max_delay + 1, rows), with NaN for what has not been seen.
 
     `closed` marks cells that can never hold a report, and `missed` those whose reports, if any,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..likelihood.families.registry import FAMILIES
 from ..triangle.cells import Cells
 
 _SHORT = 4  # dates; too few for any term in time
@@ -65,7 +66,7 @@ def default_formulas(data: Cells, delays: int, family: str) -> tuple[str, ...]:
         "delay": _delay_terms(dates, group, has_weekdays and not is_batched, has_bands=delays > 1),
         "theta": [level],
     }
-    if family == "gdm":
+    if FAMILIES[family].has_delay_dispersion:
         terms["phi"] = [level] + ["s(d, k=4)"] * (min(delays, dates) > 3)
     return tuple(f"{left} ~ {' + '.join(right)}" for left, right in terms.items())
 

@@ -6,13 +6,6 @@ from ..markup import card
 from .equations import Text, equations, latex, mathml
 from .specification import Specification
 
-_FAMILIES = {
-    "gdm": "Generalized-Dirichlet-Multinomial",
-    "multinomial": "Multinomial",
-    "marginal": "Marginal negative-binomial",
-    "direct": "Direct negative-binomial",
-}
-
 
 def headline(spec: Specification) -> str:
     """One line on the family and the data."""
@@ -20,7 +13,7 @@ def headline(spec: Specification) -> str:
     groups = f", {spec.groups:,} group{'s' * (spec.groups > 1)}" if data.by else ""
     modelled = f" ({spec.delays} modelled)" if spec.delays < data.max_delay else ""
     return (
-        f"{_FAMILIES[spec.likelihood.family_name]} model, {spec.likelihood.link} link: "
+        f"{spec.likelihood.family.title} model, {spec.likelihood.link} link: "
         f"{data.calendar.units(spec.dates)}{groups}, delays 0 to {data.max_delay}{modelled}"
     )
 

@@ -49,16 +49,11 @@ def _sum(spec: Specification, role: str, by_delay: bool | None = None) -> Equati
 
 def equations(spec: Specification) -> list[Equation]:
     """The likelihood, then each predictor."""
-    family = spec.likelihood.family_name
     link = spec.likelihood.link
-    left = "y_tg − Σ_j<d z_tgj"
-    total = f"y_tg ∼ NegativeBinomial ( {'π_tg ' * ('reporting' in spec.terms)}λ_tg , θ_tg )"
-    lines = {
-        "gdm": [total, f"z_tgd | y_tg ∼ BetaBinomial ( {left} , ν_tgd φ_tgd , ( 1 − ν_tgd ) φ_tgd )"],
-        "multinomial": [total, f"z_tgd | y_tg ∼ Binomial ( {left} , ν_tgd )"],
-        "marginal": ["z_tgd ∼ NegativeBinomial ( p_tgd λ_tg , θ_tg )", "ν_tgd = p_tgd / ( 1 − Σ_j<d p_tgj )"],
-        "direct": ["z_tgd ∼ NegativeBinomial ( μ_tgd λ_tg , θ_tg )"],
-    }[family]
+    lines = [
+        line.replace("( λ_tg", "( π_tg λ_tg") if "reporting" in spec.terms else line
+        for line in spec.likelihood.family.equations
+    ]
     result = [line.split() for line in lines] + [["log", "λ_tg", "=", *_sum(spec, "y")]]
     if link == "survivor":
         hazard = ["(", "S_tgd", "−", "S_tg,d−1", ")", "/", "(", "1", "−", "S_tg,d−1", ")"]

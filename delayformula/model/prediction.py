@@ -2,23 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ..design.block import Draws, generator
+from ..design.frame import Tile
 from ..errors import FitError, whole_number
-from ..likelihood import batches
-from ..likelihood.families.independent import IndependentCells
-from ..likelihood.families.multinomial import Parameters, sample_negative_binomial
-from ..likelihood.rows import last_open, open_cells
+from ..likelihood.factors import sample_negative_binomial
+from ..likelihood.families.family import Parameters
+from ..likelihood.gradient import log_likelihood
+from ..likelihood.links import Predictors
+from ..likelihood.maths import NUMPY
+from ..likelihood.rows import Rows, last_open, open_cells
+from ..likelihood.totals import draw_totals
+from ..runtime import in_threads, runs, serial_blas
 from ..triangle.labelling import Coordinates, label
 from .specification import Specification
 
-_ROWS_AT_ONCE = 32_768
+_NUMBERS_AT_ONCE = 400_000
 _MOST_NUMBERS = 400_000_000
+
+
+class _Tiles(NamedTuple):
+    tiles: list[Tile]
+    predictors: Callable[
+        [Tile], Predictors
+    ]  # each (delays, dates, groups, draws), or 1 for any of the last three
 
 
 @dataclass(frozen=True)
@@ -60,45 +74,73 @@ class Prediction:
         after: Coordinates | None = {"delay": np.arange(values.shape[-1])} if delays else None
         return label(self.spec.data, self.by_chain(values), name, after, absent)
 
-    def _predictors(
-        self, dates: range, slots: Sequence[str] | None = None, unseen: bool = True
-    ) -> Iterator[batches.Arrays]:
-        """Some slots, a few draws at a time, each as (delays, draws × dates × groups)."""
+    def _tiles(self, dates: range, slots: Sequence[str] | None = None, unseen: bool = True) -> _Tiles:
+        """Some slots on some dates, cut into pieces that fit in memory."""
         spec, parts = self.spec, {}
         for name in slots or spec.slots:
-            slot = spec.slots[name]
-            frame = spec.frame(spec.roles[name], dates, unseen)
+            slot, frame = spec.slots[name], spec.frame(spec.roles[name], dates, unseen)
             terms = [block.predict(self.draws[block.name], frame, self.seed) for block in slot.blocks]
-            parts[name] = slot.width, slot.offset(frame), terms
-        step = max(_ROWS_AT_ONCE // (len(dates) * spec.groups), 1)
-        for start in range(0, self.count, step):
-            some = slice(start, min(start + step, self.count))
-            batch = {}
-            for name, (width, offset, terms) in parts.items():
-                total = sum((term(some) for term in terms), offset)
-                total = np.broadcast_to(total, (some.stop - start, width, len(dates), spec.groups))
-                batch[name] = np.moveaxis(total, 1, 0).reshape(width, -1)
-            yield batch
+            parts[name] = slot.width, slot.offset(frame)[..., None], terms
 
-    def _gather(self, parts: Iterator[np.ndarray], dates: range, width: int | None = None) -> np.ndarray:
-        """Join batches of shape ([width,] draws × dates × groups)."""
+        def predictors(tile: Tile) -> Predictors:
+            # The smallest are added first, and so stay small.
+            totals = {
+                name: sum(sorted((term(tile) for term in terms), key=np.size), tile.of(offset))
+                for name, (_, offset, terms) in parts.items()
+            }
+            return {
+                name: np.broadcast_to(total, (parts[name][0], *total.shape[1:]))
+                for name, total in totals.items()
+            }
+
+        rows = _NUMBERS_AT_ONCE / (self.count * max(width for width, _, _ in parts.values()))
+        tiles = itertools.product(runs(len(dates), rows / spec.groups), runs(spec.groups, rows))
+        return _Tiles([Tile(*tile) for tile in tiles], predictors)
+
+    def _gather(
+        self,
+        dates: range,
+        tiles: _Tiles,
+        work: Callable[[Tile, Predictors], np.ndarray],
+        width: int | None = None,
+    ) -> np.ndarray:
+        """Join what `work` gives for each tile, ([width,] dates, groups, draws), with its axes reversed."""
         shape = self.count, len(dates), self.spec.groups, *([width] if width else [])
         if np.prod(shape, dtype=float) > _MOST_NUMBERS:
             raise FitError(
                 f"That would be {np.prod(shape, dtype=float):,.0f} numbers. Ask for fewer with draws=."
             )
-        result = np.empty((np.prod(shape[:3]), *shape[3:]))
-        start = 0
-        for part in parts:
-            result[start : start + part.shape[-1]] = part.T
-            start += part.shape[-1]
-        return result.reshape(shape)
+        result = np.empty(shape)
+
+        @np.errstate(over="ignore", under="ignore")
+        def fill(tile: Tile) -> None:
+            values = work(tile, tiles.predictors(tile))
+            result[:, *tile] = values.transpose(3, 1, 2, 0) if width else values.transpose(2, 0, 1)
+
+        with serial_blas:
+            in_threads(fill, tiles.tiles)
+        return result
+
+    def _stream(self, purpose: str, dates: range, tile: Tile) -> np.random.Generator:
+        return generator(self.seed, purpose, int(dates.start) + tile.dates.start, tile.groups.start)
+
+    def _rows(self, dates: range, tile: Tile) -> Rows:
+        """With axes of dates and groups, and then one of length 1 for the draws."""
+        spec = self.spec
+        return spec.rows.map(
+            lambda field: field.reshape(*field.shape[:-1], spec.dates, spec.groups, 1)[
+                ..., dates.start :, :, :
+            ][..., *tile, :]
+        )
 
     def slot(self, name: str, dates: range) -> np.ndarray:
         """One of the predictors that has a value for each row."""
-        return self._gather((batch[name][0] for batch in self._predictors(dates, [name])), dates)
+        return self._gather(dates, self._tiles(dates, [name]), lambda _, predictors: predictors[name][0])
 
-    def _parameters(self, dates: range) -> Iterator[Parameters]:
+    def _from_parameters(
+        self, dates: range, work: Callable[[Tile, Parameters], np.ndarray], width: int | None = None
+    ) -> np.ndarray:
+        """As `_gather`, from each row's distribution."""
         data = self.spec.data
         closed = data.reports.is_closed(
             data.first + np.add.outer(np.arange(data.max_delay + 1), np.array(dates))
@@ -106,16 +148,21 @@ class Prediction:
         missed = np.zeros_like(closed)
         known = range(dates.start, min(dates.stop, self.spec.dates))
         missed[:, : len(known)] = data.missed[known].T
-        is_open = np.repeat(open_cells(closed, missed, self.spec.delays), self.spec.groups, axis=1)
-        for batch in self._predictors(dates):
-            yield batches.parameters(
-                self.spec.likelihood, batch, None if is_open.all() else is_open.astype(float)
+        is_open = open_cells(closed, missed, self.spec.delays)[..., None, None].astype(float)
+
+        def with_parameters(tile: Tile, predictors: Predictors) -> np.ndarray:
+            found = self.spec.likelihood.parameters(
+                predictors, None if is_open.all() else tile.of(is_open), NUMPY
             )
+            shape = len(dates[tile.dates]), len(range(self.spec.groups)[tile.groups]), self.count
+            return work(tile, found.broadcast_to(shape))
+
+        return self._gather(dates, self._tiles(dates), with_parameters, width)
 
     def expected(self, dates: range) -> np.ndarray:
         """The mean of the reported total."""
         if self.spec.likelihood.link == "log":
-            log_mean = self._gather((p.log_mean for p in self._parameters(dates)), dates)
+            log_mean = self._from_parameters(dates, lambda _, p: p.log_mean)
         else:
             log_mean = self.slot("y", dates)
             if "reporting" in self.spec.slots:
@@ -123,20 +170,26 @@ class Prediction:
         return np.exp(np.minimum(log_mean, 700))
 
     def totals(self) -> np.ndarray:
-        """Totals given what has been reported, from the first date that is not complete."""
-        spec, rng = self.spec, generator(self.seed, "totals")
-        dates = self.recent_dates
-        rows = spec.rows.take(np.arange(dates.start * spec.groups, len(spec.rows.so_far)))
-        predictors = self._predictors(dates, unseen=isinstance(spec.likelihood.family, IndependentCells))
-        totals = self._gather(
-            (batches.draw_totals(spec.likelihood, batch, rows, rng) for batch in predictors), dates
+        """Totals given what has been reported, on the recent dates."""
+        likelihood, dates = self.spec.likelihood, self.recent_dates
+
+        def work(tile: Tile, predictors: Predictors) -> np.ndarray:
+            return draw_totals(
+                likelihood,
+                predictors,
+                self._rows(dates, tile),
+                self.count,
+                self._stream("totals", dates, tile),
+            )
+
+        return self._gather(dates, self._tiles(dates, unseen=not likelihood.family.has_total), work).astype(
+            np.int64
         )
-        return totals.clip(max=1e18).astype(np.int64)
 
     def forecast(self, horizon: int) -> np.ndarray:
         """Totals for the dates after now. Each date has its own stream, so the horizon changes no draw."""
         dates = range(self.spec.dates, self.spec.dates + horizon)
-        if isinstance(self.spec.likelihood.family, IndependentCells):
+        if not self.spec.likelihood.family.has_total:
             return np.concatenate([self.replicates(range(t, t + 1)).sum(-1) for t in dates], axis=1)
         mean = self.expected(dates)
         dispersion = np.exp(self.slot("theta", dates))
@@ -163,10 +216,12 @@ class Prediction:
 
     def replicates(self, dates: range) -> np.ndarray:
         """New counts for each delay. The last holds every delay that is not modelled."""
-        rng = generator(self.seed, "replicates", dates.start)
         family = self.spec.likelihood.family
-        parts = (family.sample(rng, parameters) for parameters in self._parameters(dates))
-        return self._gather(parts, dates, self.spec.delays + 1).astype(np.int64)
+        return self._from_parameters(
+            dates,
+            lambda tile, p: family.sample(self._stream("replicates", dates, tile), p),
+            self.spec.delays + 1,
+        ).astype(np.int64)
 
     def predictive(self) -> xr.Dataset:
         """Replicates of the whole triangle, labelled."""
@@ -187,10 +242,12 @@ class Prediction:
     def reported_fraction(self) -> np.ndarray:
         """The expected share of the total that is in by each modelled delay."""
         spec, dates = self.spec, range(self.spec.dates)
-        shares = (-np.expm1(p.log_stay.cumsum(0)) for p in self._parameters(dates))
-        if spec.delays == spec.data.max_delay:
-            shares = (np.concatenate([share, np.ones_like(share[:1])]) for share in shares)
-        result = self._gather(shares, dates, spec.delays + (spec.delays == spec.data.max_delay))
+        width = spec.delays + (spec.delays == spec.data.max_delay)
+
+        def shares(_: Tile, p: Parameters) -> np.ndarray:
+            return np.concatenate([-np.expm1(p.log_stay.cumsum(0)), np.ones_like(p.log_stay[:1])])[:width]
+
+        result = self._from_parameters(dates, shares, width)
         np.copyto(
             result, 1.0, where=np.arange(result.shape[-1]) >= last_open(spec.data.closed.T)[:, None, None]
         )
@@ -198,8 +255,16 @@ class Prediction:
 
     def log_likelihood(self) -> np.ndarray:
         """Of each row, with its unknown total summed out."""
-        spec, dates = self.spec, range(self.spec.dates)
-        predictors = self._predictors(dates, unseen=False)
-        return self._gather(
-            (batches.slopes(spec.likelihood, batch, spec.rows)[0] for batch in predictors), dates
-        )
+        dates = range(self.spec.dates)
+
+        def work(tile: Tile, predictors: Predictors) -> np.ndarray:
+            rows = self._rows(dates, tile)
+            shape = *rows.so_far.shape[:2], self.count
+
+            def flat(field: np.ndarray) -> np.ndarray:
+                return np.broadcast_to(field, field.shape[:-3] + shape).reshape(*field.shape[:-3], -1)
+
+            by_slot = {name: flat(values) for name, values in predictors.items()}
+            return log_likelihood(self.spec.likelihood, by_slot, rows.map(flat)).reshape(shape)
+
+        return self._gather(dates, self._tiles(dates, unseen=False), work)

@@ -9,7 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 
-from ..design.sampling import sample_predictors
+from ..design.sites import sample_predictors
+from ..likelihood.jax_density import log_prob
+from ..likelihood.jax_maths import JAX
 from ..likelihood.links import Predictors, log_mean
 from .specification import Specification
 
@@ -20,14 +22,14 @@ def numpyro_model(spec: Specification) -> Callable[[], None]:
 
     @jax.jit  # or NumPyro's untraced first calls would compile it one operation at a time
     def log_likelihood(predictors: Predictors) -> jax.Array:
-        return spec.likelihood.log_prob(predictors, spec.rows, incomplete if len(incomplete) else None)
+        return log_prob(spec.likelihood, predictors, spec.rows, incomplete if len(incomplete) else None)
 
     def model() -> None:
         predictors = sample_predictors(spec.layout)
-        mean = jnp.exp(log_mean(spec.likelihood.link, predictors))
+        mean = jnp.exp(log_mean(spec.likelihood.link, predictors, JAX))
         numpyro.deterministic("expected", mean.reshape(spec.dates, spec.groups))
-        log_prob = log_likelihood(predictors)
-        with numpyro.plate("row", len(log_prob)):
-            numpyro.factor("counts", log_prob)
+        by_row = log_likelihood(predictors)
+        with numpyro.plate("row", len(by_row)):
+            numpyro.factor("counts", by_row)
 
     return model

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..design.frame import Frame
-from ..likelihood.families.registry import Likelihood
+from ..likelihood.definition import Likelihood
 from ..likelihood.rows import Rows
 from ..triangle.cells import Cells
 from .variables import Variables

@@ -13,7 +13,8 @@ from ..design.layout import Layout, Slot
 from ..design.priors import Prior, PriorBook
 from ..errors import DataError, FormulaError, check_choice, suggest, whole_number
 from ..formula.parser import Formula, parse
-from ..likelihood.families.registry import FAMILIES, Likelihood
+from ..likelihood.definition import Likelihood
+from ..likelihood.families.registry import FAMILIES
 from ..likelihood.rows import make_rows
 from ..reading.covariates import read_covariates
 from ..triangle.cells import Cells
@@ -88,7 +89,7 @@ def _setting(definition: Definition, data: Cells, covariates: Sequence[Covariate
         raise DataError("With max_delay=0 every count is final, so there is nothing to nowcast. Lengthen it.")
     check_choice("link", definition.link, ("survivor", "hazard"), FormulaError)
     check_choice("family", definition.family, FAMILIES, FormulaError)
-    likelihood = Likelihood(definition.family, "log" if definition.family == "direct" else definition.link)
+    likelihood = Likelihood(definition.family, FAMILIES[definition.family].link or definition.link)
     delays = data.max_delay
     if definition.modelled_delays is not None:
         # The last delay takes what is left, so modelling it too is the same model.

@@ -7,16 +7,16 @@ from pathlib import Path
 
 from ..errors import DataError
 from ..results.posterior import Posterior
-from ..storage.files import save
 from .page import write_page
 from .picture import write_picture
 from .request import Request
+from .saved import write_fit
 from .table import write_table
 
 Writer = Callable[[Posterior, Path, Request], None]
 WRITERS: dict[str, Writer] = {
     ".csv": write_table,
-    ".nc": lambda posterior, path, _: save(posterior, path),
+    ".nc": write_fit,
     ".html": write_page,
     ".png": write_picture,
     ".svg": write_picture,

@@ -10,12 +10,10 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpyro.diagnostics import effective_sample_size, gelman_rubin
 from scipy.special import ndtri
 
-from ..inference.nuts import MAX_TREE_DEPTH
-from ..inference.pilot import MOST_MISFIT
-from ..inference.sample import Sample
+from ..inference.sample import MAX_TREE_DEPTH, Sample
+from ..inference.skew import MOST_MISFIT
 from ..model.prediction import Prediction
 from ..triangle.groups import group_name
 from .parameters import parameters
@@ -47,6 +45,8 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
 
 def mixing(draws: np.ndarray) -> np.ndarray:
     """R-hat, bulk ESS and tail ESS of (chains, draws, n) values, stacked."""
+    from numpyro.diagnostics import effective_sample_size, gelman_rubin  # a fit by Laplace needs no JAX
+
     half, parts = draws.shape[1] // 2, []
     for start in range(0, draws.shape[-1], 256):
         split = np.concatenate([draws[:, :half, start : start + 256], draws[:, -half:, start : start + 256]])

@@ -19,7 +19,8 @@ import xarray as xr
 
 from ..atomic import replacing
 from ..design.block import Block, Draws
-from ..design.distributions import describe, from_json, to_json
+from ..design.numpyro_priors import describe
+from ..design.prior_json import from_json, to_json
 from ..design.priors import Choices
 from ..errors import DataError, FitError
 from ..inference.sample import Sample

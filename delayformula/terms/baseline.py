@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-import numpyro.distributions as dist
 
 from ..design.block import Block, Context, Design, Term
+from ..design.bounds import POSITIVE
 from ..design.frame import Grouping
 from ..design.parts import independent
-from ..design.priors import POSITIVE
+from ..design.standard import Standard
 from ..formula.expression import Expression
 from ..formula.parser import Call, grouping
 from .smooth import flag, refuse_unknown_options
@@ -56,14 +56,14 @@ def baseline_term(call: Call, context: Context) -> Term:
     if context.link == "survivor":
         # Centred on a curve that climbs from a sixth to 99% over the delays, with room for any other.
         step = round(float(np.log(3 / delays)), 2)
-        steps = dist.LogNormal(step, 1.25, validate_args=False)
+        steps = Standard("LogNormal", step, 1.25)
         blocks = [
             Block(
                 f"{name}.start", design(identity[:, :1], range(1)), (book.normal(f"{name}.start", -1.0, 1.5),)
             )
         ]
         if delays > 1:
-            article = dist.HalfNormal(10.0, validate_args=False)
+            article = Standard("HalfNormal", 10.0)
             prior = book.choose(
                 f"{name}.steps",
                 steps,

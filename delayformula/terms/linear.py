@@ -14,9 +14,9 @@ from formulaic.parser.types import Factor
 from formulaic.parser.types import Term as Product
 
 from ..design.block import Block, Context, Design, Term, constant
-from ..design.distributions import SymmetricBeta
+from ..design.bounds import CORRELATION
 from ..design.frame import Frame, Grouping, plain
-from ..design.priors import CORRELATION
+from ..design.standard import Standard
 from ..design.structures import Correlated, Penalties
 from ..errors import DataError, listing
 from ..formula.expression import Expression
@@ -188,7 +188,7 @@ def random_term(random: Random, context: Context) -> Term:
         for i, j in sorted(itertools.combinations(range(len(names)), 2), key=lambda pair: pair[::-1]):
             kind = "cor" if i == 0 else "partial_cor"
             suffix = f"[{names[i]}, {names[j]}]" * (len(names) > 2)
-            default = SymmetricBeta(2 + (len(names) - 2 - i) / 2)
+            default = Standard("SymmetricBeta", 2 + (len(names) - 2 - i) / 2)
             priors.append(context.priors.choose(f"{name}.{kind}{suffix}", default, 0.0, CORRELATION))
     key = ":".join(sorted(factor.text for factor in random.groups))
     block = Block(f"{name}.effect", design, tuple(priors), structure, groups)

@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import numpyro.distributions as dist
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
+from ..design.bounds import SHARE
 from ..design.parts import Part
-from ..design.priors import SHARE, Prior, PriorBook
+from ..design.priors import Prior, PriorBook
+from ..design.standard import Standard
 from ..design.structures import Mixture
 from ..errors import listing
 from ..triangle.names import label_key, natural_order, tidy
@@ -81,9 +82,7 @@ class Neighbours:
                 variances[members] = inverse / np.exp(np.log(vectors[block] ** 2 @ inverse).mean())
 
         def priors(book: PriorBook, prefix: str, plausible: float) -> tuple[Prior, ...]:
-            share = book.choose(
-                f"{prefix}structured_share", dist.Beta(1.0, 1.0, validate_args=False), 0.5, SHARE
-            )
+            share = book.choose(f"{prefix}structured_share", Standard("Beta", 1.0, 1.0), 0.5, SHARE)
             return book.scale(f"{prefix}sd", plausible, article=1), share
 
         order = np.argsort(np.where(variances == 0, -np.inf, -variances), kind="stable")

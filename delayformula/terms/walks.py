@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-import numpyro.distributions as dist
 
+from ..design.bounds import CORRELATION
 from ..design.parts import Part, independent, split_penalty
-from ..design.priors import CORRELATION, Prior, PriorBook
+from ..design.priors import Prior, PriorBook
+from ..design.standard import Standard
 from ..design.structures import Autoregression
 from .splines import check_period, numeric
 
@@ -98,7 +99,7 @@ def cosine_autoregression(size: int) -> tuple[np.ndarray, Autoregression]:
 
 def autoregression_priors(book: PriorBook, prefix: str, plausible: float) -> tuple[Prior, ...]:
     """For the innovations' standard deviation, and the correlation of neighbours."""
-    memory = book.choose(f"{prefix}rho", dist.Beta(3.0, 2.0, validate_args=False), 0.6, CORRELATION)
+    memory = book.choose(f"{prefix}rho", Standard("Beta", 3.0, 2.0), 0.6, CORRELATION)
     return book.scale(f"{prefix}sd", plausible / 4, article=1), memory
 
 

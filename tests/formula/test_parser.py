@@ -174,4 +174,8 @@ RIGHT = (
 def test_any_string_gives_a_model_or_a_formula_error(right, left):
     with contextlib.suppress(dl.FormulaError):
         model = dl.Model(left + right, *["y ~ 1"] * (left[:1] in ("d", "p")), data=DATA)
-        assert all(np.isfinite(features).all() for features in model._value.layout.linear.features.values())
+        assert all(
+            np.isfinite(rows).all()
+            for each in model._value.layout.linear.placed()
+            for rows in each.table.rows()
+        )

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from delayformula.inference.arrow import Arrow, Marginals, Root
+from delayformula.design.arrow import Arrow
+from delayformula.inference.gaussian import Marginals, Root
 from delayformula.inference.transport import _draw
 
 

@@ -3,8 +3,10 @@ import pytest
 from helpers import draw_counts, triangle
 
 import delayformula as dl
+from delayformula.inference.gaussian import Marginals
+from delayformula.inference.leverage import Leverage
 from delayformula.inference.pilot import Pilot
-from delayformula.inference.working import Objective, Quadratic, condition
+from delayformula.inference.working import Quadratic, condition
 
 
 @pytest.fixture(scope="module")
@@ -17,8 +19,8 @@ def pilot():
     return pilot
 
 
-def test_the_tilt_is_the_slope_of_the_log_determinant(pilot):
-    layout, objective = pilot.layout, Objective(pilot._objective.spec, pilot.layout)
+def test_the_leverages_give_the_slope_of_the_log_determinant(pilot):
+    layout, objective = pilot.layout, pilot.objective
     is_theta, is_dispersion = (np.zeros(layout.size, bool) for _ in range(2))
     for piece in layout.pieces:
         is_theta[piece.index] = piece.block.name == "theta"
@@ -26,21 +28,22 @@ def test_the_tilt_is_the_slope_of_the_log_determinant(pilot):
 
     def at(shift):
         """With the dispersions held fixed, and the rest integrated out."""
-        curvature, leverage = objective.curvature(pilot.mean + shift * is_theta)
+        curvature, by_mean = objective.curvature(pilot.mean + shift * is_theta)
         held = Quadratic(curvature.plus_diagonal(1e9 * is_dispersion), pilot.mean)
-        return leverage, condition(layout, held, pilot._precisions())[1]
+        return by_mean, condition(layout, held, pilot.precisions())[1]
 
     def log_volume(root):
         return np.log(root.common.diagonal()).sum() + np.log(root.own.diagonal(0, 1, 2)).sum()
 
-    leverage, root = at(0)
-    tilt = objective.tilt(pilot.mean, leverage.beyond(np.zeros((1, layout.size)), root))
-    assert not tilt[~is_theta].any()
-    assert tilt.sum() == pytest.approx((log_volume(at(0.01)[1]) - log_volume(at(-0.01)[1])) / 0.02, rel=0.05)
+    by_mean, root = at(0)
+    slope = Leverage(objective, pilot.mean, by_mean, Marginals(root)).slope()
+    assert not slope[~is_theta].any()
+    assert slope.sum() == pytest.approx((log_volume(at(0.01)[1]) - log_volume(at(-0.01)[1])) / 0.02, rel=0.05)
 
 
 def test_nothing_is_left_beyond_offsets_with_the_posteriors_covariance(pilot):
     size = pilot.layout.size
     offsets = pilot.root.colour(np.sqrt(size) * np.eye(size))
-    assert pilot._leverage.beyond(0 * offsets, pilot.root).min() > 0.01
-    np.testing.assert_allclose(pilot._leverage.beyond(offsets, pilot.root), 0, atol=1e-9)
+    leverage = Leverage(pilot.objective, pilot.point, pilot._by_mean, pilot.marginals)
+    assert (leverage._weights * leverage._variances).min() > 0.01
+    np.testing.assert_allclose(leverage.slope(offsets), leverage.slope(), atol=1e-9)

@@ -13,7 +13,7 @@ from numpyro.infer.util import potential_energy
 
 import delayformula as dl
 from delayformula.inference.pilot import Pilot
-from delayformula.inference.target import make_target, sizes_of
+from delayformula.inference.target import make_target
 from delayformula.results.convergence import mixing, nuts_checks
 
 
@@ -37,7 +37,7 @@ def test_the_tuned_density_is_the_plain_models_times_a_jacobian(model):
     spec = model._value
     pilot = Pilot(spec, spec.layout)
     pilot.iterate(1.0)
-    target = jax.tree.map(jnp.asarray, make_target(spec, pilot, sizes_of(spec)))
+    target = jax.tree.map(jnp.asarray, make_target(spec, pilot, None))
 
     def plain_sites(position):
         (free, hypers), sites = target.evaluate(position)[1], {}

@@ -1,14 +1,18 @@
 """The summed-out likelihood against sums over every total, written with SciPy's distributions."""
 
+import jax
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import digamma, expit, logit, logsumexp
 
-from delayformula.likelihood import batches, curvature
-from delayformula.likelihood.families.registry import Likelihood
+from delayformula.compiling import compiled
+from delayformula.likelihood import gradient, jax_density
+from delayformula.likelihood.definition import Likelihood
+from delayformula.likelihood.maths import NUMPY
 from delayformula.likelihood.rows import make_rows
+from delayformula.likelihood.totals import draw_totals
 
 GDM, DELAYS = Likelihood("gdm", "hazard"), 4
 
@@ -76,15 +80,24 @@ def arrays(rows):
     return predictors, make_rows(counts, never, never, DELAYS)
 
 
+@compiled("likelihood")
+def by_jax(likelihood, predictors, rows):
+    """The definition, and JAX's derivatives of it."""
+    value, pull = jax.vjp(lambda p: jax_density.log_prob(likelihood, p, rows, slice(None)), predictors)
+    return value, pull(1 + 0 * value)[0]
+
+
 def assert_matches(rows):
-    values, slopes = batches.slopes(GDM, *arrays(rows))
+    """Both routes. Repeating rows to one length lets every test share JAX's program."""
+    routes = gradient.slopes(GDM, *arrays(rows)), by_jax(GDM, *arrays((rows * 70)[:70]))
     for i, row in enumerate(rows):
         value, expected = brute_force(row)
-        assert values[i] == pytest.approx(value, abs=1e-3), row
-        for name in expected:
-            np.testing.assert_allclose(
-                slopes[name][:, i], expected[name], rtol=1e-3, atol=2e-3, err_msg=f"{name} {row}"
-            )
+        for values, slopes in routes:
+            assert values[i] == pytest.approx(value, abs=1e-3), row
+            for name in expected:
+                np.testing.assert_allclose(
+                    slopes[name][:, i], expected[name], rtol=1e-3, atol=2e-3, err_msg=f"{name} {row}"
+                )
 
 
 def random_row(rng, largest, kind, max_delay=DELAYS):
@@ -157,7 +170,7 @@ def test_other_families_match_scipy(family):
     rows = [random_row(rng, 300, "typical", DELAYS + 2) for _ in range(60)]
     predictors, seen = arrays(rows)
     del predictors["phi"]
-    values, _ = batches.slopes(Likelihood(family, "hazard"), predictors, seen)
+    values, _ = gradient.slopes(Likelihood(family, "hazard"), predictors, seen)
     for value, row in zip(values, rows, strict=True):
         mean, theta, nu, _, counts = row
         if family == "multinomial":
@@ -179,7 +192,7 @@ def test_direct_family_is_a_negative_binomial_for_each_cell():
     cell = np.array([[0.1], [1], [-2], [0], [0.5]])
     never = np.zeros((5, 1), bool)
     predictors = {"y": np.array([[0.7]]), "theta": np.array([[1.0]]), "cell": cell}
-    value, _ = batches.slopes(Likelihood("direct", "log"), predictors, make_rows(counts, never, never, 4))
+    value, _ = gradient.slopes(Likelihood("direct", "log"), predictors, make_rows(counts, never, never, 4))
     assert value[0] == pytest.approx(
         stats.nbinom.logpmf(counts, np.e, np.e / (np.e + np.exp(0.7 + cell))).sum()
     )
@@ -196,7 +209,7 @@ def test_reports_due_on_a_closed_day_move_to_the_next():
         stats.nbinom.logpmf(48, 10, 1 / 6)
         + stats.betabinom.logpmf([9, 35], [48, 39], [6, 30 * backlog], [24, 30 * (1 - backlog)]).sum()
     )
-    assert batches.slopes(GDM, predictors, rows)[0][0] == pytest.approx(expected)
+    assert gradient.slopes(GDM, predictors, rows)[0][0] == pytest.approx(expected)
 
 
 def test_drawn_totals_follow_the_exact_conditional():
@@ -204,8 +217,9 @@ def test_drawn_totals_follow_the_exact_conditional():
     rows = [random_row(rng, 2000, kind) for kind in ("typical", "odd", "zeros") for _ in range(3)]
     rows.append(two_modes(1e4, 5, [3, 0, 0, 0, np.nan]))
     predictors, seen = arrays(rows)
-    draws = batches.draw_totals(GDM, {name: np.tile(a, count) for name, a in predictors.items()}, seen, rng)
-    for row, drawn in zip(rows, draws.reshape(count, -1).T, strict=True):
+    by_date = {name: a[..., None, None] for name, a in predictors.items()}
+    draws = draw_totals(GDM, by_date, seen.map(lambda a: a[..., None, None]), count, rng)
+    for row, drawn in zip(rows, draws[:, 0], strict=True):
         totals = support(row)
         values = joint(row, totals)
         exact = np.exp(values - logsumexp(values)).cumsum()
@@ -221,7 +235,7 @@ def test_any_predictors_give_a_distribution(link):
     predictors = {
         name: rng.normal(0, 1.5 if name == "psi" else 6, (width, 500)) for name, width in widths.items()
     }
-    stay = batches.parameters(Likelihood("gdm", link), predictors, None).log_stay
+    stay = Likelihood("gdm", link).parameters(predictors, None, NUMPY).log_stay
     assert np.isfinite(stay).all() and (stay <= 0).all()
     if link == "hazard":
         np.testing.assert_allclose(
@@ -236,8 +250,53 @@ def test_curvature_by_louiss_identity_matches_differences_of_the_gradient(family
     predictors["delay"] = np.zeros((1, 40))
     if family == "multinomial":
         del predictors["phi"]
-    quick, slow = (
-        method(Likelihood(family, "hazard"), predictors, rows)
-        for method in (curvature.curvatures, curvature._by_brute_force)
+    likelihood = Likelihood(family, "hazard")
+    total, cells, directions, sign = gradient.expand(likelihood, predictors, rows, 2)[1].curvature
+    names = [name for name in ("y", "psi", "theta", "phi") if name in predictors]
+    location, cross, dispersion = (
+        np.vstack(pair).T[..., None] * np.eye(5) for pair in zip(total, cells, strict=True)
     )
+    vectors = np.concatenate([np.concatenate([a[None], b]) for a, b in zip(*directions, strict=True)]).T
+    quick = np.block([[location, cross], [cross, dispersion]]) + sign * vectors.mT @ vectors
+
+    def nudged(name, i, step):
+        moved = predictors | {name: predictors[name] + step * np.eye(len(predictors[name]))[i, :, None]}
+        return np.vstack([gradient.slopes(likelihood, moved, rows)[1][each] for each in names])
+
+    slow = (
+        np.array(
+            [
+                nudged(name, i, -1e-5) - nudged(name, i, 1e-5)
+                for name in names
+                for i in range(len(predictors[name]))
+            ]
+        ).T
+        / 2e-5
+    )
+    quick = quick[:, : slow.shape[1], : slow.shape[1]]
     assert (np.abs(quick - slow).max((1, 2)) < 0.01 * np.abs(slow).max((1, 2))).all()
+
+
+@pytest.mark.parametrize(
+    ("family", "link"),
+    [("gdm", "survivor"), ("multinomial", "hazard"), ("marginal", "survivor"), ("direct", "log")],
+)
+def test_the_closed_forms_are_the_definitions_derivatives(family, link):
+    """With every slot, closed days and missed snapshots."""
+    rng = np.random.default_rng(5)
+    counts = np.array([random_row(rng, 500, "typical", DELAYS + 1)[-1] for _ in range(50)]).T
+    closed, missed = rng.random((2, *counts.shape)) < 0.15
+    closed[-1] = missed[-1] = False
+    rows = make_rows(np.where(missed & ~closed, np.nan, counts * ~closed), closed, missed, DELAYS)
+    cells = DELAYS + (link == "log")
+    widths = {"y": 1, "theta": 1, "delay": 1, "reporting": 1, "psi": cells, "cell": cells} | {"phi": DELAYS}
+    predictors = {
+        name: rng.normal(3 * (name in ("y", "theta", "phi")) - 0.5, 0.6, (n, 50))
+        for name, n in widths.items()
+    }
+    if family != "gdm":
+        del predictors["phi"]
+    quick, defined = (
+        route(Likelihood(family, link), predictors, rows) for route in (gradient.slopes, by_jax)
+    )
+    jax.tree.map(lambda *both: np.testing.assert_allclose(*both, rtol=1e-6, atol=1e-6), quick, defined)

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 from scipy import special as reference
 
-from delayformula.likelihood import special
+from delayformula.likelihood import gammas
+from delayformula.likelihood import jax_maths as special
 
 pytestmark = pytest.mark.usefixtures("double")
 RNG = np.random.default_rng(0)
@@ -29,3 +30,10 @@ def test_log_rising_and_its_slopes():
 def test_log_ndtr_in_both_far_tails():
     x = np.linspace(-80, 25, 2000)
     np.testing.assert_allclose(jax.jit(special.log_ndtr)(x), reference.log_ndtr(x), rtol=1e-11)
+
+
+def test_numpys_rising_and_its_derivatives():
+    x, n = np.exp(RNG.uniform(-8, 12, (2, 5000)))
+    exact = reference.gammaln, reference.digamma, lambda x: reference.polygamma(1, x)
+    for found, function in zip(gammas.rising(x, n, 2), exact, strict=True):
+        np.testing.assert_allclose(found, function(x + n) - function(x), rtol=1e-10, atol=3e-8)

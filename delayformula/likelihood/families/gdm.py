@@ -1,39 +1,69 @@
-"""The Generalized-Dirichlet-Multinomial."""
+"""The Generalized-Dirichlet-Multinomial: negative-binomial totals, split by a chain of beta-binomials."""
 
 from __future__ import annotations
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Float
 
-from ..remainder import Remainder
+from ...arrays import Array
+from .. import factors
+from ..factors import Score, log_ratios
+from ..maths import NUMPY, Maths, tiny
+from ..remainder.density import Remainder
+from ..remainder.moments import Moments
 from ..rows import Rows
-from ..special import log_rising, tiny
-from .multinomial import Family, Parameters, negative_binomial
+from .family import Parameters, in_rows
+from .split import TOTAL, Part, Split
 
 
-class Gdm(Family):
-    """Negative-binomial totals, split by a chain of beta-binomials."""
+def _shapes(p: Parameters, maths: Maths) -> tuple[Float[Array, delays * rows], Float[Array, delays * rows]]:
+    """α = νφ and β = (1 − ν)φ."""
+    assert p.delay_dispersion is not None
+    floor = tiny(p.log_stay)
+    return floor - maths.xp.expm1(p.log_stay) * p.delay_dispersion, floor + maths.xp.exp(
+        p.log_stay
+    ) * p.delay_dispersion
 
+
+class Gdm(Split):
+    """Each cell is beta-binomial, out of what the earlier cells left."""
+
+    title = "Generalized-Dirichlet-Multinomial"
+    equations = (
+        TOTAL,
+        "z_tgd | y_tg ∼ BetaBinomial ( y_tg − Σ_j<d z_tgj , ν_tgd φ_tgd , ( 1 − ν_tgd ) φ_tgd )",
+    )
     has_delay_dispersion = True
 
-    def split(self, p: Parameters, rows: Rows) -> tuple[Array, Remainder]:
-        total, log_ratio = negative_binomial(rows.so_far, p.log_mean, p.dispersion)
-        floor = tiny(p.log_stay)
-        alpha = floor - jnp.expm1(p.log_stay) * p.delay_dispersion
-        beta = floor + jnp.exp(p.log_stay) * p.delay_dispersion
-        cells = beta_binomial_kernel(rows.counts, rows.later, alpha, beta)
+    def cells(self, p: Parameters, rows: Rows, maths: Maths) -> Float[Array, delays * rows]:
+        return factors.beta_binomial(rows.counts, rows.later, *_shapes(p, maths), maths)
+
+    def remainder(self, p: Parameters, rows: Rows, maths: Maths) -> Remainder:
+        alpha, beta = _shapes(p, maths)
         delays = rows.later + beta, (rows.counts + alpha) * rows.observed
-        return total + cells.sum(0), Remainder.of(log_ratio, rows.so_far + p.dispersion, rows.late, delays)
+        log_ratio = log_ratios(p.log_mean, p.dispersion, maths)[0]
+        return Remainder.of(log_ratio, rows.so_far + p.dispersion, rows.late, delays)
 
-    def sample_hazards(self, rng: np.random.Generator, p: Parameters) -> np.ndarray:
-        hazard = -np.expm1(p.log_stay)
-        shapes = (np.maximum(share * p.delay_dispersion, 1e-100) for share in (hazard, np.exp(p.log_stay)))
-        return np.where(hazard > 0, rng.beta(*shapes), 0)
+    def expand_cells(self, p: Parameters, rows: Rows, index: np.ndarray, rest: Moments, order: int) -> Part:
+        alpha, beta = _shapes(p, NUMPY)
+        shapes, count = np.stack([alpha, beta, alpha + beta]), len(rows.so_far)
+        gamma = factors.beta_binomial_gammas(shapes, rows.counts, rows.later, order)
+        value = (gamma[0][0] + gamma[0][1] - gamma[0][2]).sum(0)
+        if not order:
+            return Part(value)
+        observed = rows.observed[:, index]
+        digamma = rest.digamma[:, 1:] * observed[:, None]
+        gamma[1][1:, :, index] += digamma[:, :, 0]
+        if order < 2:
+            return Part(value, *factors.beta_binomial_slopes(shapes, gamma))
+        gamma[2][1:, :, index] += rest.trigamma[:, 1:] * observed
+        alpha, beta, both = shapes[:, :, None, index]
+        start, end = digamma[:, :, 1:]
+        missing = Score(
+            in_rows(-alpha * beta / both * start, index, count),
+            in_rows(beta * start - both * end, index, count),
+        )
+        return Part(value, *factors.beta_binomial_slopes(shapes, gamma), missing)
 
-
-def beta_binomial_kernel(successes: Array, failures: Array, alpha: Array, beta: Array) -> Array:
-    """The beta-binomial's log probability without its binomial coefficient."""
-    shapes, counts = (jnp.stack([a, b, a + b]) for a, b in ((alpha, beta), (successes, failures)))
-    rising = log_rising(shapes, counts)  # one call, since each costs a third of a second to compile
-    return rising[0] + rising[1] - rising[2]
+    def sample_hazards(self, rng: np.random.Generator, p: Parameters) -> Float[np.ndarray, delays * rows]:
+        return np.where(p.log_stay < 0, rng.beta(*_shapes(p, NUMPY)), 0)

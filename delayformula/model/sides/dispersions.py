@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-import numpyro.distributions as dist
 
 from ...design.block import Block, Context, Design, Level, Term, constant
+from ...design.bounds import POSITIVE
 from ...design.frame import Grouping
-from ...design.priors import POSITIVE
+from ...design.standard import Standard
 from ...formula.expression import Expression
 from ...formula.parser import Formula
 from ...formula.source import Span
@@ -50,10 +50,10 @@ class Dispersion(Side):
             )
         prior = context.priors.choose(
             self.name,
-            dist.LogNormal(*_LOG_DISPERSION, validate_args=False),
+            Standard("LogNormal", *_LOG_DISPERSION),
             np.exp(_LOG_DISPERSION[0]),
             POSITIVE,
-            article=dist.Gamma(2.0, 0.02, validate_args=False),
+            article=Standard("Gamma", 2.0, 0.02),
             link="log",
             shape=(setting.groups, design.transform.shape[1]),
         )

@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...design.block import Context, Term
-from ...design.priors import SHARE
-from ...design.sampling import draw_from
+from ...design.bounds import SHARE
 from ...formula.parser import Formula
 from ...terms.registry import build_terms
 from ..setting import Setting
@@ -23,7 +22,7 @@ class Reporting(Side):
     name, symbol, effect_size = "reporting", "logit π_tg", 0.5
 
     def complete(self, formula: Formula | None, setting: Setting) -> Formula | None:
-        if formula and setting.likelihood.family_name not in ("gdm", "multinomial"):
+        if formula and not setting.likelihood.family.has_total:
             raise formula.left.error(
                 "Under-reporting needs a model of the total: family='gdm' or 'multinomial'."
             )
@@ -57,7 +56,7 @@ def _informative(formula: Formula, terms: list[Term], context: Context) -> list[
     prior = block.priors[0]
     if prior.bounds.low >= SHARE.low and prior.bounds.high <= SHARE.high:
         prior = replace(prior, link="logit", note="on the share itself")
-    logits = prior.coefficient(draw_from(prior, (2000, *block.shape), np.random.default_rng(0)))
+    logits = prior.coefficient(prior.sample(np.random.default_rng(0), (2000, *block.shape)))
     if not logits.std(0).max() <= _WIDEST_REPORTING_PRIOR:
         raise formula.left.error(
             f"The prior for {name} is too vague: its logit's sd exceeds {_WIDEST_REPORTING_PRIOR}. {reason}"

@@ -25,5 +25,5 @@ class Total(Side):
             level -= np.log(setting.delays + 1)
         if "reporting" in built:
             prior = built["reporting"][0].blocks[0].priors[0]
-            level += np.logaddexp(0, -prior.coefficient(prior.typical).mean())
+            level += np.logaddexp(0, -prior.coefficient(np.asarray(prior.typical)).mean())
         return float(level), 1.5

@@ -1,5 +1,6 @@
-"""Special functions written as plain arithmetic, which XLA vectorises.
+"""The operations of `maths`, for JAX.
 
+Special functions are written as plain arithmetic, which XLA vectorises.
 They dominate the cost of a gradient, and JAX's own are several times slower on a CPU.
 """
 
@@ -7,11 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+
+from .maths import Maths
 
 _BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 
@@ -19,11 +22,6 @@ _BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 def is_double(x: Array) -> bool:
     """Whether `x` is float64. A user who runs the NumPyro model may be in float32."""
     return bool(x.dtype == jnp.float64)
-
-
-def tiny(x: Array) -> float:
-    """A floor for positive numbers like `x`, whose inverse square does not overflow."""
-    return 1e-100 if is_double(x) else 1e-12
 
 
 def _split(x: Array) -> tuple[Array, Array]:
@@ -35,7 +33,7 @@ def _split(x: Array) -> tuple[Array, Array]:
 
 
 def _polynomial(x: Array, *coefficients: float) -> Array:
-    total: Any = coefficients[-1]
+    total: Array = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         total = total * x + coefficient
     return total
@@ -112,13 +110,15 @@ def _shifted_rising(x: Array, n: Array) -> tuple[Array, Array, Array]:
     return value - _log_quotient(end, start), by_x + (start_slope - end_slope), by_n - end_slope
 
 
-def _with_slopes(function: Callable[[Array, Array], tuple[Array, Array, Array]]) -> Any:
+def _with_slopes(
+    function: Callable[[Array, Array], tuple[Array, Array, Array]],
+) -> Callable[[Array, Array], Array]:
     @jax.custom_jvp
     def value(x: Array, n: Array) -> Array:
         return function(x, n)[0]
 
     @value.defjvp
-    def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
         result, by_x, by_n = function(*primals)
         return result, by_x * tangents[0] + by_n * tangents[1]
 
@@ -142,9 +142,44 @@ def log_ndtr(x: Array) -> Array:
 
 
 @log_ndtr.defjvp
-def _log_ndtr_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _log_ndtr_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     (x,), (dx,) = primals, tangents
     value = log_ndtr(x)
     near = jnp.exp(jnp.minimum(-x * x / 2 - value, 50)) / math.sqrt(2 * math.pi)
     far = jnp.minimum(x, -1)  # there, the exponent above would be the difference of two huge numbers
     return value, jnp.where(x < (-1e3 if is_double(x) else -30), -far - 1 / far, near) * dx
+
+
+def _cumulative_sum(x: Array) -> Array:
+    """For so few delays a matrix product is the quickest to compile and run."""
+    return jnp.tensordot(np.tri(len(x)), x, 1)
+
+
+def _carry_over(due: Array, is_open: Array) -> Array:
+    def step(backlog: Array, delay: tuple[Array, Array]) -> tuple[Array, Array]:
+        total = backlog + delay[0]
+        return total * (1 - delay[1]), total * delay[1]
+
+    due = due * jnp.ones_like(is_open, due.dtype)
+    return lax.scan(step, jnp.zeros_like(due[0]), (due, is_open))[1]
+
+
+def _product_of_ratios(r: Array, start: Array, length: Array) -> Array:
+    def multiply(product: Array, factor: tuple[Array, Array]) -> tuple[Array, None]:
+        x = r + factor[0]
+        return product * x / (x + factor[1]), None
+
+    return lax.scan(multiply, jnp.ones_like(r), (start, length))[0]
+
+
+JAX = Maths(
+    xp=jnp,
+    log=log,
+    log1p=log1p,
+    log_ndtr=log_ndtr,
+    log_rising=log_rising,
+    cumulative_sum=_cumulative_sum,
+    carry_over=_carry_over,
+    product_of_ratios=_product_of_ratios,
+    repeat=lambda times, step, state: lax.fori_loop(0, times, lambda _, now: step(now), state),
+)

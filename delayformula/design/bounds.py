@@ -1,0 +1,57 @@
+"""Intervals, and the maps between them and the real line."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, namespace
+
+
+class Bounds(NamedTuple):
+    """An interval, and the usual smooth map onto it from the real line."""
+
+    low: float = -np.inf
+    high: float = np.inf
+
+    def constrain(self, free: Array) -> tuple[Array, Array]:
+        """The value, and the log of the map's slope."""
+        xp = namespace(free)
+        if np.isfinite(self).all():
+            below = xp.logaddexp(0, -free)
+            above = xp.logaddexp(0, free)
+            width = self.high - self.low
+            return self.low + width * xp.exp(-below), np.log(width) - below - above
+        if np.isfinite(self).any():
+            return (self.low + xp.exp(free) if np.isfinite(self.low) else self.high - xp.exp(free)), free
+        return free, 0 * free
+
+    def free(self, value: np.ndarray) -> np.ndarray:
+        """The inverse of `constrain`; 0 for a value outside the interval."""
+        with np.errstate(all="ignore"):
+            above = np.log(value - self.low)
+            below = np.log(self.high - value)
+            options = {
+                (True, True): above - below,
+                (True, False): above,
+                (False, True): below,
+                (False, False): value,
+            }
+        free = options[bool(np.isfinite(self.low)), bool(np.isfinite(self.high))]
+        return np.where(np.isfinite(free), free, 0.0)
+
+
+REAL = Bounds()
+POSITIVE = Bounds(0)
+SHARE = Bounds(0, 1)
+CORRELATION = Bounds(-1, 1)
+DOMAINS = {"identity": REAL, "log": POSITIVE, "logit": SHARE}  # of the values, under each of a prior's links
+
+
+def to_coefficient(link: str, value: Array) -> Array:
+    """Apply one of a `Prior`'s links."""
+    if link == "identity":
+        return value
+    xp = namespace(value)
+    return xp.log(value) if link == "log" else xp.log(value) - xp.log1p(-value)

@@ -1,0 +1,102 @@
+"""The chain rule, from a row's log mean and logit hazards back to its predictors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from jaxtyping import Float
+from scipy.special import expit
+
+from . import links
+from .links import Predictors
+from .maths import NUMPY, tiny
+
+
+def _earlier(values: Float[np.ndarray, "delays rows"], lag: int) -> Float[np.ndarray, "delays rows"]:
+    """Each delay gets the value of `lag` delays before it."""
+    return np.concatenate([np.zeros_like(values[:lag]), values[: len(values) - lag]]) if lag else values
+
+
+def _backlog(is_open: Float[np.ndarray, "delays rows"] | None) -> Iterator[np.ndarray | float]:
+    """For lags 0, 1, ...: whether what was due that many delays before arrives in each cell."""
+    if is_open is None:
+        yield 1.0
+        return
+    arrives, lag = is_open, 0
+    while arrives.any():
+        yield arrives
+        lag += 1
+        arrives = arrives * _earlier(1 - is_open, lag)
+
+
+class Chain:
+    """A link evaluated at some predictors, with what its derivatives need.
+
+    The *curve* is psi plus the delay terms, after the survivor link has added up psi's steps. A logit
+    hazard depends on the curve at its own delay and at a few before it: `by_lag` has those slopes.
+    """
+
+    def __init__(
+        self, link: str, predictors: Predictors, is_open: Float[np.ndarray, "delays rows"] | None
+    ) -> None:
+        self._link, self._predictors, self._is_open = link, predictors, is_open
+        self._due = links.LINKS[link](predictors, NUMPY)
+        stay = self._due if is_open is None else NUMPY.carry_over(self._due, is_open)
+        self.log_stay = links.shifted(link, stay, predictors, NUMPY)
+        self._by_stay = 1 / (np.expm1(stay) - tiny(stay))  # of the logit hazard
+        self.steps = None  # how the curve moves with psi, if it is a running sum
+        if link == "survivor":
+            self.steps = np.exp(predictors["psi"])
+            self.steps[0] = 1
+        self.by_lag = [] if link == "log" else self._by_lag()
+
+    def _by_lag(self) -> list[Float[np.ndarray, "delays rows"]]:
+        if self._link == "hazard":
+            own = np.expm1(self._due)
+            return [
+                self._by_stay * (arrives * _earlier(own, lag))
+                for lag, arrives in enumerate(_backlog(self._is_open))
+            ]
+        curve = links.survivor_curve(self._predictors["psi"], NUMPY) + self._predictors.get("delay", 0)
+        log_mills = np.minimum(-0.5 * curve * curve - NUMPY.cumulative_sum(self._due), 50)
+        mills = np.exp(log_mills) / np.sqrt(2 * np.pi)
+        if curve.max() > 1e3:  # there, the exponent above is the difference of two huge numbers
+            mills = np.where(curve > 1e3, curve, mills)
+        arrivals = [0.0, *_backlog(self._is_open), 0.0]
+        return [
+            self._by_stay * ((arrivals[lag] - arrivals[lag + 1]) * _earlier(mills, lag))
+            for lag in range(min(len(arrivals) - 1, len(curve)))
+        ]
+
+    def by_mean(self) -> dict[str, np.ndarray | float]:
+        """How the log mean moves with the slots that have one value for each row."""
+        if "reporting" not in self._predictors:
+            return {"y": 1.0}
+        return {"y": 1.0, "reporting": expit(-self._predictors["reporting"])}
+
+    def pull_back(
+        self, by_mean: Float[np.ndarray, "rank rows"], by_hazard: Float[np.ndarray, "delays rank rows"]
+    ) -> dict[str, Float[np.ndarray, "_width rank rows"]]:
+        """Slopes by the predictors, from slopes by the log mean and the logit hazards."""
+        found = {name: (by_mean * weight)[None] for name, weight in self.by_mean().items()}
+        if self._link == "log":
+            by_curve = found["cell"] = self._by_cell_means(by_mean, by_hazard)
+        else:
+            found["cell"], by_curve = by_hazard, np.zeros(by_hazard.shape)
+            for lag, weight in enumerate(self.by_lag):
+                by_curve[: len(by_curve) - lag] += by_hazard[lag:] * weight[lag:, None]
+        later = NUMPY.cumulative_sum(by_curve[::-1])[::-1]
+        found |= {"delay": later[:1], "psi": by_curve if self.steps is None else later * self.steps[:, None]}
+        return {name: slope for name, slope in found.items() if name in self._predictors}
+
+    def _by_cell_means(
+        self, by_mean: Float[np.ndarray, "rank rows"], by_hazard: Float[np.ndarray, "delays rank rows"]
+    ) -> Float[np.ndarray, "delays+1 rank rows"]:
+        """Under the log link, each log stay is a difference of the logs of two sums of later means."""
+        by_due = np.zeros(by_hazard.shape)
+        for lag, arrives in enumerate(_backlog(self._is_open)):
+            by_due[: len(by_due) - lag] += by_hazard[lag:] * (self._by_stay * arrives)[lag:, None]
+        by_log_sum = -np.diff(by_due, axis=0, prepend=by_mean[None], append=0 * by_mean[None])
+        means = links.cell_means(self._predictors, NUMPY)[:, None]
+        return means * np.cumsum(by_log_sum / means[::-1].cumsum(0)[::-1], axis=0)

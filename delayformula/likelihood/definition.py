@@ -1,0 +1,42 @@
+"""A family and a link, which together give each row's distribution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from jaxtyping import Float
+
+from ..arrays import Array
+from . import links
+from .families.family import Family, Parameters
+from .families.registry import FAMILIES
+from .maths import Maths
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """By name, and so hashable, so that compiled programs are shared."""
+
+    family_name: str
+    link: str
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.family_name]
+
+    def parameters(
+        self, predictors: links.Predictors, is_open: Float[Array, "delays *#rows"] | None, maths: Maths
+    ) -> Parameters:
+        """Each row's distribution."""
+        return self.around(links.log_stay(self.link, predictors, is_open, maths), predictors, maths)
+
+    def around(
+        self, log_stay: Float[Array, "delays *#rows"], predictors: links.Predictors, maths: Maths
+    ) -> Parameters:
+        """The same, when the link has been applied already."""
+        return Parameters(
+            log_mean=links.log_mean(self.link, predictors, maths),
+            dispersion=maths.xp.exp(predictors["theta"][0]),
+            log_stay=log_stay,
+            delay_dispersion=maths.xp.exp(predictors["phi"]) if "phi" in predictors else None,
+        )

@@ -1,0 +1,48 @@
+"""Each row's log likelihood in NumPy, and its gradient by the predictors."""
+
+from __future__ import annotations
+
+import numpy as np
+from jaxtyping import Float
+
+from .chain import Chain
+from .definition import Likelihood
+from .families.family import Expansion, Slopes
+from .links import Predictors
+from .maths import NUMPY
+from .rows import Rows
+
+
+def log_likelihood(likelihood: Likelihood, predictors: Predictors, rows: Rows) -> Float[np.ndarray, " rows"]:
+    """With each unknown total summed out."""
+    return (
+        likelihood.family.expand(likelihood.parameters(predictors, rows.is_open, NUMPY), rows, 0).value
+        + rows.constant
+    )
+
+
+def expand(likelihood: Likelihood, predictors: Predictors, rows: Rows, order: int) -> tuple[Chain, Expansion]:
+    """The family's derivatives, and the chain that carries them back to the predictors."""
+    chain = Chain(likelihood.link, predictors, rows.is_open)
+    return chain, likelihood.family.expand(likelihood.around(chain.log_stay, predictors, NUMPY), rows, order)
+
+
+def by_predictors(
+    chain: Chain, slopes: Slopes, predictors: Predictors
+) -> dict[str, Float[np.ndarray, "_width rank rows"]]:
+    """Slopes by every slot."""
+    found = chain.pull_back(slopes.total.location, slopes.cells.location) | {
+        "theta": slopes.total.dispersion[None]
+    }
+    return found | {"phi": slopes.cells.dispersion} if "phi" in predictors else found
+
+
+def slopes(
+    likelihood: Likelihood, predictors: Predictors, rows: Rows
+) -> tuple[Float[np.ndarray, " rows"], dict[str, Float[np.ndarray, "_width rows"]]]:
+    """The log likelihood, and its gradient by each slot."""
+    chain, (value, gradient, _) = expand(likelihood, predictors, rows, 1)
+    assert gradient is not None
+    return value + rows.constant, {
+        name: slope[:, 0] for name, slope in by_predictors(chain, gradient, predictors).items()
+    }
