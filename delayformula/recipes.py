@@ -40,8 +40,8 @@ def _splines(data: Triangle, pool: bool, k: int) -> tuple[str, str]:
 
 
 def _model(formulas: tuple[str, str], arguments: Mapping[str, Any]) -> Model:
-    """`arguments` are a recipe's own, among which are all of `Model`'s."""
-    return Model(*formulas, **{name: arguments[name] for name in ("data", *_OPTIONS)})
+    """`arguments` are a recipe's own, among which are `Model`'s. The article has no withdrawals."""
+    return Model(*formulas, withdrawals=False, **{name: arguments[name] for name in ("data", *_OPTIONS)})
 
 
 def gdm(

@@ -19,6 +19,7 @@ from ..model.definition import Definition
 from ..model.prediction import Prediction
 from ..model.specification import Specification, specify
 from ..reading.covariates import Sources
+from ..reading.holidays import Holidays
 from ..results.posterior import Posterior
 from ..triangle.cells import Cells
 from .fit import Fit, checked
@@ -35,7 +36,8 @@ class Model(Wrapper[Specification]):
     Parameters
     ----------
     *formulas : str
-        One for the total (``"y ~ ..."``), and any of ``delay``, ``theta``, ``phi`` and ``reporting``.
+        One for the total (``"y ~ ..."``), and any of ``delay``, ``theta``, ``phi``, ``reporting``,
+        ``withdrawn`` and ``withdrawn_phi``.
         With none, the defaults for this data's step, length and groups.
     data : Triangle
     link : {"survivor", "hazard"}
@@ -49,6 +51,12 @@ class Model(Wrapper[Specification]):
         Each keyed by any of ``reference_date``, ``report_date`` and the group columns.
     graphs : dict, optional
         Graphs for ``mrf``, by name.
+    holidays : str or list of dates, optional
+        A country's code, such as "DE" or "GB-ENG", or dates. Formulas can then use ``holiday`` and
+        ``report_holiday``, and the defaults do.
+    withdrawals : bool
+        Whether to model downward revisions, if the data have any. Otherwise they are taken off the
+        earlier reports, and the nowcast never lies below the count so far.
 
     Examples
     --------
@@ -68,12 +76,22 @@ class Model(Wrapper[Specification]):
         modelled_delays: int | None = None,
         covariates: Sources | None = None,
         graphs: Mapping[str, Graph] | None = None,
+        holidays: Holidays | None = None,
+        withdrawals: bool = True,
     ) -> None:
         cells = cells_of(data)
         if not isinstance(graphs, Mapping | None):
             raise FormulaError("graphs must be a dict from names to graphs, such as {'borders': graph}.")
         definition = Definition(
-            formulas, link, family, Choices.of(priors), modelled_delays, covariates, dict(graphs or {})
+            formulas,
+            link,
+            family,
+            Choices.of(priors),
+            modelled_delays,
+            covariates,
+            dict(graphs or {}),
+            holidays,
+            bool(withdrawals),
         )
         self._value, self._data = specify(definition, cells), data
 

@@ -11,6 +11,8 @@ from ..errors import DataError, check_choice, whole_number
 from ..model.defaults import usual_window
 from ..reading.covariates import Sources
 from ..reading.dates import DateLike
+from ..reading.gaps import Gaps
+from ..reading.holidays import Holidays
 from ..reading.options import ReadOptions
 from ..reading.sources import Source
 from ..triangle.groups import Group, Label
@@ -46,6 +48,8 @@ def nowcast(
     modelled_delays: int | None = None,
     covariates: Sources | None = None,
     graphs: Mapping[str, Graph] | None = None,
+    holidays: Holidays | None = None,
+    withdrawals: bool = True,
     chains: int = 4,
     draws: int | None = None,
     warmup: int = 150,
@@ -64,6 +68,8 @@ def nowcast(
     now: DateLike | None = None,
     groups: Sequence[Label | Group] | None = None,
     no_reports: DateLike | Sequence[DateLike] | None = None,
+    gaps: Gaps | None = None,
+    find_gaps: bool | None = None,
     negative_delays: str | None = None,
     week_start: str | None = None,
     delay_unit: str | None = None,
@@ -87,7 +93,7 @@ def nowcast(
         table read with `start`; otherwise 104, or three times `max_delay` if that is more.
     method, seed
         As for `Model.fit`, but the default method is the fast one.
-    link, family, priors, modelled_delays, covariates, graphs
+    link, family, priors, modelled_delays, covariates, graphs, holidays, withdrawals
         As for `Model`.
     chains, draws, warmup, target_accept, progress
         As for `Model.fit`.
@@ -124,6 +130,8 @@ def nowcast(
         modelled_delays=modelled_delays,
         covariates=covariates,
         graphs=graphs,
+        holidays=holidays,
+        withdrawals=withdrawals,
     )
     return model.fit(
         method,

@@ -23,6 +23,10 @@ groups : list, optional
     Groups to include even if they have no rows.
 no_reports : list, optional
     Weekday names, "weekends" or dates on which nothing is ever reported.
+gaps : dict or list, optional
+    Report dates that were not observed, by group or for all, such as ``{"Oak": "2024-02-08..2024-02-11"}``.
+find_gaps : bool
+    Whether to look for more: missed or stale snapshots, outages, and groups that join late.
 negative_delays : {"error", "drop"}
     What to do with a report before its reference date.
 week_start : str, optional

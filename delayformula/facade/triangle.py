@@ -11,6 +11,7 @@ import xarray as xr
 from ..errors import DataError, DataWarning, warn
 from ..markup import card
 from ..reading.dates import DateLike, reader_for
+from ..reading.gaps import Gaps
 from ..reading.options import ReadOptions
 from ..reading.reports import read_reports
 from ..reading.sources import Source
@@ -71,6 +72,8 @@ class Triangle(Wrapper[Cells]):
         now: DateLike | None = None,
         groups: Sequence[Label | Group] | None = None,
         no_reports: DateLike | Sequence[DateLike] | None = None,
+        gaps: Gaps | None = None,
+        find_gaps: bool = True,
         negative_delays: str = "error",
         week_start: str | None = None,
         delay_unit: str | None = None,
@@ -110,6 +113,8 @@ class Triangle(Wrapper[Cells]):
         now: DateLike | None = None,
         groups: Sequence[Label | Group] | None = None,
         no_reports: DateLike | Sequence[DateLike] | None = None,
+        gaps: Gaps | None = None,
+        find_gaps: bool = True,
         negative_delays: str = "error",
         week_start: str | None = None,
         delay_unit: str | None = None,
@@ -148,6 +153,8 @@ class Triangle(Wrapper[Cells]):
         now: DateLike | None = None,
         groups: Sequence[Label | Group] | None = None,
         no_reports: DateLike | Sequence[DateLike] | None = None,
+        gaps: Gaps | None = None,
+        find_gaps: bool = True,
         negative_delays: str = "error",
         week_start: str | None = None,
         delay_unit: str | None = None,
@@ -187,6 +194,8 @@ class Triangle(Wrapper[Cells]):
         now: DateLike | None = None,
         groups: Sequence[Label | Group] | None = None,
         no_reports: DateLike | Sequence[DateLike] | None = None,
+        gaps: Gaps | None = None,
+        find_gaps: bool = True,
         negative_delays: str = "error",
         week_start: str | None = None,
         delay_unit: str | None = None,

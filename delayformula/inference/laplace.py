@@ -12,7 +12,7 @@ from ..model.specification import Specification
 from ..runtime import in_threads
 from .pilot import Pilot
 from .sample import Sample
-from .skew import read_at
+from .skew import Average, narrowed
 from .working import condition
 
 _PAIRS = 8  # of opposite points that the gradient is averaged over
@@ -29,13 +29,20 @@ def _centred(mode: Pilot, rng: np.random.Generator) -> tuple[Pilot, dict[str, fl
     noise = rng.standard_normal((_PAIRS, mode.layout.size))
     noise /= np.sqrt((noise**2).mean(0))
     pilot = mode.branch()
-    for _ in range(15):
-        skew = pilot.aim_at_mean(noise)
-        if pilot.iterate(0.2, 10, leash=1.0):  # further than that, the skew must be measured again
+    noise = np.concatenate([noise, -noise])
+    for tolerance, most in ((0.3, 5), (0.2, 15)):
+        start, offsets = pilot.point, pilot.root.colour(noise)
+        narrow = narrowed(pilot.objective, offsets)
+        misfit = pilot.aim_at_mean(narrow)
+        pilot.iterate(tolerance, most)
+        if pilot.sds(pilot.mean - start) < 1:  # the approximation's spread has hardly changed
             break
-    if not skew.is_whole:
-        skew = read_at(pilot.objective, pilot.point, pilot.quadratic.curvature, pilot.root.colour(noise))
-    distance, misfit = pilot.distance, skew.misfit
+    pilot.iterate(0.2, 15)
+    if not np.array_equal(narrow, offsets):  # the check is of the approximation that is drawn from
+        misfit = Average.around(pilot.point, pilot.objective, pilot.root.colour(noise)).misfit(
+            pilot.quadratic.curvature
+        )
+    distance = pilot.distance
     # If the mean was not found, the mode is the safer centre.
     return mode if distance > max(mode.distance, 1) else pilot, {"distance": distance, "misfit": misfit}
 

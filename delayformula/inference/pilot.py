@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Float
 
+from ..design.arrow import Arrow
 from ..design.layout import Layout
 from ..design.structures import Precision
 from ..errors import FitError
@@ -16,7 +17,7 @@ from .gaussian import Marginals, Root
 from .hyper import Hyper
 from .leverage import Leverage
 from .objective import Objective, Vector
-from .skew import Skew, measure_skew
+from .skew import MOST_MISFIT, Average, Skew
 from .working import Quadratic, condition
 
 _LONGEST_STEP = 3.0  # in any predictor
@@ -41,16 +42,16 @@ class Pilot:
         self.hypers = [Hyper(piece) for piece in layout.pieces if piece.structure is not None]
         self.distance = np.inf  # how far the last answer lay from the point that it was found at, in sds
         self.point = self.objective.start()
-        self._value, self._gradient = self._evaluate(self.point)
+        self._skew = Skew(self.point, 0.0, np.zeros(layout.size), None)
+        self._value, self._gradient = self._evaluate(self.point, self._skew)
         if not np.isfinite(self._value):
             raise FitError(
                 "The data are impossible under the priors' typical values. "
                 "Check any priors and offsets that you set."
             )
-        self._skew = np.zeros(layout.size)  # see `aim_at_mean`
-        self._correction = np.zeros(
-            layout.size
-        )  # a slope added to the objective: the skew's and the leverages'
+        self._correction = np.zeros(layout.size)  # the leverages' slope, less what the skew has of it
+        self._captured = np.zeros(layout.size)
+        self._leash = 0.7  # posterior sds, within which a measurement of the skew is used again
         self._drift = np.inf  # how far the predictors have moved since the curvature was computed
         self._damping, self._reach = 0.5, layout.linear.reach()
         self._pace, self._direction = 1.0, np.zeros(layout.size)
@@ -67,14 +68,28 @@ class Pilot:
         """Each structured block's prior precision, at the centre of its hyperparameters."""
         return {hyper.piece.block.name: hyper.precision() for hyper in self.hypers}
 
-    def sds_from(self, point: Vector) -> float:
-        """How far the working model's answer lies from a point, in the coefficient where it is furthest."""
-        return float(np.abs((self.mean - point) / np.sqrt(self.marginals.variances)).max())
+    def sds(self, step: Vector) -> float:
+        """A step's length in posterior sds, in the coefficient where it is longest."""
+        return float(np.abs(step / np.sqrt(self.marginals.variances)).max())
 
     @np.errstate(all="ignore")
-    def _evaluate(self, point: Vector) -> tuple[float, Vector]:
+    def _evaluate(self, point: Vector, skew: Skew) -> tuple[float, Vector]:
+        """The objective plus the skew, and its gradient."""
         (value,), gradient = self.objective.average(point[None])
+        value, gradient = value + skew.value + skew.slope @ (point - skew.point), gradient + skew.slope
         return value if np.isfinite(value + gradient.sum()) else -np.inf, gradient
+
+    @np.errstate(all="ignore")
+    def _skew_from(self, point: Vector, average: Average) -> Skew:
+        (value,), gradient = self.objective.average(point[None])
+        return Skew(point, average.values.mean() - value, average.gradient - gradient, average.offsets)
+
+    def _skew_for(self, point: Vector) -> Skew:
+        """The last one, unless the point is too far from where that was measured."""
+        skew = self._skew
+        if skew.offsets is None or self.sds(point - skew.point) < self._leash:
+            return skew
+        return self._skew_from(point, Average.around(point, self.objective, skew.offsets))
 
     def _height(self, point: Vector, value: float) -> float:
         """What a step must not lower, given the objective's value at the point."""
@@ -117,16 +132,16 @@ class Pilot:
             self.quadratic, self._drift = Quadratic(curvature, self._gradient), 0.0
             self._solve()
         self.leverage = Leverage(self.objective, self.point, self._by_mean, self.marginals)
-        self._correction, curvature = self._skew + self.leverage.slope(), self.quadratic.curvature
+        self._correction, curvature = self.leverage.slope() - self._captured, self.quadratic.curvature
         self.quadratic = Quadratic(curvature, self._gradient + self._correction + curvature.times(self.point))
         self.mean = self.root.solve(self.quadratic.linear)
-        self.distance, moved = self.sds_from(self.point), 0.0
+        self.distance, moved = self.sds(self.mean - self.point), 0.0
         for _ in range(_HYPER_UPDATES):
             if self.distance > _NEAR or not self.hypers:
                 break
             moved = max(hyper.update(self.mean, self.marginals) for hyper in self.hypers)
             self._solve()
-            self.distance = self.sds_from(self.point)
+            self.distance = self.sds(self.mean - self.point)
             if moved < tolerance / 2:
                 break
         self.distance = max(self.distance, moved)
@@ -159,9 +174,12 @@ class Pilot:
         length = min(1, _LONGEST_STEP / (1e-9 + max(np.abs(change).max() for change in changes)))
         for attempt in range(8):
             point = self.point + length * step
-            value, gradient = self._evaluate(point)
+            skew = self._skew_for(point)
+            value, gradient = self._evaluate(point, skew)
             if self._height(point, value) > before - 0.01:
                 self.point, self._value, self._gradient = point, value, gradient
+                if skew is not self._skew:
+                    self._skew, self._captured = skew, self.leverage.slope(skew.offsets)
                 self._drift += (
                     np.inf if attempt else length * max(np.sqrt((change**2).mean()) for change in changes)
                 )
@@ -171,30 +189,33 @@ class Pilot:
         was_stale, self._drift = self._drift > 0, np.inf
         return was_stale
 
-    def iterate(self, tolerance: float, most: int = 80, leash: float = np.inf) -> bool:
-        """Step until nothing would move by more than `tolerance` posterior sds.
-
-        Returns False, after one step at least, if the answer lies more than `leash` sds from the start.
-        """
-        start = self.point
+    def iterate(self, tolerance: float, most: int = 80) -> None:
+        """Step until nothing would move by more than `tolerance` posterior sds."""
         for _ in range(most):
             if self.distance < tolerance:
-                break
-            if not self._advance(self._damped_step() if self.distance > _NEAR else self._paced_step()):
-                break
-            if self.sds_from(start) > leash:
-                return False
+                return
+            if not self._advance(self._damped_step() if self.distance > (_NEAR if self._leash else 1) else self._paced_step()):
+                return
             self._propose(tolerance)
-        return True
 
-    def aim_at_mean(self, noise: Float[np.ndarray, "pairs size"]) -> Skew:
-        """Measure the skew at ±`noise`. With it added, the steps find the mean instead of the mode."""
-        self._pace, self._direction, curvature = 1.0, 0 * self._direction, self.quadratic.curvature
-        skew = measure_skew(self.objective, self.point, curvature, self.root.colour(noise))
-        # The leverages' part is known exactly, so the noisy measurement of it is taken out.
-        self._skew = skew.gradient - self._gradient - self.leverage.slope(skew.offsets)
-        self._correction = self._skew + self.leverage.slope()
-        if (self._shortfall(curvature) > curvature.diagonal() / 3).any():
-            self._drift = np.inf
+    def aim_at_mean(self, offsets: Float[np.ndarray, "points size"]) -> float:
+        """From now on add the skew, as measured at these offsets, so that the steps find the mean.
+
+        Returns their misfit. If it is large, the points have met a wall, and are drawn in until they do not.
+        """
+        misfits = []
+        for share in (1, 0.5, 0.25, 0.1, 0):
+            average = Average.around(self.point, self.objective, share * offsets)
+            misfits.append(average.misfit(self.quadratic.curvature))
+            if misfits[-1] <= MOST_MISFIT:
+                break
+        self._pace, self._direction = 1.0, 0 * self._direction
+        self._skew, self._captured = (
+            self._skew_from(self.point, average),
+            self.leverage.slope(average.offsets),
+        )
+        self._value, self._gradient = average.values.mean(), average.gradient
         self._propose(0.3)
-        return skew
+        if self.distance > 1:  # a large skew changes quickly too
+            self._leash = 0
+        return misfits[0]

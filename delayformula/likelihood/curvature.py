@@ -17,6 +17,8 @@ from .factors import Information, Score
 from .families.family import Curvature, Slopes
 from .gradient import by_predictors, expand
 from .links import Predictors
+from .processes.process import Process
+from .processes.registry import processes_of
 from .rows import Rows
 
 
@@ -85,6 +87,15 @@ def bands(moves: Mapping[Place, np.ndarray | float], weight: Float[np.ndarray, "
     return [Band(first, second, weighted[first] * moves[second]) for first, second in pairs]
 
 
+def _of_process(process: Process, predictors: Predictors, rows: Rows, groups: int) -> list[Band]:
+    _, score, information = process.expand(predictors, rows, 2)
+    assert score is not None and information is not None
+    stand_in, alone = pool_dispersion(information, score, groups)
+    location, dispersion = Place(process.location), Place(process.dispersion)
+    together = bands({location: 1.0, dispersion: stand_in}, np.maximum(information.location, 0))
+    return together + bands({dispersion: 1.0}, alone)
+
+
 def row_curvature(
     likelihood: Likelihood, predictors: Predictors, rows: Rows, groups: int
 ) -> tuple[RowCurvature, Float[np.ndarray, " rows"]]:
@@ -113,6 +124,8 @@ def row_curvature(
         found += bands({place: move for place, move in moves.items() if place.slot in predictors}, of_hazard)
     if "phi" in predictors:
         found += bands({Place("phi"): 1.0}, alone)
+    for process in processes_of(predictors):
+        found += _of_process(process, predictors, rows, groups)
     shrunk = _within(curvature, of_mean, of_hazard)
     slopes = Slopes(Score(shrunk[0], 0 * shrunk[0]), Score(shrunk[1:], shrunk[1:] * stand_in[:, None]))
     steps = {} if chain.steps is None else {"psi": chain.steps}

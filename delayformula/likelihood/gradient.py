@@ -10,14 +10,15 @@ from .definition import Likelihood
 from .families.family import Expansion, Slopes
 from .links import Predictors
 from .maths import NUMPY
+from .processes.registry import processes_of
 from .rows import Rows
 
 
 def log_likelihood(likelihood: Likelihood, predictors: Predictors, rows: Rows) -> Float[np.ndarray, " rows"]:
     """With each unknown total summed out."""
-    return (
-        likelihood.family.expand(likelihood.parameters(predictors, rows.is_open, NUMPY), rows, 0).value
-        + rows.constant
+    value = likelihood.family.expand(likelihood.parameters(predictors, rows.is_open, NUMPY), rows, 0).value
+    return sum(
+        (each.expand(predictors, rows, 0).value for each in processes_of(predictors)), value + rows.constant
     )
 
 
@@ -43,6 +44,9 @@ def slopes(
     """The log likelihood, and its gradient by each slot."""
     chain, (value, gradient, _) = expand(likelihood, predictors, rows, 1)
     assert gradient is not None
-    return value + rows.constant, {
-        name: slope[:, 0] for name, slope in by_predictors(chain, gradient, predictors).items()
-    }
+    by_slot = {name: slope[:, 0] for name, slope in by_predictors(chain, gradient, predictors).items()}
+    for process in processes_of(predictors):
+        more, score, _ = process.expand(predictors, rows, 1)
+        assert score is not None
+        value, (by_slot[process.location], by_slot[process.dispersion]) = value + more, score
+    return value + rows.constant, by_slot

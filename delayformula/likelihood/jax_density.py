@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 from .definition import Likelihood
 from .jax_maths import JAX
 from .links import Predictors
+from .processes.registry import processes_of
 from .remainder.jax_sum import log_total
 from .rows import Rows
 
@@ -20,6 +21,8 @@ def log_prob(
     """`summed` indexes every incomplete row, or is None."""
     family, parameters = likelihood.family, likelihood.parameters(predictors, rows.is_open, JAX)
     value = family.if_complete(parameters, rows, JAX) + rows.constant
+    for process in processes_of(predictors):
+        value += process.log_prob(predictors, rows, JAX)
     if summed is None:
         return value
     rest = jax.tree.map(lambda field: field[..., summed], family.remainder(parameters, rows, JAX))

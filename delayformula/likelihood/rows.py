@@ -19,10 +19,13 @@ class Rows(NamedTuple):
     observed: Float[Array, delays * rows]  # 1 where the cell is modelled and has been seen
     later: Float[Array, delays * rows]  # reported so far at longer delays; zero unless observed
     is_open: Float[Array, delays * rows] | None  # 0 where no report can arrive; None when all can
-    so_far: Float[Array, "*rows"]
+    so_far: Float[Array, "*rows"]  # before any withdrawals
     late: Float[Array, "*rows"]  # reported so far, outside the observed cells
-    constant: Float[Array, "*rows"]  # the log factorials
+    constant: Float[Array, "*rows"]  # the log factorials and binomial coefficients
     incomplete: Float[Array, "*rows"]  # 1 where more may yet be reported
+    withdrawn: Float[Array, cells * rows] | None = None  # at every delay, if withdrawals are modelled
+    kept: Float[Array, cells * rows] | None = None  # what could have been withdrawn there, and was not
+    pending: Float[Array, cells * rows] | None = None  # 1 where a withdrawal may yet come
 
     def take(self, index: np.ndarray) -> Rows:
         """The rows at these positions."""
@@ -70,4 +73,24 @@ def make_rows(
         late=late,
         constant=-gammaln(cells + 1).sum(0) - gammaln(late + 1),
         incomplete=np.isnan(counts[last_open(closed), np.arange(len(late))]).astype(float),
+    )
+
+
+def with_withdrawals(
+    changes: Float[np.ndarray, "cells rows"],
+    closed: Bool[np.ndarray, "cells rows"],
+    missed: Bool[np.ndarray, "cells rows"],
+    delays: int,
+) -> Rows:
+    """As `make_rows`, where a rise in the running total is a report and a fall is a withdrawal."""
+    rows, seen = make_rows(np.maximum(changes, 0), closed, missed, delays), ~np.isnan(changes) & ~closed
+    changes = np.nan_to_num(changes)
+    withdrawn, before = np.maximum(-changes, 0), (changes.cumsum(0) - changes) * seen
+    ways = gammaln(before + 1) - gammaln(withdrawn + 1) - gammaln(before - withdrawn + 1)
+    pending = ~np.logical_or.accumulate(seen[::-1])[::-1] & ~closed
+    return rows._replace(
+        constant=rows.constant + ways.sum(0),
+        withdrawn=withdrawn,
+        kept=before - withdrawn,
+        pending=pending.astype(float),
     )

@@ -6,10 +6,27 @@ import numpy as np
 from jaxtyping import Float
 
 from .definition import Likelihood
-from .links import Predictors
+from .links import LINKS, Predictors
 from .maths import NUMPY
+from .processes.withdrawals import sample_kept
 from .remainder import drawing
 from .rows import Rows
+
+
+def arrival_shares(
+    likelihood: Likelihood, predictors: Predictors, pending: Float[np.ndarray, "cells *#rows"]
+) -> Float[np.ndarray, cells * rows]:
+    """The share of the cases still to be added that comes at each pending delay.
+
+    It only sets how long they can be withdrawn for, so the delay's typical curve will do.
+    """
+    stay = LINKS[likelihood.link]({"psi": predictors["psi"].mean(-1, keepdims=True)}, NUMPY)
+    unreported = np.exp(stay.cumsum(0))
+    shares = -np.diff(unreported, axis=0, prepend=1, append=0) + 1e-300
+    shares = (
+        np.pad(shares, [(0, len(pending) - len(shares))] + [(0, 0)] * 3, constant_values=1e-300) * pending
+    )
+    return shares / (shares.sum(0) + 1e-305)
 
 
 def draw_totals(
@@ -34,4 +51,8 @@ def draw_totals(
         parameters = found.broadcast_to((draws,))
         rest = drawing.draw(family.remainder(parameters, row, NUMPY), rng.random((2, draws)))
         totals[date, group] += rest + family.sample_unseen(rng, parameters, row)
-    return totals
+    if rows.withdrawn is None or rows.pending is None:
+        return totals
+    timing = arrival_shares(likelihood, predictors, rows.pending)
+    standing = rows.so_far - rows.withdrawn.sum(0)
+    return sample_kept(rng, predictors, rows.pending, timing, standing, totals - rows.so_far)

@@ -55,7 +55,7 @@ def _delay_terms(dates: int, group: str | None, has_weekdays: bool, has_bands: b
     return terms
 
 
-def default_formulas(data: Cells, delays: int, family: str) -> tuple[str, ...]:
+def default_formulas(data: Cells, delays: int, family: str, has_holidays: bool) -> tuple[str, ...]:
     """One rule for every disease. docs/model.md gives the reason for each term."""
     dates, group = data.dates, group_of(data)
     has_weekdays = data.step == "day" and data.calendar.dated and dates > 7
@@ -66,9 +66,19 @@ def default_formulas(data: Cells, delays: int, family: str) -> tuple[str, ...]:
         "delay": _delay_terms(dates, group, has_weekdays and not is_batched, has_bands=delays > 1),
         "theta": [level],
     }
+    if has_holidays:
+        terms["y"].append("holiday")
+        terms["delay"].append("report_holiday")
     if FAMILIES[family].has_delay_dispersion:
         terms["phi"] = [level] + ["s(d, k=4)"] * (min(delays, dates) > 3)
     return tuple(f"{left} ~ {' + '.join(right)}" for left, right in terms.items())
+
+
+def withdrawal_formulas(data: Cells) -> dict[str, str]:
+    """For a model that has withdrawals, and no formula for them."""
+    group = group_of(data)
+    terms = " + ".join(["(1|d_band)"] * (data.max_delay > 1) + [f"(1|{group})"] * bool(group)) or "1"
+    return {name: f"{name} ~ {terms}" for name in ("withdrawn", "withdrawn_phi")}
 
 
 def usual_window(max_delay: int) -> int:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ..design.block import Graph
 from ..design.priors import Choices
 from ..reading.covariates import Sources
+from ..reading.holidays import Holidays
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,3 +22,5 @@ class Definition:
     modelled_delays: int | None
     covariates: Sources | None
     graphs: Mapping[str, Graph]
+    holidays: Holidays | None
+    withdrawals: bool

@@ -36,6 +36,7 @@ def as_html(spec: Specification) -> str:
         return "".join(f'<div style="padding:3px 0;overflow:auto hidden">{mathml(row)}</div>' for row in rows)
 
     key = "t is the reference date, g the group and d the delay; y is the total and z the count at one delay."
+    key += " w is the count withdrawn." * ("withdrawn" in spec.terms)
     html = f"{typeset(equations(spec))}<p>{key}</p><strong>Priors</strong>{typeset(_prior_equations(spec))}"
     return card(
         headline(spec), {spec.name(role): formula.text for role, formula in spec.formulas.items()}, html=html

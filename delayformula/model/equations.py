@@ -18,6 +18,8 @@ _LATEX = {
     "ν": r"\nu",
     "π": r"\pi",
     "μ": r"\mu",
+    "ω": r"\omega",
+    "κ": r"\kappa",
     "∼": r"\sim",
     "−": "-",
     "Σ": r"\sum",
@@ -54,6 +56,8 @@ def equations(spec: Specification) -> list[Equation]:
         line.replace("( λ_tg", "( π_tg λ_tg") if "reporting" in spec.terms else line
         for line in spec.likelihood.family.equations
     ]
+    if "withdrawn" in spec.terms:
+        lines.append("w_tgd ∼ BetaBinomial ( Σ_j<d ( z_tgj − w_tgj ) , ω_tgd κ_tgd , ( 1 − ω_tgd ) κ_tgd )")
     result = [line.split() for line in lines] + [["log", "λ_tg", "=", *_sum(spec, "y")]]
     if link == "survivor":
         hazard = ["(", "S_tgd", "−", "S_tg,d−1", ")", "/", "(", "1", "−", "S_tg,d−1", ")"]

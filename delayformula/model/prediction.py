@@ -18,8 +18,9 @@ from ..likelihood.families.family import Parameters
 from ..likelihood.gradient import log_likelihood
 from ..likelihood.links import Predictors
 from ..likelihood.maths import NUMPY
+from ..likelihood.processes.withdrawals import sample_kept, sample_settled, share_kept
 from ..likelihood.rows import Rows, last_open, open_cells
-from ..likelihood.totals import draw_totals
+from ..likelihood.totals import arrival_shares, draw_totals
 from ..runtime import in_threads, runs, serial_blas
 from ..triangle.labelling import Coordinates, label
 from .specification import Specification
@@ -52,7 +53,9 @@ class Prediction:
     def recent_dates(self) -> range:
         """From the first date that is not complete, or else the last alone."""
         spec = self.spec
-        return range(np.argmax(np.r_[spec.rows.incomplete[:: spec.groups][:-1], 1]), spec.dates)
+        return range(
+            np.argmax(np.r_[spec.rows.incomplete.reshape(spec.dates, -1).any(1)[:-1], 1]), spec.dates
+        )
 
     def thinned(self, most: int | None) -> Prediction:
         """At most about `most` draws, evenly spaced in each chain."""
@@ -74,11 +77,16 @@ class Prediction:
         after: Coordinates | None = {"delay": np.arange(values.shape[-1])} if delays else None
         return label(self.spec.data, self.by_chain(values), name, after, absent)
 
-    def _tiles(self, dates: range, slots: Sequence[str] | None = None, unseen: bool = True) -> _Tiles:
-        """Some slots on some dates, cut into pieces that fit in memory."""
+    def _tiles(
+        self, dates: range, slots: Sequence[str] | None = None, unseen: bool = True, ahead: Sequence[str] = ()
+    ) -> _Tiles:
+        """Some slots on some dates, cut into pieces that fit in memory.
+
+        Without `unseen`, only the slots in `ahead` have values in cells that are not yet reportable.
+        """
         spec, parts = self.spec, {}
         for name in slots or spec.slots:
-            slot, frame = spec.slots[name], spec.frame(spec.roles[name], dates, unseen)
+            slot, frame = spec.slots[name], spec.frame(spec.roles[name], dates, unseen or name in ahead)
             terms = [block.predict(self.draws[block.name], frame, self.seed) for block in slot.blocks]
             parts[name] = slot.width, slot.offset(frame)[..., None], terms
 
@@ -137,32 +145,61 @@ class Prediction:
         """One of the predictors that has a value for each row."""
         return self._gather(dates, self._tiles(dates, [name]), lambda _, predictors: predictors[name][0])
 
-    def _from_parameters(
-        self, dates: range, work: Callable[[Tile, Parameters], np.ndarray], width: int | None = None
-    ) -> np.ndarray:
-        """As `_gather`, from each row's distribution."""
+    def _schedule(self, dates: range) -> tuple[np.ndarray, np.ndarray]:
+        """The closed cells and the missed ones, on any dates: (delays, dates, groups or 1, 1)."""
         data = self.spec.data
         closed = data.reports.is_closed(
             data.first + np.add.outer(np.arange(data.max_delay + 1), np.array(dates))
         )
-        missed = np.zeros_like(closed)
-        known = range(dates.start, min(dates.stop, self.spec.dates))
-        missed[:, : len(known)] = data.missed[known].T
-        is_open = open_cells(closed, missed, self.spec.delays)[..., None, None].astype(float)
+        known = data.missed[dates.start : dates.stop].transpose(2, 0, 1)
+        missed = np.pad(
+            known if known.any() else known[..., :1], [(0, 0), (0, len(dates) - known.shape[1]), (0, 0)]
+        )
+        return closed[..., None, None], missed[..., None]
+
+    def _after_withdrawals(
+        self, dates: range, work: Callable[[Tile, Predictors, np.ndarray, np.ndarray], np.ndarray]
+    ) -> np.ndarray:
+        """As `_gather`, for new rows: `work` also gets where they can be withdrawn from, and when they are added."""
+        pending = 1.0 - self._schedule(dates)[0]
+
+        def with_timing(tile: Tile, predictors: Predictors) -> np.ndarray:
+            some = tile.of(pending)
+            return work(tile, predictors, some, arrival_shares(self.spec.likelihood, predictors, some))
+
+        return self._gather(dates, self._tiles(dates, ["psi", "withdrawn", "withdrawn_phi"]), with_timing)
+
+    def _from_parameters(
+        self,
+        dates: range,
+        work: Callable[[Tile, Parameters, Predictors], np.ndarray],
+        width: int | None = None,
+    ) -> np.ndarray:
+        """As `_gather`, from each row's distribution."""
+        closed, missed = self._schedule(dates)
+        is_open = open_cells(closed, missed, self.spec.delays).astype(float)
 
         def with_parameters(tile: Tile, predictors: Predictors) -> np.ndarray:
             found = self.spec.likelihood.parameters(
                 predictors, None if is_open.all() else tile.of(is_open), NUMPY
             )
             shape = len(dates[tile.dates]), len(range(self.spec.groups)[tile.groups]), self.count
-            return work(tile, found.broadcast_to(shape))
+            return work(tile, found.broadcast_to(shape), predictors)
 
         return self._gather(dates, self._tiles(dates), with_parameters, width)
 
     def expected(self, dates: range) -> np.ndarray:
-        """The mean of the reported total."""
+        """The mean of the reported total, after any withdrawals."""
+        if "withdrawn" not in self.spec.slots:
+            return self._added(dates)
+        return self._added(dates) * self._after_withdrawals(
+            dates, lambda _, *arguments: share_kept(*arguments)
+        )
+
+    def _added(self, dates: range) -> np.ndarray:
+        """The mean of the cases that are reported."""
         if self.spec.likelihood.link == "log":
-            log_mean = self._from_parameters(dates, lambda _, p: p.log_mean)
+            log_mean = self._from_parameters(dates, lambda _, p, __: p.log_mean)
         else:
             log_mean = self.slot("y", dates)
             if "reporting" in self.spec.slots:
@@ -182,21 +219,37 @@ class Prediction:
                 self._stream("totals", dates, tile),
             )
 
-        return self._gather(dates, self._tiles(dates, unseen=not likelihood.family.has_total), work).astype(
-            np.int64
-        )
+        return self._gather(
+            dates,
+            self._tiles(
+                dates, unseen=not likelihood.family.has_total, ahead=("psi", "withdrawn", "withdrawn_phi")
+            ),
+            work,
+        ).astype(np.int64)
 
     def forecast(self, horizon: int) -> np.ndarray:
         """Totals for the dates after now. Each date has its own stream, so the horizon changes no draw."""
         dates = range(self.spec.dates, self.spec.dates + horizon)
         if not self.spec.likelihood.family.has_total:
             return np.concatenate([self.replicates(range(t, t + 1)).sum(-1) for t in dates], axis=1)
-        mean = self.expected(dates)
-        dispersion = np.exp(self.slot("theta", dates))
-        streams = (generator(self.seed, "forecast", t) for t in dates)
-        return np.stack(
-            [sample_negative_binomial(rng, mean[:, i], dispersion[:, i]) for i, rng in enumerate(streams)], 1
-        )
+        mean, dispersion = self._added(dates), np.exp(self.slot("theta", dates))
+        totals = []
+        for i, t in enumerate(dates):
+            added = sample_negative_binomial(
+                generator(self.seed, "forecast", t), mean[:, i], dispersion[:, i]
+            )
+            totals.append(self._kept(added, t) if "withdrawn" in self.spec.slots else added)
+        return np.stack(totals, 1)
+
+    def _kept(self, added: np.ndarray, date: int) -> np.ndarray:
+        """What withdrawals leave of a later date's cases."""
+        dates = range(date, date + 1)
+
+        def work(tile: Tile, predictors: Predictors, pending: np.ndarray, timing: np.ndarray) -> np.ndarray:
+            rng = self._stream("kept", dates, tile)
+            return sample_kept(rng, predictors, pending, timing, np.zeros(()), added.T[None, tile.groups])
+
+        return self._after_withdrawals(dates, work)[:, 0].astype(np.int64)
 
     def unreported(self, totals: np.ndarray) -> np.ndarray:
         """The cases that will never be reported, given the totals that will."""
@@ -216,12 +269,19 @@ class Prediction:
 
     def replicates(self, dates: range) -> np.ndarray:
         """New counts for each delay. The last holds every delay that is not modelled."""
-        family = self.spec.likelihood.family
-        return self._from_parameters(
-            dates,
-            lambda tile, p: family.sample(self._stream("replicates", dates, tile), p),
-            self.spec.delays + 1,
-        ).astype(np.int64)
+        spec, pending = self.spec, 1.0 - self._schedule(dates)[0]
+
+        def work(tile: Tile, parameters: Parameters, predictors: Predictors) -> np.ndarray:
+            rng = self._stream("replicates", dates, tile)
+            added = spec.likelihood.family.sample(rng, parameters)
+            if "withdrawn" not in spec.slots:
+                return added
+            every = np.pad(added, [(0, len(pending) - len(added))] + [(0, 0)] * 3)
+            return np.add.reduceat(
+                sample_settled(rng, predictors, tile.of(pending), every), range(len(added))
+            )
+
+        return self._from_parameters(dates, work, spec.delays + 1).astype(np.int64)
 
     def predictive(self) -> xr.Dataset:
         """Replicates of the whole triangle, labelled."""
@@ -244,7 +304,7 @@ class Prediction:
         spec, dates = self.spec, range(self.spec.dates)
         width = spec.delays + (spec.delays == spec.data.max_delay)
 
-        def shares(_: Tile, p: Parameters) -> np.ndarray:
+        def shares(_: Tile, p: Parameters, __: Predictors) -> np.ndarray:
             return np.concatenate([-np.expm1(p.log_stay.cumsum(0)), np.ones_like(p.log_stay[:1])])[:width]
 
         result = self._from_parameters(dates, shares, width)

@@ -31,11 +31,11 @@ class Setting:
     def groups(self) -> int:
         return len(self.data.groups)
 
-    def cell_frame(self, dates: range, unseen: bool) -> Frame:
+    def cell_frame(self, dates: range, unseen: bool, width: int | None = None) -> Frame:
         """The variables at each modelled delay. Without `unseen`, cells not yet reportable need no values."""
-        width = self.delays + (self.likelihood.link == "log")
+        width = width or self.delays + (self.likelihood.link == "log")
         if unseen:
             return self.variables.frame(dates, width)
         seen = np.add.outer(np.arange(width), np.array(dates)) < self.dates
-        complete = self.rows.incomplete[:: self.groups][dates] == 0
+        complete = (self.rows.incomplete.reshape(self.dates, -1)[dates] == 0).any(1)
         return self.variables.frame(dates, width, (seen | complete)[..., None])

@@ -15,8 +15,9 @@ from ..errors import DataError, FormulaError, check_choice, suggest, whole_numbe
 from ..formula.parser import Formula, parse
 from ..likelihood.definition import Likelihood
 from ..likelihood.families.registry import FAMILIES
-from ..likelihood.rows import make_rows
+from ..likelihood.rows import make_rows, with_withdrawals
 from ..reading.covariates import read_covariates
+from ..reading.holidays import holiday_days
 from ..triangle.cells import Cells
 from ..triangle.covariates import Covariates
 from .defaults import default_formulas
@@ -84,7 +85,9 @@ def _sort_formulas(texts: Sequence[str]) -> dict[str, Formula]:
     return formulas
 
 
-def _setting(definition: Definition, data: Cells, covariates: Sequence[Covariates]) -> Setting:
+def _setting(
+    definition: Definition, given: Mapping[str, Formula], data: Cells, covariates: Sequence[Covariates]
+) -> Setting:
     if data.max_delay == 0:
         raise DataError("With max_delay=0 every count is final, so there is nothing to nowcast. Lengthen it.")
     check_choice("link", definition.link, ("survivor", "hazard"), FormulaError)
@@ -96,17 +99,25 @@ def _setting(definition: Definition, data: Cells, covariates: Sequence[Covariate
         delays = min(
             whole_number("modelled_delays", definition.modelled_delays, FormulaError, 1, delays + 1), delays
         )
-    closed, missed = (np.repeat(mask.T, len(data.groups), axis=1) for mask in (data.closed, data.missed))
-    rows = make_rows(data.counts.reshape(-1, data.max_delay + 1).T, closed, missed, delays)
-    return Setting(data, likelihood, delays, rows, Variables(data, covariates))
+    closed, cells = np.repeat(data.closed.T, len(data.groups), axis=1), data.max_delay + 1
+    missed = data.missed.reshape(-1, cells).T
+    is_wanted = data.withdrawn or {"withdrawn", "withdrawn_phi"} & given.keys()
+    if is_wanted and definition.withdrawals and likelihood.family.has_total:
+        rows = with_withdrawals(data.changes.reshape(-1, cells).T, closed, missed, delays)
+    else:
+        rows = make_rows(data.counts.reshape(-1, cells).T, closed, missed, delays)
+    holidays = None if definition.holidays is None else holiday_days(definition.holidays, data)
+    return Setting(data, likelihood, delays, rows, Variables(data, covariates, holidays))
 
 
 def specify(definition: Definition, data: Cells) -> Specification:
     """Build every left side's terms, and lay their coefficients out."""
     covariates = read_covariates(definition.covariates, data)
-    setting, book = _setting(definition, data, covariates), PriorBook(definition.priors)
-    formulas = _sort_formulas(
-        definition.formulas or default_formulas(data, setting.delays, definition.family)
+    given = _sort_formulas(definition.formulas) if definition.formulas else {}
+    setting, book = _setting(definition, given, data, covariates), PriorBook(definition.priors)
+    has_holidays = definition.holidays is not None
+    formulas = given or _sort_formulas(
+        default_formulas(data, setting.delays, definition.family, has_holidays)
     )
     for role, side in SIDES.items():
         if formula := side.complete(formulas.get(role), setting):

@@ -29,16 +29,18 @@ def _week_of_year(days: np.ndarray) -> np.ndarray:
 class Variables:
     """Makes frames of a triangle's variables, for any of its dates or later ones."""
 
-    def __init__(self, data: Cells, covariates: Sequence[Covariates]) -> None:
-        self._data = data
+    def __init__(self, data: Cells, covariates: Sequence[Covariates], holidays: Sequence[int] | None) -> None:
+        self._data, self.holidays = data, holidays
+        of_holidays = () if holidays is None else ("holiday", "report_holiday")
         self._tables: dict[str, Covariates] = {}
         for table in covariates:
             for name in table.names:
-                if name in (*self._tables, *data.by, "t", *PERIODS, *_BY_DELAY):
+                if name in (*self._tables, *data.by, "t", *PERIODS, *_BY_DELAY, *of_holidays):
                     raise DataError(f"The covariate {name!r} has the name of another variable. Rename it.")
                 self._tables[name] = table
         self.by_delay = {
             *_BY_DELAY,
+            *of_holidays[1:],
             *(name for name, table in self._tables.items() if "report_date" in table.keys),
         }
 
@@ -58,6 +60,10 @@ class Variables:
             "week": _week_of_year(days),
             "month": days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1,
         }
+        if self.holidays is not None:  # how many there are in each step
+            steps = np.sort(calendar.index(np.array(self.holidays, np.int64))) - data.first
+            for name, at in (("holiday", t), ("report_holiday", t + d)):
+                numbers[name] = np.searchsorted(steps, at, "right") - np.searchsorted(steps, at)
         variables: dict[str, Callable[[], np.ndarray]] = {
             name: partial(np.asarray, v, float) for name, v in numbers.items()
         }

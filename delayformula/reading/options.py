@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ..triangle.groups import Group, Label
 from .dates import DateLike
+from .gaps import Gaps
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class ReadOptions:
     now: DateLike | None = None
     groups: Sequence[Label | Group] | None = None
     no_reports: DateLike | Sequence[DateLike] | None = None
+    gaps: Gaps | None = None
+    find_gaps: bool = True
     negative_delays: str = "error"
     week_start: str | None = None
     delay_unit: str | None = None

@@ -12,6 +12,7 @@ from ..triangle.account import suggest_max_delay
 from ..triangle.calendar import STEPS, Calendar, choose_calendar, find_weekday, first_weekday, spacing
 from ..triangle.reports import Records, Reports, Tally
 from .dates import DateLike, DateReader
+from .gaps import declared_gaps
 from .labels import check_by, declared_groups, read_groups
 from .options import ReadOptions
 from .shapes import Entries, increments, read_entries
@@ -63,6 +64,8 @@ def read_reports(source: Source, options: ReadOptions) -> Reports:
         set_aside=set_aside,
         notes=(),
         cautions=(),
+        gaps=declared_gaps(options.gaps, by, groups, reader),
+        finds_gaps=bool(options.find_gaps),
     )
     reports = _without_impossible(table, reports.until(reports.now), options.negative_delays)
     if start is None:
@@ -74,8 +77,6 @@ def read_reports(source: Source, options: ReadOptions) -> Reports:
             f"max_delay was not given, so the suggestion of {calendar.units(max_delay)} was used."
         )
     max_delay = whole_number("max_delay", max_delay, DataError, most=LONGEST_DELAY)
-    if (reports.records.cases < 0).any():
-        _refuse_negative_totals(table, reports)
     return replace(reports, max_delay=max_delay, notes=tuple(table.notes), cautions=tuple(table.cautions))
 
 
@@ -202,17 +203,3 @@ def _without_impossible(table: Table, reports: Reports, negative_delays: str) ->
             "Correct the rows or the schedule."
         )
     return reports.without(early, "reported before the reference date")
-
-
-def _refuse_negative_totals(table: Table, reports: Reports) -> None:
-    records = reports.records
-    records = records.take(np.lexsort((records.report, records.reference, records.group)))
-    starts = np.r_[True, (np.diff(records.reference) != 0) | (np.diff(records.group) != 0)]
-    running = records.cases.cumsum()
-    running -= (running - records.cases)[starts][starts.cumsum() - 1]
-    impossible = (running < 0) & (records.cases < 0)
-    if impossible.any():
-        raise DataError(
-            "A negative count takes away more cases than had been reported, "
-            f"at {table.where(records.position[impossible])}. Correct or remove it."
-        )

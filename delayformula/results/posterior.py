@@ -44,7 +44,7 @@ class Posterior:
     def totals(self, horizon: int, first: int = 0) -> Int[np.ndarray, "draws dates groups"]:
         """From the date numbered `first` to `horizon` steps past now."""
         spec, recent = self.spec, self.recent
-        known = spec.rows.so_far.reshape(spec.dates, spec.groups)[first : spec.dates - recent.shape[1]]
+        known = spec.data.so_far[first : spec.dates - recent.shape[1]]
         parts = [np.broadcast_to(known.astype(np.int64), (len(recent), *known.shape))]
         parts.append(recent[:, first - spec.dates :])
         if check_horizon(horizon):

@@ -79,7 +79,7 @@ def summary(
     if what == "parameters":
         return summaries.parameter_table(parameters(posterior.prediction), levels)
     values = _SUMMARISED[what](posterior, horizon, sum_over, rolling)
-    so_far = np.pad(np.nansum(data.counts, axis=-1).astype(np.int64), [(0, horizon), (0, 0)])
+    so_far = np.pad(data.so_far.astype(np.int64), [(0, horizon), (0, 0)])
     reported, exists = (
         summaries.summed(label(data, array, "reported", absent=0), data.by, sum_over, rolling)
         for array in (so_far, np.ones_like(so_far))

@@ -179,6 +179,8 @@ def load(path: str | os.PathLike[str]) -> Posterior:
             priors=Choices(header["prior_set"], priors),
             covariates=[table_from_json(table) for table in header["covariates"]],
             graphs=header["graphs"],
+            holidays=header.get("holiday_days"),
+            withdrawals=header.get("models_withdrawals", False),
             **header["options"],
         )
         spec = specify(definition, _triangle(header["data"], tree["records"]))

@@ -14,6 +14,7 @@ from ..formula.expression import FUNCTIONS
 from ..formula.parser import Call, Formula
 from .baseline import baseline_term
 from .linear import fixed_terms, offset_term, random_term
+from .shock import shock_term
 from .smooth import smooth_term, spline_term
 from .spatial import Neighbours
 from .splines import BASES, CyclicCubic
@@ -28,9 +29,11 @@ TERMS: dict[str, Callable[[Call, Context], Term]] = {
     "ar": partial(smooth_term, Autoregressive, "AR(1) process"),
     "mrf": partial(smooth_term, Neighbours, "neighbour-structured effect"),
     "psi": baseline_term,
+    "shock": shock_term,
     "offset": offset_term,
 }
-_BUILT_IN_TERMS, _BUILT_IN_BASES = (*TERMS, *FUNCTIONS), tuple(BASES)
+# Users could name a plug-in shock before the term existed, so they still can.
+_BUILT_IN_TERMS, _BUILT_IN_BASES = (*TERMS.keys() - {"shock"}, *FUNCTIONS), tuple(BASES)
 PlugIns = dict[tuple[Callable[[str, type], None], str], type]
 PLUG_INS: PlugIns = {}  # so that a worker process can repeat them
 

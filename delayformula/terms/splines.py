@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 from scipy.interpolate import BSpline, CubicSpline
@@ -41,7 +42,7 @@ def numeric(x: np.ndarray) -> np.ndarray:
     return values
 
 
-def knot_count(k: Any, default: int, least: int, most: int) -> int:
+def knot_count(k: object, default: int, least: int, most: int) -> int:
     """Check `k`, given the most that the variable's distinct values can support."""
     if most < least:
         raise ValueError(
@@ -70,16 +71,33 @@ def _scaled(penalty: np.ndarray, basis: np.ndarray) -> np.ndarray:
     return np.asarray(penalty * np.abs(basis).sum(1).max() ** 2 / np.abs(penalty).sum(0).max())
 
 
-def _linear_beyond(spline: Any, x: np.ndarray, low: float, high: float) -> np.ndarray:
+def _check_damping(damp: object) -> float:
+    if isinstance(damp, bool) or not isinstance(damp, int | float) or not 0 <= damp <= 1:
+        raise ValueError(f"damp must be a number from 0 to 1, not {damp!r}.")
+    return float(damp)
+
+
+def _beyond(spline: CubicSpline | BSpline, x: np.ndarray, low: float, high: float, damp: float) -> np.ndarray:
+    """The spline, carried on in a straight line. After `high`, each unit keeps `damp` of the slope."""
     inside = np.clip(x, low, high)
-    return np.asarray(spline(inside) + (x - inside)[:, None] * spline(inside, 1))
+    further = x - inside
+    if damp < 1:
+        further = np.where(further > 0, damp * (1 - damp ** further.clip(0)) / (1 - damp), further)
+    return np.asarray(spline(inside) + further[:, None] * spline(inside, 1))
 
 
 class CubicRegression:
     """``bs="cr"``: a natural cubic spline whose coefficients are its values at evenly spaced knots."""
 
-    def __init__(self, x: np.ndarray, *, k: int | None = None, knots: Any = None) -> None:
-        x = numeric(x)
+    def __init__(
+        self,
+        x: np.ndarray,
+        *,
+        k: int | None = None,
+        knots: Sequence[float] | np.ndarray | None = None,
+        damp: float = 1,
+    ) -> None:
+        x, self._damp = numeric(x), _check_damping(damp)
         if knots is None:
             knots = np.linspace(x[0], x[-1], knot_count(k, 10, 3, len(x)))
         self.knots = np.array(knots, float, ndmin=1)
@@ -93,7 +111,7 @@ class CubicRegression:
         return penalty
 
     def evaluate(self, x: np.ndarray) -> np.ndarray:
-        return _linear_beyond(self._spline, x, self.knots[0], self.knots[-1])
+        return _beyond(self._spline, x, self.knots[0], self.knots[-1], self._damp)
 
 
 class CubicShrinkage(CubicRegression):
@@ -110,8 +128,8 @@ class CubicShrinkage(CubicRegression):
 class PSpline:
     """``bs="ps"``: cubic B-splines with a penalty on their coefficients' second differences."""
 
-    def __init__(self, x: np.ndarray, *, k: int | None = None) -> None:
-        x = numeric(x)
+    def __init__(self, x: np.ndarray, *, k: int | None = None, damp: float = 1) -> None:
+        x, self._damp = numeric(x), _check_damping(damp)
         k = knot_count(k, 10, 4, len(x))
         self.knots = x[0] + (x[-1] - x[0]) * np.arange(-3, k + 1) / (k - 3)
         self._spline = BSpline(self.knots, np.eye(k), 3)
@@ -119,10 +137,10 @@ class PSpline:
         self.penalty = _scaled(differences.T @ differences, self.evaluate(x))
 
     def evaluate(self, x: np.ndarray) -> np.ndarray:
-        return _linear_beyond(self._spline, x, self.knots[3], self.knots[-4])
+        return _beyond(self._spline, x, self.knots[3], self.knots[-4], self._damp)
 
 
-def check_period(period: Any) -> float:
+def check_period(period: object) -> float:
     """The period of a cyclic term."""
     if period is None:
         raise ValueError("This variable has no known period. Give one, such as period=7.")
@@ -145,4 +163,4 @@ class CyclicCubic:
         return np.asarray(self._spline(x % self.knots[-1]))
 
 
-BASES: dict[str, Any] = {"cs": CubicShrinkage, "cr": CubicRegression, "ps": PSpline}
+BASES: dict[str, type] = {"cs": CubicShrinkage, "cr": CubicRegression, "ps": PSpline}

@@ -7,6 +7,8 @@ import numpy as np
 from ..errors import listing
 from .calendar import WEEKDAYS, spacing, weekday
 from .cells import Cells
+from .gaps import by_step
+from .groups import group_name
 from .reports import Reports
 
 
@@ -51,12 +53,45 @@ def cautions(data: Cells) -> list[str]:
             f"There is no snapshot for {listing(map(calendar.text, missed.tolist()), 4)}. "
             "Those cells are unknown, not zero, and the next snapshot carries their reports."
         )
-    if data.revised:
+    if data.withdrawn:
         found.append(
-            f"Downward revisions removed {data.revised:,} cases, "
-            "taken from the latest earlier reports of the same reference date."
+            f"Downward revisions removed {data.withdrawn:,} cases. "
+            "A model learns from them, so its nowcast may lie below the count so far."
         )
-    return found + _silent_weekdays(reports) + _odd_patterns(data)
+    if data.below_zero:
+        found.append(
+            f"{data.below_zero:,} running total{'s' * (data.below_zero > 1)} fell below zero, as when a case is "
+            "withdrawn before it is added. Each was read as zero for as long as it stayed there."
+        )
+    return found + _gaps(data) + _short_snapshots(data) + _silent_weekdays(reports) + _odd_patterns(data)
+
+
+def _gaps(data: Cells) -> list[str]:
+    found = []
+    for reason, cells in data.gaps:
+        steps = by_step(cells) > 0
+        who = [group_name(data.groups[group]) for group in np.flatnonzero(steps.any(0))]
+        when = [data.calendar.text(data.first + step) for step in np.flatnonzero(steps.any(1)).tolist()]
+        if "declared" not in reason:
+            found.append(
+                f"{listing(who, 6) if data.by else 'The feed'} {reason} on {listing(when, 4)}. Those cells are "
+                "taken as unknown, not zero. If there truly were no cases, pass find_gaps=False."
+            )
+    return found
+
+
+def _short_snapshots(data: Cells) -> list[str]:
+    """Snapshots that reach back a fixed number of dates never show the later delays."""
+    reports = data.reports
+    if reports.snapshots is None or not (reports.records.cases == 0).any():
+        return []
+    longest = int(reports.delays().max())
+    if longest >= min(data.max_delay, data.dates - 3):
+        return []
+    return [
+        f"No snapshot reaches back more than {data.calendar.units(longest)}, so later reports are never seen, "
+        f"and the nowcast leaves them out. Pass max_delay={longest}, or use snapshots that reach further."
+    ]
 
 
 def _silent_weekdays(reports: Reports) -> list[str]:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from ..errors import DataError
 from .calendar import Calendar
+from .gaps import Evidence, Gap, find_gaps
 from .groups import Group, arrange
 from .reports import Reports, Tally
 
@@ -24,11 +25,13 @@ class Cells:
     reports: Reports
     first: int  # the step of the first reference date
     groups: tuple[Group, ...]
-    counts: Float[np.ndarray, "dates groups delays"]  # NaN where not yet seen
+    counts: Float[np.ndarray, "dates groups delays"]  # NaN where not seen; less any later withdrawals
+    changes: Float[np.ndarray, "dates groups delays"]  # as they were reported, so negative for a withdrawal
     closed: Bool[np.ndarray, "dates delays"]  # no report can arrive
-    missed: Bool[np.ndarray, "dates delays"]  # there was no snapshot
+    missed: Bool[np.ndarray, "dates groups delays"]  # there was no snapshot, or a gap
+    gaps: tuple[Gap, ...]
     tallies: Mapping[str, Tally]  # what became of the table's rows
-    revised: int  # cases that downward revisions removed
+    below_zero: int  # rows whose running total was negative for a time
 
     @property
     def calendar(self) -> Calendar:
@@ -56,6 +59,16 @@ class Cells:
         """The step of the last reference date."""
         return self.first + self.dates - 1
 
+    @property
+    def so_far(self) -> Float[np.ndarray, "dates groups"]:
+        """Each row's count as it stands."""
+        return np.nansum(self.counts, axis=-1)
+
+    @property
+    def withdrawn(self) -> int:
+        """How many cases downward revisions removed."""
+        return int(-self.changes[self.changes < 0].sum())
+
     def date_labels(self, horizon: int = 0) -> pd.Index:
         """The reference dates, and `horizon` more."""
         return self.calendar.labels(self.first + np.arange(self.dates + horizon))
@@ -63,7 +76,7 @@ class Cells:
     def final(self) -> Float[np.ndarray, "dates groups"]:
         """Each row's total, or NaN where more may yet be reported."""
         last = self.max_delay - np.argmin(self.closed[:, ::-1], axis=1)
-        return np.nansum(self.counts, axis=-1) + 0 * self.counts[np.arange(len(last)), :, last]
+        return self.so_far + 0 * self.counts[np.arange(len(last)), :, last]
 
     def last(self, steps: int) -> Cells:
         """Only the latest reference dates."""
@@ -109,21 +122,60 @@ def tabulate(reports: Reports) -> Cells:
 
     position = {group: i for i, group in enumerate(groups)}
     group = np.array([position.get(group, -1) for group in used.groups], int)[used.records.group]
-    net = np.zeros((dates, len(groups), delays))
-    np.add.at(net, (calendar.index(used.records.reference) - first, group, used.delays()), used.records.cases)
-    revised = int(-net[net < 0].sum())
-    if revised:
-        running = np.minimum.accumulate(net.cumsum(-1)[..., ::-1], axis=-1)[..., ::-1]
-        net = np.diff(running, prepend=0)
+    where = calendar.index(used.records.reference) - first, group, used.delays()
+    net, listed = np.zeros((dates, len(groups), delays)), np.zeros((dates, len(groups), delays), bool)
+    np.add.at(net, where, used.records.cases)
+    listed[where] = True
 
     report_step = first + np.add.outer(np.arange(dates), np.arange(delays))
-    closed = used.is_closed(report_step)
-    missed = used.is_missed(report_step) & (report_step <= last)
+    closed, future = used.is_closed(report_step), (report_step > last)[:, None]
     if closed.all(1).any():
         raise DataError(
             "no_reports leaves some reference dates no day to be reported within "
             f"max_delay={reports.max_delay}. Lengthen max_delay."
         )
-    counts = np.where(((report_step > last) | missed)[:, None], np.nan, net)
+    missed = np.repeat(used.is_missed(report_step)[:, None] & ~future, len(groups), axis=1)
+    expected = ~(future | closed[:, None] | missed[:, :1])
+    found = [Gap("was declared unobserved", _declared(reports, groups, report_step))] if reports.gaps else []
+    if reports.finds_gaps:
+        week = 7 if calendar.step == "day" else 1
+        found += find_gaps(Evidence(net, listed, expected, week, reports.snapshots is not None))
+    gaps = []
+    for reason, cells in found:
+        if (new := cells & expected & ~missed).any():
+            gaps.append(Gap(reason, new))
+            missed = missed | new
+
+    running = _held(net.cumsum(-1), missed)
+    if gaps:  # what a gap holds counts only once a later cell confirms it
+        is_last = np.logical_and.accumulate((missed | future | closed[:, None])[..., ::-1], axis=-1)[
+            ..., ::-1
+        ]
+        used = used.without((missed & is_last)[where], "reported in a gap")
+    below_zero = int((running.min(-1) < 0).sum())
+    running = running.clip(0)
+    changes, settled = (
+        np.where(future | missed, np.nan, np.diff(totals, prepend=0))
+        for totals in (running, np.minimum.accumulate(running[..., ::-1], axis=-1)[..., ::-1])
+    )
     tallies = {"used": used.records.tally(), **used.set_aside}
-    return Cells(reports, first, groups, counts, closed, missed, tallies, revised)
+    return Cells(reports, first, groups, settled, changes, closed, missed, tuple(gaps), tallies, below_zero)
+
+
+def _declared(
+    reports: Reports, groups: Sequence[Group], steps: Int[np.ndarray, "dates delays"]
+) -> Bool[np.ndarray, "dates groups delays"]:
+    cells = np.zeros((len(steps), len(groups), steps.shape[1]), bool)
+    for group, first, last in reports.gaps:
+        within = (reports.calendar.index(first) <= steps) & (steps <= reports.calendar.index(last))
+        cells |= within[:, None] & np.array([group in (None, each) for each in groups])[:, None]
+    return cells
+
+
+def _held(
+    running: Float[np.ndarray, "dates groups delays"], missed: Bool[np.ndarray, "dates groups delays"]
+) -> Float[np.ndarray, "dates groups delays"]:
+    """Through a gap, a running total stays as it was last seen."""
+    for delay in np.flatnonzero(missed.any((0, 1))):
+        np.copyto(running[..., delay], running[..., delay - 1] if delay else 0, where=missed[..., delay])
+    return running

@@ -82,6 +82,10 @@ class Reports:
     set_aside: dict[str, Tally]  # rows that are not among the records, by reason
     notes: tuple[str, ...]
     cautions: tuple[str, ...]
+    gaps: tuple[
+        tuple[Group | None, int, int], ...
+    ] = ()  # declared: a group or all, and the first and last days
+    finds_gaps: bool = False
 
     def without(self, unwanted: np.ndarray, reason: str) -> Reports:
         """Move some records to the account of what was set aside."""

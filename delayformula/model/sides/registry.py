@@ -7,7 +7,17 @@ from .dispersions import DelayDispersion, Dispersion
 from .reporting import Reporting
 from .side import Side
 from .total import Total
+from .withdrawn import Withdrawn, WithdrawnDispersion
 
 SIDES: dict[str, Side] = {
-    side.name: side for side in (Total(), Delay(), Dispersion(), DelayDispersion(), Reporting())
+    side.name: side
+    for side in (
+        Total(),
+        Delay(),
+        Dispersion(),
+        DelayDispersion(),
+        Reporting(),
+        Withdrawn(),
+        WithdrawnDispersion(),
+    )
 }

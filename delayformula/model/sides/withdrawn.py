@@ -1,0 +1,47 @@
+"""``withdrawn ~`` and ``withdrawn_phi ~``: how much of a running total is taken back at each delay."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...design.block import Level
+from ...design.frame import Frame
+from ...formula.parser import Formula, parse
+from ..defaults import withdrawal_formulas
+from ..setting import Setting
+from .side import Built, Side
+
+
+class Withdrawn(Side):
+    """The logit of the expected share. A model has it whenever it models withdrawals."""
+
+    name, symbol, by_delay = "withdrawn", "logit ω_tgd", True
+
+    def complete(self, formula: Formula | None, setting: Setting) -> Formula | None:
+        if setting.rows.withdrawn is not None:
+            return formula or parse(withdrawal_formulas(setting.data)[self.name])
+        if formula:
+            raise formula.left.error(
+                "Withdrawals need withdrawals=True and a model of the total: family='gdm' or 'multinomial'."
+            )
+        return None
+
+    def frame(self, setting: Setting, dates: range, unseen: bool) -> Frame:
+        """Every delay, whether or not its reports are modelled one by one."""
+        return setting.cell_frame(dates, unseen, setting.data.max_delay + 1)
+
+    def level(self, setting: Setting, built: Built) -> Level:
+        """Centred on the share in the data as a whole."""
+        withdrawn, kept = setting.rows.withdrawn, setting.rows.kept
+        assert withdrawn is not None and kept is not None
+        return float(np.log((withdrawn.sum() + 0.5) / (kept.sum() + 50))), 1.5
+
+
+class WithdrawnDispersion(Withdrawn):
+    """The log dispersion of that share."""
+
+    name, symbol = "withdrawn_phi", "log κ_tgd"
+
+    def level(self, setting: Setting, built: Built) -> Level:
+        """Centred where the share's sd is about its mean."""
+        return max(-super().level(setting, built)[0], 1.0), 2.0
