@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -121,6 +122,13 @@ class PriorBook:
     def __init__(self, choices: Choices) -> None:
         self.article, self.given = choices.preset == "article", choices.given
         self.chosen: dict[str, Prior] = {}
+        self._light_tails = False
+
+    def with_light_tails(self) -> PriorBook:
+        """The same book for a log mean, where a heavy-tailed scale would let the mean run away."""
+        other = copy.copy(self)
+        vars(other).update(_light_tails=True)
+        return other
 
     def lookup(self, name: str) -> dist.Distribution | None:
         """The user's distribution for this name, or None."""
@@ -156,9 +164,11 @@ class PriorBook:
         """A prior for a standard deviation that is expected to be about `size`, or less."""
         note = "" if article in (None, 1) else "HalfNormal(1) on mgcv's scale"
         half_normal = None if article is None else Standard("HalfNormal", float(article))
+        kind, scale = ("HalfNormal", 1.5 * size) if self._light_tails else ("HalfStudentT3", size)
+        default = Standard(kind, float(f"{scale:.3g}"))
         return self.choose(
             name,
-            Standard("HalfStudentT3", float(f"{size:.3g}")),
+            default,
             size / 2,
             POSITIVE,
             article=half_normal,

@@ -18,7 +18,7 @@ from ..model.specification import Specification
 from ..runtime import in_threads, runs
 
 Vector = Float[np.ndarray, " size"]
-_CELLS_AT_ONCE = 32_000  # enough to hide Python's own costs, and few enough for the processor's cache
+_CELLS_AT_ONCE = 64_000  # enough to hide Python's own costs, and few enough for the processor's cache
 
 
 class _Run(NamedTuple):

@@ -17,12 +17,13 @@ from .gaussian import Marginals, Root
 from .hyper import Hyper
 from .leverage import Leverage
 from .objective import Objective, Vector
+from .resuming import Earlier, resume
 from .skew import MOST_MISFIT, Average, Skew
 from .working import Quadratic, condition
 
 _LONGEST_STEP = 3.0  # in any predictor
 _NEAR = 2.5  # posterior sds; from further away, the working model cannot be trusted with the hyperparameters
-_HYPER_UPDATES = 3  # for each Newton step
+_HYPER_UPDATES = 2  # for each Newton step
 
 
 class Pilot:
@@ -36,12 +37,18 @@ class Pilot:
     _by_mean: Float[np.ndarray, "dates groups"]
 
     def __init__(
-        self, spec: Specification, layout: Layout, progress: Callable[[], object] = lambda: None
+        self,
+        spec: Specification,
+        layout: Layout,
+        progress: Callable[[], object] = lambda: None,
+        earlier: Earlier | None = None,
     ) -> None:
         self.layout, self.objective, self._progress = layout, Objective(spec, layout), progress
         self.hypers = [Hyper(piece) for piece in layout.pieces if piece.structure is not None]
         self.distance = np.inf  # how far the last answer lay from the point that it was found at, in sds
         self.point = self.objective.start()
+        if earlier is not None and self.objective.bends(self.point) is None:
+            self.point = resume(earlier, layout, self.hypers, self.point)
         self._skew = Skew(self.point, 0.0, np.zeros(layout.size), None)
         self._value, self._gradient = self._evaluate(self.point, self._skew)
         if not np.isfinite(self._value):
@@ -55,7 +62,8 @@ class Pilot:
         self._drift = np.inf  # how far the predictors have moved since the curvature was computed
         self._damping, self._reach = 0.5, layout.linear.reach()
         self._pace, self._direction = 1.0, np.zeros(layout.size)
-        self._approach()
+        if earlier is None:
+            self._approach()
         self._propose(1.0)
 
     def branch(self) -> Pilot:
@@ -63,6 +71,15 @@ class Pilot:
         other = copy.copy(self)
         other.hypers = [hyper.branch() for hyper in self.hypers]
         return other
+
+    def to_resume(self) -> Earlier:
+        """What a fit on a later date can start from."""
+        linear = self.layout.linear
+        predictors = {
+            slot: each.reshape(-1, *linear.shape)
+            for slot, each in self.objective.predictors(self.mean).items()
+        }
+        return Earlier(predictors, self.hypers)
 
     def precisions(self) -> dict[str, Precision]:
         """Each structured block's prior precision, at the centre of its hyperparameters."""
@@ -126,7 +143,7 @@ class Pilot:
 
     def _propose(self, tolerance: float) -> None:
         """Solve the working model at the current point, and measure how far its answer lies."""
-        if self._drift > min(tolerance, 0.4):  # a stale curvature only slows the steps
+        if self._drift > 0.4:  # a stale curvature only slows the steps
             curvature, self._by_mean = self.objective.curvature(self.point)
             curvature = curvature.plus_diagonal(self._shortfall(curvature))
             self.quadratic, self._drift = Quadratic(curvature, self._gradient), 0.0
@@ -194,7 +211,8 @@ class Pilot:
         for _ in range(most):
             if self.distance < tolerance:
                 return
-            if not self._advance(self._damped_step() if self.distance > (_NEAR if self._leash else 1) else self._paced_step()):
+            is_far = self.distance > (_NEAR if self._leash else 1)
+            if not self._advance(self._damped_step() if is_far else self._paced_step()):
                 return
             self._propose(tolerance)
 

@@ -15,7 +15,7 @@ from ..arrays import Array
 from . import gammas, links
 from .maths import Maths
 
-_AT_ONCE = 12_000  # so that the arrays stay in the processor's cache
+_AT_ONCE = 40_000  # so that the arrays stay in the processor's cache
 _LARGEST_MEAN = 1e15  # NumPy's samplers need counts that fit in 64 bits
 
 

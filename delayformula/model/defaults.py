@@ -8,6 +8,9 @@ from ..triangle.cells import Cells
 _SHORT = 4  # dates; too few for any term in time
 _LONG = 260  # dates; beyond this, a coefficient for every date costs more than it gives
 _RECENT = 104
+_GROUP_DETAIL = 40  # coefficients for each group's own walk; θ takes what is finer
+_ODD_DAYS = 28  # dates; an older odd day has little left to bend
+_UNRESOLVED = 6  # dates; by then, a sudden change in reporting has shown in the counts
 
 
 def quoted(name: str) -> str:
@@ -20,18 +23,23 @@ def group_of(data: Cells) -> str | None:
     return ":".join(map(quoted, data.by)) if len(data.groups) > 1 else None
 
 
-def _recent(variable: str, dates: int) -> str:
-    """A time for a walk to step along. In a long history it stands still until the latest dates."""
-    old = dates - _RECENT
-    return f"I(({variable} - {old}) * ({variable} > {old}))" if dates > _LONG else variable
+def _recent(variable: str, dates: int, span: int) -> str:
+    """A time that stands still until the last `span` dates."""
+    old = dates - span
+    return f"I(({variable} - {old}) * ({variable} > {old}))" if old > 0 else variable
 
 
 def _total_terms(dates: int, group: str | None, has_weekdays: bool) -> list[str]:
     terms = [f"(1|{group})"] if group else []
     by = f", by={group}, shared=True" if group else ""
-    if dates > _SHORT:
-        terms += [f"s(t{by}, k={min(dates // 8, 150)})" if dates > _LONG else "s(t)"]
-        terms += [f"rw({_recent('t', dates)}{by})"]
+    detail = f", group_k={_GROUP_DETAIL}" if group and dates > _GROUP_DETAIL + 1 else ""
+    if dates > _LONG:
+        terms += [
+            f"s(t{by}, k={min(dates // 8, 150)}, damp=0)",
+            f"rw({_recent('t', dates, _RECENT)}{by}{detail})",
+        ]
+    elif dates > _SHORT:
+        terms += ["s(t, k=4, damp=0.7)", f"rw(t{by}{detail})"]
     return terms + ["cc(dow)"] * has_weekdays or ["1"]
 
 
@@ -39,9 +47,15 @@ def _delay_terms(dates: int, group: str | None, has_weekdays: bool, has_bands: b
     terms = [f"psi(d, {group}, pool=True)" if group else "psi(d)"]
     if dates <= _SHORT:
         return terms
-    is_long, report_t = dates > _LONG, _recent("report_t", dates)
+    is_long = dates > _LONG
+    t, report_t = (_recent(name, dates, _RECENT if is_long else dates) for name in ("t", "report_t"))
     terms += [f"s(t, k={min(dates // 24, 50)})"] * is_long
-    terms += [f"rw({_recent('t', dates)})", f"(1|{report_t})"]
+    terms += [
+        f"rw({t})",
+        f"shock({_recent('t', dates, _UNRESOLVED)})",
+        f"(1|{report_t})",
+        f"shock({_recent('report_t', dates, _ODD_DAYS)})",
+    ]
     apart = "pool=False, shared=True"
     knots = f", k={min(dates // 16, 30)}" if is_long else ""
     if group:

@@ -25,7 +25,7 @@ from ..runtime import in_threads, runs, serial_blas
 from ..triangle.labelling import Coordinates, label
 from .specification import Specification
 
-_NUMBERS_AT_ONCE = 400_000
+_NUMBERS_AT_ONCE = 1_000_000
 _MOST_NUMBERS = 400_000_000
 
 
@@ -54,7 +54,7 @@ class Prediction:
         """From the first date that is not complete, or else the last alone."""
         spec = self.spec
         return range(
-            np.argmax(np.r_[spec.rows.incomplete.reshape(spec.dates, -1).any(1)[:-1], 1]), spec.dates
+            np.argmax(np.r_[spec.rows.incomplete.reshape(spec.dates, -1).max(1)[:-1], 1]), spec.dates
         )
 
     def thinned(self, most: int | None) -> Prediction:
@@ -160,7 +160,7 @@ class Prediction:
     def _after_withdrawals(
         self, dates: range, work: Callable[[Tile, Predictors, np.ndarray, np.ndarray], np.ndarray]
     ) -> np.ndarray:
-        """As `_gather`, for new rows: `work` also gets where they can be withdrawn from, and when they are added."""
+        """As `_gather`, for new rows. `work` also gets their pending delays, and the share added at each."""
         pending = 1.0 - self._schedule(dates)[0]
 
         def with_timing(tile: Tile, predictors: Predictors) -> np.ndarray:
@@ -208,24 +208,26 @@ class Prediction:
 
     def totals(self) -> np.ndarray:
         """Totals given what has been reported, on the recent dates."""
-        likelihood, dates = self.spec.likelihood, self.recent_dates
+        spec, dates = self.spec, self.recent_dates
+        is_open = spec.rows.incomplete.reshape(spec.dates, -1)[dates.start :] > 0
 
         def work(tile: Tile, predictors: Predictors) -> np.ndarray:
             return draw_totals(
-                likelihood,
+                spec.likelihood,
                 predictors,
                 self._rows(dates, tile),
                 self.count,
                 self._stream("totals", dates, tile),
             )
 
-        return self._gather(
-            dates,
-            self._tiles(
-                dates, unseen=not likelihood.family.has_total, ahead=("psi", "withdrawn", "withdrawn_phi")
-            ),
-            work,
-        ).astype(np.int64)
+        tiles = self._tiles(
+            dates, unseen=not spec.likelihood.family.has_total, ahead=("psi", "withdrawn", "withdrawn_phi")
+        )
+        totals = self._gather(
+            dates, tiles._replace(tiles=[tile for tile in tiles.tiles if is_open[tile].any()]), work
+        )
+        np.copyto(totals, spec.data.so_far[dates.start :], where=~is_open)
+        return totals.astype(np.int64)
 
     def forecast(self, horizon: int) -> np.ndarray:
         """Totals for the dates after now. Each date has its own stream, so the horizon changes no draw."""

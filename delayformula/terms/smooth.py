@@ -12,12 +12,14 @@ import numpy as np
 from ..design.block import Block, Context, Design, Term
 from ..design.frame import Grouping
 from ..design.parts import Part, independent, parts_of
+from ..design.structures import Penalties
 from ..errors import DataError, suggest
 from ..formula.expression import Expression, literal
 from ..formula.parser import Call, grouping
+from ..formula.source import Span
 from .splines import BASES
 
-_POOLING = ("by", "pool", "shared")
+_POOLING = ("by", "pool", "shared", "group_k")
 GROUP_SHARE = 0.5  # groups are expected to differ by less than the curve that they share
 
 
@@ -111,7 +113,7 @@ def smooth_term(factory: Any, meaning: str, call: Call, context: Context) -> Ter
     by = Grouping(grouping(call.options["by"]), context.frame) if "by" in call.options else None
     pool = flag(call, "pool", True)
     shared = flag(call, "shared", False)
-    for name in ("pool", "shared"):
+    for name in ("pool", "shared", "group_k"):
         if by is None and name in call.options:
             raise call.options[name].error(f"{name}= says how groups relate, so it needs by=.")
     if by and {factor.text for factor in by.factors} & {variable.text for variable in variables}:
@@ -146,6 +148,9 @@ def smooth_term(factory: Any, meaning: str, call: Call, context: Context) -> Ter
         if by is None or pool:
             blocks.append(_block(context, f"{name}.", design, part, size))
         if by is not None:
+            if "group_k" in call.options and part.structure is not None:
+                part = _smoothest(part, call.options["group_k"])
+                design = replace(design, transform=part.transform)
             block = _block(
                 context, f"{name}.group_", design, part, size * GROUP_SHARE if pool else size, pool
             )
@@ -155,6 +160,18 @@ def smooth_term(factory: Any, meaning: str, call: Call, context: Context) -> Ter
     provides = [f"{head})"] if by is None else [label]
     term = Term(label, call.span, tuple(blocks), meaning, tuple(provides), is_curve=True)
     return replace(term, includes=f"{head})") if by and pool else term
+
+
+def _smoothest(part: Part, span: Span) -> Part:
+    """Only the first few directions."""
+    count = literal(span)
+    if type(count) is not int or count < 1:
+        raise span.error(f"group_k must be a whole number of at least 1, not {count!r}.")
+    if not isinstance(part.structure, Penalties):
+        raise span.error("group_k applies to splines and to rw(). Remove it.")
+    return part._replace(
+        transform=part.transform[:, :count], structure=Penalties(part.structure.weights[:, :count])
+    )
 
 
 def _block(

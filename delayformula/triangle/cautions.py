@@ -60,8 +60,8 @@ def cautions(data: Cells) -> list[str]:
         )
     if data.below_zero:
         found.append(
-            f"{data.below_zero:,} running total{'s' * (data.below_zero > 1)} fell below zero, as when a case is "
-            "withdrawn before it is added. Each was read as zero for as long as it stayed there."
+            f"{data.below_zero:,} running total{'s' * (data.below_zero > 1)} fell below zero, "
+            "as when a case is withdrawn before it is added. Each was read as zero meanwhile."
         )
     return found + _gaps(data) + _short_snapshots(data) + _silent_weekdays(reports) + _odd_patterns(data)
 
@@ -74,8 +74,8 @@ def _gaps(data: Cells) -> list[str]:
         when = [data.calendar.text(data.first + step) for step in np.flatnonzero(steps.any(1)).tolist()]
         if "declared" not in reason:
             found.append(
-                f"{listing(who, 6) if data.by else 'The feed'} {reason} on {listing(when, 4)}. Those cells are "
-                "taken as unknown, not zero. If there truly were no cases, pass find_gaps=False."
+                f"{listing(who, 6) if data.by else 'The feed'} {reason} on {listing(when, 4)}. "
+                "Those cells are taken as unknown. If there truly were no cases, pass find_gaps=False."
             )
     return found
 
@@ -89,8 +89,8 @@ def _short_snapshots(data: Cells) -> list[str]:
     if longest >= min(data.max_delay, data.dates - 3):
         return []
     return [
-        f"No snapshot reaches back more than {data.calendar.units(longest)}, so later reports are never seen, "
-        f"and the nowcast leaves them out. Pass max_delay={longest}, or use snapshots that reach further."
+        f"No snapshot reaches back more than {data.calendar.units(longest)}, so later reports are never "
+        f"seen, and the nowcast leaves them out. Pass max_delay={longest}, or use longer snapshots."
     ]
 
 

@@ -64,7 +64,7 @@ def share_kept(
     pending: Float[np.ndarray, "cells *#rows"],
     timing: Float[np.ndarray, "cells *#rows"],
 ) -> Float[np.ndarray, "*rows"]:
-    """The expected share of a new row's cases that it ends with. `timing` is the share added at each delay."""
+    """The expected share of a new row's cases that are kept. `timing` is the share added at each delay."""
     return _exposure(predictors, pending, np.zeros(()), timing)[0]
 
 

@@ -18,7 +18,7 @@ from .density import Remainder
 from .quadrature import HEAD, LOG_HEAD_WEIGHTS, nodes
 
 RANK = 3
-_FACTORS_AT_ONCE = 800  # so that the arrays stay in the processor's cache
+_FACTORS_AT_ONCE = 2000  # so that the arrays stay in the processor's cache
 _FIRST = np.arange(HEAD + 1.0)[:, None]
 
 
