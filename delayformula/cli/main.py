@@ -46,6 +46,10 @@ Family = Annotated[str, typer.Option(help="gdm, multinomial, marginal or direct.
 Priors = Annotated[str, typer.Option(help="default or article.")]
 ModelledDelays = Annotated[int | None, typer.Option(help="Model only this many delays one by one.")]
 Covariates = Annotated[list[Path] | None, typer.Option(help="A table of covariates. Repeatable.")]
+Holidays = Annotated[
+    str | None, typer.Option(help="A country's code, such as DE, or dates with commas between.")
+]
+Withdrawals = Annotated[bool, typer.Option(help="Model downward revisions, if there are any.")]
 Method = Annotated[str, typer.Option(help="laplace (fast) or nuts (exact).")]
 Horizon = Annotated[int, typer.Option(help="Also forecast this many steps.")]
 Window = Annotated[
@@ -133,8 +137,14 @@ def nowcast(
     priors: Priors = "default",
     modelled_delays: ModelledDelays = None,
     covariates: Covariates = None,
+    holidays: Holidays = None,
+    withdrawals: Withdrawals = True,
     seed: Seed = 0,
     draws: Draws = None,
+    self_check: Annotated[
+        bool | None,
+        typer.Option(help="Replay the past to weigh and calibrate; on unless a formula is given."),
+    ] = None,
     warmup: Annotated[int, typer.Option(help="NUTS: iterations for tuning.")] = 150,
     target_accept: Annotated[float, typer.Option(help="NUTS: raise it if transitions diverge.")] = 0.85,
 ) -> None:
@@ -164,7 +174,10 @@ def nowcast(
         priors=priors,
         modelled_delays=modelled_delays,
         covariates=covariates,
+        holidays=holidays and (holidays.split(",") if "," in holidays else holidays),
+        withdrawals=withdrawals,
         draws=draws,
+        self_check=self_check,
         warmup=warmup,
         target_accept=target_accept,
     )
@@ -207,6 +220,8 @@ def backtest(
     priors: Priors = "default",
     modelled_delays: ModelledDelays = None,
     covariates: Covariates = None,
+    holidays: Holidays = None,
+    withdrawals: Withdrawals = True,
     seed: Seed = 0,
     draws: Draws = None,
 ) -> None:
@@ -225,6 +240,8 @@ def backtest(
         priors=priors,
         modelled_delays=modelled_delays,
         covariates=covariates,
+        holidays=holidays and (holidays.split(",") if "," in holidays else holidays),
+        withdrawals=withdrawals,
     )
     dates = [date for text in nows for date in _dates(text, inner(data))] if nows else None
     result = dl.backtest(
@@ -271,6 +288,7 @@ def _with_flags(message: object) -> str:
             .replace("dayfirst=False", "--monthfirst")
             .replace("dayfirst=", "--dayfirst")
         )
+        first = first.replace("find_gaps=False", "--no-find-gaps")
         first = re.sub(
             rf"(?<=\s)({_FLAGS})=(?=([\w'])|)",
             lambda m: f"--{m[1].replace('_', '-')}{' ' * bool(m[2])}",

@@ -51,6 +51,17 @@ def read(
     no_reports: Annotated[
         list[str] | None, _option("A weekday, 'weekends' or a date with no reporting. Repeatable.")
     ] = None,
+    gaps: Annotated[
+        list[str] | None,
+        _option(
+            "Report dates that were not observed: DATE, FIRST..LAST or GROUP=FIRST..LAST. Repeatable.",
+            "--gap",
+        ),
+    ] = None,
+    find_gaps: Annotated[
+        bool | None,
+        _option("Look for missed and stale reports; on by default.", "--find-gaps/--no-find-gaps"),
+    ] = None,
     negative_delays: Annotated[
         str | None, _option("'drop' sets aside reports before their reference date.")
     ] = None,
@@ -73,6 +84,11 @@ def read(
     }
     from ..facade.triangle import Triangle
 
+    if gaps:
+        by_group: dict[str | None, list[str]] = {}
+        for group, _, dates in (gap.rpartition("=") for gap in gaps):
+            by_group.setdefault(group or None, []).append(dates)
+        options["gaps"] = by_group
     check_choice("shape", shape, ("counts", "linelist", "cumulative", "wide", "wide-cumulative"), DataError)
     reader = getattr(Triangle, f"from_{shape.split('-')[0]}")
     unknown = options.keys() - inspect.signature(reader).parameters.keys()

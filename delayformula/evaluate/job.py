@@ -16,10 +16,14 @@ from ..inference.settings import Settings, run
 from ..model.definition import Definition
 from ..model.specification import Specification, specify
 from ..reading.covariates import read_covariates
+from ..reading.holidays import holiday_days
 from ..results.posterior import Posterior
 from ..terms.registry import PlugIns
 from ..triangle.cells import Cells
 from ..version import __version__
+from .checking.self_check import self_checked
+
+_METHOD = 2  # raise it when a change to the code changes the draws
 
 
 class Outcome(NamedTuple):
@@ -39,6 +43,7 @@ class Job:
     horizon: int
     plug_ins: PlugIns
     sizes: dict[str, int] | None = None
+    checks_itself: bool = False
 
     def specification(self) -> Specification:
         for (register, name), basis in self.plug_ins.items():
@@ -58,6 +63,9 @@ class Job:
                 {name: to_json(p) for name, p in definition.priors.given.items()},
             ],
             "modelled_delays": definition.modelled_delays,
+            "holidays": None if definition.holidays is None else holiday_days(definition.holidays, data),
+            "withdrawals": definition.withdrawals,
+            "checks_itself": self.checks_itself,
             "covariates": [table.frame.to_csv() for table in read_covariates(definition.covariates, data)],
             "graphs": {
                 name: graph.to_csv() if hasattr(graph, "to_csv") else graph
@@ -66,6 +74,7 @@ class Job:
         }
         parts = [
             __version__,
+            _METHOD,
             definition.formulas,
             options,
             self.settings,
@@ -78,7 +87,7 @@ class Job:
         text = json.dumps(
             parts, default=lambda item: sorted(map(str, item)) if np.iterable(item) else repr(item)
         )
-        digest = hashlib.sha256(text.encode() + data.counts.tobytes()).hexdigest()
+        digest = hashlib.sha256(text.encode() + data.changes.tobytes()).hexdigest()
         return folder / f"{data.calendar.text(data.latest)}-{digest[:20]}.npz"
 
 
@@ -86,6 +95,8 @@ def run_job(job: Job) -> Outcome:
     """Fit, and keep the dates that were not yet complete."""
     spec = job.specification()
     fit = Posterior(spec, job.settings, run(spec, job.settings, False, job.sizes))
+    if job.checks_itself:
+        fit = self_checked(fit, False)
     first = max(job.data.dates - job.data.max_delay, 0)
     return Outcome(fit.totals(job.horizon, first), not fit.problems)
 

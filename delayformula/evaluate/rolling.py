@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, as_completed
 from contextlib import suppress
 from dataclasses import replace
@@ -35,6 +35,7 @@ def run_backtest(
     data: Cells,
     settings: Settings,
     *,
+    checking: Collection[str],
     nows: Sequence[DateLike] | None,
     window: int | None,
     executor: Executor | None,
@@ -43,7 +44,7 @@ def run_backtest(
     checkpoint: str | os.PathLike[str] | None,
     progress: bool | None,
 ) -> tuple[xr.Dataset, pd.DataFrame]:
-    """See `delayformula.backtest`. Gives the arguments of a `Backtest`."""
+    """See `delayformula.backtest`. The models named in `checking` check themselves."""
     horizon = check_horizon(horizon)
     window = None if window is None else whole_number("window", window, FitError, 1)
     executor = (
@@ -58,11 +59,13 @@ def run_backtest(
     )
 
     jobs: dict[Key, Job] = {}
-    for i, each in enumerate(definitions.values()):
+    for i, (name, each) in enumerate(definitions.items()):
         own = {}
         for j, day in enumerate(days):
             try:
-                own[i, j] = _job(each, data, day, window, settings, horizon)
+                own[i, j] = replace(
+                    _job(each, data, day, window, settings, horizon), checks_itself=name in checking
+                )
             except DataError as error:
                 results.fail((i, j), error)
         jobs |= _padded(own) if settings.method == "nuts" else own

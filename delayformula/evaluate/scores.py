@@ -6,8 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Float
 
 from ..errors import FitError, check_choice
+from ..results.summaries import LEVELS
 
 
 def crps(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -18,6 +20,14 @@ def crps(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return np.asarray(np.abs(ordered - truth).mean(0) - np.tensordot(weights, ordered, 1))
 
 
+def pinball(
+    quantiles: Float[np.ndarray, levels * rows], truth: Float[np.ndarray, "*rows"] | float
+) -> Float[np.ndarray, "*rows"]:
+    """The weighted interval score of quantiles at the usual `LEVELS`."""
+    misses = np.moveaxis(quantiles - truth, 0, -1)
+    return 2 * (((misses > 0) - np.array(LEVELS)) * misses).mean(-1)
+
+
 def pointwise(quantiles: xr.DataArray, truth: xr.DataArray) -> xr.Dataset:
     """Scores whose means are reported. They are NaN where there is no prediction or no truth."""
 
@@ -25,14 +35,14 @@ def pointwise(quantiles: xr.DataArray, truth: xr.DataArray) -> xr.Dataset:
         return quantiles.sel(quantile=level, drop=True)
 
     error = at(0.5) - truth
-    pinball = ((truth < quantiles) - quantiles["quantile"]) * (quantiles - truth)
+    losses = ((truth < quantiles) - quantiles["quantile"]) * (quantiles - truth)
     scores = {
         "rmse": error**2,
         "bias": error,
         "width95": at(0.975) - at(0.025),
         "coverage95": (at(0.025) <= truth) & (truth <= at(0.975)),
         "coverage50": (at(0.25) <= truth) & (truth <= at(0.75)),
-        "wis": 2 * pinball.mean("quantile"),
+        "wis": 2 * losses.mean("quantile"),
     }
     return xr.Dataset(scores).astype(float).where(error.notnull())
 

@@ -16,6 +16,7 @@ from ..inference.settings import Settings
 from ..markup import card
 from ..reading.dates import DateLike
 from ..results.summaries import LEVELS
+from .fit import Fit
 from .model import Model
 from .wrapping import inner, names_mistakes
 
@@ -101,15 +102,15 @@ class Backtest:
         return card("Backtest", facts, [table], cautions=self._cautions())
 
 
-def _named(model: Model | Mapping[str, Model] | Sequence[Model]) -> dict[str, Model]:
+def _named(model: Model | Fit | Mapping[str, Model | Fit] | Sequence[Model | Fit]) -> dict[str, Model | Fit]:
     if isinstance(model, list | tuple):
         model = {f"model {i + 1}": each for i, each in enumerate(model)}
     models: dict[str, object] = (
         {str(name): each for name, each in model.items()} if isinstance(model, Mapping) else {"model": model}
     )
-    checked = {name: each for name, each in models.items() if isinstance(each, Model)}
+    checked = {name: each for name, each in models.items() if isinstance(each, Model | Fit)}
     if not checked or len(checked) < len(models):
-        raise FitError("backtest takes a Model, or a dict from names to Models. For a fit, pass fit.model.")
+        raise FitError("backtest takes a Model or a Fit, or a dict from names to Models or Fits.")
     first = next(iter(checked.values())).data.counts
     for name, each in checked.items():
         if not each.data.counts.equals(first):
@@ -122,7 +123,7 @@ def _named(model: Model | Mapping[str, Model] | Sequence[Model]) -> dict[str, Mo
 
 @names_mistakes(FitError)
 def backtest(
-    model: Model | Mapping[str, Model],
+    model: Model | Fit | Mapping[str, Model | Fit],
     nows: Sequence[DateLike] | None = None,
     window: int | None = None,
     executor: Executor | None = None,
@@ -143,7 +144,8 @@ def backtest(
     Parameters
     ----------
     model : Model, or a dict from names to models of the same data
-        Give it the latest data, which supply the truth.
+        Give it the latest data, which supply the truth. A `Fit` stands for its model, and for its
+        self-check if it made one.
     nows : list of dates, optional
         By default, the last ten dates whose targets are all complete.
     window : int, optional
@@ -166,11 +168,14 @@ def backtest(
     >>> model = dl.Model(data=dl.simulate(seed=1).data)
     >>> dl.backtest(model, window=28).scores()  # doctest: +SKIP
     """
-    specs = {name: inner(each) for name, each in _named(model).items()}
+    named = _named(model)
+    specs = {name: inner(each.model if isinstance(each, Fit) else each) for name, each in named.items()}
+    checking = {name for name, each in named.items() if isinstance(each, Fit) and each.record is not None}
     found = run_backtest(
         {name: spec.definition for name, spec in specs.items()},
         next(iter(specs.values())).data,
         Settings.checked(method, seed, chains, draws, warmup, target_accept),
+        checking=checking,
         nows=nows,
         window=window,
         executor=executor,

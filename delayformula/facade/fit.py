@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import textwrap
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import ConvergenceWarning, warn
+from ..evaluate.checking.self_check import self_checked
 from ..hubs.hubverse import hubverse_table
 from ..markup import card
 from ..outputs.page import write_page
@@ -22,6 +24,7 @@ from ..results import effects, quantities
 from ..results.datatree import datatree
 from ..results.overview import diagnostics, overview
 from ..results.posterior import Posterior, check_horizon
+from ..results.record import Record
 from ..results.summaries import LEVELS, SumOver, check_levels
 from .triangle import Triangle
 from .wrapping import Wrapper, inner
@@ -51,11 +54,16 @@ class Fit(Wrapper[Posterior]):
         """The triangle that was fitted."""
         return self.model.data
 
+    @property
+    def record(self) -> Record | None:
+        """How the nowcast did when it replayed its own past, if it did. Print it."""
+        return self._value.record
+
     def nowcast(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
         """Draws of the total for every reference date: (chain, draw, reference_date, *by).
 
-        It is the known total where reporting is complete, never below what is already reported,
-        and a forecast for `horizon` steps past `now`.
+        It is the known total where reporting is complete, and a forecast for `horizon` steps past `now`.
+        It lies below what is already reported only if the model has withdrawals.
 
         Parameters
         ----------
@@ -145,7 +153,7 @@ class Fit(Wrapper[Posterior]):
     ) -> Fit:
         """Fit the same model to newer data. The options are `Model.fit`'s, and default to this fit's."""
         same = self._value.settings
-        return self.model.with_data(data, covariates).fit(
+        fit = self.model.with_data(data, covariates).fit(
             same.method if method is None else method,
             seed=same.seed if seed is None else seed,
             chains=same.chains if chains is None else chains,
@@ -154,6 +162,7 @@ class Fit(Wrapper[Posterior]):
             target_accept=same.target_accept if target_accept is None else target_accept,
             progress=progress,
         )
+        return fit if self.record is None else Fit(fit.model, self_checked(inner(fit), progress))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` opens. It replaces `path` only once it is whole."""
@@ -205,7 +214,10 @@ class Fit(Wrapper[Posterior]):
 
     def __repr__(self) -> str:
         facts, table = overview(self._value)
-        lines = [f"{name + ':':<8}{text}" for name, text in facts.items()]
+        lines = [
+            textwrap.fill(f"{name + ':':<8}{text}", 110, subsequent_indent=" " * 8)
+            for name, text in facts.items()
+        ]
         return "\n".join(
             [*lines, "", table.to_string(), *(f"Warning: {problem}" for problem in self._value.problems)]
         )

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from ..design.block import Graph
 from ..design.priors import Priors
 from ..errors import DataError, check_choice, whole_number
+from ..evaluate.checking.self_check import self_checked
 from ..model.defaults import usual_window
 from ..reading.covariates import Sources
 from ..reading.dates import DateLike
@@ -42,6 +43,7 @@ def nowcast(
     window: int | None = None,
     method: str = "laplace",
     seed: int = 0,
+    self_check: bool | None = None,
     link: str = "survivor",
     family: str = "gdm",
     priors: Priors = None,
@@ -93,6 +95,9 @@ def nowcast(
         table read with `start`; otherwise 104, or three times `max_delay` if that is more.
     method, seed
         As for `Model.fit`, but the default method is the fast one.
+    self_check : bool, optional
+        Replay the feed's recent past, to blend the model with past corrections and to correct the spread.
+        It takes up to four times as long. By default it is on when no formula is given.
     link, family, priors, modelled_delays, covariates, graphs, holidays, withdrawals
         As for `Model`.
     chains, draws, warmup, target_accept, progress
@@ -133,7 +138,7 @@ def nowcast(
         holidays=holidays,
         withdrawals=withdrawals,
     )
-    return model.fit(
+    fit = model.fit(
         method,
         seed=seed,
         chains=chains,
@@ -142,3 +147,5 @@ def nowcast(
         target_accept=target_accept,
         progress=progress,
     )
+    is_checked = not formulas if self_check is None else self_check
+    return Fit(model, self_checked(inner(fit), progress)) if is_checked else fit

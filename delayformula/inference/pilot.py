@@ -58,6 +58,7 @@ class Pilot:
             )
         self._correction = np.zeros(layout.size)  # the leverages' slope, less what the skew has of it
         self._captured = np.zeros(layout.size)
+        self._by_leverage: Vector | None = None
         self._leash = 0.7  # posterior sds, within which a measurement of the skew is used again
         self._drift = np.inf  # how far the predictors have moved since the curvature was computed
         self._damping, self._reach = 0.5, layout.linear.reach()
@@ -74,12 +75,7 @@ class Pilot:
 
     def to_resume(self) -> Earlier:
         """What a fit on a later date can start from."""
-        linear = self.layout.linear
-        predictors = {
-            slot: each.reshape(-1, *linear.shape)
-            for slot, each in self.objective.predictors(self.mean).items()
-        }
-        return Earlier(predictors, self.hypers)
+        return Earlier.at(self.layout, self.layout.coefficients(self.mean), self.hypers)
 
     def precisions(self) -> dict[str, Precision]:
         """Each structured block's prior precision, at the centre of its hyperparameters."""
@@ -129,12 +125,14 @@ class Pilot:
         return np.maximum(least - curvature.diagonal(), 0)
 
     def _approach(self) -> None:
-        """Far from the mode only damped steps help, and they need neither variances nor hyperparameters."""
+        """Far from the mode only damped steps help, and they need neither variances nor hyperparameters.
+
+        Without variances there are no leverages, so θ is held where it is.
+        """
+        held = 1e12 * self.objective.dispersions["theta"]
         for _ in range(12):
-            self.quadratic, self._drift = (
-                Quadratic(self.objective.curvature(self.point)[0], self._gradient),
-                0.0,
-            )
+            curvature = self.objective.curvature(self.point)[0].plus_diagonal(held)
+            self.quadratic, self._drift = Quadratic(curvature, self._gradient), 0.0
             moved = self._advance(self._damped_step())
             self._progress()
             if not moved or self._drift < 0.6:
@@ -149,7 +147,10 @@ class Pilot:
             self.quadratic, self._drift = Quadratic(curvature, self._gradient), 0.0
             self._solve()
         self.leverage = Leverage(self.objective, self.point, self._by_mean, self.marginals)
-        self._correction, curvature = self.leverage.slope() - self._captured, self.quadratic.curvature
+        # The residuals answer a change in θ one step late. Going halfway keeps the leverages in time.
+        slope, curvature = self.leverage.slope(), self.quadratic.curvature
+        self._by_leverage = slope if self._by_leverage is None else (slope + self._by_leverage) / 2
+        self._correction = self._by_leverage - self._captured
         self.quadratic = Quadratic(curvature, self._gradient + self._correction + curvature.times(self.point))
         self.mean = self.root.solve(self.quadratic.linear)
         self.distance, moved = self.sds(self.mean - self.point), 0.0
@@ -172,13 +173,11 @@ class Pilot:
         damped = self.quadratic.curvature.plus_diagonal(self._damping * np.abs(slope) * self._reach)
         return condition(self.layout, Quadratic(damped, slope), self.precisions())[0]
 
-    def _paced_step(self) -> Vector:
+    def _paced(self, step: Vector) -> Vector:
         """Near the answer, the hyperparameters and a changing curvature can make the steps swing."""
-        step = self.mean - self.point
         direction = step / np.sqrt(self.marginals.variances)
-        self._pace = (
-            max(self._pace / 2, 0.25) if direction @ self._direction < 0 else min(self._pace * 1.5, 1)
-        )
+        is_back = direction @ self._direction < 0
+        self._pace = max(self._pace / 2, 0.25) if is_back else min(self._pace * 1.5, 1)
         self._direction = direction
         return self._pace * step
 
@@ -187,8 +186,10 @@ class Pilot:
         before = self._height(self.point, self._value)
         with np.errstate(all="ignore"):
             here, there = (self.objective.predictors(self.point + share * step) for share in (0, 0.01))
-        changes = [100 * (there[name] - here[name]) for name in here]
-        length = min(1, _LONGEST_STEP / (1e-9 + max(np.abs(change).max() for change in changes)))
+        changes = {name: 100 * np.abs(there[name] - here[name]) for name in here}
+        # One group's θ can swing far on a stale curvature, and hardly show in the mean.
+        drift = max(changes["theta"].max() / 2, *(np.sqrt((each**2).mean()) for each in changes.values()))
+        length = min(1, _LONGEST_STEP / (1e-9 + max(each.max() for each in changes.values())))
         for attempt in range(8):
             point = self.point + length * step
             skew = self._skew_for(point)
@@ -197,9 +198,7 @@ class Pilot:
                 self.point, self._value, self._gradient = point, value, gradient
                 if skew is not self._skew:
                     self._skew, self._captured = skew, self.leverage.slope(skew.offsets)
-                self._drift += (
-                    np.inf if attempt else length * max(np.sqrt((change**2).mean()) for change in changes)
-                )
+                self._drift += np.inf if attempt else length * drift
                 self._damping = self._damping * 0.7 if length == 1 else min(self._damping * 3, 2)
                 return True
             length /= 3
@@ -209,12 +208,24 @@ class Pilot:
     def iterate(self, tolerance: float, most: int = 80) -> None:
         """Step until nothing would move by more than `tolerance` posterior sds."""
         for _ in range(most):
-            if self.distance < tolerance:
+            if (before := self.distance) < tolerance:
                 return
             is_far = self.distance > (_NEAR if self._leash else 1)
-            if not self._advance(self._damped_step() if is_far else self._paced_step()):
+            if not self._advance(self._paced(self._damped_step() if is_far else self.mean - self.point)):
                 return
             self._propose(tolerance)
+            if self._leash and self._skew.offsets is not None and self.distance > max(before, 0.5):
+                self._leash = 0  # the steps are not closing in, so the skew is no plane here
+                self._measure(Average.around(self.point, self.objective, self._skew.offsets))
+
+    def _measure(self, average: Average) -> None:
+        """Take the skew from an average at the current point."""
+        self._skew, self._captured = (
+            self._skew_from(self.point, average),
+            self.leverage.slope(average.offsets),
+        )
+        self._value, self._gradient = average.values.mean(), average.gradient
+        self._propose(0.3)
 
     def aim_at_mean(self, offsets: Float[np.ndarray, "points size"]) -> float:
         """From now on add the skew, as measured at these offsets, so that the steps find the mean.
@@ -228,12 +239,7 @@ class Pilot:
             if misfits[-1] <= MOST_MISFIT:
                 break
         self._pace, self._direction = 1.0, 0 * self._direction
-        self._skew, self._captured = (
-            self._skew_from(self.point, average),
-            self.leverage.slope(average.offsets),
-        )
-        self._value, self._gradient = average.values.mean(), average.gradient
-        self._propose(0.3)
+        self._measure(average)
         if self.distance > 1:  # a large skew changes quickly too
             self._leash = 0
         return misfits[0]

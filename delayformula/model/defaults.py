@@ -10,6 +10,7 @@ _LONG = 260  # dates; beyond this, a coefficient for every date costs more than 
 _RECENT = 104
 _GROUP_DETAIL = 40  # coefficients for each group's own walk; θ takes what is finer
 _ODD_DAYS = 28  # dates; an older odd day has little left to bend
+TREND = "s(t, damp=0.7)"
 _UNRESOLVED = 6  # dates; by then, a sudden change in reporting has shown in the counts
 
 
@@ -39,7 +40,7 @@ def _total_terms(dates: int, group: str | None, has_weekdays: bool) -> list[str]
             f"rw({_recent('t', dates, _RECENT)}{by}{detail})",
         ]
     elif dates > _SHORT:
-        terms += ["s(t, k=4, damp=0.7)", f"rw(t{by}{detail})"]
+        terms += [TREND, f"rw(t{by}{detail})"]
     return terms + ["cc(dow)"] * has_weekdays or ["1"]
 
 

@@ -119,6 +119,8 @@ def report(posterior: Posterior, horizon: int, target: str) -> str:
             _table(", ".join(data.by), names, rows, trends),
             _image(nowcast(posterior, horizon=horizon), "The same estimate for each group"),
         ]
+    if posterior.record is not None:
+        parts += ["<h2>How far to trust it</h2>", f"<p>{escape(str(posterior.record))}</p>"]
     problems = [*cautions(data), *posterior.problems]
     parts += ["<h2>For analysts</h2>", *(f'<p class="caution">{escape(text)}</p>' for text in problems)]
     for title, text in (

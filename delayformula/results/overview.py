@@ -20,6 +20,8 @@ def overview(posterior: Posterior) -> tuple[dict[str, str], pd.DataFrame]:
         "Method": method,
         "Checks": "some failed" if posterior.problems else "all passed",
     }
+    if posterior.record is not None:
+        facts["Record"] = str(posterior.record)
     first = max(spec.dates - 5, 0)
     low, median, high = np.quantile(
         posterior.totals(0, first).sum(-1), [0.025, 0.5, 0.975], axis=0, method="inverted_cdf"

@@ -8,14 +8,16 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Int
 
-from ..errors import FitError, whole_number
+from ..errors import DataWarning, FitError, warn, whole_number
 from ..inference.sample import Sample
 from ..inference.settings import Settings
 from ..model.prediction import Prediction
 from ..model.specification import Specification
 from .convergence import Check, run_checks
+from .record import Record
 
 LONGEST_HORIZON = 1000
+_RUNAWAY = 100  # times the largest count
 
 
 def check_horizon(horizon: int) -> int:
@@ -30,7 +32,8 @@ class Posterior:
     spec: Specification
     settings: Settings
     sample: Sample
-    given_totals: Int[np.ndarray, "draws recent groups"] | None = None  # as saved, if the fit was loaded
+    given_totals: Int[np.ndarray, "draws recent groups"] | None = None  # if saved, or blended
+    record: Record | None = None  # if it has checked itself
 
     @property
     def prediction(self) -> Prediction:
@@ -49,7 +52,18 @@ class Posterior:
         parts.append(recent[:, first - spec.dates :])
         if check_horizon(horizon):
             parts.append(self.prediction.forecast(horizon))
+            self.check_forecast(parts[-1])
         return np.concatenate(parts, axis=1)
+
+    def check_forecast(self, values: np.ndarray) -> None:
+        """Warn if draws of later dates, (draws, dates, groups), dwarf all that has been seen."""
+        largest = max(self.spec.data.so_far.max(), np.median(self.recent, axis=0).max(), 1)
+        if (mean := values.mean(0).max()) > _RUNAWAY * largest:
+            warn(
+                f"The forecast runs away: its mean is {mean:.3g}, and the largest count {largest:,.0f}. "
+                "A spline goes on in a straight line, so damp it, as in s(t, damp=0.7).",
+                DataWarning,
+            )
 
     @cached_property
     def checks(self) -> list[Check]:

@@ -30,6 +30,8 @@ def expected(
     """See `Fit.expected`."""
     prediction = posterior.prediction
     values = prediction.expected(range(posterior.spec.dates + check_horizon(horizon)))
+    if horizon:
+        posterior.check_forecast(values[:, -horizon:])
     return summaries.summed(prediction.label(values, "expected"), posterior.spec.data.by, sum_over, rolling)
 
 

@@ -9,9 +9,8 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, fields, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import numpyro.distributions as dist
@@ -28,17 +27,24 @@ from ..inference.settings import Settings
 from ..model.definition import Definition
 from ..model.specification import specify
 from ..reading.covariates import read_covariates
+from ..reading.holidays import is_country
 from ..results import quantities
 from ..results.posterior import Posterior
+from ..results.record import Record
 from ..terms.spatial import neighbour_lists
-from ..triangle.calendar import Calendar
-from ..triangle.cells import Cells, tabulate
-from ..triangle.reports import Records, Reports, Tally
 from ..version import __version__
 from .tables import table_as_json, table_from_json
+from .triangles import about_reports, triangle_from
 
 FORMAT = "delayformula fit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_ABSENT_IN_FORMAT_1 = {
+    "holidays": None,
+    "country": None,
+    "withdrawals": True,
+    "models_withdrawals": False,
+    "record": None,
+}
 
 
 def _priors_as_json(priors: Mapping[str, dist.Distribution]) -> dict[str, object]:
@@ -61,10 +67,7 @@ def _priors_as_json(priors: Mapping[str, dist.Distribution]) -> dict[str, object
 def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
     """See `Fit.save`."""
     spec, definition = posterior.spec, posterior.spec.definition
-    reports = spec.data.reports
-    about_data = {
-        field.name: getattr(reports, field.name) for field in fields(reports) if field.name != "records"
-    }
+    reports, days = spec.data.reports, spec.variables.holidays
     used_graphs = {
         name: graph for name, graph in definition.graphs.items() if any(name in text for text in spec.texts)
     }
@@ -79,7 +82,12 @@ def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
             table_as_json(table.frame) for table in read_covariates(definition.covariates, spec.data)
         ],
         "graphs": {name: neighbour_lists(graph) for name, graph in used_graphs.items()},
-        "data": about_data | {"calendar": asdict(reports.calendar)},
+        "holidays": None if days is None else list(map(spec.data.calendar.day_text, days)),
+        "country": definition.holidays if is_country(definition.holidays) else None,
+        "withdrawals": definition.withdrawals,
+        "models_withdrawals": "withdrawn" in spec.slots,
+        "record": posterior.record and posterior.record._asdict(),
+        "data": about_reports(reports),
         "settings": posterior.settings._asdict(),
         "checks": posterior.sample.checks,
         "blocks": [block.name for block in spec.blocks],
@@ -136,17 +144,7 @@ def _read(path: str | os.PathLike[str]) -> xr.DataTree:
         return tree.load()
 
 
-def _triangle(about: dict[str, Any], records: Any) -> Cells:
-    def frozen(value: Any) -> Any:
-        return tuple(map(frozen, value)) if isinstance(value, list) else value
-
-    about = {name: frozen(value) for name, value in about.items()}
-    about["calendar"] = Calendar(**about["calendar"])
-    about["set_aside"] = {reason: Tally(*tally) for reason, tally in about["set_aside"].items()}
-    return tabulate(Reports(records=Records(*(records[name].values for name in Records._fields)), **about))
-
-
-def _draws(block: Block, saved: Any) -> Draws:
+def _draws(block: Block, saved: xr.Dataset) -> Draws:
     """Another LAPACK may rotate a basis differently, so the draws are carried over through the raw basis."""
     coefficients = saved["coefficients"].values
     transform = saved["transform"].values
@@ -169,8 +167,9 @@ def _draws(block: Block, saved: Any) -> Draws:
 def load(path: str | os.PathLike[str]) -> Posterior:
     """See `delayformula.load`."""
     try:
-        tree: Any = _read(path)
-        header = json.loads(tree.attrs["header"])
+        tree = _read(path)
+        groups = {name: child.to_dataset() for name, child in tree.children.items()}
+        header = _ABSENT_IN_FORMAT_1 | json.loads(tree.attrs["header"])
         priors, given = (
             {name: from_json(p) for name, p in header[key].items()} for key in ("priors", "given_priors")
         )
@@ -179,22 +178,27 @@ def load(path: str | os.PathLike[str]) -> Posterior:
             priors=Choices(header["prior_set"], priors),
             covariates=[table_from_json(table) for table in header["covariates"]],
             graphs=header["graphs"],
-            holidays=header.get("holiday_days"),
-            withdrawals=header.get("models_withdrawals", False),
+            holidays=header["holidays"],
+            withdrawals=header["models_withdrawals"],
             **header["options"],
         )
-        spec = specify(definition, _triangle(header["data"], tree["records"]))
+        spec = specify(definition, triangle_from(header["data"], groups["records"]))
         # The saved model keeps the priors that it was fitted with. A refit chooses its defaults afresh.
         asked = replace(
             spec.definition,
             formulas=() if header["default_formulas"] else definition.formulas,
             priors=Choices(header["prior_set"], given),
+            holidays=header["country"] or header["holidays"],
+            withdrawals=header["withdrawals"],
         )
         spec = replace(spec, definition=asked)
-        draws = {b.name: _draws(b, tree[f"block_{header['blocks'].index(b.name)}"]) for b in spec.blocks}
-        stats = {str(name): values.values for name, values in tree["sample_stats"].data_vars.items()}
+        draws = {b.name: _draws(b, groups[f"block_{header['blocks'].index(b.name)}"]) for b in spec.blocks}
+        stats = {str(name): values.values for name, values in groups["sample_stats"].data_vars.items()}
         sample = Sample(draws, stats, header["checks"])
-        return Posterior(spec, Settings.checked(**header["settings"]), sample, tree["totals/recent"].values)
+        record = header["record"] and Record(**header["record"] | {"dates": tuple(header["record"]["dates"])})
+        return Posterior(
+            spec, Settings.checked(**header["settings"]), sample, groups["totals"]["recent"].values, record
+        )
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
         raise DataError(
             f"{str(path)!r} is damaged or incomplete ({error}). Copy it again, or refit."

@@ -111,8 +111,8 @@ def test_huge_formulas_are_refused(right, words):
 
 
 def test_too_many_coefficients_are_refused():
-    data = dl.simulate(dates=400, groups=300, max_delay=1).data
-    with pytest.raises(dl.FormulaError, match="100,000"):
+    data = dl.simulate(dates=700, groups=750, max_delay=1).data
+    with pytest.raises(dl.FormulaError, match="500,000"):
         dl.Model("y ~ rw(t, by=region)", data=data)
 
 

@@ -124,6 +124,7 @@ def test_laplace_is_doubtful_of_a_level_that_the_data_leave_open():
     assert any("too few cases to fix the latest level" in str(warning.message) for warning in caught)
 
 
+@pytest.mark.slow
 def test_englands_posterior_matches_jags(shared):
     data = dl.Triangle.from_counts(
         shared / "data/england_deaths.csv", by="region", max_delay=13, start="2020-04-02", now="2020-05-04"

@@ -63,7 +63,7 @@ def test_truncated_foreign_and_newer_files(saved, tmp_path):
     (tmp_path / "text.nc").write_text("a,b\n")
     xr.Dataset({"x": ("n", [1])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
     with h5py.File(shutil.copy(saved[1], tmp_path / "newer.nc"), "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     for name, words in {
         "cut": "damaged",
         "text": "not a saved",

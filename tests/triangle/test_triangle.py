@@ -205,7 +205,6 @@ GOOD = [(f"2020-03-{day:02}", f"2020-03-{day + 1:02}", 3) for day in range(1, 20
     ("extra", "options", "words"),
     [
         (("2020-03-05", "2020-03-04", 1), {}, "before the reference date at row 19"),
-        (("2020-03-05", "2020-03-07", -4), {}, "more cases than had been reported, at row 19"),
         (("2020-03-05", "2020-03-07", 1.5), {}, r"whole numbers.*row 19 \('1.5'\)"),
         (("2020-03-05", "2020-03-07", np.inf), {}, "whole numbers.*row 19"),
         (("2020-03-05", "2020-03-07", None), {}, "count is missing.*row 19"),

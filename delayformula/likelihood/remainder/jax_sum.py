@@ -36,6 +36,7 @@ def log_total(row: Remainder) -> Float[Array, " rows"]:
     """log Σ_r exp(h(r) − h(0))."""
     r, log_weights = nodes(jax.tree.map(lax.stop_gradient, row), JAX)
     head, values = _log_density(row, r)
-    terms = jnp.concatenate([head + LOG_HEAD_WEIGHTS, values + log_weights])
+    # A copy, since JAX remembers a constant in the precision that it was first used in.
+    terms = jnp.concatenate([head + LOG_HEAD_WEIGHTS.copy(), values + log_weights])
     top = lax.stop_gradient(terms.max(0))
     return top + log(jnp.exp(terms - top).sum(0))

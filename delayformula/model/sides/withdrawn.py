@@ -43,5 +43,5 @@ class WithdrawnDispersion(Withdrawn):
     name, symbol = "withdrawn_phi", "log κ_tgd"
 
     def level(self, setting: Setting, built: Built) -> Level:
-        """Centred where the share's sd is about its mean."""
-        return max(-super().level(setting, built)[0], 1.0), 2.0
+        """Most cells have none and a few have many, so it is centred where the share's sd is three means."""
+        return max(-super().level(setting, built)[0] - 2, 1.0), 2.0

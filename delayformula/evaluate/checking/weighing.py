@@ -1,0 +1,83 @@
+"""Choose the blend that did best on the replays.
+
+A few replays cannot settle much. So every blend on a grid is weighed by its score and by a prior, and the
+weighted mean is used.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from ...results.summaries import LEVELS
+from ..scores import pinball
+from .blending import Blend, Joining, Marginals
+from .replays import Candidates
+
+USUAL = Blend(lean=-0.5, trend=0.5, spread=1.0, correlation=0.3)  # with no replay to go by
+_GRID = np.array(
+    list(itertools.product([-5, -3, -1.5, 0, 1.5, 3, 5], [0.15, 0.5, 0.85], [0.8, 1, 1.2, 1.45, 1.75, 2.1]))
+)
+_CORRELATIONS = np.array([0.05, 0.15, 0.3, 0.45, 0.6])
+_LEAN_SD, _LOG_SPREAD_SD = 2.0, 0.25
+_EVIDENCE = 3.0  # log weight for each replay, for each unit of log score
+
+
+class Trial(NamedTuple):
+    """A replay, beside what became of its rows."""
+
+    candidates: Candidates
+    outcome: Float[np.ndarray, "dates groups"]  # as best known today
+    is_settled: Bool[np.ndarray, "dates groups"]  # whether that is known well enough to judge by
+    floor: Float[np.ndarray, "#dates #groups"]
+
+    def quantiles(self, blend: Blend) -> Float[np.ndarray, "levels dates groups"]:
+        return Marginals.of(self.candidates, np.array(LEVELS)).blended(blend, self.floor)
+
+
+def row_losses(trial: Trial) -> Float[np.ndarray, " grid"]:
+    """The WIS of the rows, under each blend of the grid."""
+    marginals = Marginals.of(trial.candidates, np.array(LEVELS))
+    blends = (Blend(lean, trend, spread, 0.0) for lean, trend, spread in _GRID)
+    return np.array(
+        [pinball(marginals.blended(b, trial.floor), trial.outcome)[trial.is_settled].sum() for b in blends]
+    )
+
+
+def _weights(
+    losses: Float[np.ndarray, "trials grid"], log_prior: Float[np.ndarray, " grid"]
+) -> Float[np.ndarray, " grid"]:
+    """Each replay counts alike, whatever the size of its counts."""
+    shares = (losses + 1e-3) / (np.median(losses, axis=1, keepdims=True) + 1e-3)
+    log_weights = log_prior - _EVIDENCE * len(losses) * np.log(shares.mean(0))
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()
+
+
+def best_rows(losses: Sequence[Float[np.ndarray, " grid"]]) -> Blend:
+    """All but the correlation, which no single row can show."""
+    if not losses:
+        return USUAL
+    lean, _, spread = _GRID.T
+    log_prior = (
+        -(((lean - USUAL.lean) / _LEAN_SD) ** 2 + (np.log(spread / USUAL.spread) / _LOG_SPREAD_SD) ** 2) / 2
+    )
+    return Blend._make([*(_weights(np.array(losses), log_prior) @ _GRID).tolist(), USUAL.correlation])
+
+
+def best_correlation(trials: Sequence[Trial], blend: Blend, rng: np.random.Generator) -> float:
+    """By the WIS of the sums over the dates, over the groups, and over both."""
+    losses = np.zeros((len(trials), len(_CORRELATIONS)))
+    for own, (candidates, outcome, is_settled, floor) in zip(losses, trials, strict=True):
+        joining = Joining(candidates.draws, rng)
+        quantiles = Marginals.of(candidates, joining.levels).blended(blend, floor)
+        for i, correlation in enumerate(_CORRELATIONS):
+            errors = (joining.draws(quantiles, correlation) - outcome) * is_settled
+            own[i] = sum(
+                pinball(np.quantile(errors.sum(axes), LEVELS, axis=0), 0).sum() for axes in (1, 2, (1, 2))
+            )
+    return float(_weights(losses, 0 * _CORRELATIONS) @ _CORRELATIONS) if trials else USUAL.correlation

@@ -1,0 +1,41 @@
+"""What a nowcast found when it replayed its own past."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Record(NamedTuple):
+    """Printing it gives it in words. Errors are means over the counts that were judged, in cases."""
+
+    dates: tuple[str, ...]  # that were replayed
+    judged: int  # counts
+    coverage95: float
+    coverage50: float
+    error: float  # of the median
+    error_so_far: float  # of the count so far
+    error_corrections: float | None  # of past corrections alone, if there were any to go by
+    model_weight: float  # in today's rows, by their uncertainty; past corrections have the rest
+    spread: float
+    correlation: float
+
+    def __str__(self) -> str:
+        today = (
+            f"Today's nowcast is {self.model_weight:.0%} the model and {1 - self.model_weight:.0%} past "
+            f"corrections, with its intervals {self.spread:.2f} times as wide as theirs."
+        )
+        if not self.judged:
+            return f"The history is too short to replay, so this nowcast has no record yet. {today}"
+        when = (
+            f"{len(self.dates)} dates from {self.dates[0]} to {self.dates[-1]}"
+            if self.dates[1:]
+            else self.dates[0]
+        )
+        beside = f"{self.error_so_far:,.1f} for the count so far"
+        if self.error_corrections is not None:
+            beside += f" and {self.error_corrections:,.1f} for past corrections"
+        return (
+            f"Replayed on {when}, its 95% intervals held {self.coverage95:.0%} of {self.judged:,} counts, "
+            f"and its 50% intervals {self.coverage50:.0%}. "
+            f"It was off by {self.error:,.1f} on average, beside {beside}. {today}"
+        )
