@@ -17,7 +17,14 @@ SHORT_CHAINS = "from delayformula.inference import settings; settings._DRAWS['nu
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if CODE.search(page.read_text("utf-8"))], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(
+            page, id=page.name, marks=[pytest.mark.slow] * (page.name in ("README.md", "extending.md"))
+        )
+        for page in PAGES
+        if CODE.search(page.read_text("utf-8"))
+    ],
 )
 @pytest.mark.filterwarnings("ignore:The (chains disagree|centre of|tails of)")  # they are cut short here
 def test_code_on_the_page_runs(page, tmp_path, monkeypatch):

@@ -146,7 +146,7 @@ def tabulate(reports: Reports) -> Cells:
             gaps.append(Gap(reason, new))
             missed = missed | new
 
-    running = _held(net.cumsum(-1), missed)
+    running = _held(net.cumsum(-1), missed | ~expected) if missed.any() else net.cumsum(-1)
     if gaps:  # what a gap holds counts only once a later cell confirms it
         is_last = np.logical_and.accumulate((missed | future | closed[:, None])[..., ::-1], axis=-1)[
             ..., ::-1

@@ -119,7 +119,7 @@ def test_models_are_compared(model, outbreak):
 
 
 @pytest.mark.filterwarnings("ignore::delayformula.ConvergenceWarning")
-@pytest.mark.parametrize("method", ["laplace", "nuts"])
+@pytest.mark.parametrize("method", ["laplace", pytest.param("nuts", marks=pytest.mark.slow)])
 def test_growing_dates_compile_no_more(model, serial, method, caplog):
     jax.config.update("jax_log_compiles", True)  # the context manager would miss our other threads
     try:

@@ -76,7 +76,7 @@ def _expected(changes):
 
 
 def trials(rng, too_narrow, shared, is_corrected):
-    for _ in range(7):
+    for _ in range(20):
         noise = np.sqrt(shared) * rng.normal() + np.sqrt(1 - shared) * rng.normal(size=(4, 10))
         outcome, levels = 1000 * np.exp(0.1 * too_narrow * noise), (np.arange(200) + 0.5) / 200
         right = outcome * np.exp(0.1 * stats.norm.ppf(levels))[:, None, None]

@@ -33,6 +33,7 @@ def sampled(model):
 
 
 @pytest.mark.usefixtures("double")
+@pytest.mark.slow
 def test_the_tuned_density_is_the_plain_models_times_a_jacobian(model):
     spec = model._value
     pilot = Pilot(spec, spec.layout)
@@ -67,18 +68,21 @@ def test_the_tuned_density_is_the_plain_models_times_a_jacobian(model):
     np.testing.assert_allclose(tuned - tuned[0], plain - plain[0], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_every_kind_of_term_mixes_well(sampled):
     values = sampled.diagnostics().set_index("check")["value"]
     assert values["divergences"] == 0 and values["r_hat"] < 1.02 and values["ess_bulk"] > 200
     assert sampled.datatree["sample_stats/n_steps"].mean() < 40
 
 
+@pytest.mark.slow
 def test_laplace_agrees_with_nuts(model, sampled):
     exact, quick = (fit.nowcast()[:, :, -3:] for fit in (sampled, model.fit("laplace", draws=1000)))
     gap = abs(exact.quantile([0.1, 0.5, 0.9], DRAWS) - quick.quantile([0.1, 0.5, 0.9], DRAWS))
     assert (gap <= np.maximum(0.25 * exact.std(DRAWS), 1)).all()
 
 
+@pytest.mark.slow
 def test_a_short_fit_warns_and_the_seed_fixes_the_draws(model, capsys):
     with pytest.warns(dl.ConvergenceWarning, match="Try more draws"):
         first, again, other = (

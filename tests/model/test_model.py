@@ -86,6 +86,7 @@ def test_a_prior_with_bounds_is_respected():
     assert 1 < fit.datatree["posterior/theta"].min() < fit.datatree["posterior/theta"].max() < 8
 
 
+@pytest.mark.slow
 def test_the_numpyro_model_suits_handlers_and_guides_in_float32(outbreak):
     model = dl.Model("y ~ t + region", data=outbreak.data)
     predictive = jax.jit(Predictive(model.numpyro_model, num_samples=2, return_sites=["expected"]))

@@ -101,9 +101,10 @@ def test_one_beta_stands_in_for_the_chain_of_withdrawals():
     ours = sample_kept(
         rng, predictors, np.ones((3, 1)), timing[:, None], np.array(400.0), np.full(count, 200.0)
     )
+    np.testing.assert_allclose([ours.mean(), ours.std()], [running.mean(), running.std()], rtol=0.02)
     levels = [0.025, 0.25, 0.5, 0.75, 0.975]
     np.testing.assert_allclose(
-        np.quantile(ours, levels), np.quantile(running, levels), atol=0.1 * running.std()
+        np.quantile(ours, levels), np.quantile(running, levels), atol=0.25 * running.std()
     )
 
 

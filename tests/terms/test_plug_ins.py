@@ -68,6 +68,7 @@ def test_built_in_names_cannot_be_taken():
         register_term("s", Line)
 
 
+@pytest.mark.slow
 def test_a_formula_inside_a_users_own_model():
     rng = np.random.default_rng(0)
     rows = pd.DataFrame({"x": rng.uniform(0, 5, 150), "site": rng.choice(list("abc"), 150)})

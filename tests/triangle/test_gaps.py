@@ -11,6 +11,7 @@ import delayformula as dl
 
 NAMES = ["Ash", "Elm", "Oak"]
 COUNTS = draw_counts(np.full((30, 3), np.log(100)))
+COUNTS[0, 0, 4] = 0  # an unchanged row shows that the snapshots list them all
 STEP = np.add.outer(np.arange(30), np.arange(5))
 
 
@@ -100,7 +101,7 @@ def test_bad_gaps(gaps, words):
 
 def test_snapshots_that_do_not_reach_max_delay():
     counts = COUNTS.copy()
-    counts[0, 0, 1] = 0  # an unchanged row shows that the snapshots list them all
+    counts[0, 0, 1] = 0
     rows = snapshots(counts)
     with pytest.warns(dl.DataWarning, match="reaches back more than 2 days.*max_delay=2"):
         read(rows[(rows["report_date"] - rows["reference_date"]).dt.days <= 2])

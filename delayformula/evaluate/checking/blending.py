@@ -37,6 +37,9 @@ class Marginals(NamedTuple):
             return cls(models[:, :-2], None, 0 * candidates.so_far)
         corrections = candidates.corrections[at]
         of_models, of_corrections = (each[-1] - each[-2] + 0.5 for each in (models.mean(0), corrections))
+        # Corrections know only the past. If the model lies beyond their interval, something has changed.
+        median = models[:, -3].mean(0)
+        of_corrections = of_corrections + 3 * np.abs(median - median.clip(corrections[-2], corrections[-1]))
         return cls(models[:, :-2], corrections[:-2], np.log(of_models / of_corrections))
 
     def weight(self, blend: Blend) -> Float[np.ndarray, "dates groups"]:

@@ -23,7 +23,7 @@ _GRID = np.array(
     list(itertools.product([-5, -3, -1.5, 0, 1.5, 3, 5], [0.15, 0.5, 0.85], [0.8, 1, 1.2, 1.45, 1.75, 2.1]))
 )
 _CORRELATIONS = np.array([0.05, 0.15, 0.3, 0.45, 0.6])
-_LEAN_SD, _LOG_SPREAD_SD = 2.0, 0.25
+_LEAN_SD, _LOG_SPREAD_SD, _CORRELATION_SD = 2.0, 0.25, 0.12
 _EVIDENCE = 3.0  # log weight for each replay, for each unit of log score
 
 
@@ -80,4 +80,11 @@ def best_correlation(trials: Sequence[Trial], blend: Blend, rng: np.random.Gener
             own[i] = sum(
                 pinball(np.quantile(errors.sum(axes), LEVELS, axis=0), 0).sum() for axes in (1, 2, (1, 2))
             )
-    return float(_weights(losses, 0 * _CORRELATIONS) @ _CORRELATIONS) if trials else USUAL.correlation
+    return (
+        float(
+            _weights(losses, -(((_CORRELATIONS - USUAL.correlation) / _CORRELATION_SD) ** 2) / 2)
+            @ _CORRELATIONS
+        )
+        if trials
+        else USUAL.correlation
+    )
