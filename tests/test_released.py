@@ -31,12 +31,13 @@ def test_the_surface_grows_only_on_purpose():
     assert names | arguments == set((FIXTURES / "surface_added.txt").read_text().splitlines())
 
 
-@pytest.mark.parametrize("name", ["defaults", "covariates", "graph", "nuts", "revisions"])
-def test_a_file_of_format_1_opens_whole(name):
+@pytest.mark.parametrize("name", ["1_defaults", "1_covariates", "1_graph", "1_nuts", "1_revisions", "2_live"])
+def test_a_saved_file_opens_whole(name):
     """Each JSON file holds what the release that wrote the fit computed from it."""
-    fit = dl.load(FIXTURES / f"format_1_{name}.nc")
-    then = json.loads((FIXTURES / f"format_1_{name}.json").read_text())
+    fit = dl.load(FIXTURES / f"format_{name}.nc")
+    then = json.loads((FIXTURES / f"format_{name}.json").read_text())
     assert (list(fit.model.formulas), list(fit.model.priors)) == (then["formulas"], then["priors"])
+    assert str(fit.record) == then.get("record", "None")
     assert fit.method == then["method"]
     assert fit.data.counts.fillna(-1).values.ravel().tolist() == then["counts"]
     assert fit.nowcast().sum(DRAWS).values.ravel().tolist() == then["nowcast"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import null_space
@@ -14,6 +14,12 @@ from .structures import Penalties, Structure
 
 # Given the book, the prefix of the priors' names, and a plausible size for the curve.
 MakePriors = Callable[[PriorBook, str, float], tuple[Prior, ...]]
+
+
+class Penalised(Protocol):
+    """A basis. In place of a penalty, a built-in one may have a method `split_into_parts`."""
+
+    penalty: np.ndarray
 
 
 class Part(NamedTuple):
@@ -60,7 +66,7 @@ def independent(size: int) -> Penalties:
     return Penalties(np.ones((1, size)))
 
 
-def parts_of(basis: Any, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
+def parts_of(basis: Penalised, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
     """The parts of any basis. Its `sd` is the curve's root mean square, unless the basis says otherwise."""
     if hasattr(basis, "split_into_parts"):
         return list(basis.split_into_parts(matrix, weights))

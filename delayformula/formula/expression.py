@@ -11,7 +11,6 @@ import operator
 import re
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,7 @@ _ELEMENTWISE = {
     name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos")
 }
 FUNCTIONS = (*_ELEMENTWISE, "C", "I", "center", "scale")
-_OPERATORS: dict[type, Callable[..., Any]] = {
+_OPERATORS: dict[type, Callable[..., np.ndarray]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -56,7 +55,7 @@ def _tree(span: Span, text: str) -> ast.expr:
         raise span.error(f"{problem}. Put a name that has spaces or symbols in `backticks`.") from None
 
 
-def literal(span: Span) -> Any:
+def literal(span: Span) -> object:
     """The value of an argument such as ``8``, ``"cr"``, ``(5, 4)`` or ``False``."""
     try:
         return ast.literal_eval(_tree(span, {"TRUE": "True", "FALSE": "False"}.get(span.text, span.text)))
@@ -127,7 +126,7 @@ class Expression:
             ) from None
         return values.astype(object if values.dtype.kind in "OUS" else float)
 
-    def _evaluate(self, node: ast.expr, variable: Callable[[str], np.ndarray]) -> Any:
+    def _evaluate(self, node: ast.expr, variable: Callable[[str], np.ndarray]) -> np.ndarray | float | str:
         def number(child: ast.expr) -> np.ndarray:
             values = np.asarray(self._evaluate(child, variable))
             if values.dtype.kind in "OUS":
@@ -153,3 +152,4 @@ class Expression:
                 return (values - centre) / (spread if name == "scale" else 1)
             case ast.Call(func=ast.Name(id=name), args=[argument]):
                 return _ELEMENTWISE[name](number(argument))
+        raise AssertionError("`_check` admits no other node")

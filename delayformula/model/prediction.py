@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,21 +17,13 @@ from ..likelihood.gradient import log_likelihood
 from ..likelihood.links import Predictors
 from ..likelihood.maths import NUMPY
 from ..likelihood.processes.withdrawals import sample_kept, sample_settled, share_kept
-from ..likelihood.rows import Rows, last_open, open_cells
+from ..likelihood.rows import last_open, open_cells
 from ..likelihood.totals import arrival_shares, draw_totals
-from ..runtime import in_threads, runs, serial_blas
 from ..triangle.labelling import Coordinates, label
 from .specification import Specification
+from .tiling import Tiling
 
-_NUMBERS_AT_ONCE = 1_000_000
-_MOST_NUMBERS = 400_000_000
-
-
-class _Tiles(NamedTuple):
-    tiles: list[Tile]
-    predictors: Callable[
-        [Tile], Predictors
-    ]  # each (delays, dates, groups, draws), or 1 for any of the last three
+_OF_WITHDRAWALS = "psi", "withdrawn", "withdrawn_phi"  # the slots that say how much will be withdrawn
 
 
 @dataclass(frozen=True)
@@ -77,73 +67,15 @@ class Prediction:
         after: Coordinates | None = {"delay": np.arange(values.shape[-1])} if delays else None
         return label(self.spec.data, self.by_chain(values), name, after, absent)
 
-    def _tiles(
-        self, dates: range, slots: Sequence[str] | None = None, unseen: bool = True, ahead: Sequence[str] = ()
-    ) -> _Tiles:
-        """Some slots on some dates, cut into pieces that fit in memory.
-
-        Without `unseen`, only the slots in `ahead` have values in cells that are not yet reportable.
-        """
-        spec, parts = self.spec, {}
-        for name in slots or spec.slots:
-            slot, frame = spec.slots[name], spec.frame(spec.roles[name], dates, unseen or name in ahead)
-            terms = [block.predict(self.draws[block.name], frame, self.seed) for block in slot.blocks]
-            parts[name] = slot.width, slot.offset(frame)[..., None], terms
-
-        def predictors(tile: Tile) -> Predictors:
-            # The smallest are added first, and so stay small.
-            totals = {
-                name: sum(sorted((term(tile) for term in terms), key=np.size), tile.of(offset))
-                for name, (_, offset, terms) in parts.items()
-            }
-            return {
-                name: np.broadcast_to(total, (parts[name][0], *total.shape[1:]))
-                for name, total in totals.items()
-            }
-
-        rows = _NUMBERS_AT_ONCE / (self.count * max(width for width, _, _ in parts.values()))
-        tiles = itertools.product(runs(len(dates), rows / spec.groups), runs(spec.groups, rows))
-        return _Tiles([Tile(*tile) for tile in tiles], predictors)
-
-    def _gather(
-        self,
-        dates: range,
-        tiles: _Tiles,
-        work: Callable[[Tile, Predictors], np.ndarray],
-        width: int | None = None,
-    ) -> np.ndarray:
-        """Join what `work` gives for each tile, ([width,] dates, groups, draws), with its axes reversed."""
-        shape = self.count, len(dates), self.spec.groups, *([width] if width else [])
-        if np.prod(shape, dtype=float) > _MOST_NUMBERS:
-            raise FitError(
-                f"That would be {np.prod(shape, dtype=float):,.0f} numbers. Ask for fewer with draws=."
-            )
-        result = np.empty(shape)
-
-        @np.errstate(over="ignore", under="ignore")
-        def fill(tile: Tile) -> None:
-            values = work(tile, tiles.predictors(tile))
-            result[:, *tile] = values.transpose(3, 1, 2, 0) if width else values.transpose(2, 0, 1)
-
-        with serial_blas:
-            in_threads(fill, tiles.tiles)
-        return result
-
-    def _stream(self, purpose: str, dates: range, tile: Tile) -> np.random.Generator:
-        return generator(self.seed, purpose, int(dates.start) + tile.dates.start, tile.groups.start)
-
-    def _rows(self, dates: range, tile: Tile) -> Rows:
-        """With axes of dates and groups, and then one of length 1 for the draws."""
-        spec = self.spec
-        return spec.rows.map(
-            lambda field: field.reshape(*field.shape[:-1], spec.dates, spec.groups, 1)[
-                ..., dates.start :, :, :
-            ][..., *tile, :]
-        )
+    def _tiling(
+        self, dates: range, slots: Collection[str] | None = None, ahead: Collection[str] | None = None
+    ) -> Tiling:
+        slots = self.spec.slots if slots is None else slots
+        return Tiling(self.spec, self.draws, self.seed, dates, slots, slots if ahead is None else ahead)
 
     def slot(self, name: str, dates: range) -> np.ndarray:
         """One of the predictors that has a value for each row."""
-        return self._gather(dates, self._tiles(dates, [name]), lambda _, predictors: predictors[name][0])
+        return self._tiling(dates, [name]).gather(lambda _, predictors: predictors[name][0])
 
     def _schedule(self, dates: range) -> tuple[np.ndarray, np.ndarray]:
         """The closed cells and the missed ones, on any dates: (delays, dates, groups or 1, 1)."""
@@ -157,49 +89,56 @@ class Prediction:
         )
         return closed[..., None, None], missed[..., None]
 
-    def _after_withdrawals(
-        self, dates: range, work: Callable[[Tile, Predictors, np.ndarray, np.ndarray], np.ndarray]
-    ) -> np.ndarray:
-        """As `_gather`, for new rows. `work` also gets their pending delays, and the share added at each."""
-        pending = 1.0 - self._schedule(dates)[0]
+    def _after_withdrawals(self, dates: range, added: np.ndarray | None = None) -> np.ndarray:
+        """What withdrawals leave of the cases `added` to new rows; or else the share expected to be left."""
+        tiling, pending = self._tiling(dates, _OF_WITHDRAWALS), 1.0 - self._schedule(dates)[0]
 
-        def with_timing(tile: Tile, predictors: Predictors) -> np.ndarray:
+        def work(tile: Tile, predictors: Predictors) -> np.ndarray:
             some = tile.of(pending)
-            return work(tile, predictors, some, arrival_shares(self.spec.likelihood, predictors, some))
+            timing = arrival_shares(self.spec.likelihood, predictors, some)
+            if added is None:
+                return share_kept(predictors, some, timing)
+            return sample_kept(
+                tiling.stream("kept", tile),
+                predictors,
+                some,
+                timing,
+                np.zeros(()),
+                added.T[None, tile.groups],
+            )
 
-        return self._gather(dates, self._tiles(dates, ["psi", "withdrawn", "withdrawn_phi"]), with_timing)
+        return tiling.gather(work)
 
     def _from_parameters(
         self,
         dates: range,
-        work: Callable[[Tile, Parameters, Predictors], np.ndarray],
+        work: Callable[[Tiling, Tile, Parameters, Predictors], np.ndarray],
         width: int | None = None,
     ) -> np.ndarray:
-        """As `_gather`, from each row's distribution."""
-        closed, missed = self._schedule(dates)
-        is_open = open_cells(closed, missed, self.spec.delays).astype(float)
+        """As `Tiling.gather`, given each row's distribution too."""
+        tiling, is_open = (
+            self._tiling(dates),
+            open_cells(*self._schedule(dates), self.spec.delays).astype(float),
+        )
 
         def with_parameters(tile: Tile, predictors: Predictors) -> np.ndarray:
             found = self.spec.likelihood.parameters(
                 predictors, None if is_open.all() else tile.of(is_open), NUMPY
             )
-            shape = len(dates[tile.dates]), len(range(self.spec.groups)[tile.groups]), self.count
-            return work(tile, found.broadcast_to(shape), predictors)
+            return work(tiling, tile, found.broadcast_to(tiling.shape(tile)), predictors)
 
-        return self._gather(dates, self._tiles(dates), with_parameters, width)
+        return tiling.gather(with_parameters, width)
 
     def expected(self, dates: range) -> np.ndarray:
         """The mean of the reported total, after any withdrawals."""
         if "withdrawn" not in self.spec.slots:
             return self._added(dates)
-        return self._added(dates) * self._after_withdrawals(
-            dates, lambda _, *arguments: share_kept(*arguments)
-        )
+        return self._added(dates) * self._after_withdrawals(dates)
 
     def _added(self, dates: range) -> np.ndarray:
         """The mean of the cases that are reported."""
         if self.spec.likelihood.link == "log":
-            log_mean = self._from_parameters(dates, lambda _, p, __: p.log_mean)
+            log_mean = self._from_parameters(dates, lambda _tiling, _tile, p, _: p.log_mean)
         else:
             log_mean = self.slot("y", dates)
             if "reporting" in self.spec.slots:
@@ -209,25 +148,17 @@ class Prediction:
     def totals(self) -> np.ndarray:
         """Totals given what has been reported, on the recent dates."""
         spec, dates = self.spec, self.recent_dates
+        tiling = self._tiling(dates, ahead=_OF_WITHDRAWALS if spec.likelihood.family.has_total else None)
         is_open = spec.rows.incomplete.reshape(spec.dates, -1)[dates.start :] > 0
 
         def work(tile: Tile, predictors: Predictors) -> np.ndarray:
             return draw_totals(
-                spec.likelihood,
-                predictors,
-                self._rows(dates, tile),
-                self.count,
-                self._stream("totals", dates, tile),
+                spec.likelihood, predictors, tiling.rows(tile), self.count, tiling.stream("totals", tile)
             )
 
-        tiles = self._tiles(
-            dates, unseen=not spec.likelihood.family.has_total, ahead=("psi", "withdrawn", "withdrawn_phi")
+        return np.where(is_open, tiling.gather(work, wanted=is_open), spec.data.so_far[dates.start :]).astype(
+            np.int64
         )
-        totals = self._gather(
-            dates, tiles._replace(tiles=[tile for tile in tiles.tiles if is_open[tile].any()]), work
-        )
-        np.copyto(totals, spec.data.so_far[dates.start :], where=~is_open)
-        return totals.astype(np.int64)
 
     def forecast(self, horizon: int) -> np.ndarray:
         """Totals for the dates after now. Each date has its own stream, so the horizon changes no draw."""
@@ -240,18 +171,10 @@ class Prediction:
             added = sample_negative_binomial(
                 generator(self.seed, "forecast", t), mean[:, i], dispersion[:, i]
             )
-            totals.append(self._kept(added, t) if "withdrawn" in self.spec.slots else added)
+            if "withdrawn" in self.spec.slots:
+                added = self._after_withdrawals(range(t, t + 1), added)[:, 0].astype(np.int64)
+            totals.append(added)
         return np.stack(totals, 1)
-
-    def _kept(self, added: np.ndarray, date: int) -> np.ndarray:
-        """What withdrawals leave of a later date's cases."""
-        dates = range(date, date + 1)
-
-        def work(tile: Tile, predictors: Predictors, pending: np.ndarray, timing: np.ndarray) -> np.ndarray:
-            rng = self._stream("kept", dates, tile)
-            return sample_kept(rng, predictors, pending, timing, np.zeros(()), added.T[None, tile.groups])
-
-        return self._after_withdrawals(dates, work)[:, 0].astype(np.int64)
 
     def unreported(self, totals: np.ndarray) -> np.ndarray:
         """The cases that will never be reported, given the totals that will."""
@@ -273,8 +196,8 @@ class Prediction:
         """New counts for each delay. The last holds every delay that is not modelled."""
         spec, pending = self.spec, 1.0 - self._schedule(dates)[0]
 
-        def work(tile: Tile, parameters: Parameters, predictors: Predictors) -> np.ndarray:
-            rng = self._stream("replicates", dates, tile)
+        def work(tiling: Tiling, tile: Tile, parameters: Parameters, predictors: Predictors) -> np.ndarray:
+            rng = tiling.stream("replicates", tile)
             added = spec.likelihood.family.sample(rng, parameters)
             if "withdrawn" not in spec.slots:
                 return added
@@ -306,7 +229,7 @@ class Prediction:
         spec, dates = self.spec, range(self.spec.dates)
         width = spec.delays + (spec.delays == spec.data.max_delay)
 
-        def shares(_: Tile, p: Parameters, __: Predictors) -> np.ndarray:
+        def shares(_tiling: Tiling, _tile: Tile, p: Parameters, _: Predictors) -> np.ndarray:
             return np.concatenate([-np.expm1(p.log_stay.cumsum(0)), np.ones_like(p.log_stay[:1])])[:width]
 
         result = self._from_parameters(dates, shares, width)
@@ -317,11 +240,10 @@ class Prediction:
 
     def log_likelihood(self) -> np.ndarray:
         """Of each row, with its unknown total summed out."""
-        dates = range(self.spec.dates)
+        tiling = self._tiling(range(self.spec.dates), ahead=())
 
         def work(tile: Tile, predictors: Predictors) -> np.ndarray:
-            rows = self._rows(dates, tile)
-            shape = *rows.so_far.shape[:2], self.count
+            rows, shape = tiling.rows(tile), tiling.shape(tile)
 
             def flat(field: np.ndarray) -> np.ndarray:
                 return np.broadcast_to(field, field.shape[:-3] + shape).reshape(*field.shape[:-3], -1)
@@ -329,4 +251,4 @@ class Prediction:
             by_slot = {name: flat(values) for name, values in predictors.items()}
             return log_likelihood(self.spec.likelihood, by_slot, rows.map(flat)).reshape(shape)
 
-        return self._gather(dates, self._tiles(dates, unseen=False), work)
+        return tiling.gather(work)

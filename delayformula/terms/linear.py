@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import formulaic
 import numpy as np
@@ -17,7 +16,7 @@ from ..design.block import Block, Context, Design, Term, constant
 from ..design.bounds import CORRELATION
 from ..design.frame import Frame, Grouping, plain
 from ..design.standard import Standard
-from ..design.structures import Correlated, Penalties
+from ..design.structures import Correlated, Penalties, Structure
 from ..errors import DataError, listing
 from ..formula.expression import Expression
 from ..formula.parser import Call, Fixed, Random
@@ -32,7 +31,7 @@ class Columns:
 
     def __init__(self, fixed: Fixed, frame: Frame) -> None:
         self.variables = {factor.text: factor for product in fixed.products for factor in product}
-        self.levels: dict[str, list[Any]] = {}
+        self.levels: dict[str, list[object]] = {}
         first = {}
         for text, factor in self.variables.items():
             (values,) = frame.points([factor]).columns
@@ -72,7 +71,7 @@ class Columns:
         length = max(map(len, values.values()), default=1)
         table = {}
         for text, safe in self._safe.items():
-            column: Any = np.broadcast_to(values.get(text, self._first[text]), length)
+            column: np.ndarray | pd.Categorical = np.broadcast_to(values.get(text, self._first[text]), length)
             if text in self.levels:
                 codes = pd.Index(self.levels[text], dtype=object).get_indexer(
                     [plain(value) for value in column.tolist()]
@@ -178,7 +177,7 @@ def random_term(random: Random, context: Context) -> Term:
         )
         for column, spread in zip(names, spreads, strict=True)
     ]
-    structure: Any = Penalties(np.eye(len(names)))
+    structure: Structure = Penalties(np.eye(len(names)))
     if random.correlated and len(names) > 1:
         if len(names) > MOST_CORRELATED:
             raise random.span.error(

@@ -5,7 +5,6 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from ..errors import DataError, suggest
 from ..formula.expression import Expression, literal
 from ..formula.parser import Call, grouping
 from ..formula.source import Span
-from .splines import BASES
+from .splines import BASES, Basis
 
 _POOLING = ("by", "pool", "shared", "group_k")
 GROUP_SHARE = 0.5  # groups are expected to differ by less than the curve that they share
@@ -40,7 +39,9 @@ def flag(call: Call, name: str, default: bool) -> bool:
     return value
 
 
-def _options(call: Call, context: Context, factory: Any, variables: tuple[Expression, ...]) -> dict[str, Any]:
+def _options(
+    call: Call, context: Context, factory: type, variables: tuple[Expression, ...]
+) -> dict[str, object]:
     """The named arguments that belong to the basis, checked against its signature."""
     parameters = list(inspect.signature(factory).parameters.values())
     required = [p for p in parameters if p.kind is not p.KEYWORD_ONLY and p.default is p.empty]
@@ -51,7 +52,7 @@ def _options(call: Call, context: Context, factory: Any, variables: tuple[Expres
         )
     named = {p.name: p for p in parameters if p not in required}
     refuse_unknown_options(call, [*named, *_POOLING])
-    options = {}
+    options: dict[str, object] = {}
     for name, span in call.options.items():
         if name == "graph" and (word := span.text.strip("'\"")).isidentifier():
             if word not in context.graphs:
@@ -70,7 +71,7 @@ def _options(call: Call, context: Context, factory: Any, variables: tuple[Expres
     return options
 
 
-def _checked(call: Call, basis: Any) -> Callable[..., np.ndarray]:
+def _checked(call: Call, basis: Basis) -> Callable[..., np.ndarray]:
     """The basis's `evaluate`, held to the protocol, since it may come from a plug-in."""
     title = f"The basis {type(basis).__name__}"
     if not callable(getattr(basis, "evaluate", None)):
@@ -106,7 +107,7 @@ def _checked(call: Call, basis: Any) -> Callable[..., np.ndarray]:
     return evaluate
 
 
-def smooth_term(factory: Any, meaning: str, call: Call, context: Context) -> Term:
+def smooth_term(factory: type, meaning: str, call: Call, context: Context) -> Term:
     """Learn the basis on the data, and give it an overall curve, a curve for each group, or both."""
     variables = tuple(map(Expression, call.arguments))
     options = _options(call, context, factory, variables)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
+from ..design.block import Graph
 from ..design.bounds import SHARE
 from ..design.parts import Part
 from ..design.priors import Prior, PriorBook
@@ -20,7 +20,7 @@ from ..triangle.names import label_key, natural_order, tidy
 MOST_NODES = 2000
 
 
-def neighbour_lists(graph: Any) -> dict[str, list[str]]:
+def neighbour_lists(graph: Graph | None) -> dict[str, list[str]]:
     """A graph as a dict of lists, from such a dict or from a square DataFrame of zeros and ones."""
     if (
         isinstance(graph, pd.DataFrame)
@@ -31,7 +31,7 @@ def neighbour_lists(graph: Any) -> dict[str, list[str]]:
     is_listing = isinstance(graph, Mapping) and all(
         np.iterable(v) and not isinstance(v, str) for v in graph.values()
     )
-    if not is_listing:
+    if graph is None or not is_listing:
         raise ValueError(
             "A graph is a dict from each region to the list of its neighbours, "
             "or a square DataFrame of zeros "
@@ -43,7 +43,7 @@ def neighbour_lists(graph: Any) -> dict[str, list[str]]:
 class Neighbours:
     """``mrf``: each region's effect is part its own, and part shared with its neighbours."""
 
-    def __init__(self, x: np.ndarray, *, graph: Any = None) -> None:
+    def __init__(self, x: np.ndarray, *, graph: Graph | None = None) -> None:
         neighbours = neighbour_lists(graph)
         if len(neighbours) > MOST_NODES:
             raise ValueError(f"A graph may have {MOST_NODES:,} regions, not {len(neighbours):,}.")
@@ -59,7 +59,7 @@ class Neighbours:
         for i in np.flatnonzero(self._adjacency.diagonal())[:1]:
             raise ValueError(f"The graph lists {nodes[i]!r} as its own neighbour. Remove that.")
 
-    def evaluate(self, x: Any) -> np.ndarray:
+    def evaluate(self, x: Sequence[str] | np.ndarray) -> np.ndarray:
         absent = [repr(tidy(label)) for label in x if label_key(label) not in self._position]
         if absent:
             raise ValueError(f"The graph has no entry for {listing(absent)}. Give an island an empty list.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from .splines import CubicShrinkage, knot_count, numeric
 class TensorProduct:
     """``te``: the product of two ``"cs"`` bases, main effects included, with a scale for each direction."""
 
-    def __init__(self, x: np.ndarray, z: np.ndarray, *, k: Any = None) -> None:
+    def __init__(self, x: np.ndarray, z: np.ndarray, *, k: int | Sequence[int] | None = None) -> None:
         sizes = k if isinstance(k, list | tuple) else (k, k)
         if len(sizes) != 2:
             raise ValueError(f"k must be one number or two, not {k!r}.")
