@@ -167,7 +167,7 @@ assert jax.numpy.ones(1).dtype == "float32"
 
 def test_a_default_nowcast_imports_no_jax():
     script = (
-        "import sys, delayformula as dl; dl.nowcast(dl.simulate(dates=14, groups=2, max_delay=2).data).summary(); "
-        "assert 'jax' not in sys.modules"
+        "import sys, delayformula as dl; data = dl.simulate(dates=14, groups=2, max_delay=2).data; "
+        "dl.nowcast(data).summary(); assert 'jax' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True, timeout=300)
