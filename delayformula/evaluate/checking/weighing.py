@@ -40,20 +40,21 @@ class Trial(NamedTuple):
 
 
 def row_losses(trial: Trial) -> Float[np.ndarray, " grid"]:
-    """The WIS of the rows, under each blend of the grid."""
+    """The WIS of the rows under each blend of the grid, relative to the median blend's.
+
+    So one replay with a great miss cannot decide. The price is a slight lean to narrow intervals.
+    """
     marginals = Marginals.of(trial.candidates, np.array(LEVELS))
     blends = (Blend(lean, trend, spread, 0.0) for lean, trend, spread in _GRID)
-    return np.array(
-        [pinball(marginals.blended(b, trial.floor), trial.outcome)[trial.is_settled].sum() for b in blends]
-    )
+    losses = [pinball(marginals.blended(b, trial.floor), trial.outcome)[trial.is_settled] for b in blends]
+    totals = np.sum(losses, axis=1) + 1e-3
+    return totals / np.median(totals)
 
 
 def _weights(
     losses: Float[np.ndarray, "trials grid"], log_prior: Float[np.ndarray, " grid"]
 ) -> Float[np.ndarray, " grid"]:
-    """Each replay counts alike, whatever the size of its counts."""
-    shares = (losses + 1e-3) / (np.median(losses, axis=1, keepdims=True) + 1e-3)
-    log_weights = log_prior - _EVIDENCE * len(losses) * np.log(shares.mean(0))
+    log_weights = log_prior - _EVIDENCE * len(losses) * np.log(losses.mean(0))
     weights = np.exp(log_weights - log_weights.max())
     return weights / weights.sum()
 
@@ -69,22 +70,24 @@ def best_rows(losses: Sequence[Float[np.ndarray, " grid"]]) -> Blend:
     return Blend._make([*(_weights(np.array(losses), log_prior) @ _GRID).tolist(), USUAL.correlation])
 
 
+def _sum_losses(trial: Trial, blend: Blend, rng: np.random.Generator) -> Float[np.ndarray, " grid"]:
+    """The WIS of the sums over the dates, over the groups, and over both, at each correlation.
+
+    Its unit is the rows' spread. A replay has few sums, so to divide by their errors would hide correlation.
+    """
+    joining, losses = Joining(trial.candidates.draws, rng), []
+    quantiles = Marginals.of(trial.candidates, joining.levels).blended(blend, trial.floor)
+    for correlation in _CORRELATIONS:
+        errors = (joining.draws(quantiles, correlation) - trial.outcome) * trial.is_settled
+        sums = (np.quantile(errors.sum(axes), LEVELS, axis=0) for axes in (1, 2, (1, 2)))
+        losses.append(sum(pinball(each, 0).sum() for each in sums))
+    return (np.array(losses) + 1e-3) / (quantiles.std(0) + 1)[trial.is_settled].sum()
+
+
 def best_correlation(trials: Sequence[Trial], blend: Blend, rng: np.random.Generator) -> float:
-    """By the WIS of the sums over the dates, over the groups, and over both."""
-    losses = np.zeros((len(trials), len(_CORRELATIONS)))
-    for own, (candidates, outcome, is_settled, floor) in zip(losses, trials, strict=True):
-        joining = Joining(candidates.draws, rng)
-        quantiles = Marginals.of(candidates, joining.levels).blended(blend, floor)
-        for i, correlation in enumerate(_CORRELATIONS):
-            errors = (joining.draws(quantiles, correlation) - outcome) * is_settled
-            own[i] = sum(
-                pinball(np.quantile(errors.sum(axes), LEVELS, axis=0), 0).sum() for axes in (1, 2, (1, 2))
-            )
-    return (
-        float(
-            _weights(losses, -(((_CORRELATIONS - USUAL.correlation) / _CORRELATION_SD) ** 2) / 2)
-            @ _CORRELATIONS
-        )
-        if trials
-        else USUAL.correlation
-    )
+    """The correlation to add to a blend of the rows."""
+    if not trials:
+        return USUAL.correlation
+    losses = np.array([_sum_losses(trial, blend, rng) for trial in trials])
+    log_prior = -(((_CORRELATIONS - USUAL.correlation) / _CORRELATION_SD) ** 2) / 2
+    return float(_weights(losses, log_prior) @ _CORRELATIONS)
