@@ -47,11 +47,15 @@ def run(python, task):
     return {name: round(value, 3) for name, value in ({"seconds": seconds[0]} | found).items()}
 
 
-for name in sys.argv[1:] or [*BOTH, *GROWTH]:
+for name in sys.argv[1:] or [*BOTH, *GROWTH, "self_check"]:
     if name in BOTH:
         task, aim = BOTH[name]
         then, now = (run(python, task) for python in (release_python(), sys.executable))
         print(f"{name}: {then['seconds'] / now['seconds']:.1f} times faster (aim {aim})\n  {then}\n  {now}")
+    elif name == "self_check":
+        for feed in ("england", "us_flu", "germany", "hub_age", "parana"):
+            found = run(sys.executable, f"checked:{feed}")
+            print(f"self-check of {feed}: {found['seconds'] / found['one_fit']:.1f} times one fit\n  {found}")
     else:
         small, large = (run(sys.executable, task) for task in GROWTH[name])
         print(f"ten times the {name}: {large['seconds'] / small['seconds']:.1f} times\n  {small}\n  {large}")

@@ -1,4 +1,4 @@
-"""One piece of work for `speed.py`. It uses only the released surface, so any install can run it.
+"""One piece of work for `speed.py`. It keeps to the released surface, so that any install can run it.
 
 python benchmarks/speed_tasks.py TASK
 """
@@ -42,6 +42,16 @@ def refit(name):
     return {"seconds": seconds[0]}
 
 
+def checked(name):
+    """The first release has no self-check, so only this checkout can run it."""
+    data, times = feed(name), []
+    for self_check in (False, True):
+        with stopwatch() as seconds:
+            dl.nowcast(data, self_check=self_check).summary()
+        times += seconds
+    return {"seconds": times[1], "one_fit": times[0]}
+
+
 def hospitals(groups, dates=90):
     dl.Model(data=dl.simulate(dates=20, groups=3, max_delay=14).data).fit("laplace", draws=4)  # any compiling
     outbreak = dl.simulate(dates=int(dates), groups=int(groups), max_delay=14, peak=12, seed=1)
@@ -64,5 +74,6 @@ def nuts(name):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     kind, *arguments = sys.argv[1].split(":")
-    found = {"cold": cold, "refit": refit, "hospitals": hospitals, "nuts": nuts}[kind](*arguments)
+    work = {"cold": cold, "refit": refit, "checked": checked, "hospitals": hospitals, "nuts": nuts}
+    found = work[kind](*arguments)
     print(json.dumps(found | {"GiB": peak_gib()}))
