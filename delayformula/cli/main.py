@@ -174,7 +174,7 @@ def nowcast(
         priors=priors,
         modelled_delays=modelled_delays,
         covariates=covariates,
-        holidays=holidays and (holidays.split(",") if "," in holidays else holidays),
+        holidays=_holidays(holidays),
         withdrawals=withdrawals,
         draws=draws,
         self_check=self_check,
@@ -240,7 +240,7 @@ def backtest(
         priors=priors,
         modelled_delays=modelled_delays,
         covariates=covariates,
-        holidays=holidays and (holidays.split(",") if "," in holidays else holidays),
+        holidays=_holidays(holidays),
         withdrawals=withdrawals,
     )
     dates = [date for text in nows for date in _dates(text, inner(data))] if nows else None
@@ -255,6 +255,11 @@ def backtest(
         write_csv(table.to_dataframe().dropna(subset="q0.5").reset_index(), out)
     if not result.dataset["converged"].all():
         raise typer.Exit(NOT_CONVERGED)
+
+
+def _holidays(text: str | None) -> str | list[str] | None:
+    """Dates with commas between them become a list."""
+    return text.split(",") if text and "," in text else text
 
 
 def _dates(text: str, data: Cells) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import expit, ndtri
 
-from .replays import Candidates
+from .replays import Candidates, even_levels
 
 _SHARPNESS = 3.5  # how strongly, in each row, the surer candidate is preferred
 
@@ -56,7 +56,7 @@ class Marginals(NamedTuple):
         return np.maximum(median * ((quantiles[:-1] + 1) / median) ** blend.spread - 1, floor).round()
 
 
-def _ranks(values: Float[np.ndarray, draws * rows]) -> Int[np.ndarray, draws * rows]:
+def _ranks(values: Float[np.ndarray, "draws dates groups"]) -> Int[np.ndarray, "draws dates groups"]:
     ranks = np.empty(values.shape, int)
     np.put_along_axis(
         ranks, values.argsort(0), np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1)), 0
@@ -68,7 +68,7 @@ class Joining:
     """The order of the model's draws, which says how rows vary together."""
 
     def __init__(self, draws: Float[np.ndarray, "draws dates groups"], rng: np.random.Generator) -> None:
-        self.levels = (np.arange(len(draws)) + 0.5) / len(draws)
+        self.levels = even_levels(len(draws))
         self._scores = ndtri(self.levels)[_ranks(draws + rng.random(draws.shape) / 2)]
         self._shared = rng.standard_normal((len(draws), 1, 1))
 

@@ -37,6 +37,11 @@ class Candidates(NamedTuple):
     corrections: Float[np.ndarray, "draws dates groups"] | None  # likewise
 
 
+def even_levels(count: int) -> Float[np.ndarray, " count"]:
+    """The levels of the quantiles that stand for `count` draws."""
+    return (np.arange(count) + 0.5) / count
+
+
 def corrections_of(data: Cells) -> list[Corrections]:
     is_daily = data.step == "day"
     return [Corrections(data.changes, life * (3 if is_daily else 1), is_daily) for life in _HALF_LIVES]
@@ -87,7 +92,7 @@ def candidates(
         level = _humbled(
             data, Prediction(other, sketch(other, count, seed, earlier)[0], 1, seed).totals(), rng
         )
-    levels = (np.arange(len(draws)) + 0.5) / len(draws)
+    levels = even_levels(len(draws))
     level = np.sort(level, axis=0)[(levels * len(level)).astype(int)]
     found = [
         quantiles for each in corrections if (quantiles := each.quantiles(data.dates - 1, levels)) is not None
