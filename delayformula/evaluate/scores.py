@@ -21,7 +21,7 @@ def crps(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 
 def pinball(
-    quantiles: Float[np.ndarray, levels * rows], truth: Float[np.ndarray, "*rows"] | float
+    quantiles: Float[np.ndarray, " levels *rows"], truth: Float[np.ndarray, "*rows"] | float
 ) -> Float[np.ndarray, "*rows"]:
     """The weighted interval score of quantiles at the usual `LEVELS`."""
     misses = np.moveaxis(quantiles - truth, 0, -1)

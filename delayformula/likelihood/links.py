@@ -32,28 +32,28 @@ def softplus(x: Float[Array, "*shape"], maths: Maths) -> Float[Array, "*shape"]:
     return xp.where(positive, x, 0) + maths.log1p(xp.exp(xp.where(positive, -x, x)))
 
 
-def survivor_curve(psi: Float[Array, delays * rows], maths: Maths) -> Float[Array, delays * rows]:
+def survivor_curve(psi: Float[Array, " delays *rows"], maths: Maths) -> Float[Array, " delays *rows"]:
     """The increasing probit curve with the given start and log steps."""
     is_first = (np.arange(len(psi)) == 0).reshape(-1, *[1] * (psi.ndim - 1))
     return maths.cumulative_sum(maths.xp.where(is_first, psi, maths.xp.exp(psi)))
 
 
-def _survivor(predictors: Predictors, maths: Maths) -> Float[Array, delays * rows]:
+def _survivor(predictors: Predictors, maths: Maths) -> Float[Array, " delays *rows"]:
     xp = maths.xp
     unreported = maths.log_ndtr(-(survivor_curve(predictors["psi"], maths) + predictors.get("delay", 0)))
     return xp.minimum(unreported - xp.concatenate([0 * unreported[:1], unreported[:-1]]), 0)
 
 
-def _hazard(predictors: Predictors, maths: Maths) -> Float[Array, delays * rows]:
+def _hazard(predictors: Predictors, maths: Maths) -> Float[Array, " delays *rows"]:
     return -softplus(predictors["psi"] + predictors.get("delay", 0), maths)
 
 
-def cell_means(predictors: Predictors, maths: Maths) -> Float[Array, delays + 1 * rows]:
+def cell_means(predictors: Predictors, maths: Maths) -> Float[Array, " delays+1 *rows"]:
     """Under the log link, each cell's mean as a multiple of exp(y)."""
     return maths.xp.exp(sum(predictors.get(name, 0) for name in ("psi", "delay")) + predictors["cell"])
 
 
-def _direct(predictors: Predictors, maths: Maths) -> Float[Array, delays * rows]:
+def _direct(predictors: Predictors, maths: Maths) -> Float[Array, " delays *rows"]:
     means = cell_means(predictors, maths)
     return -maths.log1p(means[:-1] / maths.cumulative_sum(means[::-1])[-2::-1])
 
@@ -66,8 +66,8 @@ LINKS: dict[str, Callable[[Predictors, Maths], Array]] = {
 
 
 def shifted(
-    link: str, stay: Float[Array, delays * rows], predictors: Predictors, maths: Maths
-) -> Float[Array, delays * rows]:
+    link: str, stay: Float[Array, " delays *rows"], predictors: Predictors, maths: Maths
+) -> Float[Array, " delays *rows"]:
     """Terms that vary with the delay shift the logit of the hazard, after the link.
 
     Any hazards between 0 and 1 make a distribution, so no term can make the cumulative share fall.
@@ -80,7 +80,7 @@ def shifted(
 
 def log_stay(
     link: str, predictors: Predictors, is_open: Float[Array, "delays *#rows"] | None, maths: Maths
-) -> Float[Array, delays * rows]:
+) -> Float[Array, " delays *rows"]:
     """log(1 − hazard) at each delay."""
     stay = LINKS[link](predictors, maths)
     return shifted(link, stay if is_open is None else maths.carry_over(stay, is_open), predictors, maths)

@@ -36,7 +36,7 @@ def tiny(x: Array) -> float:
     return 1e-100 if x.dtype == np.float64 else 1e-12
 
 
-def _cumulative_sum(x: Float[np.ndarray, delays * rows]) -> Float[np.ndarray, delays * rows]:
+def _cumulative_sum(x: Float[np.ndarray, " delays *rows"]) -> Float[np.ndarray, " delays *rows"]:
     if x[0].size < 200:
         return x.cumsum(0)
     total = x.copy()
@@ -47,7 +47,7 @@ def _cumulative_sum(x: Float[np.ndarray, delays * rows]) -> Float[np.ndarray, de
 
 def _carry_over(
     due: Float[np.ndarray, "delays *#rows"], is_open: Float[np.ndarray, "delays *#rows"]
-) -> Float[np.ndarray, delays * rows]:
+) -> Float[np.ndarray, " delays *rows"]:
     """Move what is due at each closed delay to the next open one."""
     due = due * np.ones_like(is_open)
     for d in range(1, len(due)):

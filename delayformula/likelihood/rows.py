@@ -15,17 +15,17 @@ from ..arrays import Array
 class Rows(NamedTuple):
     """What has been seen of each row. Rows run along the last axis."""
 
-    counts: Float[Array, delays * rows]  # zero unless observed
-    observed: Float[Array, delays * rows]  # 1 where the cell is modelled and has been seen
-    later: Float[Array, delays * rows]  # reported so far at longer delays; zero unless observed
-    is_open: Float[Array, delays * rows] | None  # 0 where no report can arrive; None when all can
+    counts: Float[Array, " delays *rows"]  # zero unless observed
+    observed: Float[Array, " delays *rows"]  # 1 where the cell is modelled and has been seen
+    later: Float[Array, " delays *rows"]  # reported so far at longer delays; zero unless observed
+    is_open: Float[Array, " delays *rows"] | None  # 0 where no report can arrive; None when all can
     so_far: Float[Array, "*rows"]  # before any withdrawals
     late: Float[Array, "*rows"]  # reported so far, outside the observed cells
     constant: Float[Array, "*rows"]  # the log factorials and binomial coefficients
     incomplete: Float[Array, "*rows"]  # 1 where more may yet be reported
-    withdrawn: Float[Array, cells * rows] | None = None  # at every delay, if withdrawals are modelled
-    kept: Float[Array, cells * rows] | None = None  # what could have been withdrawn there, and was not
-    pending: Float[Array, cells * rows] | None = None  # 1 where a withdrawal may yet come
+    withdrawn: Float[Array, " cells *rows"] | None = None  # at every delay, if withdrawals are modelled
+    kept: Float[Array, " cells *rows"] | None = None  # what could have been withdrawn there, and was not
+    pending: Float[Array, " cells *rows"] | None = None  # 1 where a withdrawal may yet come
 
     def take(self, index: np.ndarray) -> Rows:
         """The rows at these positions."""
@@ -36,7 +36,7 @@ class Rows(NamedTuple):
         return Rows._make(None if field is None else change(field) for field in self)
 
 
-def last_open(closed: Bool[np.ndarray, cells * rows]) -> Int[np.ndarray, "*rows"]:
+def last_open(closed: Bool[np.ndarray, " cells *rows"]) -> Int[np.ndarray, "*rows"]:
     """Each row's last delay that is not closed. It takes whatever is left."""
     return np.asarray(len(closed) - 1 - np.argmin(closed[::-1], axis=0))
 

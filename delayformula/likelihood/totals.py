@@ -15,7 +15,7 @@ from .rows import Rows
 
 def arrival_shares(
     likelihood: Likelihood, predictors: Predictors, pending: Float[np.ndarray, "cells *#rows"]
-) -> Float[np.ndarray, cells * rows]:
+) -> Float[np.ndarray, " cells *rows"]:
     """The share of the cases still to be added that comes at each pending delay.
 
     It only sets how long they can be withdrawn for, so the delay's typical curve will do.

@@ -16,7 +16,9 @@ from .family import Parameters, in_rows
 from .split import TOTAL, Part, Split
 
 
-def _shapes(p: Parameters, maths: Maths) -> tuple[Float[Array, delays * rows], Float[Array, delays * rows]]:
+def _shapes(
+    p: Parameters, maths: Maths
+) -> tuple[Float[Array, " delays *rows"], Float[Array, " delays *rows"]]:
     """α = νφ and β = (1 − ν)φ."""
     assert p.delay_dispersion is not None
     floor = tiny(p.log_stay)
@@ -35,7 +37,7 @@ class Gdm(Split):
     )
     has_delay_dispersion = True
 
-    def cells(self, p: Parameters, rows: Rows, maths: Maths) -> Float[Array, delays * rows]:
+    def cells(self, p: Parameters, rows: Rows, maths: Maths) -> Float[Array, " delays *rows"]:
         return factors.beta_binomial(rows.counts, rows.later, *_shapes(p, maths), maths)
 
     def remainder(self, p: Parameters, rows: Rows, maths: Maths) -> Remainder:
@@ -65,5 +67,5 @@ class Gdm(Split):
         )
         return Part(value, *factors.beta_binomial_slopes(shapes, gamma), missing)
 
-    def sample_hazards(self, rng: np.random.Generator, p: Parameters) -> Float[np.ndarray, delays * rows]:
+    def sample_hazards(self, rng: np.random.Generator, p: Parameters) -> Float[np.ndarray, " delays *rows"]:
         return np.where(p.log_stay < 0, rng.beta(*_shapes(p, NUMPY)), 0)

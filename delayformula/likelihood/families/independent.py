@@ -15,7 +15,7 @@ from .family import Curvature, Expansion, Family, Parameters, Slopes, log_hazard
 from .split import count_with_remainder, summed_out
 
 
-def _log_means(p: Parameters, maths: Maths) -> tuple[Float[Array, delays * rows], Float[Array, "*rows"]]:
+def _log_means(p: Parameters, maths: Maths) -> tuple[Float[Array, " delays *rows"], Float[Array, "*rows"]]:
     """Of each modelled cell, and of the rest."""
     unreported = p.log_mean + maths.cumulative_sum(p.log_stay)
     return unreported - p.log_stay + log_hazard(p.log_stay, maths), unreported[-1]

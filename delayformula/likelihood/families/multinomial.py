@@ -21,7 +21,7 @@ class Multinomial(Split):
     title = "Multinomial"
     equations = (TOTAL, "z_tgd | y_tg ∼ Binomial ( y_tg − Σ_j<d z_tgj , ν_tgd )")
 
-    def cells(self, p: Parameters, rows: Rows, maths: Maths) -> Float[Array, delays * rows]:
+    def cells(self, p: Parameters, rows: Rows, maths: Maths) -> Float[Array, " delays *rows"]:
         return rows.counts * log_hazard(p.log_stay, maths) + rows.later * p.log_stay
 
     def remainder(self, p: Parameters, rows: Rows, maths: Maths) -> Remainder:
@@ -40,5 +40,5 @@ class Multinomial(Split):
             Score(missing, 0 * missing),
         )
 
-    def sample_hazards(self, rng: np.random.Generator, p: Parameters) -> Float[np.ndarray, delays * rows]:
+    def sample_hazards(self, rng: np.random.Generator, p: Parameters) -> Float[np.ndarray, " delays *rows"]:
         return -np.expm1(p.log_stay)

@@ -63,7 +63,7 @@ class Split(Family):
     """A subclass says how the total is split."""
 
     @abstractmethod
-    def cells(self, p: Parameters, rows: Rows, maths: Maths) -> Float[Array, delays * rows]:
+    def cells(self, p: Parameters, rows: Rows, maths: Maths) -> Float[Array, " delays *rows"]:
         """Each cell's log probability given the total so far, without its factorials."""
 
     @abstractmethod
@@ -71,7 +71,7 @@ class Split(Family):
         """The same with derivatives, given the moments of the rows in `index`."""
 
     @abstractmethod
-    def sample_hazards(self, rng: np.random.Generator, p: Parameters) -> Float[np.ndarray, delays * rows]:
+    def sample_hazards(self, rng: np.random.Generator, p: Parameters) -> Float[np.ndarray, " delays *rows"]:
         """The hazards of one realisation."""
 
     def if_complete(self, p: Parameters, rows: Rows, maths: Maths) -> Float[Array, "*rows"]:

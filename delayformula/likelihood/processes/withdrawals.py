@@ -93,8 +93,8 @@ def sample_settled(
     rng: np.random.Generator,
     predictors: Predictors,
     pending: Float[np.ndarray, "cells *#rows"],
-    added: Float[np.ndarray, cells * rows],
-) -> Float[np.ndarray, cells * rows]:
+    added: Float[np.ndarray, " cells *rows"],
+) -> Float[np.ndarray, " cells *rows"]:
     """Whole rows as a triangle shows them, with each withdrawal taken off the latest earlier reports."""
     alpha, beta = _shapes(predictors, NUMPY)
     running = added.astype(np.int64)

@@ -21,8 +21,8 @@ class Remainder(NamedTuple):
     """The parameters of h."""
 
     log_ratio: Float[Array, "*rows"]  # ln q
-    start: Float[Array, factors * rows]  # x
-    length: Float[Array, factors * rows]  # n, which is zero for a delay that is not observed
+    start: Float[Array, " factors *rows"]  # x
+    length: Float[Array, " factors *rows"]  # n, which is zero for a delay that is not observed
 
     @classmethod
     def of(
