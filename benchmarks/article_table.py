@@ -30,7 +30,7 @@ models = {
     "NobBS-14": recipes.nobbs(data),
     "GDM, joint": recipes.gdm(data, **article),
     "default": dl.Model(data=data),
-    "default, self-checked": dl.nowcast(data),
+    "default ensemble": dl.nowcast(data),
 }
 rows = {}
 for name, model in models.items():

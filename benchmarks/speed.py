@@ -1,4 +1,4 @@
-"""This checkout beside the first release, each in new processes on the same cores.
+"""This checkout beside the last release, each in new processes on the same cores.
 
     python benchmarks/speed.py [NAME ...]
 
@@ -14,16 +14,16 @@ from pathlib import Path
 
 from common import OUTPUT, stopwatch
 
-RELEASE = "4b34322"
+RELEASE = "4e6ebf8"
 HERE = Path(__file__).parent
-BOTH = {  # the task, and how many times faster it is meant to be
-    "england": ("cold:england", 3),
-    "us_flu": ("cold:us_flu", 4),
-    "germany": ("cold:germany", 5),
-    "hub_age": ("refit:hub_age", 5),
-    "parana": ("refit:parana", 5),
-    "hospitals": ("hospitals:200", 5),
-    "parana_nuts": ("nuts:parana", 2),
+BOTH = {
+    "england": "cold:england",
+    "us_flu": "cold:us_flu",
+    "germany": "cold:germany",
+    "series": "simulated:1:52:4:week",
+    "long": "simulated:16:126:40:day",
+    "hospitals": "hospitals:200",
+    "parana_nuts": "nuts:parana",
 }
 GROWTH = {"groups": ("hospitals:200", "hospitals:2000"), "dates": ("hospitals:20", "hospitals:20:900")}
 
@@ -47,15 +47,10 @@ def run(python, task):
     return {name: round(value, 3) for name, value in ({"seconds": seconds[0]} | found).items()}
 
 
-for name in sys.argv[1:] or [*BOTH, *GROWTH, "self_check"]:
+for name in sys.argv[1:] or [*BOTH, *GROWTH]:
     if name in BOTH:
-        task, aim = BOTH[name]
-        then, now = (run(python, task) for python in (release_python(), sys.executable))
-        print(f"{name}: {then['seconds'] / now['seconds']:.1f} times faster (aim {aim})\n  {then}\n  {now}")
-    elif name == "self_check":
-        for feed in ("england", "england_cases", "us_flu", "germany", "hub_age", "parana"):
-            found = run(sys.executable, f"checked:{feed}")
-            print(f"self-check of {feed}: {found['seconds'] / found['one_fit']:.1f} times one fit\n  {found}")
+        then, now = (run(python, BOTH[name]) for python in (release_python(), sys.executable))
+        print(f"{name}: {then['seconds'] / now['seconds']:.1f} times faster\n  {then}\n  {now}")
     else:
         small, large = (run(sys.executable, task) for task in GROWTH[name])
         print(f"ten times the {name}: {large['seconds'] / small['seconds']:.1f} times\n  {small}\n  {large}")

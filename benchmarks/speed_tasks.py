@@ -5,6 +5,7 @@ python benchmarks/speed_tasks.py TASK
 
 import json
 import sys
+import time
 import warnings
 
 import pandas as pd
@@ -16,9 +17,6 @@ FEEDS = {  # the file, its groups, max_delay, start and now
     "england": ("data/england_deaths.csv", "region", 13, "2020-04-02", "2020-05-04"),
     "us_flu": ("league/data/us_flu.csv", "group", 4, "2023-09-17", "2024-03-24"),
     "germany": ("data/germany_hospitalisations.csv", "age_group", 40, "2021-10-05", "2022-02-07"),
-    "hub_age": ("league/data/hub_age.csv", "group", 40, "2021-10-05", "2022-02-07"),
-    "england_cases": ("league/data/england_cases.csv", "group", 7, "2020-12-17", "2021-01-20"),
-    "parana": ("data/parana_sari.csv", "region", 26, "2014-09-07", "2016-08-28"),
 }
 
 
@@ -30,28 +28,17 @@ def feed(name):
 
 def cold(name):
     """The caller times the whole process."""
-    dl.Model(data=feed(name)).fit("laplace").summary()
+    dl.nowcast(feed(name)).summary()
     return {}
 
 
-def refit(name):
-    today = feed(name)
-    fit = dl.Model(data=today.as_of(today.counts["reference_date"].values[-2])).fit("laplace")
-    fit.summary()
-    with stopwatch() as seconds:
-        fit.refit(today).summary()
-    return {"seconds": seconds[0]}
-
-
-def checked(name):
-    """The first release has no self-check, so only this checkout can run it."""
-    data, times = feed(name), []
-    dl.nowcast(dl.simulate(dates=20).data, draws=10).summary()  # late imports would flatter the ratio
-    for self_check in (False, True):
-        with stopwatch() as seconds:
-            dl.nowcast(data, self_check=self_check).summary()
-        times += seconds
-    return {"seconds": times[1], "one_fit": times[0]}
+def simulated(groups, dates, max_delay, step):
+    """CPU-seconds, once the imports are done."""
+    dl.nowcast(dl.simulate(dates=10, groups=1).data, draws=4).summary()
+    data = dl.simulate(dates=int(dates), groups=int(groups), max_delay=int(max_delay), step=step, seed=1).data
+    start = time.process_time()
+    dl.nowcast(data).summary()
+    return {"seconds": time.process_time() - start}
 
 
 def hospitals(groups, dates=90):
@@ -76,6 +63,6 @@ def nuts(name):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     kind, *arguments = sys.argv[1].split(":")
-    work = {"cold": cold, "refit": refit, "checked": checked, "hospitals": hospitals, "nuts": nuts}
+    work = {"cold": cold, "simulated": simulated, "hospitals": hospitals, "nuts": nuts}
     found = work[kind](*arguments)
     print(json.dumps(found | {"GiB": peak_gib()}))

@@ -22,8 +22,7 @@ from .version import __version__ as __version__
 if TYPE_CHECKING:
     from . import datasets, extend, plots, recipes
     from .facade.backtest import Backtest, backtest
-    from .facade.fit import Fit
-    from .facade.model import Model
+    from .facade.models import Ensemble, Fit, Model
     from .facade.nowcast import load, nowcast
     from .facade.triangle import Triangle
     from .likelihood.distribution import GeneralizedDirichletMultinomial
@@ -35,6 +34,7 @@ __all__ = [
     "DataError",
     "DataWarning",
     "DelayFormulaError",
+    "Ensemble",
     "Fit",
     "FitError",
     "FormulaError",
@@ -53,9 +53,10 @@ __all__ = [
 ]
 _HOMES = {
     "Backtest": "facade.backtest",
-    "Fit": "facade.fit",
+    "Ensemble": "facade.models",
+    "Fit": "facade.models",
     "GeneralizedDirichletMultinomial": "likelihood.distribution",
-    "Model": "facade.model",
+    "Model": "facade.models",
     "Triangle": "facade.triangle",
     "backtest": "facade.backtest",
     "load": "facade.nowcast",

@@ -13,8 +13,7 @@ import xarray as xr
 from .errors import FitError, check_choice
 from .evaluate.scores import mean_scores
 from .facade.backtest import Backtest
-from .facade.fit import Fit
-from .facade.model import Model
+from .facade.models import Fit, Model
 from .facade.triangle import Triangle
 from .facade.wrapping import inner
 from .figures import backtests as _backtests

@@ -11,7 +11,7 @@ import numpy as np
 from .design.block import Graph
 from .design.priors import Priors
 from .errors import DataError
-from .facade.model import Model
+from .facade.models import Model
 from .facade.triangle import Triangle, cells_of
 from .model.defaults import group_of
 from .reading.covariates import Sources

@@ -28,9 +28,17 @@ def _members(prefix, value):
     found = {prefix: {}}
     if issubclass(value, BaseException):
         return {prefix: {"base": value.__base__.__name__}}
-    if value in (dl.Model, dl.Backtest, dl.GeneralizedDirichletMultinomial, dl.extend.LinearPredictor):
+    if value in (
+        dl.Model,
+        dl.Ensemble,
+        dl.Backtest,
+        dl.GeneralizedDirichletMultinomial,
+        dl.extend.LinearPredictor,
+    ):
         found[prefix] = _arguments(value.__init__)
-    for name in vars(value):
+    for name in (
+        name for each in value.__mro__ if each.__module__.startswith("delayformula") for name in vars(each)
+    ):
         member = getattr(value, name)
         if not name.startswith("_"):
             is_method = inspect.isfunction(member) or inspect.ismethod(member)

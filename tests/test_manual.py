@@ -51,7 +51,7 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     "module",
     [
-        "facade.model",
+        "facade.models",
         "facade.triangle",
         "likelihood.distribution",
         "recipes",

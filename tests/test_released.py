@@ -33,7 +33,11 @@ def test_the_surface_grows_only_on_purpose():
 
 @pytest.mark.dependencies
 @pytest.mark.parametrize(
-    "name", ["1_defaults", "1_covariates", "1_graph", "1_nuts", "1_revisions", "2_live", "3_undated"]
+    "name",
+    [
+        *("1_defaults", "1_covariates", "1_graph", "1_nuts", "1_revisions", "2_live"),
+        *("3_undated", "3_defaults", "3_gaps", "3_stale", "4_ensemble"),
+    ],
 )
 def test_a_saved_file_opens_whole(name):
     """Each JSON file holds what the release that wrote the fit computed from it."""
@@ -46,6 +50,12 @@ def test_a_saved_file_opens_whole(name):
     assert fit.data.counts.fillna(-1).values.ravel().tolist() == then["counts"]
     assert fit.nowcast().sum(DRAWS).values.ravel().tolist() == then["nowcast"]
     np.testing.assert_allclose(fit.expected(2).mean(DRAWS).values.ravel(), then["expected"], rtol=1e-6)
+    if "ensemble" in then:
+        assert str(fit.ensemble) == then["ensemble"]
+    if "forecast" in then:
+        assert fit.nowcast(2)[:, :, -2:].sum(DRAWS).values.ravel().tolist() == then["forecast"]
+    for field, value in (then.get("record_fields") or {}).items():
+        assert getattr(fit.record, field) == (tuple(value) if field == "dates" else value)
     log_likelihood = float(fit.datatree["log_likelihood/counts"].sum())
     assert log_likelihood == pytest.approx(then["log_likelihood"], rel=1e-6)
 

@@ -99,7 +99,7 @@ def nowcast(
     draws: Draws = None,
     self_check: Annotated[
         bool | None,
-        typer.Option(help="Replay the past to weigh and calibrate; on unless a formula is given."),
+        typer.Option(help="Pool the model with others, and keep a record; on unless a formula is given."),
     ] = None,
     warmup: Annotated[int, typer.Option(help="NUTS: iterations for tuning.")] = 150,
     target_accept: Annotated[float, typer.Option(help="NUTS: raise it if transitions diverge.")] = 0.85,

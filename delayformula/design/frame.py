@@ -129,16 +129,19 @@ def _braces(text: str) -> str:
 
 
 class Grouping:
-    """The levels of one or more variables, learned once."""
+    """The levels of one or more variables, learned once. Values below `earliest` count as that."""
 
-    def __init__(self, factors: Sequence[Expression], frame: Frame) -> None:
-        self.factors = tuple(factors)
+    def __init__(self, factors: Sequence[Expression], frame: Frame, earliest: float = -np.inf) -> None:
+        self.factors, self._earliest = tuple(factors), earliest
         self.name = ":".join(factor.text for factor in factors)
-        self.levels = self._levels(frame.points(factors))
+        self.levels = list(dict.fromkeys(self._levels(frame.points(factors))))
 
-    @staticmethod
-    def _levels(points: Points) -> list[tuple[object, ...]]:
-        return [tuple(map(plain, level)) for level in zip(*(c.tolist() for c in points.columns), strict=True)]
+    def _levels(self, points: Points) -> list[tuple[object, ...]]:
+        first, *others = points.columns
+        if np.isfinite(self._earliest):
+            first = np.maximum(first, self._earliest)
+        columns = (column.tolist() for column in (first, *others))
+        return [tuple(map(plain, level)) for level in zip(*columns, strict=True)]
 
     @property
     def labels(self) -> list[object]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array
-from ..errors import FormulaError, check_choice, suggest
+from ..errors import FormulaError, FormulaWarning, check_choice, suggest, warn
 from .bounds import DOMAINS, POSITIVE, REAL, Bounds, to_coefficient
 from .standard import Expansion, Standard
 
@@ -186,8 +187,11 @@ class PriorBook:
         article = Standard("Normal", 0.0, 10.0)
         return self.choose(name, default, centre, article=article, shape=np.shape(spread))
 
-    def refuse_unused(self) -> None:
-        """A misspelled name must not leave the default in place silently."""
+    def refuse_unused(self, retired: re.Pattern[str] | None = None) -> None:
+        """A misspelled name must not leave the default in place silently. A retired one only warns."""
         for name in self.given:
             if _squeeze(name) not in map(_squeeze, self.chosen):
-                raise FormulaError(f"This model has no prior named {name!r}. {suggest(name, self.chosen)}")
+                text = f"This model has no prior named {name!r}. {suggest(name, self.chosen)}"
+                if not (retired and retired.search(name)):
+                    raise FormulaError(text)
+                warn(f"The default formulas have changed, so a prior is not used. {text}", FormulaWarning)

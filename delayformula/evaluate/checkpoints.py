@@ -17,7 +17,7 @@ from ..atomic import replacing
 from ..design.block import Block, Draws
 from ..design.frame import Frame, Tile
 from ..errors import DataError, DelayFormulaError
-from ..model.specification import Specification
+from ..model.specification import Specification, specify
 from ..version import code_digest
 from .job import Job, Outcome
 
@@ -55,9 +55,14 @@ def _of_model(spec: Specification, horizon: int) -> Iterator[object]:
 def path_of(job: Job, folder: Path) -> Path | None:
     """None if the model cannot be built; the job will meet the same error, and record it."""
     data, digest = job.data, hashlib.sha256(code_digest().encode())
-    about = job.settings, job.horizon, job.checks_itself, data.groups, data.first, data.calendar
+    about = job.settings, job.horizon, data.groups, data.first, data.calendar
     try:
         parts = [about, data.changes, data.closed, *_of_model(job.specification(), job.horizon)]
+        for _, definition, odds in job.members[1:]:
+            parts += [
+                odds / job.members[0].odds,
+                *(_of_model(specify(definition, data), 0) if definition else ()),
+            ]
     except DelayFormulaError:
         return None
     for part in parts:

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..ensemble.members import Member
 from ..inference.settings import Settings, run
 from ..model.definition import Definition
 from ..model.specification import Specification, specify
 from ..results.posterior import Posterior
 from ..terms.registry import PlugIns
 from ..triangle.cells import Cells
-from .checking.self_check import self_checked
 
 
 class Outcome(NamedTuple):
@@ -33,7 +33,7 @@ class Job:
     horizon: int
     plug_ins: PlugIns
     sizes: dict[str, int] | None = None
-    checks_itself: bool = False
+    members: tuple[Member, ...] = ()  # if the model leads an ensemble
 
     def specification(self) -> Specification:
         for (register, name), basis in self.plug_ins.items():
@@ -44,8 +44,6 @@ class Job:
 def run_job(job: Job) -> Outcome:
     """Fit, and keep the dates that were not yet complete."""
     spec = job.specification()
-    fit = Posterior(spec, job.settings, run(spec, job.settings, False, job.sizes))
-    if job.checks_itself:
-        fit = self_checked(fit, False)
+    fit = Posterior(spec, job.settings, run(spec, job.settings, False, job.sizes)).pooled(job.members)
     first = max(job.data.dates - job.data.max_delay, 0)
     return Outcome(fit.dated_totals(job.horizon, first), not fit.problems)

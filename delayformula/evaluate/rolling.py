@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, as_completed
 from contextlib import suppress
 from dataclasses import replace
@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from ..design.block import generator
+from ..ensemble.members import Member
 from ..errors import DataError, DelayFormulaError, FitError, as_list, whole_number
 from ..inference.settings import Settings
 from ..model.definition import Definition
@@ -36,7 +37,7 @@ def run_backtest(
     data: Cells,
     settings: Settings,
     *,
-    checking: Collection[str],
+    members: Mapping[str, tuple[Member, ...]],
     nows: Sequence[DateLike] | None,
     window: int | None,
     executor: Executor | None,
@@ -45,7 +46,7 @@ def run_backtest(
     checkpoint: str | os.PathLike[str] | None,
     progress: bool | None,
 ) -> tuple[xr.Dataset, pd.DataFrame]:
-    """See `delayformula.backtest`. The models named in `checking` check themselves."""
+    """See `delayformula.backtest`. A model that leads an ensemble has `members`."""
     horizon = check_horizon(horizon)
     window = None if window is None else whole_number("window", window, FitError, 1)
     executor = (
@@ -64,9 +65,7 @@ def run_backtest(
         own = {}
         for j, day in enumerate(days):
             try:
-                own[i, j] = replace(
-                    _job(each, data, day, window, settings, horizon), checks_itself=name in checking
-                )
+                own[i, j] = replace(_job(each, data, day, window, settings, horizon), members=members[name])
             except DataError as error:
                 results.fail((i, j), error)
         jobs |= _padded(own) if settings.method == "nuts" else own

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from typing import TypeAlias
 
 import pandas as pd
 import xarray as xr
@@ -18,9 +19,10 @@ from ..model.slips import foresight
 from ..reading.dates import DateLike
 from ..results.posterior import check_horizon
 from ..results.summaries import LEVELS
-from .fit import Fit
-from .model import Model
+from .models import Ensemble, Fit, Model
 from .wrapping import inner, names_mistakes
+
+Tested: TypeAlias = Model | Ensemble | Fit
 
 
 class Backtest:
@@ -104,15 +106,15 @@ class Backtest:
         return card("Backtest", facts, [table], cautions=self._cautions())
 
 
-def _named(model: Model | Fit | Mapping[str, Model | Fit] | Sequence[Model | Fit]) -> dict[str, Model | Fit]:
+def _named(model: Tested | Mapping[str, Tested] | Sequence[Tested]) -> dict[str, Tested]:
     if isinstance(model, list | tuple):
         model = {f"model {i + 1}": each for i, each in enumerate(model)}
     models: dict[str, object] = (
         {str(name): each for name, each in model.items()} if isinstance(model, Mapping) else {"model": model}
     )
-    checked = {name: each for name, each in models.items() if isinstance(each, Model | Fit)}
+    checked = {name: each for name, each in models.items() if isinstance(each, Tested)}
     if not checked or len(checked) < len(models):
-        raise FitError("backtest takes a Model or a Fit, or a dict from names to Models or Fits.")
+        raise FitError("backtest takes a Model, an Ensemble or a Fit, or a dict from names to those.")
     first = next(iter(checked.values())).data.counts
     for name, each in checked.items():
         if not each.data.counts.equals(first):
@@ -125,7 +127,7 @@ def _named(model: Model | Fit | Mapping[str, Model | Fit] | Sequence[Model | Fit
 
 @names_mistakes(FitError)
 def backtest(
-    model: Model | Fit | Mapping[str, Model | Fit],
+    model: Tested | Mapping[str, Tested],
     nows: Sequence[DateLike] | None = None,
     window: int | None = None,
     executor: Executor | None = None,
@@ -145,9 +147,8 @@ def backtest(
 
     Parameters
     ----------
-    model : Model, or a dict from names to models of the same data
-        Give it the latest data, which supply the truth. A `Fit` stands for its model, and for its
-        self-check if it made one.
+    model : Model or Ensemble, or a dict from names to several of the same data
+        Give it the latest data, which supply the truth. A `Fit` stands for whichever it came from.
     nows : list of dates, optional
         By default, the last ten dates whose targets are all complete.
     window : int, optional
@@ -172,9 +173,12 @@ def backtest(
     >>> model = dl.Model(data=dl.simulate(seed=1).data)
     >>> dl.backtest(model, window=28).scores()  # doctest: +SKIP
     """
-    named = _named(model)
-    specs = {name: inner(each.model if isinstance(each, Fit) else each) for name, each in named.items()}
-    checking = {name for name, each in named.items() if isinstance(each, Fit) and each.record is not None}
+    named = {
+        name: (each.ensemble or each.model) if isinstance(each, Fit) else each
+        for name, each in _named(model).items()
+    }
+    members = {name: inner(each) if isinstance(each, Ensemble) else () for name, each in named.items()}
+    specs = {name: inner(each if isinstance(each, Model) else each.lead) for name, each in named.items()}
     for text in dict.fromkeys(
         text for spec in specs.values() for text in foresight(spec, check_horizon(horizon))
     ):
@@ -183,7 +187,7 @@ def backtest(
         {name: spec.definition for name, spec in specs.items()},
         next(iter(specs.values())).data,
         Settings.checked(method, seed, chains, draws, warmup, target_accept),
-        checking=checking,
+        members=members,
         nows=nows,
         window=window,
         executor=executor,

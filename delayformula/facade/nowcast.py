@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 
 from ..design.block import Graph
 from ..design.priors import Priors
+from ..ensemble.members import default_members
 from ..errors import DataError, check_choice, whole_number
-from ..evaluate.checking.self_check import self_checked
+from ..inference.settings import Settings
 from ..model.defaults import usual_window
 from ..reading.covariates import Sources
 from ..reading.dates import DateLike
@@ -17,8 +18,7 @@ from ..reading.holidays import Holidays
 from ..reading.options import ReadOptions
 from ..reading.sources import Source
 from ..triangle.groups import Group, Label
-from .fit import Fit
-from .model import Model, model_of
+from .models import Fit, Model, fitted, model_of
 from .reading_help import describes_reading
 from .triangle import Triangle, expecting_undated
 from .wrapping import inner, names_mistakes
@@ -102,8 +102,8 @@ def nowcast(
     method, seed
         As for `Model.fit`, but the default method is the fast one.
     self_check : bool, optional
-        Replay the feed's recent past, to blend the model with past corrections and to correct the spread.
-        It takes up to four times as long. By default it is on when no formula is given.
+        Whether to fit an `Ensemble`, which sets the model beside past corrections and, if it is the default,
+        beside two simpler ones; and which has a `record`. By default it is on when no formula is given.
     link, family, priors, modelled_delays, covariates, graphs, holidays, withdrawals, missing_dates
         As for `Model`.
     chains, draws, warmup, target_accept, progress
@@ -146,14 +146,6 @@ def nowcast(
         withdrawals=withdrawals,
         missing_dates=missing_dates,
     )
-    fit = model.fit(
-        method,
-        seed=seed,
-        chains=chains,
-        draws=draws,
-        warmup=warmup,
-        target_accept=target_accept,
-        progress=progress,
-    )
-    is_checked = not formulas if self_check is None else self_check
-    return Fit(model, self_checked(inner(fit), progress)) if is_checked else fit
+    is_pooled = not formulas if self_check is None else self_check
+    settings = Settings.checked(method, seed, chains, draws, warmup, target_accept)
+    return fitted(model, default_members(inner(model).definition) if is_pooled else (), settings, progress)

@@ -75,12 +75,13 @@ class Root(NamedTuple):
         own = self.own.mT @ (xp.moveaxis(own, 0, -1) - self.link @ common.T)
         return xp.concatenate([common, own.reshape(-1, len(noise)).T], axis=1)
 
-    def whiten(self, vector: Float[Array, " size"]) -> Float[Array, " size"]:
-        """The transpose of `colour`, for one vector."""
+    def whiten(self, vector: Float[Array, "*points size"]) -> Float[Array, "*points size"]:
+        """The transpose of `colour`."""
         xp = namespace(vector)
         common, own = Arrow(*self).split(vector)
         own = (self.own @ own[..., None])[..., 0]
-        return xp.concatenate([self.common @ (common - xp.tensordot(own, self.link, 2)), own.ravel()])
+        common = (common - xp.tensordot(own, self.link, 2)) @ self.common.T
+        return xp.concatenate([common, own.reshape(*common.shape[:-1], -1)], axis=-1)
 
     def solve(self, vector: Float[Array, " size"]) -> Float[Array, " size"]:
         """The covariance times a vector."""

@@ -11,9 +11,8 @@ from ..design.layout import Layout
 from ..model.specification import Specification
 from ..runtime import in_threads
 from .pilot import Pilot
-from .resuming import Earlier
 from .sample import Sample
-from .skew import Average, narrowed
+from .skew import MOST_MISFIT, Average, narrowed
 from .working import condition
 
 _TOLERANCE = 0.3  # posterior sds, in the worst coefficient or hyperparameter
@@ -25,8 +24,13 @@ def _mixture_size(layout: Layout) -> int:
     return int(np.clip(2e9 / (common**3 + layout.groups * own * (own + common) ** 2 + 1), 12, 40))
 
 
-def _centred(mode: Pilot, rng: np.random.Generator) -> tuple[Pilot, dict[str, float]]:
-    """A pilot at the posterior's mean, and the measures of how well it was found."""
+def _misfit(pilot: Pilot, noise: np.ndarray, share: float) -> float:
+    offsets = pilot.objective.ridge.drawn_in(pilot.point, pilot.root, pilot.root.colour(noise), share)
+    return Average.around(pilot.point, pilot.objective, offsets).misfit(pilot.quadratic.curvature)
+
+
+def _centred(mode: Pilot, rng: np.random.Generator) -> tuple[Pilot, float, dict[str, float]]:
+    """A pilot at the posterior's mean; how much of its spread along any ridge to keep; and the checks."""
     # Opposite pairs of points. The errors of many cells cancel, so a large triangle needs fewer.
     pairs = int(np.clip(100_000 / mode.objective.spec.rows.counts.size, 4, 10))
     noise = rng.standard_normal((pairs, mode.layout.size))
@@ -35,39 +39,45 @@ def _centred(mode: Pilot, rng: np.random.Generator) -> tuple[Pilot, dict[str, fl
     noise = np.concatenate([noise, -noise])
     for most in (5, 15):
         start, offsets = pilot.point, pilot.root.colour(noise)
-        narrow = narrowed(pilot.objective, offsets)
+        narrow = narrowed(
+            pilot.objective, pilot.objective.ridge.drawn_in(pilot.point, pilot.root, offsets, 0)
+        )
         misfit = pilot.aim_at_mean(narrow)
         pilot.iterate(_TOLERANCE, most)
         if pilot.sds(pilot.mean - start) < 1:  # the approximation's spread has hardly changed
             break
     pilot.iterate(_TOLERANCE, 15)
-    if not np.array_equal(narrow, offsets):  # the check is of the approximation that is drawn from
-        misfit = Average.around(pilot.point, pilot.objective, pilot.root.colour(noise)).misfit(
-            pilot.quadratic.curvature
-        )
-    distance = pilot.distance
+    distance, share = pilot.distance, 1.0
+    # The check is of the approximation that is drawn from.
+    if not np.array_equal(narrow, offsets):
+        misfit = _misfit(pilot, noise, share)
+    # An empty delay puts a wall at one end of the ridge, so the draws along it are drawn in until they fit.
+    for less in (0.5, 0.25):
+        if misfit > MOST_MISFIT and (mended := _misfit(pilot, noise, less)) <= MOST_MISFIT:
+            misfit, share = mended, less
     # If the mean was not found, the mode is the safer centre.
-    return mode if distance > max(mode.distance, 1) else pilot, {"distance": distance, "misfit": misfit}
+    centre = mode if distance > max(mode.distance, 1) else pilot
+    return centre, share, {"distance": distance, "misfit": misfit}
 
 
 def fit_laplace(spec: Specification, count: int, seed: int, progress: Callable[[], object]) -> Sample:
     """`count` independent draws. `progress` is called after each step."""
     rng, mode = generator(seed, "laplace"), Pilot(spec, spec.layout, progress)
     mode.iterate(0.5)
-    pilot, checks = _centred(mode, rng)
-    return Sample(_from_mixture(pilot, count, _mixture_size(spec.layout), rng), {}, checks)
+    pilot, share, checks = _centred(mode, rng)
+    return Sample(_from_mixture(pilot, count, _mixture_size(spec.layout), rng, share), {}, checks)
 
 
-def sketch(
-    spec: Specification, count: int, seed: int, earlier: Earlier | None
-) -> tuple[dict[str, Draws], Earlier]:
-    """Rough draws around the mode, at a fraction of the cost; and where the next date can start."""
-    pilot = Pilot(spec, spec.layout, earlier=earlier)
-    pilot.iterate(1.0, 10 if earlier else 30)
-    return _from_mixture(pilot, count, 4, generator(seed, "sketch", spec.dates)), pilot.to_resume()
+def sketch(spec: Specification, count: int, seed: int) -> dict[str, Draws]:
+    """Rough draws around the mode, at a fraction of the cost."""
+    pilot = Pilot(spec, spec.layout)
+    pilot.iterate(1.0, 30)
+    return _from_mixture(pilot, count, 4, generator(seed, "sketch", spec.dates))
 
 
-def _from_mixture(pilot: Pilot, count: int, most_parts: int, rng: np.random.Generator) -> dict[str, Draws]:
+def _from_mixture(
+    pilot: Pilot, count: int, most_parts: int, rng: np.random.Generator, share: float = 1
+) -> dict[str, Draws]:
     layout, parts = pilot.layout, min(most_parts, count) if pilot.hypers else 1
     values = [hyper.sample(parts, rng) for hyper in pilot.hypers]
     part_of = rng.permutation(count) % parts
@@ -82,4 +92,5 @@ def _from_mixture(pilot: Pilot, count: int, most_parts: int, rng: np.random.Gene
 
     in_threads(draw, range(parts))
     hyper = {h.piece.block.name: h.values(v)[part_of] for h, v in zip(pilot.hypers, values, strict=True)}
-    return layout.draws(free, hyper)
+    ridge, point = pilot.objective.ridge, pilot.point
+    return layout.draws(ridge.moved(point, ridge.drawn_in(point, pilot.root, free - point, share)), hyper)

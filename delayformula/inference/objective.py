@@ -16,6 +16,7 @@ from ..likelihood.gradient import slopes
 from ..likelihood.rows import Rows
 from ..model.specification import Specification
 from ..runtime import in_threads, runs
+from .ridge import Ridge
 
 Vector = Float[np.ndarray, " size"]
 _CELLS_AT_ONCE = 64_000  # enough to hide Python's own costs, and few enough for the processor's cache
@@ -34,7 +35,7 @@ class Objective:
     """It leaves out the priors that have hyperparameters. A point is a vector of *free* coefficients."""
 
     def __init__(self, spec: Specification, layout: Layout) -> None:
-        self.spec, self.layout = spec, layout
+        self.spec, self.layout, self.ridge = spec, layout, Ridge(layout, spec.likelihood.link)
         self._plain = [
             (piece.block.priors[0], piece.index) for piece in layout.pieces if piece.structure is None
         ]

@@ -17,12 +17,12 @@ from .gaussian import Marginals, Root
 from .hyper import Hyper
 from .leverage import Leverage
 from .objective import Objective, Vector
-from .resuming import Earlier, resume
 from .skew import MOST_MISFIT, Average, Skew
 from .working import Quadratic, condition
 
 _LONGEST_STEP = 3.0  # in any predictor
 _NEAR = 2.5  # posterior sds; from further away, the working model cannot be trusted with the hyperparameters
+_BENT = 4.0  # times as fast, the curvature goes stale along a curved ridge
 _HYPER_UPDATES = 2  # for each Newton step
 
 
@@ -37,18 +37,12 @@ class Pilot:
     _by_mean: Float[np.ndarray, "dates groups"]
 
     def __init__(
-        self,
-        spec: Specification,
-        layout: Layout,
-        progress: Callable[[], object] = lambda: None,
-        earlier: Earlier | None = None,
+        self, spec: Specification, layout: Layout, progress: Callable[[], object] = lambda: None
     ) -> None:
         self.layout, self.objective, self._progress = layout, Objective(spec, layout), progress
         self.hypers = [Hyper(piece) for piece in layout.pieces if piece.structure is not None]
         self.distance = np.inf  # how far the last answer lay from the point that it was found at, in sds
         self.point = self.objective.start()
-        if earlier is not None and self.objective.bends(self.point) is None:
-            self.point = resume(earlier, layout, self.hypers, self.point)
         self._skew = Skew(self.point, 0.0, np.zeros(layout.size), None)
         self._value, self._gradient = self._evaluate(self.point, self._skew)
         if not np.isfinite(self._value):
@@ -63,8 +57,7 @@ class Pilot:
         self._drift = np.inf  # how far the predictors have moved since the curvature was computed
         self._damping, self._reach = 0.5, layout.linear.reach()
         self._pace, self._direction = 1.0, np.zeros(layout.size)
-        if earlier is None:
-            self._approach()
+        self._approach()
         self._propose(1.0)
 
     def branch(self) -> Pilot:
@@ -72,10 +65,6 @@ class Pilot:
         other = copy.copy(self)
         other.hypers = [hyper.branch() for hyper in self.hypers]
         return other
-
-    def to_resume(self) -> Earlier:
-        """What a fit on a later date can start from."""
-        return Earlier.at(self.layout, self.layout.coefficients(self.mean), self.hypers)
 
     def precisions(self) -> dict[str, Precision]:
         """Each structured block's prior precision, at the centre of its hyperparameters."""
@@ -189,9 +178,10 @@ class Pilot:
         changes = {name: 100 * np.abs(there[name] - here[name]) for name in here}
         # One group's θ can swing far on a stale curvature, and hardly show in the mean.
         drift = max(changes["theta"].max() / 2, *(np.sqrt((each**2).mean()) for each in changes.values()))
+        drift = max(drift, _BENT * np.abs(step[self.objective.ridge.early(self.point)]).max(initial=0))
         length = min(1, _LONGEST_STEP / (1e-9 + max(each.max() for each in changes.values())))
         for attempt in range(8):
-            point = self.point + length * step
+            point = self.objective.ridge.moved(self.point, length * step)
             skew = self._skew_for(point)
             value, gradient = self._evaluate(point, skew)
             if self._height(point, value) > before - 0.01:

@@ -30,7 +30,7 @@ class Average(NamedTuple):
         cls, point: Vector, objective: Objective, offsets: Float[np.ndarray, "points size"]
     ) -> Average:
         with np.errstate(all="ignore"):
-            return cls(offsets, *objective.average(point + offsets))
+            return cls(offsets, *objective.average(objective.ridge.moved(point, offsets)))
 
     @np.errstate(all="ignore")
     def misfit(self, curvature: Arrow) -> float:

@@ -1,19 +1,26 @@
-"""The formulas that a triangle gets when the user gives none. They depend on its shape alone."""
+"""The formulas that a triangle gets when the user gives none. They depend on its shape and size."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from ..likelihood.families.registry import FAMILIES
 from ..triangle.cells import Cells
 
-SHORT = 4  # dates; too few for any term in time
+VARIANTS = {"flexible": "survivor", "steady": "hazard", "smooth": "survivor"}  # with the link of each
+# The names of priors that earlier releases' defaults had where today's may not.
+RETIRED = re.compile(r"I\(\((report_)?t *-|\.ar\(d\)|psi\(d\)\.(meanlog|sdlog)")
+_SHORT = 4  # dates; too few for any term in time
 _LONG = 260  # dates; beyond this, a coefficient for every date costs more than it gives
 _RECENT = 104
 _GROUP_DETAIL = 40  # coefficients for each group's own walk; θ takes what is finer
 _ODD_DAYS = 28  # dates; an older odd day has little left to bend
-MANY_DELAYS = 14
-TREND = "s(t, damp=0.7)"
+_MANY_DELAYS = 14
+_FIXING = 25  # cases in complete rows, for each delay; so many fix its step to within a fifth
 _UNRESOLVED = 6  # dates; by then, a sudden change in reporting has shown in the counts
 
 
@@ -27,86 +34,101 @@ def group_of(data: Cells) -> str | None:
     return ":".join(map(quoted, data.by)) if len(data.groups) > 1 else None
 
 
-def _recent(variable: str, dates: int, span: int) -> str:
-    """A time that stands still until the last `span` dates."""
-    old = dates - span
-    return f"I(({variable} - {old}) * ({variable} > {old}))" if old > 0 else variable
+class Terms(NamedTuple):
+    """The default terms for one triangle, by what they are for. Any list may be empty."""
+
+    groups: list[str]  # of the total: each group's level
+    slope: list[str]  # it carries growth on
+    walk: list[str]  # it follows every turn
+    curve: list[str]  # in place of those two, it follows only slow turns
+    calendar: list[str]  # weekdays, holidays and the lengths of months
+    baseline: list[str]  # of the delay
+    changes: list[str]  # every way in which reporting may change
+    drift: list[str]  # in place of those, one slow change
+    schedule: list[str]  # weekdays and holidays of reporting
+    theta: list[str]
+    phi: list[str]
+    phi_curve: list[str]  # within the bands of delays
 
 
-def recent_time(variable: str, dates: int) -> str:
-    """The time itself, or in a long series only its latest stretch."""
-    return _recent(variable, dates, _RECENT if dates > _LONG else dates)
+def _last(dates: int, steps: int = 1) -> str:
+    """In a long series, the option that keeps a walk to its latest stretch, counted in `steps` of dates."""
+    return f", last={-(-_RECENT // steps)}" * (dates > _LONG)
 
 
-def _total_terms(dates: int, group: str | None, has_weekdays: bool) -> list[str]:
-    terms = [f"(1|{group})"] if group else []
-    by = f", by={group}, shared=True" if group else ""
-    detail = f", group_k={_GROUP_DETAIL}" if group and dates > _GROUP_DETAIL + 1 else ""
-    if dates > _LONG:
-        terms += [
-            f"s(t{by}, k={min(dates // 8, 150)}, damp=0)",
-            f"rw({_recent('t', dates, _RECENT)}{by}{detail})",
-        ]
-    elif dates > SHORT:
-        terms += [TREND, f"rw(t{by}{detail})"]
-    return terms + ["cc(dow)"] * has_weekdays or ["1"]
+def _changes(dates: int, group: str | None, has_week: bool, has_bands: bool) -> list[str]:
+    """By reference date, by report date, by group and by band of delays."""
+    is_long, apart = dates > _LONG, "pool=False, shared=True"
+    knots = f", k={min(dates // 16, 30)}" * is_long
+    return [
+        *[f"s(t, k={min(dates // 24, 50)})"] * is_long,
+        f"rw(t{_last(dates)})",
+        f"shock(t, last={_UNRESOLVED})",
+        f"ar(report_t{_last(dates)})" if is_long else "(1|report_t)",
+        f"shock(report_t, last={_ODD_DAYS})",
+        *[f"s(t, by={group}, {apart}{knots})"] * bool(group),
+        *[f"s(t, by=d_band, {apart}{knots})"] * (has_bands and (is_long or not has_week)),
+        *[f"rw(I(report_t // 7){_last(dates, 7)}, by=d_band, {apart})"] * (has_bands and has_week),
+    ]
 
 
 def _baseline_terms(data: Cells, delays: int, group: str | None) -> list[str]:
     if group:
         return [f"psi(d, {group}, pool=True)"]
-    # One series cannot fix dozens of free steps, so they lean on a smooth curve and on each other.
-    return (
-        ['psi(d, dist="lognormal")', "ar(d)"]
-        if delays > MANY_DELAYS and not data.calendar.part_steps
-        else ["psi(d)"]
+    is_rich = np.nansum(data.final()) >= _FIXING * delays
+    if delays <= _MANY_DELAYS or data.calendar.part_steps or (is_rich and data.missed.mean() < 0.5):
+        return ["psi(d)"]
+    # Few cases, or few snapshots, cannot fix dozens of free steps, so those lean on a smooth curve.
+    return ['psi(d, dist="lognormal")', "(1|d_band)" if is_rich else "ar(d)"]
+
+
+def default_terms(data: Cells, delays: int, family: str, has_holidays: bool) -> Terms:
+    """One rule for every disease. docs/model.md gives the reason for each term."""
+    dates, group = data.dates, group_of(data)
+    has_time, is_long, has_bands = dates > _SHORT, dates > _LONG, delays > 1
+    has_weekdays = data.step == "day" and data.calendar.dated and dates > 7
+    # If reports come on one day of the week, the delay tells both weekdays.
+    has_week = has_weekdays and len(data.reports.closed_weekdays) < 6
+    by = f", by={group}, shared=True" if group else ""
+    detail = f", group_k={_GROUP_DETAIL}" if group and dates > _GROUP_DETAIL + 1 else ""
+    stiff = [f"s(t{by}, k={min(dates // 8, 150)}, damp=0)"] * is_long
+    level = f"(1|{group})" if group else "1"
+    return Terms(
+        groups=[level] * bool(group),
+        slope=["s(t, damp=0.7)"] * (has_time and not is_long),
+        walk=stiff + [f"rw(t{_last(dates)}{by}{detail})"] * has_time,
+        curve=stiff or [f"s(t{by}, k={min(max(dates // 5, 5), 20)}, damp=0.7)"] * has_time,
+        calendar=[
+            *["cc(dow)"] * has_weekdays,
+            *["holiday"] * has_holidays,
+            *["offset(log(days / 30))"] * (data.step == "month" and data.calendar.dated),
+        ],
+        baseline=_baseline_terms(data, delays, group),
+        changes=_changes(dates, group, has_week, has_bands) * has_time,
+        drift=["s(t)"] * has_time,
+        schedule=[
+            *["cc(dow)", f"cc(report_dow{', by=d_band, shared=True' * has_bands})"] * has_week,
+            *["report_holiday"] * has_holidays,
+        ],
+        theta=[level],
+        phi=([level] + ["(1|d_band)"] * has_bands) * FAMILIES[family].has_delay_dispersion,
+        phi_curve=["s(d, k=4)"] * (min(delays, dates) > 3),
     )
 
 
-def _delay_terms(dates: int, group: str | None, has_weekdays: bool, has_bands: bool) -> list[str]:
-    terms: list[str] = []
-    if dates <= SHORT:
-        return terms
-    is_long = dates > _LONG
-    t, report_t = recent_time("t", dates), recent_time("report_t", dates)
-    terms += [f"s(t, k={min(dates // 24, 50)})"] * is_long
-    terms += [
-        f"rw({t})",
-        f"shock({_recent('t', dates, _UNRESOLVED)})",
-        f"(1|{report_t})",
-        f"shock({_recent('report_t', dates, _ODD_DAYS)})",
-    ]
-    apart = "pool=False, shared=True"
-    knots = f", k={min(dates // 16, 30)}" if is_long else ""
-    if group:
-        terms += [f"s(t, by={group}, {apart}{knots})"]
-    if has_bands and (is_long or not has_weekdays):
-        terms += [f"s(t, by=d_band, {apart}{knots})"]
-    if has_bands and has_weekdays:
-        terms += [f"rw(I({report_t} // 7), by=d_band, {apart})"]
-    if has_weekdays:
-        terms += ["cc(dow)", "cc(report_dow, by=d_band, shared=True)" if has_bands else "cc(report_dow)"]
-    return terms
-
-
-def default_terms(data: Cells, delays: int, family: str, has_holidays: bool) -> dict[str, list[str]]:
-    """One rule for every disease. docs/model.md gives the reason for each term."""
-    dates, group = data.dates, group_of(data)
-    has_weekdays = data.step == "day" and data.calendar.dated and dates > 7
-    is_batched = len(data.reports.closed_weekdays) == 6  # the delay then tells both weekdays
-    level = f"(1|{group})" if group else "1"
-    terms = {
-        "y": _total_terms(dates, group, has_weekdays),
-        "delay": _baseline_terms(data, delays, group)
-        + _delay_terms(dates, group, has_weekdays and not is_batched, has_bands=delays > 1),
-        "theta": [level],
+def default_formulas(terms: Terms, variant: str) -> tuple[str, ...]:
+    """The flexible model has every term for the delay. The others assume more, and so err in other ways."""
+    total, changes, phi = {
+        "flexible": (terms.slope + terms.walk, terms.changes, terms.phi_curve),
+        "steady": (terms.walk, [], []),
+        "smooth": (terms.curve, terms.drift, []),
+    }[variant]
+    sides = {
+        "y": terms.groups + total + terms.calendar,
+        "delay": terms.baseline + changes + terms.schedule,
+        "theta": terms.theta,
     }
-    if has_holidays:
-        terms["y"].append("holiday")
-        terms["delay"].append("report_holiday")
-    if FAMILIES[family].has_delay_dispersion:
-        terms["phi"] = [level] + ["s(d, k=4)"] * (min(delays, dates) > 3)
-    return terms
+    return as_formulas(sides | ({"phi": terms.phi + phi} if terms.phi else {}))
 
 
 def as_formulas(terms: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
@@ -123,8 +145,8 @@ def withdrawal_formulas(data: Cells) -> dict[str, str]:
 
 def missing_formulas(data: Cells) -> dict[str, str]:
     """For a model that has missing reference dates, and no formula for them."""
-    group, walk = group_of(data), f"rw({_recent('t', data.dates, _RECENT)})"
-    terms = [walk] * (data.dates > SHORT) + [f"(1|{group})"] * bool(group)
+    group, walk = group_of(data), f"rw(t{f', last={_RECENT}' * (data.dates > _RECENT)})"
+    terms = [walk] * (data.dates > _SHORT) + [f"(1|{group})"] * bool(group)
     return {"missing": f"missing ~ {' + '.join(terms) or 1}", "missing_phi": "missing_phi ~ 1"}
 
 

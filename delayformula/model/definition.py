@@ -25,3 +25,4 @@ class Definition:
     holidays: Holidays | None
     withdrawals: bool
     missing_dates: bool | str = False  # or its formula
+    variant: str = "flexible"  # which default formulas, if there are no others

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 
@@ -35,6 +36,7 @@ class Prediction:
     draws: Mapping[str, Draws]
     chains: int
     seed: int
+    departures: np.ndarray | None = None  # of the latest log means from their formula; the last carries on
 
     @property
     def count(self) -> int:
@@ -56,8 +58,16 @@ class Prediction:
         kept = np.linspace(0, length - 1, max(most // self.chains, 1)).astype(int)
         index = (kept + length * np.arange(self.chains)[:, None]).ravel()
         return replace(
-            self, draws={name: Draws(*(a[index] for a in draws)) for name, draws in self.draws.items()}
+            self,
+            draws={name: Draws(*(a[index] for a in draws)) for name, draws in self.draws.items()},
+            departures=None if self.departures is None else self.departures[index],
         )
+
+    def without_holidays(self) -> Prediction:
+        """As if no date were a holiday."""
+        variables = copy.copy(self.spec.variables)
+        variables.holidays = None if variables.holidays is None else ()
+        return replace(self, spec=replace(self.spec, variables=variables))
 
     def by_chain(self, values: np.ndarray) -> np.ndarray:
         """Split the first axis into chains and draws."""
@@ -72,7 +82,12 @@ class Prediction:
         self, dates: range, slots: Collection[str] | None = None, ahead: Collection[str] | None = None
     ) -> Tiling:
         slots = [name for name in self.spec.slots if slots is None or name in slots]
-        return Tiling(self.spec, self.draws, self.seed, dates, slots, slots if ahead is None else ahead)
+        tiling = Tiling(self.spec, self.draws, self.seed, dates, slots, slots if ahead is None else ahead)
+        if self.departures is not None and "y" in slots:
+            padded = np.pad(self.departures, [(0, 0), (1, 0), (0, 0)]).transpose(1, 2, 0)
+            at = (np.array(dates) - self.spec.dates + len(padded)).clip(0, len(padded) - 1)
+            tiling.add("y", lambda tile: padded[None, at[tile.dates], tile.groups])
+        return tiling
 
     def slot(self, name: str, dates: range) -> np.ndarray:
         """One of the predictors that has a value for each row."""

@@ -24,7 +24,7 @@ from ..terms.registry import parse_formula
 from ..triangle.arrivals import Arrivals
 from ..triangle.cells import Cells
 from ..triangle.covariates import Covariates
-from .defaults import as_formulas, default_terms
+from .defaults import RETIRED, default_formulas, default_terms
 from .definition import Definition
 from .setting import Setting
 from .sides.registry import SIDES
@@ -159,7 +159,8 @@ def specify(definition: Definition, data: Cells) -> Specification:
     check_choice("family", definition.family, FAMILIES, FormulaError)
     delays, has_holidays = _modelled_delays(definition, data), definition.holidays is not None
     formulas = _sort_formulas(
-        definition.formulas or as_formulas(default_terms(data, delays, definition.family, has_holidays))
+        definition.formulas
+        or default_formulas(default_terms(data, delays, definition.family, has_holidays), definition.variant)
     )
     setting, book = _setting(definition, formulas, data, delays, covariates), PriorBook(definition.priors)
     if isinstance(definition.missing_dates, str):
@@ -190,7 +191,7 @@ def specify(definition: Definition, data: Cells) -> Specification:
             own = side.slots(terms, frame, setting)
             slots |= own
             roles |= dict.fromkeys(own, role)
-    book.refuse_unused()
+    book.refuse_unused(None if definition.formulas else RETIRED)
     return Specification(
         **vars(setting),
         definition=replace(definition, covariates=[table.frame for table in covariates]),

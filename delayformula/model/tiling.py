@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Mapping
 import numpy as np
 from jaxtyping import Bool
 
-from ..design.block import Draws, generator
+from ..design.block import Draws, Values, generator
 from ..design.frame import Tile
 from ..errors import FitError
 from ..likelihood.links import Predictors
@@ -42,6 +42,10 @@ class Tiling:
             slot, frame = spec.slots[name], spec.frame(spec.roles[name], dates, name in ahead)
             terms = [block.predict(draws[block.name], frame, seed) for block in slot.blocks]
             self._slots[name] = slot.width, slot.offset(frame)[..., None], terms
+
+    def add(self, slot: str, values: Values) -> None:
+        """One more term for a slot."""
+        self._slots[slot][2].append(values)
 
     def shape(self, tile: Tile) -> tuple[int, int, int]:
         return len(self._dates[tile.dates]), len(range(self._spec.groups)[tile.groups]), self._count

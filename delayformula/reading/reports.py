@@ -12,6 +12,7 @@ import pandas as pd
 from ..errors import DataError, as_list, check_choice, whole_number
 from ..triangle.account import suggest_max_delay
 from ..triangle.calendar import STEPS, Calendar, find_weekday, first_weekday, spacing
+from ..triangle.gaps import EDITION
 from ..triangle.names import tidy
 from ..triangle.reports import Records, Reports, Tally
 from .dates import DateLike, DateReader
@@ -97,7 +98,7 @@ def _read(table: Table, options: ReadOptions) -> Reports:
         notes=(),
         cautions=(),
         gaps=declared_gaps(options.gaps, by, groups, reader),
-        finds_gaps=bool(options.find_gaps),
+        finds_gaps=EDITION * bool(options.find_gaps),
         counted=_counted(options),
         undated=undated,
     )

@@ -5,15 +5,18 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from ..results.chances import usual_rolling
 from ..results.posterior import Posterior
+from ..results.reproduction import underlying
 from ..triangle.groups import group_name
 from . import words
 
 _FEW = 10  # cases; a percentage of fewer misleads
 _SURE = 0.95
+_APART = 0.99  # surer still, since every group is tried both ways
+_NO_CHANGE = 1e-9  # rounding, in a model whose level cannot move
 
 
 class Change(NamedTuple):
@@ -23,14 +26,20 @@ class Change(NamedTuple):
     so_far: int
     latest: Int[np.ndarray, " draws"]
     before: Int[np.ndarray, " draws"] | None  # None, if the history is too short
+    levels: Float[np.ndarray, "2 draws"]  # the underlying level in each period, the latest first
+
+    @property
+    def growth(self) -> Float[np.ndarray, " draws"]:
+        """Of the underlying level, on the log scale. The words for a trend are about this, not the counts."""
+        return np.asarray(np.subtract(*np.log(self.levels + 1e-300)))
 
     @property
     def rising(self) -> float:
-        return 0.0 if self.before is None else float((self.latest > self.before).mean())
+        return 0.0 if self.before is None else float((self.growth > _NO_CHANGE).mean())
 
     @property
     def falling(self) -> float:
-        return 0.0 if self.before is None else float((self.latest < self.before).mean())
+        return 0.0 if self.before is None else float((self.growth < -_NO_CHANGE).mean())
 
     @property
     def trend(self) -> str:
@@ -56,11 +65,15 @@ def changes(posterior: Posterior) -> tuple[Change, list[Change]]:
     """Of all groups together, and of each."""
     data, steps = posterior.spec.data, period(posterior)
     totals, so_far = posterior.totals(0, max(data.dates - 2 * steps, 0)), data.so_far[-steps:]
+    means = underlying(posterior, 0)[:, -2 * steps :]
+    levels = np.stack([means[:, -steps:].sum(1), means[:, :steps].sum(1)])
 
     def of(name: str, groups: slice) -> Change:
         draws = totals[..., groups].sum(-1)
         before = draws[:, :-steps].sum(1) if data.dates > steps else None
-        return Change(name, int(so_far[:, groups].sum()), draws[:, -steps:].sum(1), before)
+        return Change(
+            name, int(so_far[:, groups].sum()), draws[:, -steps:].sum(1), before, levels[..., groups].sum(-1)
+        )
 
     return of("All", slice(None)), [
         of(group_name(group), slice(i, i + 1)) for i, group in enumerate(data.groups)
@@ -68,15 +81,9 @@ def changes(posterior: Posterior) -> tuple[Change, list[Change]]:
 
 
 def against_the_rest(group: Change, whole: Change) -> int:
-    """1 if it has grown faster than the others together, -1 if slower, and 0 if chance could explain it."""
-    if group.before is None or whole.before is None:
-        return 0
-    own = (group.latest + 0.5, group.before + 0.5)
-    rest = (whole.latest - group.latest + 0.5, whole.before - group.before + 0.5)
-    excess = np.log(own[0] / own[1] * rest[1] / rest[0])
-    noise = sum(1 / np.median(count) for count in (*own, *rest))  # the variance that counting alone gives
-    score = np.median(excess) / np.sqrt(excess.var() + noise)
-    return int(np.sign(score)) * int(abs(score) > 2.5)
+    """1 if its level has grown faster than the others' together, -1 if slower, and 0 if that is not clear."""
+    excess = group.growth - whole._replace(levels=(whole.levels - group.levels).clip(0)).growth
+    return int((excess > _NO_CHANGE).mean() > _APART) - int((excess < -_NO_CHANGE).mean() > _APART)
 
 
 def standing_out(whole: Change, groups: list[Change]) -> dict[str, list[Change]]:

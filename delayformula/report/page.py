@@ -57,10 +57,11 @@ def _lead(posterior: Posterior, whole: Change, counted: str, when: str) -> Itera
     if whole.before is not None:
         direction, sure = ("rise", whole.rising) if whole.rising >= whole.falling else ("fall", whole.falling)
         size = "level with" if whole.size == "level" else f"{whole.size} on"
-        subject = "There is" if whole.trend.startswith("no") else "They are"
+        verb = "shows" if whole.trend.startswith("no") else "is"
         sentences += [
             f"That is {size} {earlier}, which had about {words.about(np.median(whole.before))}.",
-            f"{subject} <b>{whole.trend}</b>: the chance of a {direction} is {words.chance(sure)}.",
+            f"The underlying level {verb} <b>{whole.trend}</b>: "
+            f"the chance of a {direction} is {words.chance(sure)}.",
         ]
         keys |= {f"Against {earlier}": whole.size, f"Chance of a {direction}": words.chance(sure)}
     cards = "".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in keys.items())
@@ -121,7 +122,10 @@ def _dates(posterior: Posterior, horizon: int) -> Iterator[str]:
 def _for_analysts(posterior: Posterior) -> Iterator[str]:
     data = posterior.spec.data
     yield "<details><summary>For analysts</summary>"
-    yield from (f'<p class="caution">{escape(text)}</p>' for text in (*cautions(data), *posterior.problems))
+    yield from (
+        f'<p class="caution">{escape(text)}</p>'
+        for text in (*cautions(data), *posterior.problems, *posterior.surprises)
+    )
     for text in (
         describe(data),
         as_text(posterior.spec),
@@ -137,6 +141,11 @@ def _body(posterior: Posterior, horizon: int, counted: str, when: str) -> Iterat
     if posterior.problems:
         yield (
             '<p class="caution"><b>The calculation failed some of its checks.</b> Ask an analyst before '
+            "relying on these numbers.</p>"
+        )
+    if posterior.surprises:
+        yield (
+            '<p class="caution"><b>The latest reports are unlike any before.</b> Ask an analyst before '
             "relying on these numbers.</p>"
         )
     yield from _lead(posterior, whole, counted, when)

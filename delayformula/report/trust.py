@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..ensemble.record import EarlyRecord
 from ..results.posterior import Posterior
 from ..triangle.cautions import cautions
 from ..triangle.cells import Cells
@@ -28,11 +29,15 @@ def record(posterior: Posterior, counted: str) -> str:
         return "This estimate was not tested on earlier dates, so it has no record to show."
     if not found.judged:
         return "The series is too short to test the method on earlier dates, so it has no record yet."
-    verdict = (
-        "That is about as it should be."
-        if found.coverage95 >= 0.88
-        else "That is too seldom, so treat the ranges as too narrow."
-    )
+    low, high = found.coverage95_limits
+    if high < 0.95:
+        verdict = "That is too seldom, so treat the ranges as too narrow."
+    elif found.coverage95 < 0.88:
+        verdict = "That may be too seldom, though so short a test cannot settle it."
+    else:
+        verdict = "That is about as it should be."
+    if not isinstance(found, EarlyRecord):
+        verdict += f" The true rate could be anything from {low:.0%} to {high:.0%}."
     times = "one recent date" if len(found.dates) == 1 else f"{len(found.dates)} recent dates"
     return (
         f"We made this estimate again for {times}, using only what was known then, and compared "

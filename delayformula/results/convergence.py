@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from ..errors import listing
 from ..inference.sample import MAX_TREE_DEPTH, Sample
 from ..inference.skew import MOST_MISFIT
 from ..model.prediction import Prediction
@@ -20,6 +21,9 @@ from .parameters import parameters
 
 _FEW_CASES = 5  # where the mean is surely below this, any error is a case or so
 _FEW_CELLS = 10
+_NEXT_TO_NONE = 1e-3  # of the cases
+_STRAINED = 5  # times a scale's typical size
+_WIDEST_LEVEL = 2.5  # sd of its log; benchmarks/doubts.py finds Laplace close to NUTS up to about here
 
 
 class Check(NamedTuple):
@@ -101,7 +105,7 @@ def nuts_checks(variables: Mapping[str, np.ndarray], stats: Mapping[str, np.ndar
 
 
 def laplace_checks(
-    checks: Mapping[str, float], latest_log_mean: np.ndarray, groups: list[str], filled_cells: int
+    checks: Mapping[str, float], latest_log_mean: np.ndarray, groups: list[str], filled_cells: int, cause: str
 ) -> list[Check]:
     """`latest_log_mean` has draws of the last date's log expected total, (draws, groups)."""
 
@@ -111,22 +115,53 @@ def laplace_checks(
         return Check(name, value, limit, ok, where, advice)
 
     def at_most(name: str, value: float, limit: float, reason: str, where: str = "") -> Check:
-        return check(name, value, limit, value <= limit, reason.format(value), where)
+        return check(name, value, limit, value <= limit, reason, where)
 
     matters = np.quantile(latest_log_mean, 0.975, axis=0) > np.log(_FEW_CASES)
     spreads = latest_log_mean.std(0) * matters
     widest = int(spreads.argmax())
     least = _FEW_CELLS if matters.any() else 0
-    too_few = "there are too few cases to fix the latest level (log sd {:.2f})"
+    distance, misfit, log_sd = checks["distance"], checks["misfit"], float(spreads[widest])
+    too_few = f"there are too few cases to fix the latest level (log sd {log_sd:.2f})"
     too_empty = f"the triangle has cases in only {filled_cells} of its cells, too few to learn from"
     return [
-        at_most("distance", checks["distance"], 0.5, "its optimiser stopped {:.2f} sd short of the answer"),
         at_most(
-            "misfit", checks["misfit"], MOST_MISFIT, "the posterior is far from Gaussian (misfit {:.2f})"
+            "distance", distance, 0.5, f"its optimiser stopped {distance:.2f} sd short of the answer{cause}"
         ),
-        at_most("log_sd", float(spreads[widest]), 1.0, too_few, groups[widest]),
+        at_most(
+            "misfit", misfit, MOST_MISFIT, f"the posterior is far from Gaussian (misfit {misfit:.2f}){cause}"
+        ),
+        at_most("log_sd", log_sd, _WIDEST_LEVEL, too_few, groups[widest]),
         check("filled_cells", filled_cells, least, filled_cells >= least, too_empty),
     ]
+
+
+def _cause(prediction: Prediction) -> str:
+    """What most likely makes a posterior hard to approximate, as the end of a sentence."""
+    spec, cells = prediction.spec, prediction.spec.data.counts
+    could_come = (~np.isnan(cells) & ~spec.data.closed[:, None]).sum((0, 1))
+    by_delay = np.nansum(cells, axis=(0, 1))
+    is_empty = (by_delay <= _NEXT_TO_NONE * by_delay.sum()) & (could_come >= _FEW_CELLS)
+    if is_empty[-1]:
+        longest = np.flatnonzero(~is_empty).max(initial=1)
+        return f", probably because next to no report comes later than delay {longest}, so lower max_delay"
+    if is_empty.any():
+        return f", probably because next to no report comes at delay {listing(np.flatnonzero(is_empty), 4)}"
+    # Otherwise, the scale that lies furthest above what its prior expects.
+    scales = {
+        prior.name: float(
+            np.median(prediction.draws[block.name].hyper[..., i], axis=0).max() / np.max(prior.typical)
+        )
+        for block in spec.blocks
+        if block.structure is not None
+        for i, prior in enumerate(block.priors)
+        if prior.name.endswith("sd")
+    }
+    if scales and scales[name := max(scales, key=scales.__getitem__)] > _STRAINED:
+        return (
+            f", probably because {name} is {scales[name]:.0f} times its usual size, as after an abrupt change"
+        )
+    return ", probably because there are too few cases for so many terms"
 
 
 def run_checks(prediction: Prediction, method: str, sample: Sample) -> list[Check]:
@@ -135,7 +170,8 @@ def run_checks(prediction: Prediction, method: str, sample: Sample) -> list[Chec
     if method == "laplace":
         latest = np.log(prediction.expected(range(spec.dates - 1, spec.dates))[:, 0] + 1e-300)
         filled = int((spec.data.counts > 0).sum())
-        return laplace_checks(sample.checks, latest, list(map(group_name, spec.data.groups)), filled)
+        groups = list(map(group_name, spec.data.groups))
+        return laplace_checks(sample.checks, latest, groups, filled, _cause(prediction))
     variables = {str(name): values.values for name, values in parameters(prediction).items()}
     recent = prediction.by_chain(prediction.expected(prediction.recent_dates))
     return nuts_checks({**variables, "the expected totals": recent}, sample.stats)

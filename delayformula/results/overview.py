@@ -20,8 +20,13 @@ def overview(posterior: Posterior) -> tuple[dict[str, str], pd.DataFrame]:
         "Method": method,
         "Checks": "some failed" if posterior.problems else "all passed",
     }
-    if posterior.record is not None:
-        facts["Record"] = str(posterior.record)
+    if posterior.shares is not None:
+        weights = zip(posterior.members, posterior.shares.weights, strict=True)
+        facts["Pooled"] = ", ".join(f"{member.name} {weight:.0%}" for member, weight in weights)
+    if posterior.members:
+        facts["Record"] = str(
+            posterior.known_record or "fit.record replays past dates, to show how well it does."
+        )
     first = max(spec.dates - 5, 0)
     low, median, high = np.quantile(
         posterior.totals(0, first).sum(-1), [0.025, 0.5, 0.975], axis=0, method="inverted_cdf"

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from jaxtyping import Float, Int
 
+from ..ensemble.answer import Shares, answer
+from ..ensemble.members import Member
+from ..ensemble.record import Record
+from ..ensemble.replays import record_of
+from ..ensemble.trend import trend_given
 from ..errors import DataWarning, FitError, warn, whole_number
 from ..inference.sample import Sample
 from ..inference.settings import Settings
@@ -15,7 +21,6 @@ from ..model.prediction import Prediction
 from ..model.specification import Specification
 from ..model.undated import Undated
 from .convergence import Check, run_checks
-from .record import Record
 
 LONGEST_HORIZON = 1000
 _RUNAWAY = 100  # times the largest count
@@ -33,12 +38,44 @@ class Posterior:
     spec: Specification
     settings: Settings
     sample: Sample
-    given_totals: Int[np.ndarray, "draws recent groups"] | None = None  # if saved, or blended
-    record: Record | None = None  # if it has checked itself
+    given_totals: Int[np.ndarray, "draws recent groups"] | None = None  # if saved, or pooled
+    members: tuple[Member, ...] = ()  # of its ensemble, if it has one; the first is `spec`
+    shares: Shares | None = None  # if they were pooled by this release's rules
+    saved_record: Record | None = None
+
+    def pooled(self, members: Sequence[Member]) -> Posterior:
+        """The fit of the ensemble that this model leads; or itself, if there are no members."""
+        if not members:
+            return self
+        totals, shares, _ = answer(members, self.spec, self.recent, self.settings.seed)
+        return replace(self, given_totals=totals, members=tuple(members), shares=shares)
 
     @property
     def prediction(self) -> Prediction:
+        """The model's own."""
         return Prediction(self.spec, self.sample.draws, self.settings.chains, self.settings.seed)
+
+    @cached_property
+    def trend(self) -> Prediction:
+        """The same, with the total's formula following the draws of the totals."""
+        return self.prediction if self.shares is None else trend_given(self.prediction, self.recent)
+
+    @cached_property
+    def record(self) -> Record | None:
+        """An ensemble's. It costs several fits, so it is made when it is first asked for."""
+        if self.saved_record is not None or self.shares is None:
+            return self.saved_record
+        return record_of(self.members, self.spec.data, self.recent, self.shares, self.settings.seed)
+
+    @property
+    def known_record(self) -> Record | None:
+        """The record, if it has been made."""
+        return self.record if "record" in vars(self) else self.saved_record
+
+    @property
+    def surprises(self) -> list[str]:
+        """What a reader should know of an ensemble's answer."""
+        return [] if self.shares is None else list(self.shares.cautions)
 
     @cached_property
     def recent(self) -> Int[np.ndarray, "draws recent groups"]:
@@ -63,9 +100,10 @@ class Posterior:
         ahead = [self.undated.forecast(dated[:, -horizon:])] if horizon else []
         return dated + np.concatenate([self._undated_so_far[:, first:], *ahead], axis=1)
 
-    def expected(self, horizon: int) -> Float[np.ndarray, "draws dates groups"]:
-        """The mean total, from the first date to `horizon` steps past now."""
-        values = self.prediction.expected(range(self.spec.dates + check_horizon(horizon)))
+    def expected(self, horizon: int, holidays: bool = True) -> Float[np.ndarray, "draws dates groups"]:
+        """The mean total, up to `horizon` steps past now; with its holidays, or as if there were none."""
+        trend = self.trend if holidays else self.trend.without_holidays()
+        values = trend.expected(range(self.spec.dates + check_horizon(horizon)))
         if horizon:
             self.check_forecast(values[:, -horizon:])
         return values if self.undated is None else values * (1 + self.undated.ratio(values.shape[1]))
@@ -77,7 +115,7 @@ class Posterior:
         parts = [np.broadcast_to(known.astype(np.int64), (len(recent), *known.shape))]
         parts.append(recent[:, first - spec.dates :])
         if check_horizon(horizon):
-            parts.append(self.prediction.forecast(horizon))
+            parts.append(self.trend.forecast(horizon))
             self.check_forecast(parts[-1])
         return np.concatenate(parts, axis=1)
 

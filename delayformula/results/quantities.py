@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import FitError, check_choice, whole_number
+from ..errors import FitError, check_choice
 from ..model import delays
 from ..triangle.labelling import label
 from . import summaries
@@ -41,19 +41,9 @@ def true_counts(
         raise FitError(
             "This model assumes that every case is reported. Add a 'reporting ~ 1' formula and its prior."
         )
-    prediction, totals = posterior.prediction, posterior.totals(horizon)
+    prediction, totals = posterior.trend, posterior.totals(horizon)
     values = prediction.label(totals + prediction.unreported(totals), "true_count")
     return summaries.summed(values, posterior.spec.data.by, sum_over, rolling)
-
-
-def growth_rate(
-    posterior: Posterior, horizon: int = 0, lag: int | None = None, sum_over: SumOver = None
-) -> xr.Dataset:
-    """See `Fit.growth_rate`."""
-    means = expected(posterior, horizon, sum_over)
-    length = means.sizes["reference_date"]
-    lag = (7 if posterior.spec.data.step == "day" and length > 7 else 1) if lag is None else lag
-    return summaries.growth(means, whole_number("lag", lag, FitError, 1, length - 1))
 
 
 def reported_fraction(posterior: Posterior, draws: int | None) -> xr.DataArray:

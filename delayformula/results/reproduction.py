@@ -1,4 +1,4 @@
-"""The trend without its weekday cycle, and what follows from it: the reproduction number and the peak."""
+"""The expected curve without what the calendar does to it, and what follows: growth, R and the peak."""
 
 from __future__ import annotations
 
@@ -9,13 +9,15 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
-from ..errors import FitError
+from ..errors import FitError, whole_number
 from ..reading.dates import DateLike, reader_for
+from ..triangle.cells import Cells
 from .generation import GenerationTime, generation_weights
 from .posterior import Posterior, check_horizon
-from .summaries import DRAWS, SumOver, summed
+from .summaries import DRAWS, SumOver, growth, summed
 
 _LEAST_FOR_A_CYCLE = 9  # days
+_MONTH = 365.25 / 12  # days
 # A forecast loses its slope but goes on spreading. So, followed further, even a falling wave tops its peak.
 _PEAK_DAYS, _PEAK_STEPS = 5, 3
 
@@ -31,12 +33,42 @@ def _without_cycle(
     return means / (weekdays @ (cycle / cycle.mean(1, keepdims=True)))
 
 
-def trend(posterior: Posterior, horizon: int, sum_over: SumOver) -> xr.DataArray:
-    """The expected totals, free of the weekday cycle."""
-    data, means = posterior.spec.data, posterior.expected(horizon)
-    if data.step == "day" and data.calendar.dated and data.dates >= _LEAST_FOR_A_CYCLE:
-        means = _without_cycle(means, data.dates)
-    return summed(posterior.prediction.label(means, "trend"), data.by, sum_over, 1)
+def _without_lengths(
+    means: Float[np.ndarray, "draws dates groups"], data: Cells
+) -> Float[np.ndarray, "draws dates groups"]:
+    """As if every month were as long, so far as the curve follows their lengths."""
+    days = np.log(np.diff(data.calendar.first_day(data.first + np.arange(means.shape[1] + 1))) / _MONTH)
+    bends = np.diff(days[: data.dates], 2)
+    power = bends @ np.diff(np.log(means[:, : data.dates] + 1e-300), 2, axis=1) / max(bends @ bends, 1e-9)
+    return means * np.exp(-power.clip(0, 1)[:, None] * days[:, None])
+
+
+def underlying(
+    posterior: Posterior, horizon: int, weekdays: bool = False
+) -> Float[np.ndarray, "draws dates groups"]:
+    """The expected totals, free of holidays, of the months' lengths, and unless asked of weekdays."""
+    data, means = posterior.spec.data, posterior.expected(horizon, holidays=False)
+    if data.calendar.dated and data.step == "month":
+        return _without_lengths(means, data)
+    if data.calendar.dated and data.step == "day" and data.dates >= _LEAST_FOR_A_CYCLE and not weekdays:
+        return _without_cycle(means, data.dates)
+    return means
+
+
+def trend(posterior: Posterior, horizon: int, sum_over: SumOver, weekdays: bool = False) -> xr.DataArray:
+    """The same, labelled."""
+    means = posterior.prediction.label(underlying(posterior, horizon, weekdays), "trend")
+    return summed(means, posterior.spec.data.by, sum_over, 1)
+
+
+def growth_rate(
+    posterior: Posterior, horizon: int = 0, lag: int | None = None, sum_over: SumOver = None
+) -> xr.Dataset:
+    """See `Fit.growth_rate`."""
+    means = trend(posterior, horizon, sum_over, weekdays=True)
+    length = means.sizes["reference_date"]
+    lag = (7 if posterior.spec.data.step == "day" and length > 7 else 1) if lag is None else lag
+    return growth(means, whole_number("lag", lag, FitError, 1, length - 1))
 
 
 def reproduction_number(

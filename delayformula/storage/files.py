@@ -12,79 +12,53 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
-import numpyro.distributions as dist
 import xarray as xr
 
 from ..atomic import replacing
 from ..design.block import Block, Draws
-from ..design.numpyro_priors import describe
-from ..design.prior_json import from_json, to_json
 from ..design.priors import Choices
-from ..errors import DataError, FitError
+from ..ensemble.answer import Shares
+from ..ensemble.members import Member, default_members
+from ..ensemble.record import EarlyRecord, Record
+from ..errors import DataError
 from ..inference.sample import Sample
 from ..inference.settings import Settings
 from ..model.definition import Definition
 from ..model.specification import specify
-from ..reading.covariates import read_covariates
-from ..reading.holidays import is_country
 from ..reading.limits import check_unpacked
 from ..results import quantities
 from ..results.posterior import Posterior
-from ..results.record import Record
-from ..terms.spatial import neighbour_lists
 from ..version import __version__
+from .definitions import (
+    definition_as_json,
+    definition_from,
+    members_as_json,
+    members_from,
+    priors_as_json,
+    priors_from,
+)
 from .migration import migrated
-from .tables import table_as_json, table_from_json
 from .triangles import about_reports, records_as_arrays, triangle_from
 
 FORMAT = "delayformula fit"
-FORMAT_VERSION = 3
-
-
-def _priors_as_json(priors: Mapping[str, dist.Distribution]) -> dict[str, object]:
-    result = {}
-    for name, distribution in priors.items():
-        try:
-            result[name] = json.loads(json.dumps(to_json(distribution)))
-            again = from_json(result[name])
-            is_same = len({(describe(each), str(each.support)) for each in (distribution, again)}) == 1
-        except (TypeError, ValueError):
-            is_same = False
-        if not is_same:
-            raise FitError(
-                f"The prior for {name}, {type(distribution).__name__}, cannot be written as data. "
-                "To save this fit, use one of NumPyro's own distributions, or save fit.datatree instead."
-            )
-    return result
+FORMAT_VERSION = 4
 
 
 def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
     """See `Fit.save`."""
-    spec, definition = posterior.spec, posterior.spec.definition
-    reports, days = spec.data.reports, spec.variables.holidays
-    used_graphs = {
-        name: graph for name, graph in definition.graphs.items() if any(name in text for text in spec.texts)
-    }
-    header = {
+    spec, record, shares = posterior.spec, posterior.known_record, posterior.shares
+    reports = spec.data.reports
+    header = definition_as_json(spec.definition, spec.data) | {
         "formulas": spec.texts,
-        "default_formulas": not definition.formulas,
-        "options": {name: getattr(definition, name) for name in ("link", "family", "modelled_delays")},
-        "prior_set": definition.priors.preset,
-        "priors": _priors_as_json({prior.name: prior.distribution for prior in spec.priors}),
-        "given_priors": _priors_as_json(definition.priors.given),
-        "covariates": [
-            table_as_json(table.frame) for table in read_covariates(definition.covariates, spec.data)
-        ],
-        "graphs": {name: neighbour_lists(graph) for name, graph in used_graphs.items()},
-        "holidays": None if days is None else list(map(spec.data.calendar.day_text, days)),
-        "country": definition.holidays if is_country(definition.holidays) else None,
-        "withdrawals": definition.withdrawals,
-        "missing_dates": definition.missing_dates,
+        "priors": priors_as_json({prior.name: prior.distribution for prior in spec.priors}),
         "models_withdrawals": "withdrawn" in spec.slots,
-        "record": posterior.record and posterior.record._asdict(),
+        "members": members_as_json(posterior.members, spec.data),
+        "shares": shares and shares._asdict(),
+        "record": record and record._asdict(),
         "data": about_reports(reports),
         "settings": posterior.settings._asdict(),
         "checks": posterior.sample.checks,
@@ -171,47 +145,49 @@ def _draws(block: Block, saved: xr.Dataset) -> Draws:
     )
 
 
+def _ensemble(
+    header: Mapping[str, Any], lead: Definition
+) -> tuple[tuple[Member, ...], Shares | None, Record | None]:
+    """A record with no shares is from format 2 or 3. A refit of such a file uses today's members."""
+    record, shares = (
+        header[key] and {name: tuple(v) if isinstance(v, list) else v for name, v in header[key].items()}
+        for key in ("record", "shares")
+    )
+    if shares is None:
+        return (default_members(lead), None, EarlyRecord(**record)) if record else ((), None, None)
+    first, *others = members_from(header["members"], header)
+    return (first._replace(definition=lead), *others), Shares(**shares), Record(**record) if record else None
+
+
 def load(path: str | os.PathLike[str]) -> Posterior:
     """See `delayformula.load`."""
     try:
         tree = _read(path)
         groups = {name: child.to_dataset() for name, child in tree.children.items()}
         header = migrated(json.loads(tree.attrs["header"]), tree.attrs["format_version"])
-        priors, given = (
-            {name: from_json(p) for name, p in header[key].items()} for key in ("priors", "given_priors")
-        )
-        definition = Definition(
+        # The saved model keeps the formulas and priors that it was fitted with. A refit chooses afresh.
+        asked = definition_from(header)
+        as_fitted = replace(
+            asked,
             formulas=tuple(header["formulas"]),
-            priors=Choices(header["prior_set"], priors),
-            covariates=[table_from_json(table) for table in header["covariates"]],
-            graphs=header["graphs"],
+            priors=Choices(header["prior_set"], priors_from(header["priors"])),
             holidays=header["holidays"],
             withdrawals=header["models_withdrawals"],
-            **header["options"],
+            missing_dates=False,
         )
-        spec = specify(definition, triangle_from(header["data"], groups["records"], groups.get("undated")))
-        # The saved model keeps the priors that it was fitted with. A refit chooses its defaults afresh.
-        asked = replace(
-            spec.definition,
-            formulas=() if header["default_formulas"] else definition.formulas,
-            priors=Choices(header["prior_set"], given),
-            holidays=header["country"] or header["holidays"],
-            withdrawals=header["withdrawals"],
-            missing_dates=header["missing_dates"]
-            if header["default_formulas"]
-            else bool(header["missing_dates"]),
-        )
-        spec = replace(spec, definition=asked)
+        spec = specify(as_fitted, triangle_from(header["data"], groups["records"], groups.get("undated")))
+        if asked.formulas:  # they hold any formula for the missing dates
+            asked = replace(asked, missing_dates=bool(asked.missing_dates))
+        spec = replace(spec, definition=replace(asked, covariates=spec.definition.covariates))
         draws = {b.name: _draws(b, groups[f"block_{header['blocks'].index(b.name)}"]) for b in spec.blocks}
         stats = {str(name): values.values for name, values in groups["sample_stats"].data_vars.items()}
         sample = Sample(draws, stats, header["checks"])
-        record = header["record"] and Record(**header["record"] | {"dates": tuple(header["record"]["dates"])})
         settings, recent = Settings.checked(**header["settings"]), groups["totals"]["recent"].values
         if {len(recent), *(len(each.coefficients) for each in draws.values())} != {
             settings.chains * settings.draws
         }:
             raise ValueError("its arrays do not hold the draws that it declares")
-        return Posterior(spec, settings, sample, recent, record)
+        return Posterior(spec, settings, sample, recent, *_ensemble(header, spec.definition))
     except (
         OSError,
         KeyError,

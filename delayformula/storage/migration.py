@@ -19,6 +19,8 @@ _ABSENT_AT_FIRST = {
     "models_withdrawals": False,
     "record": None,
     "missing_dates": False,
+    "variant": "flexible",
+    "shares": None,
 }
 
 
@@ -53,6 +55,7 @@ def _spelled_out(text: str) -> tuple[str, dict[str, str]]:
 
 def migrated(header: dict[str, Any], version: int) -> dict[str, Any]:
     """Formats 1 and 2 read expressions as Python does. Where R differs, brackets are added."""
+    header = _ABSENT_AT_FIRST | header
     if version >= 3:
         return header
     formulas, changes = zip(*map(_spelled_out, header["formulas"]), strict=True)
@@ -65,9 +68,4 @@ def migrated(header: dict[str, Any], version: int) -> dict[str, Any]:
     priors = {
         key: {renamed(name): p for name, p in header[key].items()} for key in ("priors", "given_priors")
     }
-    return (
-        _ABSENT_AT_FIRST
-        | header
-        | priors
-        | {"formulas": formulas, "blocks": list(map(renamed, header["blocks"]))}
-    )
+    return header | priors | {"formulas": formulas, "blocks": list(map(renamed, header["blocks"]))}

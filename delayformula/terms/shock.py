@@ -9,18 +9,25 @@ from ..design.bounds import POSITIVE
 from ..design.frame import Grouping
 from ..design.parts import independent
 from ..design.standard import Standard
+from ..formula.expression import literal
 from ..formula.parser import Call, grouping
 from .smooth import refuse_unknown_options
+from .walks import earliest
 
 _SPREAD = 1.5  # of the log sd
 
 
 def shock_term(call: Call, context: Context) -> Term:
     """Each level has an sd to itself, so one odd level neither is shrunk nor loosens the others."""
-    refuse_unknown_options(call, ())
+    refuse_unknown_options(call, ["last"])
     if len(call.arguments) != 1:
         raise call.span.error("Expected one variable, or several as a:b, as in shock(report_t).")
-    levels = Grouping(grouping(call.arguments[0]), context.frame)
+    factors, last = grouping(call.arguments[0]), call.options.get("last")
+    try:
+        start = earliest(context.frame.points(factors[:1]).columns[0], literal(last)) if last else -np.inf
+    except ValueError as error:
+        raise call.span.error(str(error)) from error
+    levels = Grouping(factors, context.frame, start)
     context.refuse_large(call.span, len(levels.levels))
     label = f"shock({levels.name})"
     name, typical = f"{context.formula}.{label}", context.effect_size / 16

@@ -14,12 +14,23 @@ from .splines import check_period, numeric
 LONGEST_WALK = 2000
 
 
+def earliest(x: np.ndarray, last: object) -> float:
+    """Only the `last` whole steps of `x` count. This is the value that stands for all before them."""
+    if last is None:
+        return -np.inf
+    if type(last) is not int or last < 1:
+        raise ValueError(f"last must be a whole number of at least 1, not {last!r}.")
+    return float(numeric(x).max() - last)
+
+
 class _OnGrid:
     """A coefficient for every whole number from the variable's least value to its greatest."""
 
-    def __init__(self, x: np.ndarray, period: float | None = None) -> None:
-        x = numeric(x)
-        self._period = period
+    def __init__(self, x: np.ndarray, period: float | None = None, last: int | None = None) -> None:
+        if period and last is not None:
+            raise ValueError("A cycle has no last values. Remove last=, or cyclic=True.")
+        self._period, self._earliest = period, earliest(x, last)
+        x = np.maximum(numeric(x), self._earliest)
         self._first = 0.0 if period else float(x[0])
         size = period or x[-1] - x[0] + 1
         if (x % 1).any() or size % 1:
@@ -34,7 +45,7 @@ class _OnGrid:
         return np.zeros(len(x), int) if self._period else np.maximum(x - self.knots[-1], 0).astype(int)
 
     def _indicators(self, x: np.ndarray) -> np.ndarray:
-        position = x % self._period if self._period else x - self._first
+        position = x % self._period if self._period else np.maximum(x, self._earliest) - self._first
         if (position < 0).any() or (position % 1).any() or position.max() > 10 * LONGEST_WALK:
             raise ValueError("A walk can only continue forwards from the data, along whole numbers.")
         size = len(self.knots)
@@ -51,13 +62,19 @@ class RandomWalk(_OnGrid):
     """``rw``: differences of the first or second order are independent, with standard deviation `sd`."""
 
     def __init__(
-        self, x: np.ndarray, *, order: int = 1, cyclic: bool = False, period: float | None = None
+        self,
+        x: np.ndarray,
+        *,
+        order: int = 1,
+        cyclic: bool = False,
+        period: float | None = None,
+        last: int | None = None,
     ) -> None:
         if type(order) is not int or order not in (1, 2):
             raise ValueError(f"order must be 1 or 2, not {order!r}.")
         if not isinstance(cyclic, bool):
             raise ValueError(f"cyclic must be True or False, not {cyclic!r}.")
-        super().__init__(x, check_period(period) if cyclic else None)
+        super().__init__(x, check_period(period) if cyclic else None, last)
         self._order, differences = order, np.eye(len(self.knots))
         if len(differences) <= order:
             raise ValueError("This variable has too few values for such a walk. Use a fixed effect.")
@@ -106,8 +123,8 @@ def autoregression_priors(book: PriorBook, prefix: str, plausible: float) -> tup
 class Autoregressive(_OnGrid):
     """``ar``: a stationary AR(1) with mean zero. It is not centred, and its forecast decays to zero."""
 
-    def __init__(self, x: np.ndarray) -> None:
-        super().__init__(x)
+    def __init__(self, x: np.ndarray, *, last: int | None = None) -> None:
+        super().__init__(x, last=last)
 
     def evaluate(self, x: np.ndarray) -> np.ndarray:
         return np.asarray(self._indicators(x) * (self._steps_beyond(x) == 0)[:, None])

@@ -89,6 +89,10 @@ class Cells:
         last = self.max_delay - np.argmin(self.closed[:, ::-1], axis=1)
         return self.so_far + 0 * self.counts[np.arange(len(last)), :, last]
 
+    def reached(self) -> Int[np.ndarray, "dates groups"]:
+        """The longest delay at which each row has been seen, or −1."""
+        return np.asarray((~np.isnan(self.changes) * np.arange(1, self.max_delay + 2)).max(-1) - 1)
+
     def last(self, steps: int) -> Cells:
         """Only the latest reference dates."""
         first = self.latest + 1 - steps
@@ -152,7 +156,8 @@ def tabulate(reports: Reports) -> Cells:
     found = [Gap("was declared unobserved", _declared(reports, groups, report_step))] if reports.gaps else []
     if reports.finds_gaps:
         week = 7 if calendar.step == "day" else 1
-        found += find_gaps(Evidence(net, listed, expected, week, reports.snapshots is not None))
+        evidence = Evidence(net, listed, expected, week, reports.snapshots is not None)
+        found += find_gaps(evidence, reports.finds_gaps)
     gaps = []
     for reason, cells in found:
         if (new := cells & expected & ~missed).any():

@@ -7,14 +7,18 @@ date, numbered from the first reference date.
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
+EDITION = 2  # the first knew no long silences, pauses or bad releases
 _MANY = 15  # cases; where so many usually arrive, none is no accident
 _FEW = 3
 _RECENT = 5  # steps that say what is usual
+_FAR = 5  # times a release's usual departure; for normal noise, that is over three sds
+_LEAST_SWING = 0.1  # of the counts; a smaller one does no harm
 _DENSE = 0.75  # snapshots that list this share of their cells are meant to list them all
 
 
@@ -73,15 +77,69 @@ def _silences(
     return found
 
 
-def _silent(
-    evidence: Evidence, withdrawn: Bool[np.ndarray, "dates groups"]
+def _runs(flags: Bool[np.ndarray, " steps"]) -> Iterator[tuple[int, int]]:
+    """The start and the stop of each run of true values."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return zip(edges[::2], edges[1::2], strict=True)
+
+
+def _lacking(earlier: Float[np.ndarray, " steps"], length: int, week: int) -> float:
+    """The cases that were due early in a run of empty steps. A season that ends lacks few."""
+    span = max(week, _FEW)
+    if len(earlier) < 2 * span:
+        return 0.0
+    before, latest = earlier[-2 * span :].reshape(2, span)
+    usual = np.minimum(before, latest)  # of the same weekday, so that a batch is not taken for what is usual
+    usual = np.minimum(usual, np.median(usual))
+    steps = np.arange(min(length, 2 * week + 1))
+    decay = min(latest.sum() / max(before.sum(), 1), 1) ** ((steps + span / 2) / span)  # any fall goes on
+    return float(usual[steps % span] @ decay)
+
+
+def _long_silences(
+    arrivals: Float[np.ndarray, "dates series"], is_open: Bool[np.ndarray, " dates"], week: int
+) -> Bool[np.ndarray, "dates series"]:
+    """Runs of steps with no report, which lack many reports in all."""
+    found, seen = _silences(arrivals, is_open, week), np.flatnonzero(is_open)
+    for series, counts in enumerate(arrivals[seen].T):
+        for start, stop in _runs(counts == 0):
+            earlier = counts[:start][~found[seen[:start], series]]
+            if stop - start > 1 and _lacking(earlier, stop - start, week) >= _MANY:
+                found[seen[start:stop], series] = True
+    return found
+
+
+def _of_each_and_all(
+    rule: Callable[[np.ndarray], np.ndarray], counts: Float[np.ndarray, "dates groups"]
 ) -> Bool[np.ndarray, "dates groups"]:
-    """Of one group, or of all together."""
-    arrivals, is_open = by_step(np.abs(evidence.net)) * ~withdrawn, evidence.expected[:, 0, 0]
-    if arrivals.shape[1] == 1:
-        return _silences(arrivals, is_open, evidence.week)
-    found = _silences(np.column_stack([arrivals, arrivals.sum(1)]), is_open, evidence.week)
+    """What a rule finds in one group, or in all together."""
+    if counts.shape[1] == 1:
+        return rule(counts)
+    found = rule(np.column_stack([counts, counts.sum(1)]))
     return found[:, :-1] | found[:, -1:]
+
+
+def _pauses(totals: Float[np.ndarray, "dates series"], week: int) -> Bool[np.ndarray, "dates series"]:
+    """A week or more of reference dates with no case, between dates that have many."""
+    found = np.zeros(totals.shape, bool)
+    for series, counts in enumerate(totals.T):
+        for start, stop in _runs(counts == 0):
+            if start and stop < len(counts) and stop - start >= max(week, 2):
+                sides = counts[max(start - week, 0) : start].sum(), counts[stop : stop + week].sum()
+                found[start:stop, series] = min(sides) >= _MANY
+    return found
+
+
+def _undone(evidence: Evidence) -> Bool[np.ndarray, "dates groups"]:
+    """Releases that moved the counts of several dates far more than is usual, and that the next reversed."""
+    net = evidence.net * (np.arange(evidence.net.shape[2]) > 0)  # a first count revises nothing
+    reversals = np.minimum(np.abs(net[..., :-1]), np.abs(net[..., 1:])) * (net[..., :-1] * net[..., 1:] < 0)
+    rates = by_step(net) / (by_step(np.abs(evidence.net.cumsum(-1) - evidence.net)) + _MANY)
+    excess = rates - np.median(rates, axis=0)
+    following = np.pad(excess[1:], [(0, 1), (0, 0)])
+    swing = np.minimum(np.abs(excess), np.abs(following)) * (excess * following < 0)
+    is_far = swing > np.maximum(_LEAST_SWING, _FAR * np.median(np.abs(excess), axis=0))
+    return is_far & (by_step(reversals) >= _MANY) & (by_step(reversals > 0) > 1)
 
 
 def _before_joining(evidence: Evidence) -> Bool[np.ndarray, "dates groups delays"]:
@@ -115,12 +173,21 @@ def _left_out(evidence: Evidence) -> Bool[np.ndarray, "dates groups delays"]:
     return absent | (~listed & matters)
 
 
-def find_gaps(evidence: Evidence) -> list[Gap]:
+def find_gaps(evidence: Evidence, edition: int) -> list[Gap]:
     """Every rule's cells. They may overlap, and may include cells that are not expected."""
-    delays, withdrawn = evidence.net.shape[2], _withdrawn_whole(evidence)
-    return [
+    delays, withdrawn, week = evidence.net.shape[2], _withdrawn_whole(evidence), evidence.week
+    silences, is_open = _long_silences if edition > 1 else _silences, evidence.expected[:, 0, 0]
+    silent = _of_each_and_all(
+        lambda arrivals: silences(arrivals, is_open, week), by_step(np.abs(evidence.net)) * ~withdrawn
+    )
+    found = [
         Gap("had no rows yet", _before_joining(evidence)),
         Gap("had every count withdrawn", by_cell(withdrawn, delays)),
         Gap("had rows missing from the snapshot", _left_out(evidence)),
-        Gap("had no new reports, where many were usual,", by_cell(_silent(evidence, withdrawn), delays)),
+        Gap("had no new reports, where many were usual,", by_cell(silent, delays)),
     ]
+    if edition > 1:
+        paused = _of_each_and_all(lambda totals: _pauses(totals, week), np.abs(evidence.net).sum(-1))
+        found.insert(-1, Gap("had no cases, between dates with many,", paused[..., None].repeat(delays, -1)))
+        found.append(Gap("had a release that the next one undid", by_cell(_undone(evidence), delays)))
+    return found

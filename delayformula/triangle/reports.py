@@ -84,7 +84,7 @@ class Reports:
     cautions: tuple[str, ...]
     # Declared: a group or all, and the first and last days.
     gaps: tuple[tuple[Group | None, int, int], ...] = ()
-    finds_gaps: bool = False
+    finds_gaps: int = 0  # the edition of the rules that find them, so that a saved fit keeps its cells
     counted: str = ""  # what the table calls its counts, if that says what they are
     undated: Records | None = None  # cases with no reference date; their `reference` repeats the report day
 

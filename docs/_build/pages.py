@@ -36,15 +36,17 @@ def _practical(path):
 
 def _entry(value, name, level):
     options = f"heading: {name}, toc_label: {name}, heading_level: {level}"
-    if value in (dl.Model, dl.GeneralizedDirichletMultinomial, dl.extend.LinearPredictor):  # users make these
+    if value in (dl.Model, dl.Ensemble, dl.GeneralizedDirichletMultinomial, dl.extend.LinearPredictor):  # users make these
         options += ", merge_init_into_class: true"
+    if value is dl.Fit:
+        options += ", inherited_members: true"
     return f"::: {value.__module__}.{value.__name__}\n    options: {{{options}}}"
 
 
 def _reference():
     """Every public name, in the order of a user's work; then the errors, and the modules."""
     rest = sorted(dl.__all__, key=lambda name: (inspect.ismodule(getattr(dl, name)), name.endswith(("Error", "Warning"))))
-    names = dict.fromkeys(["nowcast", "Triangle", "Model", "Fit", "load", "backtest", "Backtest", *rest])
+    names = dict.fromkeys(["nowcast", "Triangle", "Model", "Ensemble", "Fit", "load", "backtest", "Backtest", *rest])
     parts = ["# API reference", "This is what `help()` shows, after `import delayformula as dl`."]
     for name in names:
         if inspect.ismodule(value := getattr(dl, name)):

@@ -129,14 +129,14 @@ def test_ctrl_c_leaves_no_file_and_no_traceback(file, tmp_path):
     assert process.returncode == 130 and list(tmp_path.iterdir()) == [file]
 
 
-def test_gaps_holidays_and_the_record_reach_the_command_line(run, file):
+def test_gaps_holidays_and_the_ensemble_reach_the_command_line(run, file):
     common = file, "--by", "region", "--max-delay", 4
     with_gap, without = (run("check", *common, *gap)[1] for gap in (("--gap", "2024-02-03..2024-02-04"), ()))
     assert "reported in a gap" in with_gap and "reported in a gap" not in without
     code, _, err = run(
         "nowcast", *common, "--window", 16, "--draws", 25, "--holidays", "2024-01-29,2024-02-01"
     )
-    assert code == 0 and "report_holiday" in err and "Record: Replayed on" in err
+    assert code == 0 and "report_holiday" in err and "Pooled: flexible" in err
 
 
 def test_questions_for_a_saved_fit(run, fit, tmp_path):

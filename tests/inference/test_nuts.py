@@ -134,7 +134,7 @@ def test_laplace_is_doubtful_of_a_nearly_empty_triangle():
 def test_laplace_is_doubtful_of_a_level_that_the_data_leave_open():
     reports = dl.simulate(dates=20, groups=1, max_delay=4).reports
     data = dl.Triangle.from_counts(reports[reports["report_date"] > reports["reference_date"]], max_delay=4)
-    model = dl.Model("y ~ (1|t)", data=data, priors={"y.(1|t).sd": dist.LogNormal(1, 0.01)})
+    model = dl.Model("y ~ (1|t)", data=data, priors={"y.(1|t).sd": dist.LogNormal(1.2, 0.01)})
     with pytest.warns(dl.ConvergenceWarning) as caught:
         model.fit("laplace")
     assert any("too few cases to fix the latest level" in str(warning.message) for warning in caught)

@@ -65,6 +65,16 @@ def test_other_steps_and_short_histories(options, title, tmp_path):
     )
 
 
+def test_steady_groups_are_seldom_said_to_have_a_trend(tmp_path):
+    counts = np.random.default_rng(0).poisson([29, 0.6, 0.4], (25, 20, 3))
+    data = dl.Triangle.from_counts(table(counts, days=7), by="region", max_delay=2, now="2024-06-17")
+    text = text_of(dl.nowcast(data, self_check=False, draws=100), tmp_path / "page.html")
+    assert (
+        "no clear change" in text and len(re.findall("very likely [rf]", text.partition("By region")[2])) <= 2
+    )
+    assert "than the rest:" not in text
+
+
 def test_words():
     assert words.series(list("abcdefg"), 4) == "a, b, c and 4 others" and words.series(["a"]) == "a"
     assert (

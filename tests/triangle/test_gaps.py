@@ -122,3 +122,47 @@ def test_a_running_total_below_zero_is_counted_and_not_refused():
         data = dl.Triangle.from_counts(rows, max_delay=1)
     assert data.counts[0].values.tolist() == [0, 2]
     assert any("1 running total fell below zero" in str(each.message) for each in caught)
+
+
+def silent_for(means, days):
+    """The days that are taken for a gap, when a feed of these daily means then falls silent."""
+    counts = np.random.default_rng(0).poisson(np.asarray(means)[:, None, None] * np.full(5, 0.2))
+    rows = table(counts).query("count > 0")
+    rows = rows[rows["report_date"] < MONDAY + pd.Timedelta(days=len(means))]
+    with quietly():
+        data = dl.Triangle.from_counts(
+            rows, max_delay=4, now=MONDAY + pd.Timedelta(days=len(means) + days - 1)
+        )
+    return int(data.counts.isel(delay=0).isnull().sum())
+
+
+@pytest.mark.parametrize(
+    ("mean", "days", "found"), [(12, 3, 3), (5, 8, 8), (12, 1, 0), (2, 3, 0), (0.3, 20, 0)]
+)
+def test_a_silence_is_judged_by_the_reports_that_it_lacks_in_all(mean, days, found):
+    assert silent_for(np.full(40, mean), days) == found
+
+
+def test_an_outbreak_that_ends_is_no_silence():
+    assert silent_for(400 * 0.85 ** np.arange(40), 30) == 0
+
+
+@pytest.mark.parametrize("factor", [0.5, 2])
+def test_a_release_that_the_next_undoes(factor):
+    running = COUNTS.cumsum(-1)
+    running[:, 2][STEP == 20] = factor * running[:, 2][STEP == 20]
+    with pytest.warns(dl.DataWarning, match="Oak had a release that the next one undid on 2024-01-21"):
+        data = read(snapshots(np.diff(running, prepend=0)))
+    assert_only_oak_is_unknown(data, STEP == 20)
+    np.testing.assert_array_equal(data.counts[17:25].sum("delay"), COUNTS[17:25].sum(-1))
+
+
+def test_a_pause_that_is_never_filled_in_is_unknown_and_one_empty_day_is_not():
+    counts = COUNTS.copy()
+    counts[10:18, 2] = counts[5, 0] = 0
+    with pytest.warns(dl.DataWarning, match="Oak had no cases, between dates with many, on 2024-01-11"):
+        data = dl.Triangle.from_counts(
+            table(counts, NAMES).query("count > 0"), by="region", max_delay=4, now="2024-01-30"
+        )
+    assert data.counts[10:18, 2].isnull().all() and data.counts[5, 0].notnull().all()
+    assert dl.nowcast(data, draws=50).nowcast()[:, :, 10:18, 2].median() == pytest.approx(100, rel=0.3)

@@ -1,4 +1,4 @@
-"""A fitted model, and everything that can be asked of it."""
+"""Everything that can be asked of a fit."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
-from ..errors import ConvergenceWarning, FitError, warn
-from ..evaluate.checking.self_check import self_checked
+from ..ensemble.record import Record
+from ..errors import FitError
 from ..hubs.config import Tasks
 from ..hubs.hubverse import hubverse_table
 from ..hubs.places import Locations
@@ -22,7 +22,6 @@ from ..markup import card
 from ..outputs.page import write_page
 from ..outputs.request import Request
 from ..outputs.saved import write_fit
-from ..reading.covariates import Sources
 from ..reading.dates import DateLike
 from ..results import chances, effects, quantities, reproduction
 from ..results.chances import ByGroup
@@ -30,41 +29,23 @@ from ..results.datatree import datatree
 from ..results.generation import GenerationTime
 from ..results.overview import diagnostics, overview
 from ..results.posterior import Posterior, check_horizon
-from ..results.record import Record
 from ..results.summaries import LEVELS, SumOver, check_levels
 from .triangle import Triangle
 from .wrapping import Wrapper, inner
 
 if TYPE_CHECKING:
     from ..figures.panels import Groups, Panels
-    from .model import Model
 
 
-class Fit(Wrapper[Posterior]):
-    """Posterior draws of a `Model`, from `Model.fit`, `nowcast` or `load`.
-
-    Draws are joint: draw 7 of one date or group belongs with draw 7 of every other, in every
-    result. So any sum or ratio of them has a valid interval.
-
-    Attributes
-    ----------
-    model : Model
-        The model that was fitted.
-    method : {"nuts", "laplace"}
-        How the draws were made.
-    """
-
-    def __init__(self, model: Model, posterior: Posterior) -> None:
-        self.model, self.method, self._value = model, posterior.settings.method, posterior
-
-    @property
-    def data(self) -> Triangle:
-        """The triangle that was fitted."""
-        return self.model.data
+class Answers(Wrapper[Posterior]):
+    """The methods of `Fit` that need only its draws."""
 
     @property
     def record(self) -> Record | None:
-        """How the nowcast did when it replayed its own past, if it did. Print it."""
+        """How an ensemble's nowcast does when it replays the feed's past. Print it.
+
+        It is made when it is first asked for, at the cost of several fits. A single model has None.
+        """
         return self._value.record
 
     def nowcast(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
@@ -99,14 +80,14 @@ class Fit(Wrapper[Posterior]):
 
         The rate is the change in the log expected total, for each step, over the last `lag` steps:
         by default 7 for daily data, which cancels weekday effects, and otherwise 1. Doubling time is
-        in steps, and a negative one is a halving time.
+        in steps, and a negative one is a halving time. Holidays and the lengths of months are taken out.
         """
-        return quantities.growth_rate(self._value, horizon, lag, sum_over)
+        return reproduction.growth_rate(self._value, horizon, lag, sum_over)
 
     def reproduction_number(
         self, generation_time: GenerationTime, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1
     ) -> xr.DataArray:
-        """Draws of R, by the renewal equation on the expected totals without their weekday cycle.
+        """Draws of R, by the renewal equation on the expected totals, free of weekdays and holidays.
 
         It is dated by the reference date, so it lags infection by the time from infection to that date.
         It begins once a whole generation time has passed.
@@ -168,7 +149,7 @@ class Fit(Wrapper[Posterior]):
     ) -> xr.Dataset:
         """Draws of the peak's `date` and `height`, and the `probability_passed` that it lies before now.
 
-        The peak is the highest expected total, without the weekday cycle, up to `horizon` steps ahead.
+        The peak is the highest expected total, free of weekdays and holidays, up to `horizon` steps ahead.
 
         Parameters
         ----------
@@ -197,7 +178,7 @@ class Fit(Wrapper[Posterior]):
         A smooth gives its curve, and a fixed or random effect its coefficients. A pooled term gives
         its overall curve, labelled "overall", and then each group's whole curve.
         """
-        return effects.effect(self._value.prediction, term, check_horizon(horizon))
+        return effects.effect(self._value.trend, term, check_horizon(horizon))
 
     def reported_fraction(self, draws: int | None = None) -> xr.DataArray:
         """Draws of the expected share reported by each modelled delay, for every date and group.
@@ -234,32 +215,6 @@ class Fit(Wrapper[Posterior]):
     def datatree(self) -> xr.DataTree:
         """The fit laid out for ArviZ, with a log likelihood for each row of the triangle."""
         return datatree(self._value)
-
-    def refit(
-        self,
-        data: Triangle,
-        covariates: Sources | None = None,
-        *,
-        method: str | None = None,
-        seed: int | None = None,
-        chains: int | None = None,
-        draws: int | None = None,
-        warmup: int | None = None,
-        target_accept: float | None = None,
-        progress: bool | None = None,
-    ) -> Fit:
-        """Fit the same model to newer data. The options are `Model.fit`'s, and default to this fit's."""
-        same = self._value.settings
-        fit = self.model.with_data(data, covariates).fit(
-            same.method if method is None else method,
-            seed=same.seed if seed is None else seed,
-            chains=same.chains if chains is None else chains,
-            draws=same.draws if draws is None and method in (None, same.method) else draws,
-            warmup=same.warmup if warmup is None else warmup,
-            target_accept=same.target_accept if target_accept is None else target_accept,
-            progress=progress,
-        )
-        return fit if self.record is None else Fit(fit.model, self_checked(inner(fit), progress))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` opens. It replaces `path` only once it is whole."""
@@ -353,17 +308,9 @@ class Fit(Wrapper[Posterior]):
             textwrap.fill(f"{name + ':':<8}{text}", 110, subsequent_indent=" " * 8)
             for name, text in facts.items()
         ]
-        return "\n".join(
-            [*lines, "", table.to_string(), *(f"Warning: {problem}" for problem in self._value.problems)]
-        )
+        cautions = [*self._value.problems, *self._value.surprises]
+        return "\n".join([*lines, "", table.to_string(), *(f"Warning: {text}" for text in cautions)])
 
     def _repr_html_(self) -> str:
         facts, table = overview(self._value)
-        return card("Nowcast", facts, [table], cautions=self._value.problems)
-
-
-def checked(fit: Fit) -> Fit:
-    """The fit, after a warning for each check that it failed."""
-    for problem in inner(fit).problems:
-        warn(problem, ConvergenceWarning)
-    return fit
+        return card("Nowcast", facts, [table], cautions=[*self._value.problems, *self._value.surprises])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 
@@ -19,6 +20,20 @@ class Record(NamedTuple):
     spread: float
     correlation: float
 
+    @property
+    def coverage95_limits(self) -> tuple[float, float]:
+        """Wilson's 95% interval for `coverage95`. One date's counts err together, so they count for less."""
+        if not self.judged:
+            return 0.0, 1.0
+        size = self.judged / (1 + (self.judged / len(self.dates) - 1) * self.correlation)
+        share, z = self.coverage95, 1.96
+        centre, half = share * size + z**2 / 2, z * math.sqrt(share * (1 - share) * size + z**2 / 4)
+        return (centre - half) / (size + z**2), (centre + half) / (size + z**2)
+
+    def _doubt(self) -> str:
+        low, high = self.coverage95_limits
+        return f" (with so few, the true rate may be {low:.0%} to {high:.0%})"
+
     def __str__(self) -> str:
         today = (
             f"Today's nowcast is {self.model_weight:.0%} the models and {1 - self.model_weight:.0%} past "
@@ -35,7 +50,14 @@ class Record(NamedTuple):
         if self.error_corrections is not None:
             beside += f" and {self.error_corrections:,.1f} for past corrections"
         return (
-            f"Replayed on {when}, its 95% intervals held {self.coverage95:.0%} of {self.judged:,} counts, "
-            f"and its 50% intervals {self.coverage50:.0%}. "
+            f"Replayed on {when}, its 95% intervals held {self.coverage95:.0%} of {self.judged:,} counts"
+            f"{self._doubt()}, and its 50% intervals {self.coverage50:.0%}. "
             f"It was off by {self.error:,.1f} on average, beside {beside}. {today}"
         )
+
+
+class EarlyRecord(Record):
+    """From a file of format 2 or 3. It also judged counts that were final, so it has no honest limits."""
+
+    def _doubt(self) -> str:
+        return ""

@@ -1,0 +1,82 @@
+"""Ask every member, and pool what they say into joint draws of the latest totals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from ..design.block import generator
+from ..errors import DelayFormulaError
+from ..model.specification import Specification, specify
+from ..triangle.cells import Cells
+from .corrections import past_corrections
+from .members import Member, rough_totals
+from .pool import RULE, even_levels, joined, pooled
+from .surprises import surprises
+
+
+class Shares(NamedTuple):
+    """How an answer was made up, averaged over its rows by their uncertainty."""
+
+    weights: tuple[float, ...]  # of each member
+    spread: float  # the width of its intervals, over the weighted mean of the members'
+    correlation: float  # added between all rows
+    cautions: tuple[str, ...] = ()  # of a member that was left out, and of whatever is without precedent
+
+
+class Answer(NamedTuple):
+    """From the first date that is not complete."""
+
+    totals: Int[np.ndarray, "draws recent groups"]
+    shares: Shares
+    medians: Float[np.ndarray, "members recent groups"]  # NaN where a member has nothing to say
+
+
+def opinion(
+    member: Member, data: Cells, recent: int, levels: Float[np.ndarray, " levels"], seed: int
+) -> Float[np.ndarray, "levels recent groups"]:
+    """One member's quantiles."""
+    if member.definition is None:
+        return past_corrections(data, recent, levels)
+    return quantiles_of(rough_totals(specify(member.definition, data), seed), levels)
+
+
+def quantiles_of(
+    draws: Float[np.ndarray, "draws *rows"], levels: Float[np.ndarray, " levels"]
+) -> Float[np.ndarray, "levels *rows"]:
+    """The nearest draws, since NumPy's own is slow for a thousand levels."""
+    return np.sort(draws, axis=0)[(levels * len(draws)).astype(int)].astype(float)
+
+
+def answer(
+    members: Sequence[Member], lead: Specification, leads: Int[np.ndarray, "draws recent groups"], seed: int
+) -> Answer:
+    """Given the first member's model and draws, which also say how the rows vary together."""
+    data = lead.data
+    levels, recent, cautions = even_levels(len(leads)), leads.shape[1], []
+    opinions = np.full((len(members), len(levels), *leads.shape[1:]), np.nan)
+    opinions[0] = quantiles_of(leads, levels)
+    for i, member in enumerate(members[1:], 1):
+        try:
+            opinions[i] = opinion(member, data, recent, levels, seed)
+        except (DelayFormulaError, np.linalg.LinAlgError) as error:
+            cautions.append(f"The member {member.name!r} could not be fitted, and was left out. {error}")
+    is_open, so_far = np.isnan(data.final()[-recent:]), data.so_far[-recent:]
+    totals, weights, spread = leads.copy(), np.eye(len(members))[0], 1.0
+    if is_open.any():
+        said = np.maximum(opinions, so_far * ("withdrawn" not in lead.slots))[..., is_open]
+        least = so_far[is_open] * (np.nanmin(said, axis=(0, 1)) >= so_far[is_open])  # unless some see a fall
+        odds = np.array([member.odds for member in members])
+        quantiles, by_row = pooled(said, levels, so_far[is_open], odds, RULE)
+        quantiles = np.maximum(quantiles, least).round()
+        rng = generator(seed, "pool")
+        totals[:, is_open] = joined(quantiles, leads[:, is_open], RULE, rng)
+        sds = quantiles.std(0) + 1e-9
+        weights = RULE.dissent * weights + (1 - RULE.dissent) * by_row @ sds / sds.sum()
+        spread = sds.sum() / (np.nansum(by_row * said.std(1)) + 1e-9 * len(sds))
+    cautions += surprises(data, totals, leads)
+    shares = Shares(tuple(weights.tolist()), float(spread), RULE.correlation, tuple(cautions))
+    return Answer(totals, shares, opinions[:, len(levels) // 2])

@@ -1,0 +1,79 @@
+"""An ensemble's members, and each one's draws of the totals that are still open."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from ..errors import FitError, check_choice
+from ..inference.laplace import sketch
+from ..model.defaults import VARIANTS
+from ..model.definition import Definition
+from ..model.prediction import Prediction
+from ..model.specification import Specification
+from ..reading.covariates import Sources
+from ..runtime import serial_blas
+
+CORRECTIONS = "past corrections"
+_DRAWS = 400  # of a model that only lends its quantiles
+
+
+class Member(NamedTuple):
+    """A model, or with no definition the rule from past corrections. The first of an ensemble leads it."""
+
+    name: str
+    definition: Definition | None
+    odds: float = 1.0  # multiplies its weight
+
+
+def default_members(lead: Definition) -> tuple[Member, ...]:
+    """A model and past corrections; and the default's other variants, unless the user shaped that model."""
+    if lead.formulas or lead.priors.given or (lead.family, lead.link) != ("gdm", "survivor"):
+        return Member("model", lead), Member(CORRECTIONS, None)
+    variants = (
+        Member(name, replace(lead, variant=name, link=link, missing_dates=False))
+        for name, link in VARIANTS.items()
+        if name != lead.variant
+    )
+    return Member(lead.variant, lead), *variants, Member(CORRECTIONS, None)
+
+
+def named(members: tuple[Member, ...], name: str | None, definition: Definition) -> tuple[Member, ...]:
+    """With one more model. It is named after its variant of the default, or else by its place."""
+    taken = {member.name for member in members} | {CORRECTIONS}
+    if name is None:
+        is_variant = not definition.formulas and definition.variant not in taken
+        name = definition.variant if is_variant else f"model {len(members) + 1}"
+    if not isinstance(name, str) or name in taken:
+        raise FitError(f"{name!r} cannot name a member: each needs a text of its own. Choose another name.")
+    return *members, Member(name, definition)
+
+
+def with_odds(members: tuple[Member, ...], odds: Mapping[str, float]) -> tuple[Member, ...]:
+    """With the weights of some multiplied."""
+    for name, value in odds.items():
+        check_choice("member", name, [member.name for member in members], FitError)
+        if not isinstance(value, numbers.Real) or not 0 < float(value) < np.inf:
+            raise FitError(f"The weight of {name!r} must be a number above 0, not {value!r}.")
+    return tuple(member._replace(odds=float(odds.get(member.name, 1))) for member in members)
+
+
+def with_covariates(members: tuple[Member, ...], covariates: Sources | None) -> tuple[Member, ...]:
+    """With newer covariates for every model, if there are any."""
+    if covariates is None:
+        return members
+    return tuple(
+        member._replace(definition=member.definition and replace(member.definition, covariates=covariates))
+        for member in members
+    )
+
+
+def rough_totals(spec: Specification, seed: int) -> Float[np.ndarray, "draws recent groups"]:
+    """Draws of the latest totals, from the approximation at the posterior's mode."""
+    with serial_blas:
+        return Prediction(spec, sketch(spec, _DRAWS, seed), 1, seed).totals()

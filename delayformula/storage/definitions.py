@@ -1,0 +1,111 @@
+"""What the user asked for, as plain data: a model's definition, and an ensemble's members."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpyro.distributions as dist
+
+from ..design.numpyro_priors import describe
+from ..design.prior_json import from_json, to_json
+from ..design.priors import Choices
+from ..ensemble.members import Member
+from ..errors import FitError
+from ..model.definition import Definition
+from ..reading.covariates import read_covariates
+from ..reading.holidays import holiday_days, is_country
+from ..terms.spatial import neighbour_lists
+from ..triangle.cells import Cells
+from .tables import table_as_json, table_from_json
+
+
+def priors_as_json(priors: Mapping[str, dist.Distribution]) -> dict[str, object]:
+    """By name. One that would not come back the same is refused."""
+    result = {}
+    for name, distribution in priors.items():
+        try:
+            result[name] = json.loads(json.dumps(to_json(distribution)))
+            again = from_json(result[name])
+            is_same = len({(describe(each), str(each.support)) for each in (distribution, again)}) == 1
+        except (TypeError, ValueError):
+            is_same = False
+        if not is_same:
+            raise FitError(
+                f"The prior for {name}, {type(distribution).__name__}, cannot be written as data. "
+                "To save this fit, use one of NumPyro's own distributions, or save fit.datatree instead."
+            )
+    return result
+
+
+def definition_as_json(definition: Definition, data: Cells) -> dict[str, Any]:
+    """With only the graphs that its formulas name."""
+    holidays, graphs = definition.holidays, definition.graphs
+    days = None if holidays is None else holiday_days(holidays, data)
+    return {
+        "formulas": definition.formulas,
+        "default_formulas": not definition.formulas,
+        "variant": definition.variant,
+        "options": {name: getattr(definition, name) for name in ("link", "family", "modelled_delays")},
+        "prior_set": definition.priors.preset,
+        "given_priors": priors_as_json(definition.priors.given),
+        "covariates": [table_as_json(table.frame) for table in read_covariates(definition.covariates, data)],
+        "graphs": {
+            name: neighbour_lists(graph)
+            for name, graph in graphs.items()
+            if any(name in text for text in (*definition.formulas, str(definition.missing_dates)))
+        },
+        "holidays": None if days is None else list(map(data.calendar.day_text, days)),
+        "country": holidays if is_country(holidays) else None,
+        "withdrawals": definition.withdrawals,
+        "missing_dates": definition.missing_dates,
+    }
+
+
+def priors_from(about: Mapping[str, Any]) -> dict[str, dist.Distribution]:
+    """The reverse of `priors_as_json`."""
+    return {name: from_json(prior) for name, prior in about.items()}
+
+
+def definition_from(about: Mapping[str, Any]) -> Definition:
+    """The reverse of `definition_as_json`. Its defaults are chosen afresh for any data."""
+    return Definition(
+        formulas=() if about["default_formulas"] else tuple(about["formulas"]),
+        priors=Choices(about["prior_set"], priors_from(about["given_priors"])),
+        covariates=[table_from_json(table) for table in about["covariates"]],
+        graphs=about["graphs"],
+        holidays=about["country"] or about["holidays"],
+        withdrawals=about["withdrawals"],
+        missing_dates=about["missing_dates"],
+        variant=about["variant"],
+        **about["options"],
+    )
+
+
+def members_as_json(members: Sequence[Member], data: Cells) -> list[dict[str, Any]]:
+    """Each model is written as what sets it apart from the first, so no table is held twice."""
+    models = [
+        None if each.definition is None else definition_as_json(each.definition, data) for each in members
+    ]
+    return [
+        {
+            "name": member.name,
+            "odds": member.odds,
+            "model": model
+            and {key: value for key, value in model.items() if value != (models[0] or {})[key]},
+        }
+        for member, model in zip(members, models, strict=True)
+    ]
+
+
+def members_from(about: Sequence[Mapping[str, Any]], lead: Mapping[str, Any]) -> tuple[Member, ...]:
+    """The reverse of `members_as_json`, given the first model's plain data."""
+    return tuple(
+        Member(
+            each["name"],
+            None if each["model"] is None else definition_from({**lead, **each["model"]}),
+            each["odds"],
+        )
+        for each in about
+    )
