@@ -62,7 +62,7 @@ nav:
       - language.md
       - model.md
       - Inference: inference.md
-      - self-check.md
+      - ensemble.md
       - results.md
       - questions.md
       - backtests.md
