@@ -40,7 +40,7 @@ class Record(NamedTuple):
             f"corrections, with its intervals {self.spread:.2f} times as wide as theirs."
         )
         if not self.judged:
-            return f"The history is too short to replay, so this nowcast has no record yet. {today}"
+            return f"No past count was open then and is settled now, so there is no record yet. {today}"
         when = (
             f"{len(self.dates)} dates from {self.dates[0]} to {self.dates[-1]}"
             if self.dates[1:]

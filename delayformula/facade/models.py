@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
@@ -18,6 +19,7 @@ from ..ensemble.members import CORRECTIONS, Member, default_members, named, with
 from ..errors import (
     ConvergenceWarning,
     DataWarning,
+    DelayFormulaError,
     FitError,
     FormulaError,
     FormulaWarning,
@@ -254,13 +256,14 @@ class Ensemble(Wrapper[tuple[Member, ...]]):
 
     @cached_property
     def models(self) -> dict[str, Model]:
-        """The members that are models, by name."""
+        """The members that are models, by name. One that a refit's data do not suit is absent."""
         cells, (first, *others) = cells_of(self.data), self._value
-        return {first.name: self._lead} | {
-            name: model_of(specify(definition, cells), self.data)
-            for name, definition, _ in others
-            if definition
-        }
+        models = {first.name: self._lead}
+        for name, definition, _ in others:
+            if definition:
+                with suppress(DelayFormulaError):  # the fit has said why
+                    models[name] = model_of(specify(definition, cells), self.data)
+        return models
 
     @property
     def weights(self) -> pd.Series:
@@ -288,7 +291,11 @@ class Ensemble(Wrapper[tuple[Member, ...]]):
         return fitted(self._lead, self._value, settings, progress)
 
     def _shown(self) -> of_ensembles.Shown:
-        formulas = {name: model.formulas for name, model in self.models.items()}
+        formulas = {
+            name: self.models[name].formulas if name in self.models else ("does not suit these data",)
+            for name, definition, _ in self._value
+            if definition
+        }
         return of_ensembles.Shown(
             inner(self._lead), self.weights.to_dict(), formulas, self._fitted is not None
         )

@@ -101,7 +101,7 @@ def default_terms(data: Cells, delays: int, family: str, has_holidays: bool) -> 
         calendar=[
             *["cc(dow)"] * has_weekdays,
             *["holiday"] * has_holidays,
-            *["offset(log(days / 30))"] * (data.step == "month" and data.calendar.dated),
+            *["offset(log(days_in_month / 30))"] * (data.step == "month" and data.calendar.dated),
         ],
         baseline=_baseline_terms(data, delays, group),
         changes=_changes(dates, group, has_week, has_bands) * has_time,

@@ -67,8 +67,8 @@ class Variables:
             "week": _week_of_year(days),
             "month": days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1,
         }
-        if calendar.dated and "days" not in self._tables:
-            numbers["days"] = calendar.first_day(data.first + t + 1) - days
+        if calendar.dated and calendar.step == "month":
+            numbers["days_in_month"] = calendar.first_day(data.first + t + 1) - days
         if self.holidays is not None:  # how many there are in each step
             steps = np.sort(calendar.index(np.array(self.holidays, np.int64))) - data.first
             for name, at in (("holiday", t), ("report_holiday", t + d)):

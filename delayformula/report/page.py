@@ -145,8 +145,8 @@ def _body(posterior: Posterior, horizon: int, counted: str, when: str) -> Iterat
         )
     if posterior.surprises:
         yield (
-            '<p class="caution"><b>The latest reports are unlike any before.</b> Ask an analyst before '
-            "relying on these numbers.</p>"
+            '<p class="caution"><b>This estimate comes with a warning, which is given at the end.</b> Ask an '
+            "analyst before relying on these numbers.</p>"
         )
     yield from _lead(posterior, whole, counted, when)
     yield (

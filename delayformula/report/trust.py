@@ -28,7 +28,7 @@ def record(posterior: Posterior, counted: str) -> str:
     if found is None:
         return "This estimate was not tested on earlier dates, so it has no record to show."
     if not found.judged:
-        return "The series is too short to test the method on earlier dates, so it has no record yet."
+        return "No earlier count can test the method yet: the series is too short, or is never corrected."
     low, high = found.coverage95_limits
     if high < 0.95:
         verdict = "That is too seldom, so treat the ranges as too narrow."

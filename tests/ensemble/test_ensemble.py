@@ -118,12 +118,19 @@ def test_a_backtest_fits_every_member_on_each_date(pooled, own, tmp_path):
     assert len(list(tmp_path.iterdir())) == 4
 
 
-def test_a_member_that_cannot_be_fitted_is_left_out_with_a_warning(pooled):
+def test_a_member_that_cannot_be_fitted_is_left_out_with_a_warning(pooled, tmp_path):
     long = dl.Model("y ~ s(t, k=30)", data=pooled.data)
     fit = dl.Ensemble(pooled.model, {"long": long}).fit(draws=10)
-    with pytest.warns(dl.DataWarning, match="'long' could not be fitted"):
+    with (
+        pytest.warns(dl.ConvergenceWarning),
+        pytest.warns(dl.DataWarning, match="'long' could not be fitted"),
+    ):
         short = fit.refit(pooled.data.as_of("2024-01-02"))
-    assert short.ensemble.weights["long"] == 0
+    assert short.ensemble.weights["long"] == 0 and list(short.ensemble.models) == ["flexible"]
+    assert "long, 0%\n  does not suit these data" in repr(short.ensemble)
+    short.report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "comes with a warning" in page and "could not be fitted" in page
 
 
 @pytest.mark.parametrize(

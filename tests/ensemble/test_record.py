@@ -34,7 +34,7 @@ def test_it_is_made_when_first_asked_for_and_then_kept(monkeypatch, tmp_path):
 
 def test_a_short_history_has_no_record():
     fit = dl.nowcast(triangle(COUNTS[:6]), draws=50)
-    assert "too short to replay" in str(fit.record) and fit.record.model_weight > 0
+    assert "no record yet" in str(fit.record) and fit.record.model_weight > 0
 
 
 def test_nothing_reported_later_reaches_a_replay():

@@ -72,7 +72,11 @@ def test_a_short_month_is_no_fall(formulas, tmp_path):
     rows = pd.DataFrame({"reference_date": days, "report_date": days})
     rows["count"] = np.random.default_rng(0).poisson(3000, len(days))
     with quietly():
-        fit = dl.nowcast(rows, *formulas, step="month", max_delay=1, draws=100)
+        data = dl.Triangle.from_counts(rows, step="month", max_delay=1)
+        unrelated = pd.DataFrame(
+            {"reference_date": pd.date_range("2023-01", "2025-06", freq="MS"), "days": 1}
+        )
+        fit = dl.nowcast(data, *formulas, covariates=unrelated, draws=100)
     assert abs(fit.growth_rate()["rate"].median(DRAWS)[-1]) < 0.02
     if not formulas:
         march = fit.nowcast(1).median(DRAWS)[-1]
