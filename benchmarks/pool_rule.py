@@ -10,12 +10,12 @@ import pandas as pd
 from feeds import folds
 from member_draws import SEED, cases
 from scipy.optimize import minimize
+from scoring import LEVELS, wis
 
 from delayformula.ensemble.corrections import HALF_LIFE, past_corrections
 from delayformula.ensemble.pool import RULE, Rule, even_levels, joined, pooled
 from delayformula.ensemble.surprises import surprises
 
-LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 MEMBERS = "flexible", "steady", "smooth", "past corrections"
 START = Rule(2.0, 1.0, 1.0, 1.0, 0.5, 0.1, 0.2, 1.5, 2.0, 0.0, 0.0)
 # The first constants are learned. Two more trade accuracy for safety, and the last two show in joint draws.
@@ -55,11 +55,6 @@ def rows_of(case, feed, levels, half_life=HALF_LIFE):
 def gathered(found, names, half_life=HALF_LIFE):
     parts = [rows_of(case, names.index(case["feed"]), LEVELS, half_life) for case in found]
     return Rows(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
-
-
-def wis(quantiles, truth):
-    errors = quantiles - truth
-    return 2 * (((errors > 0) - LEVELS.reshape(-1, *[1] * truth.ndim)) * errors).mean(0)
 
 
 def answers(rows, rule, levels=LEVELS):

@@ -9,17 +9,12 @@ import warnings
 import numpy as np
 import pandas as pd
 from common import SHARED
+from scoring import LEVELS, wis
 
 import delayformula as dl
 
 DRAWS = ("chain", "draw")
-LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 GENERATION = np.array([0, 0.1, 0.2, 0.25, 0.2, 0.12, 0.08, 0.05])
-
-
-def wis(quantiles, truth):
-    misses = np.moveaxis(quantiles - truth, 0, -1)
-    return 2 * (((misses > 0) - LEVELS) * misses).mean(-1)
 
 
 def feed(path):

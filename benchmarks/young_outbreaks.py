@@ -10,10 +10,10 @@ import warnings
 import numpy as np
 import pandas as pd
 from common import SHARED
+from scoring import LEVELS, wis
 
 import delayformula as dl
 
-LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 FIRST = pd.Timestamp("2024-01-01")
 
 
@@ -52,12 +52,12 @@ for name, load in OUTBREAKS.items():
         misses = (
             dl.nowcast(known, seed=1).nowcast()[:, :, -4:].quantile(LEVELS, ["chain", "draw"]).values - truth
         )
-        wis = 2 * (((misses > 0) - LEVELS[:, None]) * misses).mean()
         so_far = np.abs(known.counts.sum("delay").values[-4:] - truth).mean()
-        found.append([wis, so_far, ((misses[0] <= 0) & (misses[-1] >= 0)).mean()])
-    wis, so_far, coverage = np.transpose(found)
+        found.append([wis(misses, 0).mean(), so_far, ((misses[0] <= 0) & (misses[-1] >= 0)).mean()])
+    scores, so_far, coverage = np.transpose(found)
     print(
-        f"{name}: WIS {wis.mean():.1f}, count so far {so_far.mean():.1f}, "
-        f"95% coverage {coverage.mean():.2f}, worse than it on {(wis > so_far).sum()} of {len(wis)} dates",
+        f"{name}: WIS {scores.mean():.1f}, count so far {so_far.mean():.1f}, "
+        f"95% coverage {coverage.mean():.2f}, "
+        f"worse than it on {(scores > so_far).sum()} of {len(found)} dates",
         flush=True,
     )

@@ -6,10 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from jaxtyping import Float
 
 from ..errors import FitError, check_choice
-from ..results.summaries import LEVELS
 
 
 def crps(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -18,14 +16,6 @@ def crps(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
     count = len(draws)
     weights = (2 * np.arange(count) + 1 - count) / count**2
     return np.asarray(np.abs(ordered - truth).mean(0) - np.tensordot(weights, ordered, 1))
-
-
-def pinball(
-    quantiles: Float[np.ndarray, " levels *rows"], truth: Float[np.ndarray, "*rows"] | float
-) -> Float[np.ndarray, "*rows"]:
-    """The weighted interval score of quantiles at the usual `LEVELS`."""
-    misses = np.moveaxis(quantiles - truth, 0, -1)
-    return 2 * (((misses > 0) - np.array(LEVELS)) * misses).mean(-1)
 
 
 def pointwise(quantiles: xr.DataArray, truth: xr.DataArray) -> xr.Dataset:

@@ -67,7 +67,7 @@ def test_a_holiday_is_no_change_in_the_epidemic(pooled):
 
 
 @pytest.mark.parametrize("formulas", [(), ("y ~ rw(t)",), ("y ~ 1",)])
-def test_a_short_month_is_no_fall(formulas, tmp_path):
+def test_a_short_month_is_no_fall(formulas):
     days = pd.date_range("2023-01-01", "2025-02-28")
     rows = pd.DataFrame({"reference_date": days, "report_date": days})
     rows["count"] = np.random.default_rng(0).poisson(3000, len(days))
