@@ -11,7 +11,7 @@ from common import OUTPUT
 from feeds import feeds
 
 import delayformula as dl
-from delayformula.ensemble.members import default_members, rough_totals
+from delayformula.ensemble.members import default_members, rough
 from delayformula.facade.wrapping import inner
 from delayformula.inference.laplace import fit_laplace
 from delayformula.model.prediction import Prediction
@@ -33,7 +33,7 @@ def fit_feed(feed):
             sample = fit_laplace(spec, 400, SEED, lambda: None)
         lead = Prediction(spec, sample.draws, 1, SEED)
         others = [member.definition for member in default_members(spec.definition)[1:-1]]
-        draws = [lead.totals(), *(rough_totals(specify(each, spec.data), SEED) for each in others)]
+        draws = [lead.totals(), *(rough(specify(each, spec.data), SEED).totals() for each in others)]
         case = {"feed": feed.name, "source": feed.source, "now": now, "data": spec.data, "draws": draws}
         case |= {"truth": feed.truth(data), "scored": feed.task.get("scored", 4)}
         path.write_bytes(pickle.dumps(case | {"checks": run_checks(lead, "laplace", sample)}))

@@ -10,7 +10,7 @@ import typer
 
 import delayformula as dl
 
-from ..errors import DataError, DataWarning
+from ..errors import DataError, DataWarning, check_choice
 from ..facade.wrapping import inner
 from .console import NOT_CONVERGED, protect_inputs, say
 from .options import (
@@ -18,6 +18,7 @@ from .options import (
     Draws,
     Family,
     Formulas,
+    History,
     Holidays,
     Horizon,
     Link,
@@ -86,6 +87,7 @@ def nowcast(
     quantile: Quantiles = None,
     horizon: Horizon = 0,
     window: Window = None,
+    history: History = None,
     method: Method = "laplace",
     link: Link = "survivor",
     family: Family = "gdm",
@@ -111,10 +113,12 @@ def nowcast(
         Path | None, _for_hub("The hub's locations.csv, if your labels are not its codes.")
     ] = None,
     total: Annotated[str | None, _for_hub("The hub's label for the sum of the groups.")] = None,
+    since: Annotated[str | None, _for_hub("The date from which a cumulative target counts.")] = None,
 ) -> None:
     """Nowcast the counts in a file."""
     from ..facade.triangle import expecting_undated
     from ..hubs.submission import Round, plan
+    from ..hubs.targets import Rules
     from ..model.defaults import usual_window
     from ..outputs.registry import writer_for
     from ..outputs.request import Request
@@ -123,18 +127,23 @@ def nowcast(
     from ..results.posterior import check_horizon
     from ..results.summaries import LEVELS, check_levels
 
-    protect_inputs(out or [], [source.file, *(covariates or []), *filter(None, (hub_tasks, locations))])
+    protect_inputs(
+        out or [], [source.file, *(covariates or []), *filter(None, (hub_tasks, locations, history))]
+    )
     writers = [(path, writer_for(path)) for path in out or []]
     said = None if getattr(context.get_parameter_source("target"), "name", "") == "DEFAULT" else target
     request = Request(check_horizon(horizon), said, tuple(check_levels(quantile or LEVELS)), hubverse)
-    if hub_tasks is None and (round_date or locations or total):
-        raise DataError("--round-date, --locations and --total describe a hub's round. Pass --hub-tasks too.")
+    if hub_tasks is None and (round_date or locations or total or since):
+        raise DataError(
+            "--round-date, --locations, --total and --since describe a hub's round. Pass --hub-tasks too."
+        )
     if hub_tasks is not None and quantile:
         raise DataError("The hub's tasks.json decides the quantiles. Remove --quantile.")
     with expecting_undated(missing_dates):
         data = source.read()
+    data = data.with_history(history) if history else data
     if hub_tasks is not None:
-        asked = Round(hub_tasks, round_date, source.hub_target, locations, total)
+        asked = Round(hub_tasks, round_date, source.hub_target, locations, total, Rules(since))
         with warnings.catch_warnings(action="ignore"):  # they come again with the table
             plan(inner(data), asked)  # so that a slip is found before the wait
         request = request._replace(hub_round=asked)
@@ -184,10 +193,15 @@ def backtest(
         ),
     ] = None,
     window: Annotated[int | None, typer.Option(help="Each fit uses only this many dates.")] = None,
+    history: History = None,
     horizon: Horizon = 0,
     out: Annotated[
         Path | None, typer.Option(help="Write every quantile, beside the truth, to this .csv file.")
     ] = None,
+    scoringutils: Annotated[
+        bool, typer.Option("--scoringutils", help="Lay the file out as R's scoringutils reads it.")
+    ] = False,
+    scale: Annotated[str, typer.Option(help="Score counts on the natural or the log scale.")] = "natural",
     checkpoint: Annotated[
         Path | None, typer.Option(help="A folder that lets an interrupted run resume.")
     ] = None,
@@ -207,8 +221,9 @@ def backtest(
 
     if out is not None and out.suffix.lower() != ".csv":
         raise DataError(f"A backtest is written as CSV, so --out must end in .csv, not {out.name!r}.")
-    protect_inputs([out] if out else [], [source.file, *(covariates or [])])
-    data = source.read()
+    check_choice("--scale", scale, ("natural", "log"), DataError)
+    protect_inputs([out] if out else [], [source.file, *(covariates or []), *filter(None, [history])])
+    data = source.read().with_history(history) if history else source.read()
     model = dl.Model(
         *(formula or ()),
         data=data,
@@ -224,8 +239,10 @@ def backtest(
     result = dl.backtest(
         model, dates, window, method=method, horizon=horizon, checkpoint=checkpoint, seed=seed, draws=draws
     )
-    print(result.scores().to_dataframe().round(2).to_string())
-    if out is not None:
+    print(result.scores(scale=scale).to_dataframe().round(2).to_string())
+    if out is not None and scoringutils:
+        write_csv(result.table(), out)
+    elif out is not None:
         quantiles = result.quantiles.to_dataset("quantile")
         table = quantiles.rename({level: f"q{level:g}" for level in quantiles})
         table["truth"] = result.dataset["truth"]

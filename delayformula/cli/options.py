@@ -18,6 +18,7 @@ Family = Annotated[str, typer.Option(help="gdm, multinomial, marginal or direct.
 Priors = Annotated[str, typer.Option(help="default or article.")]
 ModelledDelays = Annotated[int | None, typer.Option(help="Model only this many delays one by one.")]
 Covariates = Annotated[list[Path] | None, typer.Option(help="A table of covariates. Repeatable.")]
+History = Annotated[Path | None, typer.Option(help="A table of older, final totals, for forecasts.")]
 Holidays = Annotated[
     str | None, typer.Option(help="A country's code, such as DE, or dates with commas between.")
 ]

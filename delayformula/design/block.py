@@ -157,6 +157,7 @@ class Term:
     is_curve: bool = False  # whether its effect is a function of its variables, or a set of coefficients
     offset: Expression | None = None
     includes: str | None = None  # a term that is part of this one, as s(t) is of s(t, by=region)
+    scales: Mapping[str, float] | None = None  # of the forecast's parts, if it is ahead()
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from ..errors import DelayFormulaError
 from ..model.specification import Specification, specify
 from ..triangle.cells import Cells
 from .corrections import past_corrections
-from .members import Member, rough_totals
+from .members import Member, rough
 from .pool import RULE, even_levels, joined, pooled
 from .surprises import surprises
 
@@ -41,7 +41,7 @@ def opinion(
     """One member's quantiles."""
     if member.definition is None:
         return past_corrections(data, recent, levels)
-    return quantiles_of(rough_totals(specify(member.definition, data), seed), levels)
+    return quantiles_of(rough(specify(member.definition, data), seed).totals(), levels)
 
 
 def quantiles_of(

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from ..errors import FitError, check_choice
 from ..inference.laplace import sketch
@@ -73,7 +72,7 @@ def with_covariates(members: tuple[Member, ...], covariates: Sources | None) -> 
     )
 
 
-def rough_totals(spec: Specification, seed: int) -> Float[np.ndarray, "draws recent groups"]:
-    """Draws of the latest totals, from the approximation at the posterior's mode."""
+def rough(spec: Specification, seed: int) -> Prediction:
+    """From the approximation at the posterior's mode."""
     with serial_blas:
-        return Prediction(spec, sketch(spec, _DRAWS, seed), 1, seed).totals()
+        return Prediction(spec, sketch(spec, _DRAWS, seed), 1, seed)

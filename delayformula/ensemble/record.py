@@ -6,6 +6,26 @@ import math
 from typing import NamedTuple
 
 
+class ForecastRecord(NamedTuple):
+    """How the forecasts of the same replays did. Errors are means over the counts that were judged."""
+
+    reach: str  # the furthest that was judged, such as "4 weeks"
+    judged: int  # counts
+    coverage95: float
+    coverage50: float
+    error: float  # of the median
+    error_flat: float  # of the flat baseline
+
+    def __str__(self) -> str:
+        if not self.judged:
+            return "No past forecast can be judged yet."
+        return (
+            f"Of {self.judged:,} forecasts up to {self.reach} ahead, the 95% intervals held "
+            f"{self.coverage95:.0%} and the 50% intervals {self.coverage50:.0%}. They were off by "
+            f"{self.error:,.1f} on average, beside {self.error_flat:,.1f} for a flat line."
+        )
+
+
 class Record(NamedTuple):
     """Printing it gives it in words. Errors are means over the counts that were judged, in cases."""
 
@@ -19,6 +39,7 @@ class Record(NamedTuple):
     model_weight: float  # in today's rows, by their uncertainty; past corrections have the rest
     spread: float
     correlation: float
+    forecasts: ForecastRecord | None = None  # None in a file of format 4 or earlier
 
     @property
     def coverage95_limits(self) -> tuple[float, float]:
@@ -39,6 +60,8 @@ class Record(NamedTuple):
             f"Today's nowcast is {self.model_weight:.0%} the models and {1 - self.model_weight:.0%} past "
             f"corrections, with its intervals {self.spread:.2f} times as wide as theirs."
         )
+        if self.forecasts and (self.judged or self.forecasts.judged):
+            today = f"{self.forecasts} {today}"
         if not self.judged:
             return f"No past count was open then and is settled now, so there is no record yet. {today}"
         when = (

@@ -1,20 +1,26 @@
-"""Make an ensemble's nowcast again for past dates, and judge it by what is known now."""
+"""Make an ensemble's nowcast and forecast again for past dates, and judge it by what is known now."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Float, Int
 
+from ..ahead.dynamics import Dynamics
+from ..ahead.forecast import Forecaster, usual_horizon
 from ..errors import DelayFormulaError
+from ..model.prediction import Prediction
 from ..model.specification import specify
 from ..progress import progress_bar
 from ..triangle.cells import Cells, tabulate
 from .answer import Answer, Shares, answer
-from .members import Member, rough_totals
-from .record import Record
+from .flat import flat_baseline
+from .members import Member, rough
+from .record import ForecastRecord, Record
+from .trend import trend_given
 
 _REPLAYS = 8
 _SPACING = 3  # steps; it meets every weekday
@@ -36,14 +42,43 @@ def replay_steps(data: Cells) -> list[int]:
     return np.unique(np.linspace(oldest, newest, _REPLAYS * (oldest <= newest)).round().astype(int)).tolist()
 
 
-def replay(members: Sequence[Member], data: Cells, step: int, seed: int) -> tuple[Cells, Answer]:
-    """What was known on a past date, and the answer to it. Every model is fitted at its mode."""
+def replay(members: Sequence[Member], data: Cells, step: int, seed: int) -> tuple[Prediction, Answer]:
+    """The first model as it was on a past date, and the answer then. Every model is fitted at its mode."""
     calendar, lead = data.calendar, members[0].definition
     assert lead is not None
     reports = replace(data.reports, start=int(calendar.first_day(data.first)))
     known = tabulate(reports.until(int(calendar.cut_off(data.first + step, reports.now))))
-    spec = specify(lead, known)
-    return known, answer(members, spec, rough_totals(spec, seed), seed)
+    prediction = rough(specify(lead, known), seed)
+    return prediction, answer(members, prediction.spec, prediction.totals(), seed)
+
+
+def _verdicts(draws: np.ndarray, outcome: np.ndarray, *others: np.ndarray) -> np.ndarray:
+    """Whether the 95% and 50% intervals held; the error of the median; and those of other guesses."""
+    low, lower, median, upper, high = np.quantile(draws, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
+    held = (low <= outcome) & (outcome <= high), (lower <= outcome) & (outcome <= upper)
+    return np.array([*held, *(np.abs(guess - outcome) for guess in (median, *others))])
+
+
+def _judged_ahead(
+    forecaster: Forecaster, data: Cells, outcomes: Float[np.ndarray, "dates groups"]
+) -> Float[np.ndarray, "5 counts"]:
+    """Of the forecasts whose counts have settled: the verdicts beside a flat line's, and the lead."""
+    known = forecaster.trend.spec.data
+    horizon = min(usual_horizon(data.step), data.dates - known.dates)
+    leads, groups = np.arange(1, horizon + 1)[:, None], [data.groups.index(group) for group in known.groups]
+    cells = known.dates - 1 + leads, groups
+    flat = flat_baseline(known, horizon, np.array([0.5]))[0]
+    verdicts = _verdicts(forecaster.totals(horizon), outcomes[cells], flat)
+    return np.array([*verdicts, leads + 0 * flat])[
+        :, np.r_[1, _to_come(data)][data.reached()[cells] + 1] <= _SETTLED
+    ]
+
+
+def _forecast_record(judged: Float[np.ndarray, "5 counts"], data: Cells) -> ForecastRecord:
+    means = judged[:4].sum(1) / max(judged.shape[1], 1)
+    return ForecastRecord(
+        data.calendar.units(int(judged[4].max(initial=0))), judged.shape[1], *means.tolist()
+    )
 
 
 def _judged(
@@ -60,11 +95,9 @@ def _judged(
     before, since = to_come[known.reached()[dates[:, 0]] + 1], to_come[data.reached()[dates, groups] + 1]
     is_judged = (before > _SETTLED) & (since <= _SETTLED * before)
     outcome = outcomes[dates, groups]
-    low, lower, median, upper, high = np.quantile(then.totals, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
     rules = [then.medians[i] for i, member in enumerate(members) if member.definition is None]
-    guesses = median, known.so_far[dates[:, 0]], rules[0] if rules else np.nan * median
-    held = (low <= outcome) & (outcome <= high), (lower <= outcome) & (outcome <= upper)
-    return np.array([*held, *(np.abs(guess - outcome) for guess in guesses)])[:, is_judged]
+    guesses = known.so_far[dates[:, 0]], rules[0] if rules else np.nan * outcome
+    return _verdicts(then.totals, outcome, *guesses)[:, is_judged]
 
 
 def record_of(
@@ -72,19 +105,22 @@ def record_of(
     data: Cells,
     recent: Int[np.ndarray, "draws recent groups"],
     shares: Shares,
+    dynamics: Dynamics,
     seed: int,
 ) -> Record:
     """`recent` and `shares` are today's answer. Its median stands for a count that has all but settled."""
     outcomes = np.concatenate([data.so_far[: -recent.shape[1]], np.median(recent, axis=0).round()])
     steps = replay_steps(data)
     found: dict[str, np.ndarray] = {}
+    ahead = [np.zeros((5, 0))]
     with progress_bar(len(steps), "Replaying the past", None) as advance:
         for step in steps:
-            try:
-                judged = _judged(members, *replay(members, data, step, seed), data, outcomes)
-            except (DelayFormulaError, np.linalg.LinAlgError):  # too little was known then to fit
-                continue
-            found |= {data.calendar.text(data.first + step): judged} if judged.size else {}
+            with suppress(DelayFormulaError, np.linalg.LinAlgError):  # too little was known then
+                lead, then = replay(members, data, step, seed)
+                judged = _judged(members, lead.spec.data, then, data, outcomes)
+                found |= {data.calendar.text(data.first + step): judged} if judged.size else {}
+                forecaster = Forecaster(trend_given(lead, then.totals), then.totals, dynamics)
+                ahead.append(_judged_ahead(forecaster, data, outcomes))
             advance()
     judged = np.concatenate([np.zeros((5, 0)), *found.values()], axis=1)
     # Past corrections are compared on the same counts. Where they had no answer, the count stood as it was.
@@ -94,5 +130,5 @@ def record_of(
     of_models = sum(w for w, each in zip(shares.weights, members, strict=True) if each.definition is not None)
     return Record(
         *(tuple(found), judged.shape[1], held95, held50, error, of_so_far, of_rule if has_rule else None),
-        *(of_models, shares.spread, shares.correlation),
+        *(of_models, shares.spread, shares.correlation, _forecast_record(np.hstack(ahead), data)),
     )

@@ -57,7 +57,7 @@ def path_of(job: Job, folder: Path) -> Path | None:
     data, digest = job.data, hashlib.sha256(code_digest().encode())
     about = job.settings, job.horizon, data.groups, data.first, data.calendar
     try:
-        parts = [about, data.changes, data.closed, *_of_model(job.specification(), job.horizon)]
+        parts = [about, data.changes, data.closed, data.older, *_of_model(job.specification(), job.horizon)]
         for _, definition, odds in job.members[1:]:
             parts += [
                 odds / job.members[0].odds,

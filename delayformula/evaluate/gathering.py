@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..ensemble.flat import flat_baseline
 from ..errors import ConvergenceWarning, warn
 from ..triangle.cells import Cells
 from ..triangle.labelling import Coordinates, label
@@ -31,6 +32,7 @@ class Gathering:
         )
         self._crps = np.full((len(names), *self._truth.shape), np.nan)
         self._quantiles = np.full((*self._crps.shape, len(levels)), np.nan)
+        self._flat = np.full(self._quantiles.shape[1:], np.nan)
         self._converged = np.zeros((len(names), len(days)), bool)
         self._errors: dict[Key, str] = {}
 
@@ -45,6 +47,9 @@ class Gathering:
         cells = np.ix_(np.arange(-draws.shape[1], 0), groups)
         self._quantiles[key][cells] = np.moveaxis(np.quantile(draws, self._levels, axis=0), 0, -1)
         self._crps[key][cells] = crps(draws, self._truth[key[1]][cells])
+        if job.horizon:
+            flat = np.moveaxis(flat_baseline(job.data, job.horizon, self._levels), 0, -1)
+            self._flat[key[1], -job.horizon :][:, groups] = flat[:, kept]
         self._converged[key] = outcome.converged
 
     def finish(self, method: str) -> tuple[xr.Dataset, pd.DataFrame]:
@@ -53,12 +58,13 @@ class Gathering:
         nows = self._data.calendar.labels(self._steps)
         coords: Coordinates = {"model": self._names, "now": nows, "horizon": self._horizons}
         dates = data.calendar.labels(np.add.outer(self._steps, self._horizons).ravel()).to_numpy()
+        times: Coordinates = {"now": nows, "horizon": self._horizons}
+        levels: Coordinates = {"quantile": self._levels}
         dataset = xr.Dataset(
             {
-                "quantiles": label(
-                    data, self._quantiles, "quantiles", {"quantile": self._levels}, before=coords
-                ),
-                "truth": label(data, self._truth, "truth", before={"now": nows, "horizon": self._horizons}),
+                "quantiles": label(data, self._quantiles, "quantiles", levels, before=coords),
+                "truth": label(data, self._truth, "truth", before=times),
+                "flat_baseline": label(data, self._flat, "flat_baseline", levels, before=times),
                 "crps": label(data, self._crps, "crps", before=coords),
                 "converged": (("model", "now"), self._converged),
             },

@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..errors import FitError, check_choice
+
+FLAT = "flat baseline"
 
 
 def crps(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -26,19 +29,29 @@ def pointwise(quantiles: xr.DataArray, truth: xr.DataArray) -> xr.Dataset:
 
     error = at(0.5) - truth
     losses = ((truth < quantiles) - quantiles["quantile"]) * (quantiles - truth)
+    # A lower limit above the truth is too high, an upper one below it too low, and the rest is spread.
+    side, misses = np.sign(quantiles["quantile"] - 0.5), quantiles - truth
+    too_high, too_low = (((1 - sign * side) * (sign * misses).clip(0)).mean("quantile") for sign in (1, -1))
+    wis = 2 * losses.mean("quantile")
     scores = {
         "rmse": error**2,
         "bias": error,
         "width95": at(0.975) - at(0.025),
         "coverage95": (at(0.025) <= truth) & (truth <= at(0.975)),
         "coverage50": (at(0.25) <= truth) & (truth <= at(0.75)),
-        "wis": 2 * losses.mean("quantile"),
+        "wis": wis,
+        "dispersion": wis - too_high - too_low,
+        "overprediction": too_high,
+        "underprediction": too_low,
     }
     return xr.Dataset(scores).astype(float).where(error.notnull())
 
 
-def mean_scores(dataset: xr.Dataset, by: Sequence[str], horizons: int | Sequence[int] | None) -> xr.Dataset:
+def mean_scores(
+    dataset: xr.Dataset, by: Sequence[str], horizons: int | Sequence[int] | None, scale: str = "natural"
+) -> xr.Dataset:
     """A backtest's scores for each model, averaged over all but the dimensions `by`."""
+    check_choice("scale", scale, ("natural", "log"), FitError)
     for name in by:
         check_choice("dimension", name, list(map(str, dataset["truth"].dims)), FitError)
     if horizons is not None:
@@ -46,10 +59,28 @@ def mean_scores(dataset: xr.Dataset, by: Sequence[str], horizons: int | Sequence
         if not np.isin(horizons, known).all():
             raise FitError(f"horizons must lie from {known[0]} to {known[-1]}, not {horizons!r}.")
         dataset = dataset.sel(horizon=np.atleast_1d(horizons))
-    scores = pointwise(dataset["quantiles"], dataset["truth"]).assign(crps=dataset["crps"])
+    counts = dataset.drop_vars(["crps", "converged"])
+    counts = counts.map(np.log1p) if scale == "log" else counts
+    scores = pointwise(counts["quantiles"], counts["truth"])
+    scores = scores if scale == "log" else scores.assign(crps=dataset["crps"])
     # Models are compared on the targets that all of them predicted, leaving out any that never ran.
     scored = scores["wis"].notnull()
     scores = scores.where((scored | ~scored.any(dataset["truth"].dims)).all("model"))
     over = [dim for dim in dataset["truth"].dims if dim not in by]
     means = scores.mean(over).assign(n=scores["wis"].count(over)).transpose("model", ...)
+    if "flat_baseline" in counts and (dataset["horizon"] > 0).any():
+        flat = pointwise(counts["flat_baseline"], counts["truth"])["wis"]
+        ours, flat = (
+            each.where((scores["wis"] + flat).notnull()).sum(over) for each in (scores["wis"], flat)
+        )
+        means["relative_skill"] = (ours / flat.where(flat > 0)).transpose("model", ...)
     return means.assign(rmse=np.sqrt(means["rmse"]))
+
+
+def quantile_table(dataset: xr.Dataset) -> pd.DataFrame:
+    """See `Backtest.table`."""
+    found = dataset["quantiles"]
+    if "flat_baseline" in dataset and FLAT not in found["model"]:
+        found = xr.concat([found, dataset["flat_baseline"].expand_dims(model=[FLAT])], "model")
+    both = xr.Dataset({"predicted": found, "observed": dataset["truth"]}).rename(quantile="quantile_level")
+    return both.to_dataframe(both["predicted"].dims).dropna().reset_index()

@@ -18,6 +18,7 @@ from ..hubs.config import Tasks
 from ..hubs.hubverse import hubverse_table
 from ..hubs.places import Locations
 from ..hubs.submission import Round, submission
+from ..hubs.targets import Rules, Thresholds
 from ..markup import card
 from ..outputs.page import write_page
 from ..outputs.request import Request
@@ -154,7 +155,8 @@ class Answers(Wrapper[Posterior]):
         Parameters
         ----------
         horizon : int, optional
-            By default 5 days, or 3 longer steps. A wave that is still rising peaks on the last of them.
+            By default six weeks, or six longer steps; for a formula without ``ahead()``, 5 days or 3 steps.
+            A wave that is still rising peaks on the last of them.
         since : date, optional
             Ignore earlier waves.
         sum_over
@@ -176,9 +178,10 @@ class Answers(Wrapper[Posterior]):
         """Draws of what one term adds to its predictor, such as ``"cc(dow)"`` or ``"delay.s(t)"``.
 
         A smooth gives its curve, and a fixed or random effect its coefficients. A pooled term gives
-        its overall curve, labelled "overall", and then each group's whole curve.
+        its overall curve, labelled "overall", and then each group's whole curve. ``"ahead()"`` gives each
+        `part` of the forecast, by default for 14 days or 4 steps; they add up to the log of its mean.
         """
-        return effects.effect(self._value.trend, term, check_horizon(horizon))
+        return effects.effect(self._value, term, check_horizon(horizon))
 
     def reported_fraction(self, draws: int | None = None) -> xr.DataArray:
         """Draws of the expected share reported by each modelled delay, for every date and group.
@@ -273,6 +276,11 @@ class Answers(Wrapper[Posterior]):
         total: str | None = None,
         horizon: int = 0,
         quantiles: Sequence[float] = LEVELS,
+        since: DateLike | None = None,
+        until: DateLike | None = None,
+        thresholds: Thresholds | None = None,
+        least_change: float = 10,
+        population: ByGroup | str | None = None,
     ) -> pd.DataFrame:
         """Model output for a hubverse hub. Write it with ``to_csv(path, index=False)``.
 
@@ -286,13 +294,23 @@ class Answers(Wrapper[Posterior]):
         round_date : date, optional
             The round's date, from which the hub counts its horizons.
         target : str, optional
-            By default, the round's one target that is a count; or "cases", without `tasks`.
+            By default, the round's one target that is a count; or "cases", without `tasks`. It may also be
+            a cumulative count, a category of change, or the height or week of the season's peak.
         locations : dict or path, optional
             From your labels to the hub's, or the hub's ``locations.csv``. US states need neither.
         total : str, optional
             The hub's label for the sum of the groups, if that cannot be told.
         horizon, quantiles
             Steps to forecast, and the levels. Only without `tasks`.
+        since, until : date, optional
+            Where a cumulative count begins; or the season of a peak, if the hub does not list its weeks.
+        thresholds : dict, optional
+            For a category of change: by horizon, the changes for each 100,000 people at which each category
+            begins, such as ``{0: (0.3, 1.7), 1: (0.5, 3)}``. Change is from the date of horizon −1.
+        least_change : float
+            A change of fewer cases is stable, whatever its rate.
+        population : dict by group, or str, optional
+            As for `probability_above`.
         """
         if tasks is None and round_date is None:
             return hubverse_table(
@@ -300,7 +318,8 @@ class Answers(Wrapper[Posterior]):
             )
         if tasks is None or horizon or quantiles is not LEVELS:
             raise FitError("A round needs the hub's tasks.json, which then decides horizon and quantiles.")
-        return submission(self._value, Round(tasks, round_date, target, locations, total))
+        rules = Rules(since, until, thresholds, least_change, population)
+        return submission(self._value, Round(tasks, round_date, target, locations, total, rules))
 
     def __repr__(self) -> str:
         facts, table = overview(self._value)

@@ -10,9 +10,9 @@ from typing import TypeAlias
 import pandas as pd
 import xarray as xr
 
-from ..errors import DataWarning, FitError, warn
+from ..errors import DataWarning, FitError, as_list, warn
 from ..evaluate.rolling import run_backtest
-from ..evaluate.scores import mean_scores
+from ..evaluate.scores import mean_scores, quantile_table
 from ..inference.settings import Settings
 from ..markup import card
 from ..model.slips import foresight
@@ -33,8 +33,8 @@ class Backtest:
     Attributes
     ----------
     dataset : xarray.Dataset
-        `quantiles`, `crps` and `converged` for each model, and the `truth`, which is NaN where
-        reporting is not yet complete.
+        `quantiles`, `crps` and `converged` for each model, the quantiles of the `flat_baseline`, and the
+        `truth`, which is NaN where reporting is not yet complete.
     failures : DataFrame
         The model, date and error of each fit that failed.
     """
@@ -51,9 +51,16 @@ class Backtest:
         return self._for_user(self.dataset)["quantiles"]
 
     def scores(
-        self, by: str | Sequence[str] | None = "horizon", horizons: int | Sequence[int] | None = None
+        self,
+        by: str | Sequence[str] | None = "horizon",
+        horizons: int | Sequence[int] | None = None,
+        *,
+        scale: str = "natural",
     ) -> xr.Dataset:
         """Mean scores: `rmse`, `bias`, `width95`, `coverage95`, `coverage50`, `wis` and `crps`, of `n`.
+
+        `wis` is the sum of `dispersion`, `overprediction` and `underprediction`. Forecasts also have
+        `relative_skill`, their WIS over that of a flat baseline, so less than 1 is better.
 
         Parameters
         ----------
@@ -61,14 +68,22 @@ class Backtest:
             Dimensions to keep: "horizon", "now" or group columns. The rest are averaged over.
         horizons : int or list of int, optional
             Score only these.
+        scale : {"natural", "log"}
+            "log" scores log(1 + count), so that small groups and quiet times count as much as others.
+            It has no `crps`.
         """
-        return self._for_user(
-            mean_scores(self.dataset, [] if by is None else [by] if isinstance(by, str) else by, horizons)
-        )
+        return self._for_user(mean_scores(self.dataset, list(map(str, as_list(by))), horizons, scale))
 
-    def compare(self, horizons: int | Sequence[int] | None = None) -> pd.DataFrame:
+    def table(self) -> pd.DataFrame:
+        """One row for each quantile that can be scored, as R's scoringutils reads it.
+
+        It has `observed`, `predicted`, `quantile_level` and `model`, which includes the "flat baseline".
+        """
+        return quantile_table(self.dataset)
+
+    def compare(self, horizons: int | Sequence[int] | None = None, *, scale: str = "natural") -> pd.DataFrame:
         """One row for each model, the best first, with its WIS relative to the best."""
-        table = mean_scores(self.dataset, [], horizons).to_dataframe().sort_values("wis")
+        table = mean_scores(self.dataset, [], horizons, scale).to_dataframe().sort_values("wis")
         return table.assign(relative_wis=table["wis"] / table["wis"].min())
 
     def _facts(self) -> tuple[dict[str, str], pd.DataFrame]:
@@ -81,7 +96,7 @@ class Backtest:
             "Fits": f"{fits} by {dataset.attrs['method']}; {len(self.failures)} failed, {doubtful} doubtful",
         }
         table = self.compare() if dataset.sizes["model"] > 1 else self.scores().to_dataframe().loc[-3:]
-        return facts, table.round(2)
+        return facts, table.drop(columns=["dispersion", "overprediction", "underprediction"]).round(2)
 
     def _cautions(self) -> list[str]:
         return [

@@ -14,6 +14,7 @@ from ..model.defaults import usual_window
 from ..reading.covariates import Sources
 from ..reading.dates import DateLike
 from ..reading.gaps import Gaps
+from ..reading.history import Totals
 from ..reading.holidays import Holidays
 from ..reading.options import ReadOptions
 from ..reading.sources import Source
@@ -41,6 +42,7 @@ def nowcast(
     *formulas: str,
     shape: str = "counts",
     window: int | None = None,
+    history: Totals | None = None,
     method: str = "laplace",
     seed: int = 0,
     self_check: bool | None = None,
@@ -99,6 +101,9 @@ def nowcast(
     window : int, optional
         Use only this many of the latest reference dates. By default, all of a Triangle, or of a
         table read with `start`; otherwise 104, or three times `max_delay` if that is more.
+        Forecasts still use the totals of the earlier dates.
+    history : DataFrame, path, Series or DataArray, optional
+        Final totals from before the data begin, as for `Triangle.with_history`.
     method, seed
         As for `Model.fit`, but the default method is the fast one.
     self_check : bool, optional
@@ -131,6 +136,8 @@ def nowcast(
             triangle = getattr(Triangle, f"from_{shape}")(data, **options)
         if window is None and start is None:
             window = usual_window(triangle.max_delay)
+    if history is not None:
+        triangle = triangle.with_history(history)
     if window is not None:
         triangle = Triangle(inner(triangle).last(whole_number("window", window, DataError, 1)))
     model = Model(

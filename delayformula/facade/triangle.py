@@ -14,6 +14,7 @@ from ..errors import DataError, DataWarning, warn
 from ..markup import card
 from ..reading.dates import DateLike, reader_for
 from ..reading.gaps import Gaps
+from ..reading.history import Totals, with_history
 from ..reading.options import ReadOptions
 from ..reading.reports import UNDATED, read_reports
 from ..reading.sources import Source
@@ -305,6 +306,20 @@ class Triangle(Wrapper[Cells]):
                 f"so it cannot show {calendar.day_text(day)}. Read the data again with a later now=."
             )
         return Triangle(tabulate(reports.until(min(day, reports.now))))
+
+    def with_history(self, history: Totals) -> Triangle:
+        """The same triangle, with final totals from before it begins. Forecasts learn the season from them.
+
+        Parameters
+        ----------
+        history : DataFrame, path, Series or DataArray
+            One row for each date and group, with the columns `reference_date`, `count` and those of `by`.
+            Where it overlaps the triangle, the triangle's own totals are used.
+        """
+        cells, said = with_history(self._value, history)
+        for caution in said:
+            warn(caution, DataWarning)
+        return Triangle(cells)
 
     def __repr__(self) -> str:
         return account.describe(self._value)

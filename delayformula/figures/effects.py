@@ -10,7 +10,21 @@ from ..markup import plot_text
 from ..results import effects
 from ..results.posterior import Posterior, check_horizon
 from ..triangle.calendar import WEEKDAYS
-from .panels import BLUE, ORANGE, Groups, Panels, along, choose, fan, finish, make_axes, set_title
+from .panels import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALETTE,
+    Facets,
+    Groups,
+    Panels,
+    along,
+    choose,
+    fan,
+    finish,
+    make_axes,
+    set_title,
+)
 
 _DRAWS = ("chain", "draw")
 _AXES = {
@@ -43,12 +57,27 @@ def _surface(axes: Axes, draws: xr.DataArray, limit: float) -> None:
     along(axes, x)
 
 
+def _forecast_parts(posterior: Posterior, draws: xr.DataArray, groups: Groups, ax: Panels | None) -> Panels:
+    """The parts that move the median, over the spread about it."""
+    facets = Facets(posterior.spec.data, groups, ax, share_y=True)
+    for axes, selection in facets:
+        own = draws.sel(selection)
+        fan(axes, own.sel(part="spread"), "spread", GREY)
+        moves = own.drop_sel(part=["level", "spread"]).mean(_DRAWS)
+        for move, colour in zip(moves, PALETTE, strict=False):
+            if np.abs(move).max() > 0.005:
+                axes.plot(move["reference_date"], move, color=colour, label=f" {move['part'].item()}")
+    return finish(facets.axes, "Reference date", "Added to the log of the forecast")
+
+
 def effect(
     posterior: Posterior, term: str, horizon: int = 0, groups: Groups = None, ax: Panels | None = None
 ) -> Panels:
     """One term's effect on its predictor. Each group's curve is drawn with the overall one."""
-    draws = effects.effect(posterior.prediction, term, check_horizon(horizon))
+    draws = effects.effect(posterior, term, check_horizon(horizon))
     _, found = effects.find_term(posterior.spec, term)
+    if found is posterior.spec.forecaster:
+        return _forecast_parts(posterior, draws, groups, ax)
     formula = draws.attrs["formula"]
     title = f"Effect of {found.label}" + ("" if formula == found.label else f" on {formula}")
     variables = max(len(found.blocks[0].design.variables), "psi" in found.provides) if found.is_curve else 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -53,6 +54,14 @@ class ModelTask:
     fixed: Mapping[str, str]  # the columns that name the round and the target
     outputs: Mapping[str, Output]
     time_unit: str | None
+    kind: str  # "count", "cumulative", "change", "peak" or "peak week"
+    season: tuple[str, ...]  # the weeks in which the round's targets let a peak lie
+
+    @property
+    def categories(self) -> tuple[str, ...]:
+        """Of its probabilities, in rising order."""
+        found = self.outputs["pmf"].ids.allowed if "pmf" in self.outputs else ()
+        return found[::-1] if found and "increase" in str(found[0]).casefold() else found
 
 
 def _loaded(tasks: Tasks) -> Mapping[str, Any]:
@@ -79,6 +88,22 @@ def _output(entry: Mapping[str, Any]) -> Output:
     return Output(Values.of(ids), bool(is_required), entry["value"], sampling)
 
 
+def _kind(task: Mapping[str, Any], about: Mapping[str, Any]) -> str | None:
+    """The schema has no field for it, so it is told from the target's type, units and name."""
+    name, outputs = f"{about['target_id']} {about.get('target_name')}".casefold(), task["output_type"]
+    is_count = about.get("target_type") in ("continuous", "discrete") and not any(
+        word in str(about.get("target_units")).casefold()
+        for word in ("proportion", "percent", "rate", " per ")
+    )
+    if not about.get("is_step_ahead"):
+        is_week = about.get("target_type") == "date" and "pmf" in outputs
+        return ("peak week" if is_week else "peak" if is_count else None) if "peak" in name else None
+    if about.get("target_type") == "ordinal" and "pmf" in outputs:
+        categories = _output(outputs["pmf"]).ids.allowed
+        return "change" if len(categories) % 2 and "increase" in str(categories).casefold() else None
+    return ("cumulative" if re.search(r"(?<![a-z])cum", name) else "count") if is_count else None
+
+
 def _model_task(config: Mapping[str, Any], round_date: str, target: str | None) -> ModelTask:
     every = [(each, task) for each in config["rounds"] for task in each["model_tasks"]]
     found = {
@@ -103,12 +128,12 @@ def _model_task(config: Mapping[str, Any], round_date: str, target: str | None) 
         target = fitting[0]
     check_choice("target", target, found, DataError)
     hub_round, task, about = found[target]
-    is_count = about.get("target_type") in ("continuous", "discrete") and not any(
-        word in str(about.get("target_units")).casefold()
-        for word in ("proportion", "percent", "rate", " per ")
-    )
-    if not (is_count and about.get("is_step_ahead")):
-        raise DataError(f"The target {target!r} is not a count for each horizon. Choose one that is.")
+    if (kind := _kind(task, about)) is None:
+        raise DataError(
+            f"The target {target!r} is not a count, a cumulative count, a category of change or a peak. "
+            "Choose one that is."
+        )
+    dated = (each for _, each, its in found.values() if _kind(each, its) == "peak week")
     names = dict.fromkeys(name for each in hub_round["model_tasks"] for name in each["task_ids"])
     fixed = {hub_round["round_id"]: round_date} if hub_round["round_id_from_variable"] else {}
     return ModelTask(
@@ -117,6 +142,8 @@ def _model_task(config: Mapping[str, Any], round_date: str, target: str | None) 
         fixed | dict(about.get("target_keys") or {}),
         {name: _output(entry) for name, entry in task["output_type"].items()},
         about.get("time_unit"),
+        kind,
+        next((_output(each["output_type"]["pmf"]).ids.allowed for each in dated), ()),
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from ..results.posterior import Posterior
 from ..triangle.cells import Cells
 from .config import OUTPUT_COLUMNS, ModelTask, Output, Tasks, model_task
 from .places import Locations, Places, places
+from .targets import Rules, check_thresholds, draws_of, span
 from .validation import problems
 
 _DATE_COLUMNS = ("target_end_date", "target_date", "date")
@@ -27,28 +28,39 @@ class Round(NamedTuple):
     target: str | None = None
     locations: Locations | None = None
     total: str | None = None
+    rules: Rules = Rules()
 
 
 class Plan(NamedTuple):
     """The rows of a submission. It needs no fit, so that a slip is found before the wait."""
 
     task: ModelTask
-    times: dict[int, dict[str, object]]  # the labels of each date, by its number in the triangle
+    times: dict[
+        int, dict[str, object]
+    ]  # the labels of each date, by its number in the triangle; none for a peak
     places: Places
 
+    @property
+    def horizons(self) -> dict[int, int]:
+        return {date: cast(int, labels["horizon"]) for date, labels in self.times.items()}
 
-def _times(data: Cells, task: ModelTask, round_day: int) -> dict[int, dict[str, object]]:
+
+def _times(data: Cells, task: ModelTask, round_day: int, rules: Rules) -> dict[int, dict[str, object]]:
     """By the hubverse's rule, a target's date is the round's plus the horizon."""
     calendar = data.calendar
     if task.time_unit not in (None, data.step):
         raise DataError(f"The hub counts by {task.time_unit}, so read the data with step={task.time_unit!r}.")
+    if task.kind.startswith("peak"):
+        return {}
     if not task.columns.get("horizon"):
         raise DataError(
             "The hub has no column horizon, so its dates cannot be worked out. Use fit.summary()."
         )
     dated = next((name for name in _DATE_COLUMNS if name in task.columns and name not in task.fixed), None)
     found: dict[int, dict[str, object]] = {}
-    for horizon in sorted(task.columns["horizon"].allowed):
+    for horizon in sorted(
+        check_thresholds(task, rules) if task.kind == "change" else task.columns["horizon"].allowed
+    ):
         step = int(calendar.index(round_day)) + int(horizon)
         date = calendar.day_text(calendar.last_day(step))
         if step >= data.first and (dated is None or date in task.columns[dated].allowed):
@@ -70,10 +82,12 @@ def plan(data: Cells, asked: Round) -> Plan:
         raise DataError("A submission needs dated data, and the date of its round in round_date=.")
     day = reader_for(data.calendar).one(asked.date, "round_date")
     task = model_task(asked.tasks, data.calendar.day_text(day), asked.target)
-    times = _times(data, task, day)
-    taken = {*task.fixed, *next(iter(times.values()))}
+    times = _times(data, task, day, asked.rules)
+    taken = {*task.fixed, *next(iter(times.values()), ())}
     rest = {name: values for name, values in task.columns.items() if values.allowed and name not in taken}
-    return Plan(task, times, places(data, rest, asked.locations, asked.total))
+    found = Plan(task, times, places(data, rest, asked.locations, asked.total))
+    span(data, task, found.horizons, asked.rules)
+    return found
 
 
 def _samples(
@@ -94,11 +108,17 @@ def _samples(
 
 
 def _rows(
-    ids: pd.DataFrame, draws: Float[np.ndarray, "draws tasks"], kind: str, output: Output
+    ids: pd.DataFrame, draws: Float[np.ndarray, "draws tasks"], kind: str, task: ModelTask
 ) -> pd.DataFrame | None:
-    """None for a kind of output that counts alone do not give."""
+    """None for a kind of output that the target's draws do not give."""
+    output = task.outputs[kind]
     labels = np.array(sorted(output.ids.allowed) or [None])[:, None]
-    if kind == "sample":
+    if task.kind in ("change", "peak week"):
+        if kind != "pmf":
+            return None
+        labels = np.array(task.categories)[:, None]
+        values = np.array([(draws == i).mean(0) for i in range(len(labels))])
+    elif kind == "sample":
         labels, values = _samples(ids, draws, output)
     elif kind == "quantile":
         values = np.quantile(draws, labels[:, 0], axis=0)
@@ -108,7 +128,8 @@ def _rows(
         values = np.array([(draws <= limit).mean(0) for limit in labels[:, 0]])
     else:
         return None
-    values = values.round(0 if output.value.get("type") == "integer" else 3)
+    if kind != "pmf":  # which must add up to 1
+        values = values.round(0 if output.value.get("type") == "integer" else 3)
     every = np.broadcast_to(labels, values.shape).T.astype(object).ravel()
     return ids.loc[ids.index.repeat(len(values))].assign(
         output_type=kind, output_type_id=pd.array(every, dtype=object), value=values.T.ravel()
@@ -118,20 +139,17 @@ def _rows(
 def submission(posterior: Posterior, asked: Round) -> pd.DataFrame:
     """See `Fit.hub_table`."""
     data = posterior.spec.data
-    task, times, where = plan(data, asked)
+    task, times, where = planned = plan(data, asked)
     if data.calendar.text(data.latest) > task.round_date:
         warn(
             f"The data go beyond the round's date, {task.round_date}. Pass now= to hide what came later.",
             DataWarning,
         )
-    first = min(*times, data.dates - 1)
-    totals = posterior.totals(max(max(times) - data.dates + 1, 0), first)
-    draws = np.stack(
-        [totals[:, date - first, groups].sum(-1) for _, groups in where for date in times], axis=1
-    )
-    labels = [dict(task.fixed) | place | time for place, _ in where for time in times.values()]
+    draws = draws_of(posterior, task, planned.horizons, where, asked.rules)
+    draws = draws.reshape(len(draws), -1)
+    labels = [dict(task.fixed) | place | time for place, _ in where for time in times.values() or [{}]]
     ids = pd.DataFrame(labels, columns=list(task.columns))
-    parts = [rows for each in task.outputs.items() if (rows := _rows(ids, draws, *each)) is not None]
+    parts = [rows for kind in task.outputs if (rows := _rows(ids, draws, kind, task)) is not None]
     table = pd.concat(parts, ignore_index=True) if parts else ids[:0].reindex(columns=[*ids, *OUTPUT_COLUMNS])
     if found := problems(table, task):
         raise DataError(

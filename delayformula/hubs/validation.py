@@ -46,6 +46,8 @@ def _of_output(rows: pd.DataFrame, names: list[str], kind: str, output: Output) 
         ordered = rows.sort_values("output_type_id", kind="stable")
         if (ordered.groupby(names, dropna=False)["value"].diff() < 0).any():
             yield f"the {kind} values fall as the level rises"
+    if kind == "pmf" and not np.allclose(tasks["value"].sum(), 1, rtol=0, atol=1e-8):
+        yield "the probabilities of a task do not add up to 1"
     if kind == "sample":
         least, most = (output.sampling.get(f"{end}_samples_per_task") for end in ("min", "max"))
         if not tasks.size().between(least or 1, most or np.inf).all():

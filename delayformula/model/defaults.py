@@ -42,6 +42,7 @@ class Terms(NamedTuple):
     walk: list[str]  # it follows every turn
     curve: list[str]  # in place of those two, it follows only slow turns
     calendar: list[str]  # weekdays, holidays and the lengths of months
+    ahead: list[str]  # the forecaster
     baseline: list[str]  # of the delay
     changes: list[str]  # every way in which reporting may change
     drift: list[str]  # in place of those, one slow change
@@ -103,6 +104,7 @@ def default_terms(data: Cells, delays: int, family: str, has_holidays: bool) -> 
             *["holiday"] * has_holidays,
             *["offset(log(days_in_month / 30))"] * (data.step == "month" and data.calendar.dated),
         ],
+        ahead=["ahead()"],
         baseline=_baseline_terms(data, delays, group),
         changes=_changes(dates, group, has_week, has_bands) * has_time,
         drift=["s(t)"] * has_time,
@@ -124,7 +126,7 @@ def default_formulas(terms: Terms, variant: str) -> tuple[str, ...]:
         "smooth": (terms.curve, terms.drift, []),
     }[variant]
     sides = {
-        "y": terms.groups + total + terms.calendar,
+        "y": terms.groups + total + terms.calendar + terms.ahead,
         "delay": terms.baseline + changes + terms.schedule,
         "theta": terms.theta,
     }

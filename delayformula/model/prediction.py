@@ -190,11 +190,11 @@ class Prediction:
             totals.append(added)
         return np.stack(totals, 1)
 
-    def unreported(self, totals: np.ndarray) -> np.ndarray:
-        """The cases that will never be reported, given the totals that will."""
+    def unreported(self, totals: np.ndarray, expected: np.ndarray) -> np.ndarray:
+        """The cases that will never be reported, given the totals that will, and their means."""
         dates = range(totals.shape[1])
         share = np.exp(-np.logaddexp(0, -self.slot("reporting", dates)))
-        mean = np.exp(self.slot("y", dates))
+        mean = expected / share / (self._after_withdrawals(dates) if "withdrawn" in self.spec.slots else 1)
         dispersion = np.exp(self.slot("theta", dates))
         size = dispersion + totals
         mean = size * (1 - share) * mean / (dispersion + share * mean)

@@ -60,6 +60,11 @@ class Specification(Setting):
         return tuple(formula.text for formula in self.formulas.values())
 
     @property
+    def forecaster(self) -> Term | None:
+        """The total's ``ahead()``, if it has one."""
+        return next((term for term in self.terms["y"] if term.scales is not None), None)
+
+    @property
     def counted(self) -> str:
         """What is counted: the total's name, if that is a word, or else the table's."""
         name = self.name("y").strip("`").replace("_", " ")
@@ -187,6 +192,8 @@ def specify(definition: Definition, data: Cells) -> Specification:
             data.max_delay,
         )
         if (terms := side.terms(formula, context, setting, built)) is not None:
+            for term in (term for term in terms if term.scales is not None and role != "y"):
+                raise term.span.error("ahead() forecasts the total. Move it to the total's formula.")
             built[role] = terms
             own = side.slots(terms, frame, setting)
             slots |= own

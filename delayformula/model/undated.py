@@ -54,20 +54,22 @@ class Undated:
         """The expected number of undated cases for each dated one."""
         return np.einsum("ntgd,gd->ntg", self._odds(dates, False), self._shares.mean(0))
 
-    def _rates_of(self, dated: Totals, dates: range) -> Rates:
-        """The rate of dated cases, given their total. Each date has its own stream."""
+    def _rates_of(self, dated: Totals, means: Rates, dates: range) -> Rates:
+        """The rate of dated cases, given their total and its mean. Each date has its own stream."""
         prediction = self._prediction
-        mean, size = prediction.expected(dates) + 1e-12, np.exp(prediction.slot("theta", dates))
+        mean, size = means + 1e-12, np.exp(prediction.slot("theta", dates))
         rates = [
             _gamma_given(generator(prediction.seed, "rate", t), mean[:, i], size[:, i], dated[:, i])
             for i, t in enumerate(dates)
         ]
         return np.stack(rates, axis=1)
 
-    def forecast(self, dated: Totals) -> Totals:
-        """Beside forecasts of the dated cases."""
+    def forecast(self, dated: Totals, expected: Rates) -> Totals:
+        """Beside forecasts of the dated cases, and of their means."""
         dates = range(self._data.dates, self._data.dates + dated.shape[1])
-        means = np.minimum(self._rates_of(dated, dates) * self.ratio(dates.stop)[:, dates.start :], 1e15)
+        means = np.minimum(
+            self._rates_of(dated, expected, dates) * self.ratio(dates.stop)[:, dates.start :], 1e15
+        )
         return np.stack(
             [
                 generator(self._prediction.seed, "undated", t).poisson(means[:, i])
@@ -109,9 +111,7 @@ class Undated:
 
     def nowcast(self, dated: Totals) -> Totals:
         """Those to come, and those reported so far, given draws of every date's dated total."""
-        rng, rates = (
-            generator(self._prediction.seed, "undated"),
-            self._rates_of(dated, range(self._data.dates)),
-        )
+        rng, dates = generator(self._prediction.seed, "undated"), range(self._data.dates)
+        rates = self._rates_of(dated, self._prediction.expected(dates), dates)
         size = self._cell_size(rates)
         return self._to_come(rng, dated, rates, size) + self._reported(rng, rates, size)

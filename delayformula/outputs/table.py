@@ -22,7 +22,9 @@ def write_csv(table: pd.DataFrame, path: Path | None) -> None:
     table = table.rename(columns=spreadsheet_text)
     for name in table.select_dtypes(exclude=["number", "datetime"]):
         table[name] = table[name].map(spreadsheet_text)
-    places = {name: 3 for name in table.select_dtypes("float") if name != "output_type_id"}
+    places = {
+        name: 3 for name in table.select_dtypes("float") if name not in ("output_type_id", "quantile_level")
+    }
     _write(table.round(places).to_csv(index=False, lineterminator="\n"), path)
 
 

@@ -162,6 +162,8 @@ def _body(posterior: Posterior, horizon: int, counted: str, when: str) -> Iterat
         yield from _notable(notable)
     yield "<h2>How far to trust it</h2>"
     yield f"<p>{escape(trust.record(posterior, counted))}</p>"
+    if horizon:
+        yield f"<p>{escape(trust.forecasts(posterior, horizon, counted))}</p>"
     yield "<p>A sudden change in reporting can mislead any such estimate.</p>"
     yield "<h2>Gaps and oddities in the data</h2>"
     oddities = "".join(f"<li>{escape(text)}</li>" for text in trust.oddities(posterior, counted))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..ahead.forecast import usual_horizon
 from ..ensemble.record import EarlyRecord
 from ..results.posterior import Posterior
 from ..triangle.cautions import cautions
@@ -45,6 +46,22 @@ def record(posterior: Posterior, counted: str) -> str:
         f"{found.coverage95:.0%} "
         f"of the time, and aims for 95%. {verdict} The best estimate was out by {found.error:,.1f} {counted} "
         f"on average, where the count reported at the time was out by {found.error_so_far:,.1f}."
+    )
+
+
+def forecasts(posterior: Posterior, horizon: int, counted: str) -> str:
+    """How recent forecasts did."""
+    found, calendar = posterior.record and posterior.record.forecasts, posterior.spec.data.calendar
+    if not found or not found.judged:
+        return "The forecast could not be tested on earlier dates of this series, so treat it with caution."
+    verdict = "better" if found.error < 0.95 * found.error_flat else "no better"
+    return (
+        f"We also made the forecast again, for up to {found.reach} ahead, and compared {found.judged:,} of "
+        f"its figures with what followed. The likely range was right {found.coverage95:.0%} of the time. "
+        f"The best estimate was out by {found.error:,.1f} {counted} on average, which is {verdict} than "
+        f"assuming no change ({found.error_flat:,.1f})."
+    ) + f" This page looks {calendar.units(horizon)} ahead, which is further than that test." * (
+        horizon > usual_horizon(calendar.step)
     )
 
 

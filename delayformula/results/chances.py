@@ -38,30 +38,36 @@ def _for_each(
     return np.array([_number(f"The {what} of {name}", known[label_key(name)], least) for name in names])
 
 
-def _people(
-    posterior: Posterior, population: ByGroup | str | None, sum_over: SumOver
-) -> xr.DataArray | float:
-    spec, data = posterior.spec, posterior.spec.data
+def populations(posterior: Posterior, population: ByGroup | str | None) -> np.ndarray:
+    """Of each group: as given, or from a covariate."""
+    spec, names = posterior.spec, list(map(group_name, posterior.spec.data.groups))
     if isinstance(population, Mapping | pd.Series):
-        each = _for_each("population", population, list(map(group_name, data.groups)), 0)
-    elif isinstance(population, numbers.Real):
-        if len(data.groups) > 1 and set(as_list(sum_over)) != set(data.by):
+        return _for_each("population", population, names, 0)
+    if isinstance(population, numbers.Real):
+        if len(names) > 1:
             raise DataError(
                 "population is one number, but there are several groups. "
                 "Give a dict by group, or use sum_over=."
             )
-        return _number("population", population, 0)
-    else:
-        frame, name = spec.frame("y", range(spec.dates - 1, spec.dates)), str(population or "population")
-        if name not in frame.variables or (values := frame.variables[name]()).dtype == object:
-            raise DataError(
-                f"A rate needs a population, and there is no numeric covariate {name!r}. "
-                "Pass population= as a number, or as a dict by group."
-            )
-        names = list(map(group_name, data.groups))
-        each = _for_each(
-            name, dict(zip(names, np.broadcast_to(values.ravel(), len(names)), strict=True)), names, 0
+        return np.array([_number("population", population, 0)])
+    frame, name = spec.frame("y", range(spec.dates - 1, spec.dates)), str(population or "population")
+    if name not in frame.variables or (values := frame.variables[name]()).dtype == object:
+        raise DataError(
+            f"A rate needs a population, and there is no numeric covariate {name!r}. "
+            "Pass population= as a number, or as a dict by group."
         )
+    return _for_each(
+        name, dict(zip(names, np.broadcast_to(values.ravel(), len(names)), strict=True)), names, 0
+    )
+
+
+def _people(
+    posterior: Posterior, population: ByGroup | str | None, sum_over: SumOver
+) -> xr.DataArray | float:
+    data = posterior.spec.data
+    if isinstance(population, numbers.Real) and set(as_list(sum_over)) == set(data.by):
+        return _number("population", population, 0)
+    each = populations(posterior, population)
     return summed(label(data, each[None], "population", absent=0), data.by, sum_over, 1).isel(
         reference_date=0, drop=True
     )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..ahead.forecast import usual_horizon
 from ..design.block import Term
 from ..design.delays import PARAMETRIC_SLOTS
 from ..design.frame import Frame
@@ -18,7 +19,8 @@ from ..likelihood.maths import NUMPY
 from ..likelihood.parametric import Parametric
 from ..model.prediction import Prediction
 from ..model.specification import Specification
-from ..triangle.labelling import Coordinates
+from ..triangle.labelling import Coordinates, label
+from .posterior import Posterior
 
 _MOST_POINTS = 60  # of a covariate that is not whole numbers
 
@@ -29,7 +31,7 @@ def term_names(spec: Specification) -> dict[str, tuple[str, Term]]:
         f"{spec.name(role)}.{term.label}" if role in spec.formulas else role: (role, term)
         for role, terms in spec.terms.items()
         for term in terms
-        if term.blocks
+        if term.blocks or term is spec.forecaster
     }
 
 
@@ -41,7 +43,9 @@ def find_term(spec: Specification, name: str) -> tuple[str, Term]:
         lambda term: term.span.key if term.is_curve else None,
         lambda term: "".join(term.label.split()),
         lambda term: term.span.key if term.label != "Intercept" else None,
-        lambda term: re.sub(r",(by|order)=.*|(?<=^psi\(d),.*", ")", "".join(term.label.split())),
+        lambda term: re.sub(r",(by|order)=.*|(?<=^psi\(d),.*", ")", "".join(term.label.split())).removesuffix(
+            "()"
+        ),
     )
     for tier in (spellings[:3], spellings[3:]):
         found = [
@@ -91,10 +95,24 @@ def _parametric_parts(prediction: Prediction, term: Term, baseline: Parametric) 
     return [first[:, :1], pooled[0] - first] if pooled else [first]
 
 
-def effect(prediction: Prediction, name: str, horizon: int) -> xr.DataArray:
+def _forecast_parts(posterior: Posterior, horizon: int) -> xr.DataArray:
+    data = posterior.spec.data
+    parts = posterior.forecaster.paths(horizon or usual_horizon(data.step)).parts
+    values = posterior.prediction.by_chain(np.stack(list(parts.values()), axis=1))
+    before: Coordinates = {
+        **dict(zip(("chain", "draw"), map(np.arange, values.shape[:2]), strict=True)),
+        "part": list(parts),
+        "reference_date": data.date_labels(values.shape[3])[data.dates :],
+    }
+    return label(data, values, "ahead()", before=before).assign_attrs(formula=posterior.spec.name("y"))
+
+
+def effect(posterior: Posterior, name: str, horizon: int) -> xr.DataArray:
     """See `Fit.effect`."""
-    spec = prediction.spec
+    spec, prediction = posterior.spec, posterior.trend
     role, term = find_term(spec, name)
+    if term is spec.forecaster:
+        return _forecast_parts(posterior, horizon)
     first = term.blocks[0]
     coords: Coordinates = {}
     baseline = spec.likelihood.baseline if first.slot in PARAMETRIC_SLOTS else None

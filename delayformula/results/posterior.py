@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from jaxtyping import Float, Int
 
+from ..ahead.dynamics import Dynamics, learned
+from ..ahead.forecast import Forecaster, scored_horizon
 from ..ensemble.answer import Shares, answer
 from ..ensemble.members import Member
 from ..ensemble.record import Record
@@ -42,6 +44,7 @@ class Posterior:
     members: tuple[Member, ...] = ()  # of its ensemble, if it has one; the first is `spec`
     shares: Shares | None = None  # if they were pooled by this release's rules
     saved_record: Record | None = None
+    dynamics: Dynamics = field(default_factory=learned)
 
     def pooled(self, members: Sequence[Member]) -> Posterior:
         """The fit of the ensemble that this model leads; or itself, if there are no members."""
@@ -60,12 +63,18 @@ class Posterior:
         """The same, with the total's formula following the draws of the totals."""
         return self.prediction if self.shares is None else trend_given(self.prediction, self.recent)
 
+    @property
+    def forecaster(self) -> Forecaster:
+        return Forecaster(self.trend, self.recent, self.dynamics)
+
     @cached_property
     def record(self) -> Record | None:
         """An ensemble's. It costs several fits, so it is made when it is first asked for."""
         if self.saved_record is not None or self.shares is None:
             return self.saved_record
-        return record_of(self.members, self.spec.data, self.recent, self.shares, self.settings.seed)
+        return record_of(
+            self.members, self.spec.data, self.recent, self.shares, self.dynamics, self.settings.seed
+        )
 
     @property
     def known_record(self) -> Record | None:
@@ -97,16 +106,23 @@ class Posterior:
         dated = self.dated_totals(horizon, first)
         if self.undated is None:
             return dated
-        ahead = [self.undated.forecast(dated[:, -horizon:])] if horizon else []
-        return dated + np.concatenate([self._undated_so_far[:, first:], *ahead], axis=1)
+        parts = [self._undated_so_far[:, first:]]
+        if horizon:
+            means = self.forecaster.expected(horizon, calm=False)
+            parts.append(self.undated.forecast(dated[:, -horizon:], means[:, -horizon:]))
+        return dated + np.concatenate(parts, axis=1)
 
-    def expected(self, horizon: int, holidays: bool = True) -> Float[np.ndarray, "draws dates groups"]:
-        """The mean total, up to `horizon` steps past now; with its holidays, or as if there were none."""
-        trend = self.trend if holidays else self.trend.without_holidays()
-        values = trend.expected(range(self.spec.dates + check_horizon(horizon)))
+    def expected(self, horizon: int, calm: bool = False) -> Float[np.ndarray, "draws dates groups"]:
+        """The mean total, up to `horizon` steps past now. If `calm`, as if no date were a holiday."""
+        values = self.dated_expected(horizon, calm)
+        return values if self.undated is None else values * (1 + self.undated.ratio(values.shape[1]))
+
+    def dated_expected(self, horizon: int, calm: bool = False) -> Float[np.ndarray, "draws dates groups"]:
+        """As `expected`, of the cases that have a reference date."""
+        values = self.forecaster.expected(check_horizon(horizon), calm)
         if horizon:
             self.check_forecast(values[:, -horizon:])
-        return values if self.undated is None else values * (1 + self.undated.ratio(values.shape[1]))
+        return values
 
     def dated_totals(self, horizon: int, first: int = 0) -> Int[np.ndarray, "draws dates groups"]:
         """As `totals`, of the cases that have a reference date."""
@@ -115,17 +131,24 @@ class Posterior:
         parts = [np.broadcast_to(known.astype(np.int64), (len(recent), *known.shape))]
         parts.append(recent[:, first - spec.dates :])
         if check_horizon(horizon):
-            parts.append(self.trend.forecast(horizon))
+            parts.append(self.forecaster.totals(horizon))
             self.check_forecast(parts[-1])
         return np.concatenate(parts, axis=1)
 
     def check_forecast(self, values: np.ndarray) -> None:
-        """Warn if draws of later dates, (draws, dates, groups), dwarf all that has been seen."""
+        """Warn if draws of later dates, (draws, dates, groups), go far or dwarf all that has been seen."""
+        calendar = self.spec.data.calendar
+        if values.shape[1] > (scored := scored_horizon(calendar.step)):
+            warn(
+                f"This forecast goes {calendar.units(values.shape[1])} ahead, and none has been scored "
+                f"beyond {calendar.units(scored)}. Take the rest as a rough guide, or shorten the horizon.",
+                DataWarning,
+            )
         largest = max(self.spec.data.so_far.max(), np.median(self.recent, axis=0).max(), 1)
-        if (mean := values.mean(0).max()) > _RUNAWAY * largest:
+        if self.spec.forecaster is None and (mean := values.mean(0).max()) > _RUNAWAY * largest:
             warn(
                 f"The forecast runs away: its mean is {mean:.3g}, and the largest count {largest:,.0f}. "
-                "A spline goes on in a straight line, so damp it, as in s(t, damp=0.7).",
+                "A spline goes on in a straight line, so damp it, as in s(t, damp=0.7), or add ahead().",
                 DataWarning,
             )
 

@@ -42,7 +42,8 @@ def true_counts(
             "This model assumes that every case is reported. Add a 'reporting ~ 1' formula and its prior."
         )
     prediction, totals = posterior.trend, posterior.totals(horizon)
-    values = prediction.label(totals + prediction.unreported(totals), "true_count")
+    unreported = prediction.unreported(totals, posterior.dated_expected(horizon))
+    values = prediction.label(totals + unreported, "true_count")
     return summaries.summed(values, posterior.spec.data.by, sum_over, rolling)
 
 

@@ -11,15 +11,15 @@ from jaxtyping import Float
 
 from ..errors import FitError, whole_number
 from ..reading.dates import DateLike, reader_for
-from ..triangle.cells import Cells
 from .generation import GenerationTime, generation_weights
 from .posterior import Posterior, check_horizon
 from .summaries import DRAWS, SumOver, growth, summed
 
 _LEAST_FOR_A_CYCLE = 9  # days
 _MONTH = 365.25 / 12  # days
-# A forecast loses its slope but goes on spreading. So, followed further, even a falling wave tops its peak.
-_PEAK_DAYS, _PEAK_STEPS = 5, 3
+# Days and longer steps in which to seek a peak. Without ahead(), a forecast loses its slope but goes on
+# spreading; so, followed further, even a falling wave would top its peak.
+_PEAK_BY_TERMS, _PEAK_AHEAD = (5, 3), (42, 6)
 
 
 def _without_cycle(
@@ -33,23 +33,33 @@ def _without_cycle(
     return means / (weekdays @ (cycle / cycle.mean(1, keepdims=True)))
 
 
-def _without_lengths(
-    means: Float[np.ndarray, "draws dates groups"], data: Cells
+def _without(
+    means: Float[np.ndarray, "draws dates groups"],
+    effect: Float[np.ndarray, " dates"],
+    known: int,
+    lag: int = 1,
 ) -> Float[np.ndarray, "draws dates groups"]:
-    """As if every month were as long, so far as the curve follows their lengths."""
-    days = np.log(np.diff(data.calendar.first_day(data.first + np.arange(means.shape[1] + 1))) / _MONTH)
-    bends = np.diff(days[: data.dates], 2)
-    power = bends @ np.diff(np.log(means[:, : data.dates] + 1e-300), 2, axis=1) / max(bends @ bends, 1e-9)
-    return means * np.exp(-power.clip(0, 1)[:, None] * days[:, None])
+    """Less an effect on the log, so far as the first `known` dates bend with it over `lag` steps."""
+
+    def bends(values: np.ndarray) -> np.ndarray:
+        values = values[..., :known]
+        return values[..., 2 * lag :] - 2 * values[..., lag:-lag] + values[..., : -2 * lag]
+
+    wanted = bends(effect)
+    power = bends(np.log(means + 1e-300).mT) @ wanted / max(wanted @ wanted, 1e-9)
+    return means * np.exp(-power.clip(0, 1)[:, None] * effect[:, None])
 
 
 def underlying(
     posterior: Posterior, horizon: int, weekdays: bool = False
 ) -> Float[np.ndarray, "draws dates groups"]:
     """The expected totals, free of holidays, of the months' lengths, and unless asked of weekdays."""
-    data, means = posterior.spec.data, posterior.expected(horizon, holidays=False)
+    data, means = posterior.spec.data, posterior.expected(horizon, calm=True)
+    if (dip := posterior.forecaster.christmas()).any():
+        means = _without(means, np.pad(dip, (0, horizon)), data.dates, 7 if data.step == "day" else 1)
     if data.calendar.dated and data.step == "month":
-        return _without_lengths(means, data)
+        days = np.diff(data.calendar.first_day(data.first + np.arange(means.shape[1] + 1)))
+        return _without(means, np.log(days / _MONTH), data.dates)
     if data.calendar.dated and data.step == "day" and data.dates >= _LEAST_FOR_A_CYCLE and not weekdays:
         return _without_cycle(means, data.dates)
     return means
@@ -87,9 +97,8 @@ def reproduction_number(
 def peak(posterior: Posterior, horizon: int | None, since: DateLike | None, sum_over: SumOver) -> xr.Dataset:
     """See `Fit.peak`."""
     data = posterior.spec.data
-    horizon = check_horizon(
-        (_PEAK_DAYS if data.step == "day" else _PEAK_STEPS) if horizon is None else horizon
-    )
+    days, steps = _PEAK_BY_TERMS if posterior.spec.forecaster is None else _PEAK_AHEAD
+    horizon = check_horizon((days if data.step == "day" else steps) if horizon is None else horizon)
     first = (
         0
         if since is None

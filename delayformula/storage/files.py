@@ -18,12 +18,13 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from ..ahead.dynamics import Dynamics, learned
 from ..atomic import replacing
 from ..design.block import Block, Draws
 from ..design.priors import Choices
 from ..ensemble.answer import Shares
 from ..ensemble.members import Member, default_members
-from ..ensemble.record import EarlyRecord, Record
+from ..ensemble.record import EarlyRecord, ForecastRecord, Record
 from ..errors import DataError
 from ..inference.sample import Sample
 from ..inference.settings import Settings
@@ -42,10 +43,10 @@ from .definitions import (
     priors_from,
 )
 from .migration import migrated
-from .triangles import about_reports, records_as_arrays, triangle_from
+from .triangles import about_reports, history_as_arrays, records_as_arrays, triangle_from
 
 FORMAT = "delayformula fit"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
@@ -59,6 +60,7 @@ def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
         "members": members_as_json(posterior.members, spec.data),
         "shares": shares and shares._asdict(),
         "record": record and record._asdict(),
+        "dynamics": spec.forecaster and posterior.dynamics._asdict(),
         "data": about_reports(reports),
         "settings": posterior.settings._asdict(),
         "checks": posterior.sample.checks,
@@ -69,6 +71,7 @@ def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
         "/": xr.Dataset(attrs=attrs | {"header": json.dumps(header, default=lambda number: number.item())}),
         "records": records_as_arrays(reports.records),
         "undated": records_as_arrays(reports.undated),
+        "history": history_as_arrays(reports.history),
         "totals": xr.Dataset({"recent": (("sample", "date", "group"), posterior.recent)}),
         "sample_stats": xr.Dataset(
             {name: ("sample", values) for name, values in posterior.sample.stats.items()}
@@ -155,6 +158,8 @@ def _ensemble(
     )
     if shares is None:
         return (default_members(lead), None, EarlyRecord(**record)) if record else ((), None, None)
+    if record and record.get("forecasts"):
+        record["forecasts"] = ForecastRecord(*record["forecasts"])
     first, *others = members_from(header["members"], header)
     return (first._replace(definition=lead), *others), Shares(**shares), Record(**record) if record else None
 
@@ -175,7 +180,7 @@ def load(path: str | os.PathLike[str]) -> Posterior:
             withdrawals=header["models_withdrawals"],
             missing_dates=False,
         )
-        spec = specify(as_fitted, triangle_from(header["data"], groups["records"], groups.get("undated")))
+        spec = specify(as_fitted, triangle_from(header["data"], groups))
         if asked.formulas:  # they hold any formula for the missing dates
             asked = replace(asked, missing_dates=bool(asked.missing_dates))
         spec = replace(spec, definition=replace(asked, covariates=spec.definition.covariates))
@@ -187,7 +192,8 @@ def load(path: str | os.PathLike[str]) -> Posterior:
             settings.chains * settings.draws
         }:
             raise ValueError("its arrays do not hold the draws that it declares")
-        return Posterior(spec, settings, sample, recent, *_ensemble(header, spec.definition))
+        dynamics = Dynamics.of(header["dynamics"]) if header["dynamics"] else learned()
+        return Posterior(spec, settings, sample, recent, *_ensemble(header, spec.definition), dynamics)
     except (
         OSError,
         KeyError,

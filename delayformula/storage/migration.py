@@ -21,6 +21,7 @@ _ABSENT_AT_FIRST = {
     "missing_dates": False,
     "variant": "flexible",
     "shares": None,
+    "dynamics": None,
 }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -9,17 +10,19 @@ import xarray as xr
 
 from ..triangle.calendar import Calendar
 from ..triangle.cells import Cells, tabulate
+from ..triangle.history import History
 from ..triangle.reports import Records, Reports, Tally
 
 
 def about_reports(reports: Reports) -> dict[str, object]:
-    """All but the records."""
+    """All but the records and the older totals."""
     about = {
         field.name: getattr(reports, field.name)
         for field in fields(reports)
-        if field.name not in ("records", "undated")
+        if field.name not in ("records", "undated", "history")
     }
-    return about | {"calendar": asdict(reports.calendar)}
+    history = reports.history and {"first": reports.history.first, "groups": reports.history.groups}
+    return about | {"calendar": asdict(reports.calendar), "history": history}
 
 
 def records_as_arrays(records: Records | None) -> xr.Dataset:
@@ -29,19 +32,27 @@ def records_as_arrays(records: Records | None) -> xr.Dataset:
     )
 
 
+def history_as_arrays(history: History | None) -> xr.Dataset:
+    """Empty if there is none."""
+    return xr.Dataset({} if history is None else {"totals": (("step", "group"), history.totals)})
+
+
 def _records(arrays: xr.Dataset) -> Records:
     return Records(*(arrays[name].values for name in Records._fields))
 
 
-def triangle_from(about: dict[str, Any], records: xr.Dataset, undated: xr.Dataset | None) -> Cells:
+def triangle_from(about: dict[str, Any], groups: Mapping[str, xr.Dataset]) -> Cells:
     """Format 1 knows no gaps, and `Reports` looks for none unless it is told to."""
 
-    def frozen(value: object) -> object:
+    def frozen(value: Any) -> Any:
         return tuple(map(frozen, value)) if isinstance(value, list) else value
 
     about = {name: frozen(value) for name, value in about.items()}
     about["calendar"] = Calendar(**about["calendar"])
     about["set_aside"] = {reason: Tally(*tally) for reason, tally in about["set_aside"].items()}
-    return tabulate(
-        Reports(records=_records(records), undated=_records(undated) if undated else None, **about)
-    )
+    if history := about.get("history"):
+        about["history"] = History(
+            history["first"], frozen(history["groups"]), groups["history"]["totals"].values
+        )
+    undated = _records(groups["undated"]) if groups.get("undated") else None
+    return tabulate(Reports(records=_records(groups["records"]), undated=undated, **about))

@@ -13,6 +13,7 @@ from ..errors import FormulaError
 from ..formula.expression import unknown_function
 from ..formula.functions import FUNCTIONS
 from ..formula.parser import Call, Formula, parse
+from .ahead import ahead_term
 from .baseline import baseline_term
 from .linear import fixed_terms, offset_term, random_term
 from .shock import shock_term
@@ -42,6 +43,7 @@ TERMS: dict[str, Callable[[Call, Context], Term]] = {
     "mrf": partial(smooth_term, Neighbours, "neighbour-structured effect"),
     "psi": baseline_term,
     "shock": shock_term,
+    "ahead": ahead_term,
     "offset": offset_term,
 }
 # A plug-in may take any other name, and then stands in for what is built in. So no new term breaks a program.

@@ -60,6 +60,10 @@ def facts(data: Cells) -> dict[str, str]:
     if data.ends_part_way:
         steps += f"; the last as far as {calendar.day_text(reports.now)}"
     lines = {"Reference dates": f"{calendar.text(data.first)} to {calendar.text(data.latest)} ({steps})"}
+    if older := len(data.older):
+        lines["Older totals"] = (
+            f"from {calendar.text(data.first - older)} ({calendar.units(older)}), for forecasts"
+        )
     for i, name in enumerate(data.by):
         labels = list(dict.fromkeys(group[i] for group in data.groups))
         lines[f"Groups by {name}"] = f"{len(labels):,}: {listing(labels)}"

@@ -13,6 +13,7 @@ from ..errors import DataError
 from .calendar import Calendar
 from .gaps import Evidence, Gap, find_gaps
 from .groups import Group, arrange
+from .history import History
 from .reports import Reports, Tally
 
 MOST_CELLS = 20_000_000
@@ -76,6 +77,14 @@ class Cells:
         return np.nansum(self.counts, axis=-1)
 
     @property
+    def older(self) -> Float[np.ndarray, "older groups"]:
+        """The totals from before the first date, or NaN where they are unknown or were not yet final."""
+        history = self.reports.history or History(self.first, (), np.zeros((0, 0)))
+        steps = range(history.first, self.first)
+        is_final = np.array(steps) + self.max_delay <= self.latest
+        return np.where(is_final[:, None], history.on(steps, self.groups), np.nan)
+
+    @property
     def withdrawn(self) -> int:
         """How many cases downward revisions removed."""
         return int(-self.changes[self.changes < 0].sum())
@@ -89,16 +98,23 @@ class Cells:
         last = self.max_delay - np.argmin(self.closed[:, ::-1], axis=1)
         return self.so_far + 0 * self.counts[np.arange(len(last)), :, last]
 
+    def settled(self) -> Float[np.ndarray, "steps groups"]:
+        """The older totals and then its own, with NaN for the dates that are not `max_delay` steps old."""
+        is_old = np.arange(self.dates) + self.max_delay < self.dates
+        return np.concatenate([self.older, np.where(is_old[:, None], self.so_far, np.nan)])
+
     def reached(self) -> Int[np.ndarray, "dates groups"]:
         """The longest delay at which each row has been seen, or −1."""
         return np.asarray((~np.isnan(self.changes) * np.arange(1, self.max_delay + 2)).max(-1) - 1)
 
     def last(self, steps: int) -> Cells:
-        """Only the latest reference dates."""
+        """Only the latest reference dates. The totals of the others become history."""
         first = self.latest + 1 - steps
         if first <= self.first:
             return self
-        return tabulate(replace(self.reports, start=int(self.calendar.first_day(first))))
+        older = self.settled()[:-steps]
+        history = History(first - len(older), self.groups, older)
+        return tabulate(replace(self.reports, start=int(self.calendar.first_day(first)), history=history))
 
 
 def _span(reports: Reports) -> tuple[int, int]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .calendar import Calendar
 from .groups import Group
+from .history import History
 
 
 class Tally(NamedTuple):
@@ -87,6 +88,7 @@ class Reports:
     finds_gaps: int = 0  # the edition of the rules that find them, so that a saved fit keeps its cells
     counted: str = ""  # what the table calls its counts, if that says what they are
     undated: Records | None = None  # cases with no reference date; their `reference` repeats the report day
+    history: History | None = None
 
     def without(self, unwanted: np.ndarray, reason: str) -> Reports:
         """Move some records to the account of what was set aside."""

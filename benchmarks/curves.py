@@ -1,0 +1,98 @@
+"""Stretches of real epidemic curves, each with what the forecaster reads from it and what came next."""
+
+from typing import NamedTuple
+
+import numpy as np
+from feeds import feeds
+
+from delayformula.ahead.rhythms import Dip
+from delayformula.ahead.signals import Past, read
+from delayformula.triangle.calendar import Calendar
+
+# Each stretch is scored at one lead from each band, in steps.
+BANDS = {"day": [0, 3, 7, 11, 14, 28, 56, 91, 182], "week": [0, 1, 2, 3, 4, 6, 8, 13, 26]}
+_STRETCHES = 300  # of each curve
+_MOST_GROUPS = 8  # that are scored in one stretch
+_VAGUE = Dip(0.5, -0.5, 0.5)  # so that nothing learned goes into the stretches
+_REPEATS = ("us_flu_2024",)  # it has the rows of another feed
+
+
+class Curve(NamedTuple):
+    """Final totals, which are NaN where the feed has a hole."""
+
+    feed: str
+    source: str
+    calendar: Calendar
+    first: int
+    totals: np.ndarray
+
+    @property
+    def week(self):
+        return 7 if self.calendar.step == "day" else 1
+
+
+def curves():
+    """Every feed's; and a daily feed's by week as well."""
+    for feed in feeds().values():
+        if feed.name in _REPEATS:
+            continue
+        table = feed.totals()
+        table = table[table.index <= feed.rows["report_date"].max() - feed.task["max_delay"] * feed.step]
+        totals, day = table.to_numpy(float, copy=True), table.index[0].value // (86400 * 10**9)
+        sums = table.sum(axis=1)
+        totals[(sums == 0) & (sums.where(sums > 0).interpolate(limit_direction="both") > 20)] = np.nan
+        weekly = Calendar("week", (day + 3) % 7)
+        if feed.task["step"] == "day":
+            yield Curve(feed.name, feed.source, Calendar("day"), day, totals)
+            totals = totals[: len(totals) // 7 * 7].reshape(-1, 7, totals.shape[1]).sum(1)
+        if len(totals) > 12:
+            yield Curve(feed.name, feed.source, weekly, weekly.index(day), totals)
+
+
+def _stretch(curve, rng):
+    """The groups or their sum, perhaps thinned, up to some date and in a window such as users have."""
+    totals, week = curve.totals, curve.week
+    end = rng.integers(2 * week if week > 1 else 6, len(totals))
+    start = max(end - rng.choice([6 * week, 10 * week, 52 * week, 52 * week, len(totals)]), 0)
+    is_summed, is_thinned = rng.random(2) < (0.2, 0.15)
+    if is_summed:
+        totals = totals.sum(1, keepdims=True)
+    if is_thinned:
+        totals = rng.binomial(np.nan_to_num(totals).astype(int), 10 ** rng.uniform(-2, -0.5)) + 0 * totals
+    whole = max([start, *np.flatnonzero(np.isnan(totals[:end]).any(1)) + 1])
+    if end - whole < min(6 * week, end - start) or not totals[whole:end][-8 * week :].any():
+        return None
+    bands = np.array(BANDS[curve.calendar.step])
+    ahead = rng.integers(bands[:-1], bands[1:]) + 1
+    past = Past(totals[None, whole:end], totals[start:whole], curve.calendar, curve.first + end - 1)
+    found = read(past, bands[-1], _VAGUE, None)
+    factors = (found.weekdays * np.exp(found.christmas))[0, ahead]
+    of_group = {
+        "level": found.level,
+        "noise": found.noise,
+        "kind": 2 * is_summed + is_thinned,
+        **found.signals,
+    }
+    of_lead = {
+        "truth": np.pad(totals[end - 1 :], [(0, bands[-1]), (0, 0)], constant_values=np.nan)[ahead],
+        "flat": totals[end - week : end].mean(0) * factors,
+        "factors": factors,
+        "change": found.season.change[ahead],
+        "leads": found.leads[ahead, None],
+    }
+    some = rng.permutation(groups := totals.shape[1])[:_MOST_GROUPS]
+    rows = {name: np.broadcast_to(each, (1, groups))[0, some] for name, each in of_group.items()}
+    return rows | {
+        name: np.broadcast_to(each, (len(ahead), groups)).T[some] for name, each in of_lead.items()
+    }
+
+
+def stretches(some_curves, seed):
+    """Arrays by name, with a row for each group of each stretch."""
+    rng, found = np.random.default_rng(seed), []
+    for i, curve in enumerate(some_curves):
+        for _ in range(min(_STRETCHES, 3 * len(curve.totals))):
+            if rows := _stretch(curve, rng):
+                numbers = {"curve": i, "stretch": len(found)}
+                found.append(rows | {name: np.full(len(rows["level"]), n) for name, n in numbers.items()})
+    return {name: np.concatenate([each[name] for each in found]) for name in found[0]}

@@ -1,0 +1,96 @@
+"""A fitted model's forecast: by the learned forecaster if it has ``ahead()``, or else by its terms."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from ..model.prediction import Prediction
+from .dynamics import Dynamics
+from .paths import Paths, dip_prior, paths
+from .rhythms import Series
+from .signals import Past
+
+_SEASONAL = {"week", "month"}  # variables
+Totals = Int[np.ndarray, "draws dates groups"]
+
+
+def usual_horizon(step: str) -> int:
+    """As far as hubs ask, and as far as a record looks."""
+    return 14 if step == "day" else 4
+
+
+def scored_horizon(step: str) -> int:
+    """As far as the forecaster's paths have been scored on real curves."""
+    return 56 if step == "day" else 8
+
+
+def _known_effects(trend: Prediction, dates: range) -> Series:
+    """On the log total, of all that is not a term in `t`: weekdays, holidays, covariates and offsets."""
+    spec = trend.spec
+    slot = spec.slots["y"]
+    known = slot._replace(blocks=tuple(block for block in slot.blocks if "t" not in block.names))
+    alone = replace(trend, spec=replace(spec, slots={**spec.slots, "y": known}), departures=None)
+    effects = alone.slot("y", dates)
+    if "reporting" in spec.slots:
+        effects -= np.logaddexp(0, -trend.slot("reporting", dates))
+    return effects
+
+
+class Forecaster(NamedTuple):
+    """All that a forecast goes on from."""
+
+    trend: Prediction  # its total's formula follows `recent`
+    recent: Totals
+    dynamics: Dynamics
+
+    @property
+    def scales(self) -> Mapping[str, float] | None:
+        """The options of ``ahead()``; or None, if the formula has none."""
+        term = self.trend.spec.forecaster
+        return None if term is None else term.scales
+
+    def _past(self, factors: Series) -> Past:
+        """Older totals cannot be freed of a formula's own season, so such a formula does without them."""
+        spec, data, count = self.trend.spec, self.trend.spec.data, self.recent.shape[1]
+        totals = data.so_far / factors
+        totals[:, -count:] = self.recent / factors[:, -count:]
+        has_season = any(_SEASONAL & block.names for block in spec.slots["y"].blocks)
+        return Past(totals, data.older[: 0 if has_season else None], data.calendar, data.latest)
+
+    def paths(self, horizon: int, calm: bool = False) -> Paths:
+        """If `calm`, they go on as if no date were a holiday. They begin from the same totals either way."""
+        trend, dates = self.trend, self.trend.spec.dates
+        known = _known_effects(trend, range(dates + horizon))
+        known = known - (usual := known[:, :dates].mean(1, keepdims=True))
+        factors = np.exp(known[:, :dates].clip(-30, 30))
+        curve = trend.expected(range(dates - 1, dates))[:, 0] / factors[:, -1]
+        found = paths(self._past(factors), curve, horizon, trend.seed, self.dynamics, self.scales or {})
+        ahead = range(dates, dates + horizon)
+        later = _known_effects(trend.without_holidays(), ahead) - usual if calm else known[:, dates:]
+        return found._replace(parts=found.parts | {"other terms": later})
+
+    def totals(self, horizon: int) -> Totals:
+        """Of the steps after now."""
+        return self.trend.forecast(horizon) if self.scales is None else self.paths(horizon).totals()
+
+    def expected(self, horizon: int, calm: bool) -> Series:
+        """From the first date. If `calm`, the paths also lack Christmas, and weekdays that no term has."""
+        trend, dates = self.trend.without_holidays() if calm else self.trend, self.trend.spec.dates
+        if self.scales is None or not horizon:
+            return trend.expected(range(dates + horizon))
+        ahead = self.paths(horizon, calm).means(without=("weekdays", "christmas") * calm)
+        return np.concatenate([trend.expected(range(dates)), ahead], axis=1)
+
+    def christmas(self) -> Float[np.ndarray, " dates"]:
+        """What it has added to the log total of each date so far, if the forecaster allows for it."""
+        spec = self.trend.spec
+        if self.scales is None:
+            return np.zeros(spec.dates)
+        past = self._past(np.ones((len(self.recent), spec.dates, 1)))
+        dip, shares = past.christmas(dip_prior(self.dynamics, self.scales), 0)
+        return dip.typical * shares[-spec.dates :]

@@ -1,0 +1,166 @@
+"""What the forecaster reads from a series of totals. A *week* is seven days, or else one step."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from ..triangle.calendar import Calendar
+from . import rhythms
+from .rhythms import Series
+from .seasons import Season, season
+
+_WEEKS = 26  # that are read, apart from earlier years
+_RECENT = 8  # weeks
+_MOVEMENT = 0.04  # the variance of an epidemic's weekly change in the log, beside which noise is judged
+_IN_A_YEAR = {"day": 365.25 / 7, "week": 365.25 / 7, "month": 12}
+ByGroup = Float[np.ndarray, "draws groups"]
+
+
+class Past(NamedTuple):
+    """The totals up to now."""
+
+    totals: Series
+    older: Float[np.ndarray, "older groups"]  # before those; NaN where unknown
+    calendar: Calendar
+    latest: int  # the last step
+
+    @property
+    def week(self) -> int:
+        return 7 if self.calendar.step == "day" else 1
+
+    @property
+    def whole(self) -> Float[np.ndarray, "steps groups"]:
+        """The older totals, and then the mean of the draws."""
+        return np.concatenate([self.older, self.totals.mean(0)])
+
+    def christmas(self, prior: rhythms.Dip, horizon: int) -> tuple[rhythms.Dip, Float[np.ndarray, " steps"]]:
+        """This feed's dip, and how much of it falls on each step from the oldest to the horizon."""
+        sums = self.whole.sum(1)
+        shares = rhythms.christmas(self.calendar, self.latest + np.arange(1 - len(sums), horizon + 1))
+        return prior.given(*rhythms.christmas_effect(sums, shares[: len(sums)], self.week)), shares
+
+
+class Reading(NamedTuple):
+    """Its leads begin with now."""
+
+    level: ByGroup  # cases a step, over the last week or so
+    signals: dict[str, ByGroup]
+    season: Season
+    leads: Float[np.ndarray, " leads"]  # in weeks from the middle of the last one
+    noise: ByGroup
+    weekdays: Float[np.ndarray, "draws leads groups"]  # factors
+    christmas: Float[np.ndarray, "draws leads 1"]  # added to the log
+
+
+class _Shape(NamedTuple):
+    """Of one series. Changes are in logs."""
+
+    level: ByGroup  # cases a week: the last week's, smoothed so far as it is noisy
+    noise: ByGroup  # the variance of a week's log total
+    last_week: ByGroup  # above the level
+    last_days: ByGroup  # above the last week
+    growth: ByGroup  # in the last week
+    trend: ByGroup  # weekly growth over the last three
+    steadiness: ByGroup  # from 0 to 1, as those three agree and stand out from the noise
+    above_recent: ByGroup
+    above_trough: ByGroup
+    volatility: ByGroup  # the log variance of recent growth
+
+    def clarity(self, movement: float = _MOVEMENT) -> ByGroup:
+        """From 0 to 1, as so much movement would stand out from the noise."""
+        return movement / (movement + self.noise)
+
+
+def _limited(values: np.ndarray, most: float) -> np.ndarray:
+    """So that no signal goes far beyond those that were learned from."""
+    return most * np.tanh(values / most)
+
+
+def _by_week(totals: Series, week: int) -> Series:
+    """The latest first."""
+    if not (weeks := totals.shape[1] // week):
+        return totals.mean(1, keepdims=True) * week
+    return totals[:, -weeks * week :].reshape(len(totals), weeks, week, -1).sum(2)[:, ::-1]
+
+
+def _shape(weekly: Series, last_days: ByGroup, noise: ByGroup) -> _Shape:
+    logs, recent = np.log(weekly + 1), weekly[:, :_RECENT]
+    noise = noise + 1 / (weekly[:, :3].mean(1) + 1)
+    gain = 2 / (1 + np.sqrt(1 + 4 * noise / _MOVEMENT))  # Kalman's, for a random walk seen with noise
+    weights = (1 - gain[:, None]) ** np.arange(recent.shape[1])[:, None]
+    level = (weights * recent).sum(1) / weights.sum(1)
+    growths = -np.diff(logs[:, : _RECENT + 1], axis=1)
+    latest = _limited(np.pad(growths, [(0, 0), (0, 3), (0, 0)])[:, :3], 0.8)
+    trend, square = (np.average(each, 1, [3, 2, 1]) for each in (latest, latest**2))
+    log = np.log(level + 1)
+    return _Shape(
+        level=level,
+        noise=noise,
+        last_week=_limited(logs[:, 0] - log, 2),
+        last_days=_limited(np.log((last_days + 3) / (weekly[:, 0] + 3)), 0.4),
+        growth=latest[:, 0],
+        trend=trend,
+        steadiness=trend**2 / (square + noise + 1e-3),
+        above_recent=_limited(log - np.log(recent.mean(1) + 1), 2),
+        above_trough=_limited(log - logs.min(1), 4),
+        volatility=np.log(((np.minimum(growths**2, 4)).sum(1) + 0.05) / (growths.shape[1] + 1) + 0.003) + 3,
+    )
+
+
+def _signals(own: _Shape, of_all: _Shape, years: Season, weeks: float) -> dict[str, ByGroup]:
+    """docs/forecasts.md says what each means."""
+    doubt = 1 - own.clarity()
+    found = {
+        "usual": 1.0,
+        "short series": 3 / (weeks + 2),
+        "last week": own.last_week,
+        "last days": own.last_days * own.clarity(),
+        "steady growth": own.growth * own.steadiness,
+        "steady growth of all": of_all.growth * of_all.steadiness,
+        "clear growth of all": of_all.growth * of_all.clarity(_MOVEMENT / 8),
+        "trend of all, if noisy": of_all.trend * of_all.steadiness * doubt,
+        "level of all, if noisy": of_all.above_recent * doubt,
+        "above trough": own.above_trough,
+        "volatility": own.volatility,
+        "volatility of all": of_all.volatility,
+        "speed of all": np.abs(of_all.growth) * of_all.clarity(),
+        "size": np.minimum(np.log(own.level + 1), 10) / 3 - 1.5,
+        "seasonal": years.explained,
+        "seasonal growth": _limited(years.growth, 1),
+        "seasonal excess": _limited(years.excess, 1),
+    }
+    return {name: np.broadcast_to(values, own.level.shape) for name, values in found.items()}
+
+
+def read(past: Past, horizon: int, dip: rhythms.Dip, rng: np.random.Generator | None) -> Reading:
+    """`dip` is the prior for Christmas. Without `rng`, every draw has its posterior mean."""
+    week, dates, count = past.week, past.totals.shape[1], len(past.totals)
+    whole, (dip, shares) = past.whole, past.christmas(dip, horizon)
+    whole = whole * np.exp(-dip.typical * shares[: len(whole), None])
+    leads = (np.arange(horizon + 1) + (week - 1) / 2) / week
+    years = season(_by_week(whole[None], week)[0], _IN_A_YEAR.get(past.calendar.step, np.inf), leads)
+
+    kept = min(_WEEKS * week, int(np.argmax(np.r_[np.isnan(whole).any(1)[::-1], True])))
+    own = min(kept, dates)
+    dips = np.full(count, dip.typical) if rng is None else dip.draws(count, rng)
+    christmas = dips[:, None, None] * shares[len(whole) - own :, None]
+    totals = past.totals[:, -own:] * np.exp(-christmas[:, :own])
+    cycle = rhythms.weekdays(totals) if week > 1 else np.ones((count, 7, 1))
+    weekdays = cycle[:, np.arange(-own, horizon) % 7]
+    older = whole[len(whole) - kept : len(whole) - own]
+    weekly = _by_week(np.concatenate([np.broadcast_to(older, (count, *older.shape)), totals], 1), week)
+    last_days = totals[:, -3:].sum(1) / (weekdays[:, :own][:, -3:].sum(1) + 1e-3) * week
+    last_days = last_days if week > 1 else weekly[:, 0]
+
+    evened = totals / np.maximum(weekdays[:, :own], 0.2)
+    noise, noise_of_all = rhythms.noise(evened), rhythms.noise(evened.sum(2, keepdims=True))
+    of_each = _shape(weekly, last_days, noise / week)
+    of_all = _shape(weekly.sum(2, keepdims=True), last_days.sum(1, keepdims=True), noise_of_all / week)
+    signals = _signals(of_each, of_all, years, kept / week)
+    ahead = slice(own - 1, None)
+    return Reading(
+        of_each.level / week, signals, years, leads, noise, weekdays[:, ahead], christmas[:, ahead]
+    )

@@ -1,0 +1,26 @@
+"""Final totals from before a triangle begins."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from .groups import Group
+
+
+class History(NamedTuple):
+    """They have no report dates, so only forecasts use them."""
+
+    first: int  # step
+    groups: tuple[Group, ...]
+    totals: Float[np.ndarray, "dates groups"]  # NaN where unknown
+
+    def on(self, steps: range, groups: Sequence[Group]) -> Float[np.ndarray, "steps groups"]:
+        """NaN for any step or group that it lacks."""
+        rows, position = np.array(steps, int) - self.first, {group: i for i, group in enumerate(self.groups)}
+        rows[(rows < 0) | (rows >= len(self.totals))] = -1
+        padded = np.pad(self.totals, (0, 1), constant_values=np.nan)
+        return padded[np.ix_(rows, [position.get(group, -1) for group in groups])]
