@@ -42,7 +42,7 @@ class Terms(NamedTuple):
     walk: list[str]  # it follows every turn
     curve: list[str]  # in place of those two, it follows only slow turns
     calendar: list[str]  # weekdays, holidays and the lengths of months
-    ahead: list[str]  # the forecaster
+    ahead: list[str]  # the forecaster, which only the model that leads needs
     baseline: list[str]  # of the delay
     changes: list[str]  # every way in which reporting may change
     drift: list[str]  # in place of those, one slow change
@@ -126,7 +126,7 @@ def default_formulas(terms: Terms, variant: str) -> tuple[str, ...]:
         "smooth": (terms.curve, terms.drift, []),
     }[variant]
     sides = {
-        "y": terms.groups + total + terms.calendar + terms.ahead,
+        "y": terms.groups + total + terms.calendar + terms.ahead * (variant == "flexible"),
         "delay": terms.baseline + changes + terms.schedule,
         "theta": terms.theta,
     }
