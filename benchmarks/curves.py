@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from feeds import feeds
 
-from delayformula.ahead.rhythms import Dip
+from delayformula.ahead.christmas import Dip
 from delayformula.ahead.signals import Past, read
 from delayformula.triangle.calendar import Calendar
 

@@ -21,8 +21,8 @@ from scipy.stats import norm
 from scoring import LEVELS
 
 from delayformula.ahead import dynamics as shipped
+from delayformula.ahead.christmas import Dip, festive_effect, festive_shares
 from delayformula.ahead.dynamics import PARTS, Dynamics, moves, strays, wandering
-from delayformula.ahead.rhythms import Dip, christmas, christmas_effect
 
 SEED = 1
 HELD_OUT = OUTPUT / "dynamics_without_each_source.json"
@@ -40,8 +40,8 @@ def christmas_prior(some_curves):
     """By maximum likelihood, with each source counting once."""
     found = {}
     for curve in some_curves:
-        shares = christmas(curve.calendar, curve.first + np.arange(len(curve.totals)))
-        found.setdefault(curve.source, []).append(christmas_effect(curve.totals.sum(1), shares, curve.week))
+        shares = festive_shares(curve.calendar, curve.first + np.arange(len(curve.totals)))
+        found.setdefault(curve.source, []).append(festive_effect(curve.totals.sum(1), shares, curve.week))
 
     def loss(values):
         by_source = (

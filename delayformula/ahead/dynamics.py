@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from .rhythms import Dip
+from .christmas import Dip
 
 _KEPT = {"soon": 0.5, "later": 0.88}  # each week, of a move that is still to come
 _FAR = 60  # weeks, at which the spread has all but stopped widening

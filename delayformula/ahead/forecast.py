@@ -92,5 +92,5 @@ class Forecaster(NamedTuple):
         if self.scales is None:
             return np.zeros(spec.dates)
         past = self._past(np.ones((len(self.recent), spec.dates, 1)))
-        dip, shares = past.christmas(dip_prior(self.dynamics, self.scales), 0)
-        return dip.typical * shares[-spec.dates :]
+        earlier, lately = past.christmas(dip_prior(self.dynamics, self.scales), 0)
+        return np.r_[earlier, lately.mean(0)][-spec.dates :]

@@ -10,8 +10,9 @@ from jaxtyping import Float, Int
 
 from ..design.block import generator
 from ..likelihood.factors import sample_negative_binomial
+from .christmas import Dip
 from .dynamics import Dynamics, moves, strays, wandering
-from .rhythms import Dip, Series
+from .rhythms import Series
 from .signals import ByGroup, Past, read
 
 _JOIN = 0.6  # each day, of the step from the fitted curve to the forecaster's level

@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 from ..triangle.calendar import Calendar
 from . import rhythms
+from .christmas import Dip, festive_effect, festive_shares
 from .rhythms import Series
 from .seasons import Season, season
 
@@ -32,15 +33,33 @@ class Past(NamedTuple):
         return 7 if self.calendar.step == "day" else 1
 
     @property
-    def whole(self) -> Float[np.ndarray, "steps groups"]:
-        """The older totals, and then the mean of the draws."""
-        return np.concatenate([self.older, self.totals.mean(0)])
+    def lately(self) -> Series:
+        return self.totals[:, -_WEEKS * self.week :]
 
-    def christmas(self, prior: rhythms.Dip, horizon: int) -> tuple[rhythms.Dip, Float[np.ndarray, " steps"]]:
-        """This feed's dip, and how much of it falls on each step from the oldest to the horizon."""
-        sums = self.whole.sum(1)
-        shares = rhythms.christmas(self.calendar, self.latest + np.arange(1 - len(sums), horizon + 1))
-        return prior.given(*rhythms.christmas_effect(sums, shares[: len(sums)], self.week)), shares
+    @property
+    def earlier(self) -> Float[np.ndarray, "steps groups"]:
+        """All before that, as the mean of the draws."""
+        return np.concatenate([self.older, self.totals[:, : -_WEEKS * self.week].mean(0)])
+
+    def christmas(
+        self, prior: Dip, horizon: int, rng: np.random.Generator | None = None
+    ) -> tuple[Float[np.ndarray, " steps"], Float[np.ndarray, "draws later"]]:
+        """What it adds to the log: of the earlier steps; and of the rest, up to the horizon.
+
+        The latest Christmas is judged draw by draw, so that a nowcast which shows no dip has none taken out.
+        """
+        earlier, lately = self.earlier.sum(1), self.lately.sum(2)
+        steps = self.latest + np.arange(1 - len(earlier) - lately.shape[1], horizon + 1)
+        before, seen, ahead = np.split(
+            festive_shares(self.calendar, steps), [len(earlier), len(steps) - horizon]
+        )
+        usual, evidence = (
+            prior.given(*festive_effect(earlier, before, self.week)),
+            festive_effect(lately, seen, self.week),
+        )
+        dips = usual.as_nowcast().given(*evidence), usual.in_one_year().given(*evidence)
+        sizes = (dip.draws(len(lately), rng) if rng else dip.typical for dip in dips)
+        return usual.typical * before, np.hstack(list(map(np.outer, sizes, (seen, ahead))))
 
 
 class Reading(NamedTuple):
@@ -135,23 +154,20 @@ def _signals(own: _Shape, of_all: _Shape, years: Season, weeks: float) -> dict[s
     return {name: np.broadcast_to(values, own.level.shape) for name, values in found.items()}
 
 
-def read(past: Past, horizon: int, dip: rhythms.Dip, rng: np.random.Generator | None) -> Reading:
-    """`dip` is the prior for Christmas. Without `rng`, every draw has its posterior mean."""
-    week, dates, count = past.week, past.totals.shape[1], len(past.totals)
-    whole, (dip, shares) = past.whole, past.christmas(dip, horizon)
-    whole = whole * np.exp(-dip.typical * shares[: len(whole), None])
+def read(past: Past, horizon: int, dip: Dip, rng: np.random.Generator | None) -> Reading:
+    """`dip` is the prior for Christmas. Without `rng`, each draw has its posterior mean."""
+    week, (count, own, _) = past.week, past.lately.shape
+    before, christmas = (each[..., None] for each in past.christmas(dip, horizon, rng))
+    earlier, totals = past.earlier * np.exp(-before), past.lately * np.exp(-christmas[:, :own])
     leads = (np.arange(horizon + 1) + (week - 1) / 2) / week
-    years = season(_by_week(whole[None], week)[0], _IN_A_YEAR.get(past.calendar.step, np.inf), leads)
+    whole = _by_week(np.concatenate([earlier, totals.mean(0)])[None], week)[0]
+    years = season(whole, _IN_A_YEAR.get(past.calendar.step, np.inf), leads)
 
-    kept = min(_WEEKS * week, int(np.argmax(np.r_[np.isnan(whole).any(1)[::-1], True])))
-    own = min(kept, dates)
-    dips = np.full(count, dip.typical) if rng is None else dip.draws(count, rng)
-    christmas = dips[:, None, None] * shares[len(whole) - own :, None]
-    totals = past.totals[:, -own:] * np.exp(-christmas[:, :own])
+    unbroken = int(np.argmax(np.r_[np.isnan(earlier).any(1)[::-1], True]))
+    older = earlier[len(earlier) - min(unbroken, _WEEKS * week - own) :]
+    weekly = _by_week(np.concatenate([np.broadcast_to(older, (count, *older.shape)), totals], 1), week)
     cycle = rhythms.weekdays(totals) if week > 1 else np.ones((count, 7, 1))
     weekdays = cycle[:, np.arange(-own, horizon) % 7]
-    older = whole[len(whole) - kept : len(whole) - own]
-    weekly = _by_week(np.concatenate([np.broadcast_to(older, (count, *older.shape)), totals], 1), week)
     last_days = totals[:, -3:].sum(1) / (weekdays[:, :own][:, -3:].sum(1) + 1e-3) * week
     last_days = last_days if week > 1 else weekly[:, 0]
 
@@ -159,7 +175,7 @@ def read(past: Past, horizon: int, dip: rhythms.Dip, rng: np.random.Generator | 
     noise, noise_of_all = rhythms.noise(evened), rhythms.noise(evened.sum(2, keepdims=True))
     of_each = _shape(weekly, last_days, noise / week)
     of_all = _shape(weekly.sum(2, keepdims=True), last_days.sum(1, keepdims=True), noise_of_all / week)
-    signals = _signals(of_each, of_all, years, kept / week)
+    signals = _signals(of_each, of_all, years, (len(older) + own) / week)
     ahead = slice(own - 1, None)
     return Reading(
         of_each.level / week, signals, years, leads, noise, weekdays[:, ahead], christmas[:, ahead]

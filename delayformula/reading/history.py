@@ -35,7 +35,7 @@ def _opened(source: Totals, data: Cells) -> Table:
         source = (
             source.rename("count").rename_axis([name or _DATES[0] for name in source.index.names]).to_frame()
         )
-    table = read_table(source, data.by, None, None)
+    table = read_table(source, (_DATES[0], *data.by), None, None)
     if absent := [name for name in data.by if not table.has(name)]:
         raise DataError(
             f"The history has no column {absent[0]!r}, so its groups are not the triangle's. "

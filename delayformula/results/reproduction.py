@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
+from ..ahead.christmas import second_differences
 from ..errors import FitError, whole_number
 from ..reading.dates import DateLike, reader_for
 from .generation import GenerationTime, generation_weights
@@ -40,13 +41,10 @@ def _without(
     lag: int = 1,
 ) -> Float[np.ndarray, "draws dates groups"]:
     """Less an effect on the log, so far as the first `known` dates bend with it over `lag` steps."""
-
-    def bends(values: np.ndarray) -> np.ndarray:
-        values = values[..., :known]
-        return values[..., 2 * lag :] - 2 * values[..., lag:-lag] + values[..., : -2 * lag]
-
-    wanted = bends(effect)
-    power = bends(np.log(means + 1e-300).mT) @ wanted / max(wanted @ wanted, 1e-9)
+    wanted, found = (
+        second_differences(each[..., :known], lag) for each in (effect, np.log(means + 1e-300).mT)
+    )
+    power = found @ wanted / max(wanted @ wanted, 1e-9)
     return means * np.exp(-power.clip(0, 1)[:, None] * effect[:, None])
 
 
