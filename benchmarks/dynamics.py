@@ -21,7 +21,7 @@ from scipy.stats import norm
 from scoring import LEVELS
 
 from delayformula.ahead import dynamics as shipped
-from delayformula.ahead.christmas import Dip, festive_effect, festive_shares
+from delayformula.ahead.christmas import Dip, festive_effect
 from delayformula.ahead.dynamics import PARTS, Dynamics, moves, strays, wandering
 
 SEED = 1
@@ -40,7 +40,7 @@ def christmas_prior(some_curves):
     """By maximum likelihood, with each source counting once."""
     found = {}
     for curve in some_curves:
-        shares = festive_shares(curve.calendar, curve.first + np.arange(len(curve.totals)))
+        shares = curve.calendar.christmas(range(curve.first, curve.first + len(curve.totals)))
         found.setdefault(curve.source, []).append(festive_effect(curve.totals.sum(1), shares, curve.week))
 
     def loss(values):

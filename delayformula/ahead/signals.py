@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from ..triangle.calendar import Calendar
 from . import rhythms
-from .christmas import Dip, festive_effect, festive_shares
+from .christmas import Dip, festive_effect
 from .rhythms import Series
 from .seasons import Season, season
 
@@ -49,10 +49,8 @@ class Past(NamedTuple):
         The latest Christmas is judged draw by draw, so that a nowcast which shows no dip has none taken out.
         """
         earlier, lately = self.earlier.sum(1), self.lately.sum(2)
-        steps = self.latest + np.arange(1 - len(earlier) - lately.shape[1], horizon + 1)
-        before, seen, ahead = np.split(
-            festive_shares(self.calendar, steps), [len(earlier), len(steps) - horizon]
-        )
+        steps = range(self.latest + 1 - len(earlier) - lately.shape[1], self.latest + 1 + horizon)
+        before, seen, ahead = np.split(self.calendar.christmas(steps), [len(earlier), len(steps) - horizon])
         usual, evidence = (
             prior.given(*festive_effect(earlier, before, self.week)),
             festive_effect(lately, seen, self.week),

@@ -41,7 +41,7 @@ class Terms(NamedTuple):
     slope: list[str]  # it carries growth on
     walk: list[str]  # it follows every turn
     curve: list[str]  # in place of those two, it follows only slow turns
-    calendar: list[str]  # weekdays, holidays and the lengths of months
+    calendar: list[str]  # weekdays, holidays, Christmas and the lengths of months
     ahead: list[str]  # the forecaster, which only the model that leads needs
     baseline: list[str]  # of the delay
     changes: list[str]  # every way in which reporting may change
@@ -83,6 +83,12 @@ def _baseline_terms(data: Cells, delays: int, group: str | None) -> list[str]:
     return ['psi(d, dist="lognormal")', "(1|d_band)" if is_rich else "ar(d)"]
 
 
+def _has_seen_christmas(data: Cells) -> bool:
+    """In weekly data: the whole of one, with a settled week on each side of it."""
+    shares = data.calendar.christmas(range(data.first + 1, data.latest - data.max_delay))
+    return data.step == "week" and round(7 * shares.sum()) >= 9
+
+
 def default_terms(data: Cells, delays: int, family: str, has_holidays: bool) -> Terms:
     """One rule for every disease. docs/model.md gives the reason for each term."""
     dates, group = data.dates, group_of(data)
@@ -102,6 +108,7 @@ def default_terms(data: Cells, delays: int, family: str, has_holidays: bool) -> 
         calendar=[
             *["cc(dow)"] * has_weekdays,
             *["holiday"] * has_holidays,
+            *["christmas"] * (_has_seen_christmas(data) and not has_holidays),
             *["offset(log(days_in_month / 30))"] * (data.step == "month" and data.calendar.dated),
         ],
         ahead=["ahead()"],

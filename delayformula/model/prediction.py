@@ -64,9 +64,10 @@ class Prediction:
         )
 
     def without_holidays(self) -> Prediction:
-        """As if no date were a holiday."""
+        """As if no date were a holiday, or at Christmas."""
         variables = copy.copy(self.spec.variables)
         variables.holidays = None if variables.holidays is None else ()
+        variables.has_christmas = False
         return replace(self, spec=replace(self.spec, variables=variables))
 
     def by_chain(self, values: np.ndarray) -> np.ndarray:

@@ -30,7 +30,7 @@ class Variables:
     """Makes frames of a triangle's variables, for any of its dates or later ones."""
 
     def __init__(self, data: Cells, covariates: Sequence[Covariates], holidays: Sequence[int] | None) -> None:
-        self._data, self.holidays = data, holidays
+        self._data, self.holidays, self.has_christmas = data, holidays, True
         of_holidays = () if holidays is None else ("holiday", "report_holiday")
         self._tables: dict[str, Covariates] = {}
         for table in covariates:
@@ -69,6 +69,9 @@ class Variables:
         }
         if calendar.dated and calendar.step == "month":
             numbers["days_in_month"] = calendar.first_day(data.first + t + 1) - days
+        if calendar.dated and calendar.step != "month":
+            shares = calendar.christmas(range(data.first + dates.start, data.first + dates.stop))
+            numbers["christmas"] = shares.reshape(t.shape) * self.has_christmas
         if self.holidays is not None:  # how many there are in each step
             steps = np.sort(calendar.index(np.array(self.holidays, np.int64))) - data.first
             for name, at in (("holiday", t), ("report_holiday", t + d)):

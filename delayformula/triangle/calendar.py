@@ -21,7 +21,7 @@ def weekday(days: Days) -> Days:
 
 
 def _convert(counts: Days, unit: str, other: str) -> Days:
-    """Days since 1970 as months, or the reverse."""
+    """Days since 1970 as months or years, or the reverse."""
     return cast(
         Days, np.asarray(counts).astype(f"datetime64[{unit}]").astype(f"datetime64[{other}]").astype(np.int64)
     )
@@ -114,6 +114,17 @@ class Calendar:
         is_part = self.part_steps and self.last_whole(now) < self.index(now)
         into = now - self.first_day(self.index(now)) if is_part else 31
         return cast(Days, np.minimum(self.first_day(index) + into, self.last_day(index)))
+
+    def christmas(self, steps: range) -> np.ndarray:
+        """The share of each day or week that lies from 24 December to 1 January. Other steps have none."""
+        if not (self.dated and steps) or self.step == "month":
+            return np.zeros(len(steps))
+        edges = self.first_day(np.arange(steps.start, steps.stop + 1))
+        new_years = _convert(
+            np.arange(_convert(edges[0], "D", "Y"), _convert(edges[-1], "D", "Y") + 2), "Y", "D"
+        )
+        days = (new_years[:, None] + np.arange(-8, 1)).ravel()
+        return np.asarray(np.diff(np.searchsorted(days, edges)) / np.diff(edges))
 
     def labels(self, index: int | np.ndarray) -> pd.Index:
         """Steps as a user sees them: the dates that they are known by, or the numbers themselves."""
