@@ -36,7 +36,7 @@ def test_the_surface_grows_only_on_purpose():
     "name",
     [
         *("1_defaults", "1_covariates", "1_graph", "1_nuts", "1_revisions", "2_live"),
-        *("3_undated", "3_defaults", "3_gaps", "3_stale", "4_ensemble"),
+        *("3_undated", "3_defaults", "3_gaps", "3_stale", "4_ensemble", "5_history"),
     ],
 )
 def test_a_saved_file_opens_whole(name):
