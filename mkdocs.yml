@@ -64,6 +64,7 @@ nav:
       - Inference: inference.md
       - ensemble.md
       - results.md
+      - forecasts.md
       - questions.md
       - backtests.md
       - hubs.md
