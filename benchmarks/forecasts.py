@@ -116,7 +116,7 @@ def show(title, table):
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(os.cpu_count()) as pool:
-        found = pool.map(run, [feed for feed in feeds().values() if "sum" not in feed.task])
+        found = pool.map(run, [feed for feed in feeds().values() if feed.task.get("sum", 1) == 1])
         scores, peaks, seconds = map(pd.concat, zip(*found, strict=True))
     longest = scores.groupby("feed")["lead"].transform("max")
     ends = scores.assign(lead=np.where(scores["lead"] == 1, "shortest", "longest"))
@@ -126,7 +126,7 @@ if __name__ == "__main__":
     ]
     show("Coverage, as a mean over feeds", by_feed.mean().groupby(["way", "of", "lead"]).mean())
 
-    by_date = scores.query("of == 'groups' and older >= 26").pivot_table("wis", ["feed", "now"], "way")
+    by_date = scores.query("of == 'groups' and older > 0").pivot_table("wis", ["feed", "now"], "way")
     by_feed = by_date.dropna().groupby("feed")
     gain = by_feed["history"].sum() / by_feed["held_out"].sum()
     show("WIS with history, over that without", pd.DataFrame({"dates": by_feed.size(), "ratio": gain}))

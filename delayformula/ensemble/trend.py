@@ -61,14 +61,19 @@ def _coefficients(
     return draws
 
 
-def trend_given(prediction: Prediction, totals: Int[np.ndarray, "draws recent groups"]) -> Prediction:
+def trend_given(
+    prediction: Prediction,
+    totals: Int[np.ndarray, "draws recent groups"],
+    own: Int[np.ndarray, "draws recent groups"] | None = None,
+) -> Prediction:
     """The prediction whose expected curve, and so whose forecast, follows `totals` draw by draw.
 
     Where the totals still stray further from the curve than the model's own do, the level must be less sure
     than the formula allows. The excess goes into the level, so that tomorrow is no surer than today.
+    `own` are the prediction's totals, if they have been drawn already.
     """
     dates, recent = range(prediction.spec.dates), prediction.recent_dates
-    typical, own = prediction.thinned(_TYPICAL), prediction.totals()
+    typical, own = prediction.thinned(_TYPICAL), prediction.totals() if own is None else own
     mean = np.exp(np.log(typical.expected(dates) + 1e-9).mean(0))
     variance = mean + mean**2 * np.exp(-typical.slot("theta", dates).mean(0))
     slope = (mean / (mean + _FEW))[recent.start :]  # of the shifted log, by the log mean

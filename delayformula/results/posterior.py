@@ -45,13 +45,16 @@ class Posterior:
     shares: Shares | None = None  # if they were pooled by this release's rules
     saved_record: Record | None = None
     dynamics: Dynamics = field(default_factory=learned)
+    own_totals: Int[np.ndarray, "draws recent groups"] | None = None  # as they were before any pooling
 
     def pooled(self, members: Sequence[Member]) -> Posterior:
         """The fit of the ensemble that this model leads; or itself, if there are no members."""
         if not members:
             return self
         totals, shares, _ = answer(members, self.spec, self.recent, self.settings.seed)
-        return replace(self, given_totals=totals, members=tuple(members), shares=shares)
+        return replace(
+            self, given_totals=totals, members=tuple(members), shares=shares, own_totals=self.recent
+        )
 
     @property
     def prediction(self) -> Prediction:
@@ -61,7 +64,11 @@ class Posterior:
     @cached_property
     def trend(self) -> Prediction:
         """The same, with the total's formula following the draws of the totals."""
-        return self.prediction if self.shares is None else trend_given(self.prediction, self.recent)
+        return (
+            self.prediction
+            if self.shares is None
+            else trend_given(self.prediction, self.recent, self.own_totals)
+        )
 
     @property
     def forecaster(self) -> Forecaster:
