@@ -66,7 +66,6 @@ def chances(outbreaks=240):
             "rise": (fit.probability_of_rise(rolling=3)[-1], totals[47:50].sum() > totals[44:47].sum()),
             "above": (fit.probability_above(threshold, rolling=3)[-1], totals[47:50].sum() > threshold),
             "peak passed": (fit.peak()["probability_passed"], has_passed),
-            "peak passed, horizon=14": (fit.peak(14)["probability_passed"], has_passed),
         }
         found += [(name, *map(float, pair)) for name, pair in events.items()]
     calibration(found)
@@ -88,9 +87,8 @@ def peaks():
         means, days = totals.rolling(7, center=True).mean().to_numpy(), totals.index
         for i in np.linspace(44, len(days) - max_delay - 21, count).astype(int):
             fit = dl.nowcast(rows, max_delay=max_delay, start=days[i - 41], now=days[i], self_check=False)
-            for horizon in (None, 14):
-                said = float(fit.peak(horizon, since=days[i - 28])["probability_passed"])
-                found.append((f"peak passed, {horizon=}", said, means[i - 28 : i + 15].argmax() < 28))
+            said = float(fit.peak(14, since=days[i - 28])["probability_passed"])
+            found.append(("peak passed", said, means[i - 28 : i + 15].argmax() < 28))
     calibration(found)
 
 
