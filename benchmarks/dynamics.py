@@ -1,6 +1,7 @@
 """Learn the forecaster's dynamics from real curves, and test them on sources that were held out.
 
-It takes about two minutes. With --write, it replaces the package's own. Each fold's are kept for `forecasts.py`.
+It takes about two minutes. With --write, it replaces the package's own. Each fold's are kept for
+`forecasts.py`.
 """
 
 import itertools
