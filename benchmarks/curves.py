@@ -26,18 +26,13 @@ class Curve(NamedTuple):
     first: int
     totals: np.ndarray
 
-    @property
-    def week(self):
-        return 7 if self.calendar.step == "day" else 1
-
 
 def curves():
     """Every feed's; and a daily feed's by week as well."""
     for feed in feeds().values():
         if feed.name in _REPEATS:
             continue
-        table = feed.totals()
-        table = table[table.index <= feed.rows["report_date"].max() - feed.task["max_delay"] * feed.step]
+        table = feed.final_totals()
         totals, day = table.to_numpy(float, copy=True), table.index[0].value // (86400 * 10**9)
         sums = table.sum(axis=1)
         totals[(sums == 0) & (sums.where(sums > 0).interpolate(limit_direction="both") > 20)] = np.nan
@@ -51,7 +46,7 @@ def curves():
 
 def _stretch(curve, rng):
     """The groups or their sum, perhaps thinned, up to some date and in a window such as users have."""
-    totals, week = curve.totals, curve.week
+    totals, week = curve.totals, curve.calendar.week
     end = rng.integers(2 * week if week > 1 else 6, len(totals))
     start = max(end - rng.choice([6 * week, 10 * week, 52 * week, 52 * week, len(totals)]), 0)
     is_summed, is_thinned = rng.random(2) < (0.2, 0.15)

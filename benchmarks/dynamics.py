@@ -42,7 +42,9 @@ def christmas_prior(some_curves):
     found = {}
     for curve in some_curves:
         shares = curve.calendar.christmas(range(curve.first, curve.first + len(curve.totals)))
-        found.setdefault(curve.source, []).append(festive_effect(curve.totals.sum(1), shares, curve.week))
+        found.setdefault(curve.source, []).append(
+            festive_effect(curve.totals.sum(1), shares, curve.calendar.week)
+        )
 
     def loss(values):
         by_source = (

@@ -56,6 +56,10 @@ class Feed(NamedTuple):
         table = rows.groupby(["reference_date", "group"])["count"].sum().unstack()
         return table.reindex(pd.date_range(table.index[0], table.index[-1], freq=self.step)).fillna(0).clip(0)
 
+    def final_totals(self):
+        """Those of the dates that had finished reporting when the feed ends."""
+        return self.totals()[: self.rows["report_date"].max() - self.task["max_delay"] * self.step]
+
     def truth(self, triangle):
         """Of a triangle's rows: (dates, groups)."""
         counts = triangle.counts

@@ -30,8 +30,7 @@ PEAK_WEEKS = 6  # on each side of now
 
 def truths(feed, data, horizon):
     """From the first date to the horizon; NaN where the feed had not finished reporting."""
-    dates, totals = inner(data).date_labels(horizon), feed.totals()
-    totals = totals[totals.index <= feed.rows["report_date"].max() - feed.task["max_delay"] * feed.step]
+    dates, totals = inner(data).date_labels(horizon), feed.final_totals()
     return totals.reindex(dates, columns=data.counts["group"].values.astype(str)).to_numpy()
 
 
@@ -59,7 +58,7 @@ def write_quantiles(way, feed, data, draws):
 
 def judged_peak(posterior, feed, data):
     """Of the sum, within some weeks of now. The true one is that of the weekly totals."""
-    week = 7 if data.step == "day" else 1
+    week = inner(data).calendar.week
     horizon = PEAK_WEEKS * week
     sums = pd.Series(truths(feed, data, horizon + week).sum(1)).rolling(week, center=True).mean()
     around = sums.to_numpy()[week // 2 : -week][-2 * horizon - 1 :]
@@ -94,6 +93,7 @@ def run(feed):
         if len(older) and data.step == "week":
             longer = inner(data.with_history(older.rename_axis(columns="group").stack()))
             ways["history"] = replace(posterior, spec=replace(posterior.spec, data=longer)).totals(horizon)
+        truth = truths(feed, data, horizon)[-horizon:]
         for way, draws in ways.items():
             about = {
                 "feed": feed.name,
@@ -102,7 +102,6 @@ def run(feed):
                 "is_league": now in league,
                 "older": len(older),
             }
-            truth = truths(feed, data, horizon)[-horizon:]
             scores += [table.assign(**about) for table in scored(draws[:, -horizon:], truth)]
             if now in league:
                 write_quantiles(way, feed, data, draws[:, -horizon:])

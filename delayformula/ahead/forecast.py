@@ -35,10 +35,7 @@ def _known_effects(trend: Prediction, dates: range) -> Series:
     slot = spec.slots["y"]
     known = slot._replace(blocks=tuple(block for block in slot.blocks if "t" not in block.names))
     alone = replace(trend, spec=replace(spec, slots={**spec.slots, "y": known}), departures=None)
-    effects = alone.slot("y", dates)
-    if "reporting" in spec.slots:
-        effects -= np.logaddexp(0, -trend.slot("reporting", dates))
-    return effects
+    return alone.slot("y", dates) + trend.log_share_reported(dates)
 
 
 class Forecaster(NamedTuple):

@@ -30,7 +30,7 @@ class Past(NamedTuple):
 
     @property
     def week(self) -> int:
-        return 7 if self.calendar.step == "day" else 1
+        return self.calendar.week
 
     @property
     def lately(self) -> Series:

@@ -217,11 +217,12 @@ def backtest(
     draws: Draws = None,
 ) -> None:
     """Nowcast past dates as they were then, and print the scores by horizon."""
+    from ..evaluate.scores import SCALES
     from ..outputs.table import write_csv
 
     if out is not None and out.suffix.lower() != ".csv":
         raise DataError(f"A backtest is written as CSV, so --out must end in .csv, not {out.name!r}.")
-    check_choice("--scale", scale, ("natural", "log"), DataError)
+    check_choice("--scale", scale, SCALES, DataError)
     protect_inputs([out] if out else [], [source.file, *(covariates or []), *filter(None, [history])])
     data = source.read().with_history(history) if history else source.read()
     model = dl.Model(

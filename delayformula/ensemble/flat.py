@@ -18,7 +18,7 @@ def flat_baseline(
 
     As in the hubs' baselines, its spread is that of its own past errors, taken with both signs.
     """
-    week, totals, recent = 7 if data.step == "day" else 1, data.so_far, min(data.max_delay, data.dates)
+    week, totals, recent = data.calendar.week, data.so_far, min(data.max_delay, data.dates)
     corrected = past_corrections(data, recent, np.array([0.5]))[0]
     totals[-recent:] = np.where(np.isnan(corrected), totals[-recent:], corrected)
     is_enough = totals.sum(1) <= _MOST_TO_COME * (data.so_far.sum(1) + 1)

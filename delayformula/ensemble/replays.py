@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ..ahead.dynamics import Dynamics
-from ..ahead.forecast import Forecaster, usual_horizon
+from ..ahead.forecast import Forecaster, Totals, usual_horizon
 from ..errors import DelayFormulaError
 from ..model.prediction import Prediction
 from ..model.specification import specify
@@ -42,14 +42,15 @@ def replay_steps(data: Cells) -> list[int]:
     return np.unique(np.linspace(oldest, newest, _REPLAYS * (oldest <= newest)).round().astype(int)).tolist()
 
 
-def replay(members: Sequence[Member], data: Cells, step: int, seed: int) -> tuple[Prediction, Answer]:
-    """The first model as it was on a past date, and the answer then. Every model is fitted at its mode."""
+def replay(members: Sequence[Member], data: Cells, step: int, seed: int) -> tuple[Prediction, Answer, Totals]:
+    """The first model on a past date, the answer then, and that model's own totals. Fits are rough."""
     calendar, lead = data.calendar, members[0].definition
     assert lead is not None
     reports = replace(data.reports, start=int(calendar.first_day(data.first)))
     known = tabulate(reports.until(int(calendar.cut_off(data.first + step, reports.now))))
     prediction = rough(specify(lead, known), seed)
-    return prediction, answer(members, prediction.spec, prediction.totals(), seed)
+    own = prediction.totals()
+    return prediction, answer(members, prediction.spec, own, seed), own
 
 
 def _verdicts(draws: np.ndarray, outcome: np.ndarray, *others: np.ndarray) -> np.ndarray:
@@ -116,10 +117,10 @@ def record_of(
     with progress_bar(len(steps), "Replaying the past", None) as advance:
         for step in steps:
             with suppress(DelayFormulaError, np.linalg.LinAlgError):  # too little was known then
-                lead, then = replay(members, data, step, seed)
+                lead, then, own = replay(members, data, step, seed)
                 judged = _judged(members, lead.spec.data, then, data, outcomes)
                 found |= {data.calendar.text(data.first + step): judged} if judged.size else {}
-                forecaster = Forecaster(trend_given(lead, then.totals), then.totals, dynamics)
+                forecaster = Forecaster(trend_given(lead, then.totals, own), then.totals, dynamics)
                 ahead.append(_judged_ahead(forecaster, data, outcomes))
             advance()
     judged = np.concatenate([np.zeros((5, 0)), *found.values()], axis=1)

@@ -11,6 +11,7 @@ import xarray as xr
 from ..errors import FitError, check_choice
 
 FLAT = "flat baseline"
+SCALES = ("natural", "log")
 
 
 def crps(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -28,9 +29,10 @@ def pointwise(quantiles: xr.DataArray, truth: xr.DataArray) -> xr.Dataset:
         return quantiles.sel(quantile=level, drop=True)
 
     error = at(0.5) - truth
-    losses = ((truth < quantiles) - quantiles["quantile"]) * (quantiles - truth)
+    misses = quantiles - truth
+    losses = ((truth < quantiles) - quantiles["quantile"]) * misses
     # A lower limit above the truth is too high, an upper one below it too low, and the rest is spread.
-    side, misses = np.sign(quantiles["quantile"] - 0.5), quantiles - truth
+    side = np.sign(quantiles["quantile"] - 0.5)
     too_high, too_low = (((1 - sign * side) * (sign * misses).clip(0)).mean("quantile") for sign in (1, -1))
     wis = 2 * losses.mean("quantile")
     scores = {
@@ -51,7 +53,7 @@ def mean_scores(
     dataset: xr.Dataset, by: Sequence[str], horizons: int | Sequence[int] | None, scale: str = "natural"
 ) -> xr.Dataset:
     """A backtest's scores for each model, averaged over all but the dimensions `by`."""
-    check_choice("scale", scale, ("natural", "log"), FitError)
+    check_choice("scale", scale, SCALES, FitError)
     for name in by:
         check_choice("dimension", name, list(map(str, dataset["truth"].dims)), FitError)
     if horizons is not None:

@@ -35,9 +35,7 @@ class Plan(NamedTuple):
     """The rows of a submission. It needs no fit, so that a slip is found before the wait."""
 
     task: ModelTask
-    times: dict[
-        int, dict[str, object]
-    ]  # the labels of each date, by its number in the triangle; none for a peak
+    times: dict[int, dict[str, object]]  # each date's labels, by its number in the triangle; none for a peak
     places: Places
 
     @property

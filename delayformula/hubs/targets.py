@@ -126,6 +126,7 @@ def draws_of(
     people = populations(posterior, rules.population)
     change = paths[..., at] - paths[..., :1]
     rates = np.abs(change) * _PER / np.array([people[groups].sum() for _, groups in where])[:, None]
-    limits = np.array([np.ravel(check_thresholds(task, rules)[horizon]) for horizon in horizons.values()])
+    thresholds = check_thresholds(task, rules)
+    limits = np.array([np.ravel(thresholds[horizon]) for horizon in horizons.values()])
     sizes = (rates[..., None] >= limits).sum(-1) * (np.abs(change) >= rules.least_change)
     return limits.shape[1] + np.sign(change) * sizes

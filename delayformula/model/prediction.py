@@ -94,6 +94,10 @@ class Prediction:
         """One of the predictors that has a value for each row."""
         return self._tiling(dates, [name]).gather(lambda _, predictors: predictors[name][0])
 
+    def log_share_reported(self, dates: range) -> np.ndarray | float:
+        """Of the true cases. It is 0 unless the model has under-reporting."""
+        return -np.logaddexp(0, -self.slot("reporting", dates)) if "reporting" in self.spec.slots else 0.0
+
     def _schedule(self, dates: range) -> tuple[np.ndarray, np.ndarray]:
         """The closed cells and the missed ones, on any dates: (delays, dates, groups or 1, 1)."""
         data = self.spec.data
@@ -156,8 +160,7 @@ class Prediction:
             log_mean = self.from_parameters(dates, lambda _tiling, _tile, p, _: p.log_mean)
         else:
             log_mean = self.slot("y", dates)
-            if "reporting" in self.spec.slots:
-                log_mean -= np.logaddexp(0, -self.slot("reporting", dates))
+            log_mean += self.log_share_reported(dates)
         return np.exp(np.minimum(log_mean, 700))
 
     def totals(self) -> np.ndarray:
@@ -194,7 +197,7 @@ class Prediction:
     def unreported(self, totals: np.ndarray, expected: np.ndarray) -> np.ndarray:
         """The cases that will never be reported, given the totals that will, and their means."""
         dates = range(totals.shape[1])
-        share = np.exp(-np.logaddexp(0, -self.slot("reporting", dates)))
+        share = np.exp(self.log_share_reported(dates))
         mean = expected / share / (self._after_withdrawals(dates) if "withdrawn" in self.spec.slots else 1)
         dispersion = np.exp(self.slot("theta", dates))
         size = dispersion + totals

@@ -62,7 +62,7 @@ class Specification(Setting):
     @property
     def forecaster(self) -> Term | None:
         """The total's ``ahead()``, if it has one."""
-        return next((term for term in self.terms["y"] if term.scales is not None), None)
+        return _forecaster(self.terms["y"])
 
     @property
     def counted(self) -> str:
@@ -77,6 +77,10 @@ class Specification(Setting):
     def frame(self, role: str, dates: range, unseen: bool = True) -> Frame:
         """The variables of one formula. Without `unseen`, cells not yet reportable need no values."""
         return SIDES[role].frame(self, dates, unseen)
+
+
+def _forecaster(terms: Sequence[Term]) -> Term | None:
+    return next((term for term in terms if term.scales is not None), None)
 
 
 def _sort_formulas(texts: Sequence[str]) -> dict[str, Formula]:
@@ -192,8 +196,8 @@ def specify(definition: Definition, data: Cells) -> Specification:
             data.max_delay,
         )
         if (terms := side.terms(formula, context, setting, built)) is not None:
-            for term in (term for term in terms if term.scales is not None and role != "y"):
-                raise term.span.error("ahead() forecasts the total. Move it to the total's formula.")
+            if role != "y" and (misplaced := _forecaster(terms)):
+                raise misplaced.span.error("ahead() forecasts the total. Move it to the total's formula.")
             built[role] = terms
             own = side.slots(terms, frame, setting)
             slots |= own

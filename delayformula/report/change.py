@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from ..results.chances import usual_rolling
 from ..results.posterior import Posterior
 from ..results.reproduction import underlying
 from ..triangle.groups import group_name
@@ -57,7 +56,7 @@ class Change(NamedTuple):
 
 def period(posterior: Posterior) -> int:
     """A week of days, if there are two; or else one step."""
-    steps = usual_rolling(posterior)
+    steps = posterior.spec.data.calendar.week
     return steps if 2 * steps <= posterior.spec.dates else 1
 
 

@@ -118,16 +118,12 @@ def probability_above(
     return _share(values > limit, posterior, sum_over, "probability_above")
 
 
-def usual_rolling(posterior: Posterior) -> int:
-    """A week of days, or else one step."""
-    return 7 if posterior.spec.data.step == "day" else 1
-
-
 def _latest_and_before(
     posterior: Posterior, horizon: int, sum_over: SumOver, rolling: int | None
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """The total over `rolling` steps to each date, and over as many before those."""
-    rolling = usual_rolling(posterior) if rolling is None else whole_number("rolling", rolling, FitError, 1)
+    week = posterior.spec.data.calendar.week
+    rolling = week if rolling is None else whole_number("rolling", rolling, FitError, 1)
     if 2 * rolling > posterior.spec.dates + horizon:
         raise FitError(
             f"Comparing {rolling} steps with those before needs {2 * rolling} dates. Lower rolling=."

@@ -54,7 +54,7 @@ def underlying(
     """The expected totals, free of holidays, of the months' lengths, and unless asked of weekdays."""
     data, means = posterior.spec.data, posterior.expected(horizon, calm=True)
     if (dip := posterior.forecaster.christmas()).any():
-        means = _without(means, np.pad(dip, (0, horizon)), data.dates, 7 if data.step == "day" else 1)
+        means = _without(means, np.pad(dip, (0, horizon)), data.dates, data.calendar.week)
     if data.calendar.dated and data.step == "month":
         days = np.diff(data.calendar.first_day(data.first + np.arange(means.shape[1] + 1)))
         return _without(means, np.log(days / _MONTH), data.dates)

@@ -77,6 +77,11 @@ class Calendar:
     numbers_weeks: bool = False  # the table wrote its weeks as 2020-05, so that is no month here
     part_steps: bool = False  # the step in progress counts, with its reports so far
 
+    @property
+    def week(self) -> int:
+        """The steps that even out the weekdays: seven days, or else one step."""
+        return 7 if self.step == "day" else 1
+
     def index(self, days: Days) -> Days:
         """The step that holds each day."""
         if not self.dated or self.step == "day":

@@ -171,8 +171,7 @@ def tabulate(reports: Reports) -> Cells:
     expected = ~(future | closed[:, None] | missed[:, :1])
     found = [Gap("was declared unobserved", _declared(reports, groups, report_step))] if reports.gaps else []
     if reports.finds_gaps:
-        week = 7 if calendar.step == "day" else 1
-        evidence = Evidence(net, listed, expected, week, reports.snapshots is not None)
+        evidence = Evidence(net, listed, expected, calendar.week, reports.snapshots is not None)
         found += find_gaps(evidence, reports.finds_gaps)
     gaps = []
     for reason, cells in found:
