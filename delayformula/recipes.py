@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from .design.block import Graph
-from .design.priors import Priors
 from .errors import DataError
 from .facade.models import Model
 from .facade.triangle import Triangle, cells_of
 from .model.defaults import group_of
+from .priors.book import Priors
 from .reading.covariates import Sources
 from .triangle.cells import tabulate
 from .triangle.groups import Group, Label

@@ -16,6 +16,9 @@ Formulas = Annotated[
 Link = Annotated[str, typer.Option(help="survivor or hazard.")]
 Family = Annotated[str, typer.Option(help="gdm, multinomial, marginal or direct.")]
 Priors = Annotated[str, typer.Option(help="default or article.")]
+Prior = Annotated[
+    list[str] | None, typer.Option(help="Replace a prior, as in 'y.s(t) ~ normal(0, 0.5)'. Repeatable.")
+]
 ModelledDelays = Annotated[int | None, typer.Option(help="Model only this many delays one by one.")]
 Covariates = Annotated[list[Path] | None, typer.Option(help="A table of covariates. Repeatable.")]
 History = Annotated[Path | None, typer.Option(help="A table of older, final totals, for forecasts.")]

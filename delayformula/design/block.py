@@ -14,8 +14,9 @@ from jaxtyping import Float
 from ..errors import DataError, listing
 from ..formula.expression import Expression
 from ..formula.source import Span
+from ..priors.book import PriorBook
+from ..priors.prior import Prior
 from .frame import Frame, Grouping, Tile
-from .priors import Prior, PriorBook
 from .structures import Structure
 
 MOST_COEFFICIENTS = 500_000

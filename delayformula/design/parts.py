@@ -8,8 +8,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.linalg import null_space
 
+from ..priors.book import PriorBook
+from ..priors.prior import Prior
 from .block import Continuation
-from .priors import Prior, PriorBook
 from .structures import Penalties, Structure
 
 # Given the book, the prefix of the priors' names, and a plausible size for the curve.

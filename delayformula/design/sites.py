@@ -7,12 +7,14 @@ import numpyro
 import numpyro.distributions as dist
 from jax import Array
 
+from ..priors.prior import Prior
 from .block import Block
 from .layout import Layout
-from .priors import Prior
 
 
 def _site(prior: Prior, shape: tuple[int, ...]) -> Array:
+    if prior.is_fixed:
+        return jnp.asarray(numpyro.deterministic(prior.name, jnp.full(shape, prior.bounds.low)))
     return jnp.asarray(numpyro.sample(prior.name, prior.distribution.expand(shape).to_event(len(shape))))
 
 

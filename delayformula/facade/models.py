@@ -12,7 +12,6 @@ import pandas as pd
 import xarray as xr
 
 from ..design.block import Graph, generator
-from ..design.priors import Choices, Priors
 from ..design.sampling import prior_draws
 from ..ensemble import display as of_ensembles
 from ..ensemble.members import CORRECTIONS, Member, default_members, named, with_covariates, with_odds
@@ -33,6 +32,7 @@ from ..model.definition import Definition
 from ..model.prediction import Prediction
 from ..model.slips import slips
 from ..model.specification import Specification, specify
+from ..priors.book import Choices, Priors
 from ..reading.covariates import Sources
 from ..reading.holidays import Holidays
 from ..results.posterior import Posterior

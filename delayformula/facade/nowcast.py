@@ -6,11 +6,11 @@ import os
 from collections.abc import Mapping, Sequence
 
 from ..design.block import Graph
-from ..design.priors import Priors
 from ..ensemble.members import default_members
 from ..errors import DataError, check_choice, whole_number
 from ..inference.settings import Settings
 from ..model.defaults import usual_window
+from ..priors.book import Priors
 from ..reading.covariates import Sources
 from ..reading.dates import DateLike
 from ..reading.gaps import Gaps

@@ -14,9 +14,9 @@ from numpyro.distributions import Distribution
 from ..design.block import Context, Draws, Graph
 from ..design.frame import Frame, Tile
 from ..design.layout import Layout, Slot
-from ..design.priors import Choices, PriorBook, Priors
 from ..design.sites import sample_predictors
 from ..errors import DataError, FitError
+from ..priors.book import Choices, PriorBook, Priors
 from ..terms.registry import build_terms, parse_formula
 
 
@@ -72,7 +72,7 @@ class LinearPredictor:
         frame = _frame(data)
         self._name = parsed.left.text or "predictor"
         terms = build_terms(parsed, Context(self._name, frame, book, graphs=graphs or {}), (0.0, 5.0))
-        book.refuse_unused()
+        book.settle()
         blocks = tuple(block for term in terms for block in term.blocks)
         if not blocks:
             raise parsed.fixed.span.error("This formula has nothing to estimate. Add an intercept or a term.")

@@ -16,15 +16,15 @@ from jax import Array
 from jaxtyping import Float, Int
 from numpyro.distributions import Distribution
 
-from ..design.bounds import Bounds, to_coefficient
 from ..design.linear import Linear, Table
-from ..design.numpyro_priors import by_name, free_log_density
-from ..design.priors import Prior
 from ..design.structures import Precision, Structure
 from ..likelihood.definition import Likelihood
 from ..likelihood.jax_density import log_prob, log_prob_of_empty
 from ..likelihood.rows import Rows
 from ..model.specification import Specification
+from ..priors.bounds import Bounds, to_coefficient
+from ..priors.numpyro_priors import by_name, free_log_density
+from ..priors.prior import Prior
 from .hyper import skewed
 from .pilot import Pilot
 from .transport import Transport, make_transport

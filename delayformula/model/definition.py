@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..design.block import Graph
-from ..design.priors import Choices
+from ..priors.book import Choices
 from ..reading.covariates import Sources
 from ..reading.holidays import Holidays
 

@@ -10,13 +10,14 @@ import numpy as np
 from ..design.block import Block, Context, Term
 from ..design.frame import Frame
 from ..design.layout import Layout, Slot
-from ..design.priors import Prior, PriorBook
 from ..errors import DataError, FormulaError, check_choice, suggest, whole_number
 from ..formula.parser import Formula, separated
 from ..likelihood.definition import Likelihood
 from ..likelihood.families.registry import FAMILIES
 from ..likelihood.parametric import Parametric
 from ..likelihood.rows import make_rows, with_undated, with_withdrawals
+from ..priors.book import PriorBook
+from ..priors.prior import Prior
 from ..reading.covariates import read_covariates
 from ..reading.holidays import holiday_days
 from ..terms.baseline import distribution_of
@@ -202,10 +203,10 @@ def specify(definition: Definition, data: Cells) -> Specification:
             own = side.slots(terms, frame, setting)
             slots |= own
             roles |= dict.fromkeys(own, role)
-    book.refuse_unused(None if definition.formulas else RETIRED)
+    priors = book.settle(None if definition.formulas else RETIRED)
     return Specification(
         **vars(setting),
-        definition=replace(definition, covariates=[table.frame for table in covariates]),
+        definition=replace(definition, priors=priors, covariates=[table.frame for table in covariates]),
         formulas=formulas,
         terms={role: built[role] for role in SIDES if role in built},
         slots=slots,

@@ -17,7 +17,7 @@ from ..inference.sample import MAX_TREE_DEPTH, Sample
 from ..inference.skew import MOST_MISFIT
 from ..model.prediction import Prediction
 from ..triangle.groups import group_name
-from .parameters import parameters
+from .parameters import parameters, safe_name
 
 _FEW_CASES = 5  # where the mean is surely below this, any error is a case or so
 _FEW_CELLS = 10
@@ -172,6 +172,9 @@ def run_checks(prediction: Prediction, method: str, sample: Sample) -> list[Chec
         filled = int((spec.data.counts > 0).sum())
         groups = list(map(group_name, spec.data.groups))
         return laplace_checks(sample.checks, latest, groups, filled, _cause(prediction))
-    variables = {str(name): values.values for name, values in parameters(prediction).items()}
+    fixed = {safe_name(prior.name) for prior in spec.priors if prior.is_fixed}
+    variables = {
+        str(name): values.values for name, values in parameters(prediction).items() if name not in fixed
+    }
     recent = prediction.by_chain(prediction.expected(prediction.recent_dates))
     return nuts_checks({**variables, "the expected totals": recent}, sample.stats)

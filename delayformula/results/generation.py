@@ -34,7 +34,7 @@ def _cumulative(distribution: Distribution, days: np.ndarray) -> np.ndarray:
             distribution.cdf(np.floor(days) if "Discrete" in repr(type(distribution).__mro__) else days),
             float,
         )
-    from ..design.numpyro_priors import cumulative  # JAX is slow to import
+    from ..priors.numpyro_priors import cumulative  # JAX is slow to import
 
     return cumulative(distribution, days)
 

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpyro.distributions as dist
 
-from ..design.numpyro_priors import describe
-from ..design.prior_json import from_json, to_json
-from ..design.priors import Choices
 from ..ensemble.members import Member
 from ..errors import FitError
 from ..model.definition import Definition
+from ..priors.book import Choices
+from ..priors.numpyro_priors import describe
+from ..priors.plain import from_json, to_json
+from ..priors.spelling import Given
 from ..reading.covariates import read_covariates
 from ..reading.holidays import holiday_days, is_country
 from ..terms.spatial import neighbour_lists
@@ -21,10 +22,13 @@ from ..triangle.cells import Cells
 from .tables import table_as_json, table_from_json
 
 
-def priors_as_json(priors: Mapping[str, dist.Distribution]) -> dict[str, object]:
+def priors_as_json(priors: Mapping[str, Given]) -> dict[str, object]:
     """By name. One that would not come back the same is refused."""
-    result = {}
+    result: dict[str, object] = {}
     for name, distribution in priors.items():
+        if not isinstance(distribution, dist.Distribution):
+            result[name] = distribution if isinstance(distribution, str) else float(distribution)
+            continue
         try:
             result[name] = json.loads(json.dumps(to_json(distribution)))
             again = from_json(result[name])

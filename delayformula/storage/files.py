@@ -21,7 +21,6 @@ import xarray as xr
 from ..ahead.dynamics import Dynamics, learned
 from ..atomic import replacing
 from ..design.block import Block, Draws
-from ..design.priors import Choices
 from ..ensemble.answer import Shares
 from ..ensemble.members import Member, default_members
 from ..ensemble.record import EarlyRecord, ForecastRecord, Record
@@ -30,6 +29,7 @@ from ..inference.sample import Sample
 from ..inference.settings import Settings
 from ..model.definition import Definition
 from ..model.specification import specify
+from ..priors.book import Choices
 from ..reading.limits import check_unpacked
 from ..results import quantities
 from ..results.posterior import Posterior

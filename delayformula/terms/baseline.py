@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..design.block import Block, Context, Design, Term, constant
-from ..design.bounds import POSITIVE
 from ..design.delays import DISTRIBUTIONS, PARAMETRIC_SLOTS
 from ..design.frame import Grouping
 from ..design.parts import independent
-from ..design.standard import Standard
 from ..errors import suggest
 from ..formula.expression import Expression
 from ..formula.parser import Call, grouping
+from ..priors.bounds import POSITIVE
+from ..priors.standard import Standard
 from .smooth import flag, refuse_unknown_options
 from .walks import autoregression_priors, cosine_autoregression
 

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..design.block import Block, Context, Term, constant
-from ..design.bounds import CORRELATION
 from ..design.frame import Grouping
-from ..design.standard import Standard
 from ..design.structures import Correlated, Penalties, Structure
 from ..formula.expression import Expression
 from ..formula.functions import REGRESSION_BASES
 from ..formula.parser import Call, Fixed, Random
+from ..priors.bounds import CORRELATION
+from ..priors.standard import Standard
 from .columns import Columns
 from .smooth import refuse_unknown_options
 

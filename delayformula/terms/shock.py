@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..design.block import Block, Context, Term, constant
-from ..design.bounds import POSITIVE
 from ..design.frame import Grouping
 from ..design.parts import independent
-from ..design.standard import Standard
 from ..formula.expression import literal
 from ..formula.parser import Call, grouping
+from ..priors.bounds import POSITIVE
+from ..priors.standard import Standard
 from .smooth import refuse_unknown_options
 from .walks import earliest
 

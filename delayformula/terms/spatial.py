@@ -9,12 +9,13 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from ..design.block import Graph
-from ..design.bounds import SHARE
 from ..design.parts import Part
-from ..design.priors import Prior, PriorBook
-from ..design.standard import Standard
 from ..design.structures import Mixture
 from ..errors import listing
+from ..priors.book import PriorBook
+from ..priors.bounds import SHARE
+from ..priors.prior import Prior
+from ..priors.standard import Standard
 from ..triangle.names import label_key, natural_order, tidy
 
 MOST_NODES = 2000

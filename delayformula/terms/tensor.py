@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..design.parts import Part, split_penalty
-from ..design.priors import Prior, PriorBook
 from ..design.structures import Penalties
+from ..priors.book import PriorBook
+from ..priors.prior import Prior
 from .splines import CubicRegression, CubicShrinkage, knot_count, numeric
 
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..design.bounds import CORRELATION
 from ..design.parts import Part, independent, split_penalty
-from ..design.priors import Prior, PriorBook
-from ..design.standard import Standard
 from ..design.structures import Autoregression
+from ..priors.book import PriorBook
+from ..priors.bounds import CORRELATION
+from ..priors.prior import Prior
+from ..priors.standard import Standard
 from .splines import check_period, numeric
 
 LONGEST_WALK = 2000

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ...design.block import Block, Context, Design, Level, Term, constant
-from ...design.bounds import POSITIVE
 from ...design.frame import Grouping
-from ...design.standard import Standard
 from ...formula.expression import Expression
 from ...formula.parser import Formula
 from ...formula.source import Span
+from ...priors.bounds import POSITIVE
+from ...priors.standard import Standard
 from ..defaults import quoted
 from ..setting import Setting
 from .side import Built, Side

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...design.block import Context, Term
-from ...design.bounds import SHARE
 from ...formula.parser import Formula
+from ...priors.bounds import SHARE
 from ...terms.registry import build_terms
 from ..setting import Setting
 from .side import Built, Side
@@ -54,7 +54,7 @@ def _informative(formula: Formula, terms: list[Term], context: Context) -> list[
         f"them: priors={{{name!r}: Normal(mean, sd)}} on the logit of the share reported, "
         "or Beta(a, b) on the share."
     )
-    if not carriers or context.priors.lookup(name) is None:
+    if not carriers or context.priors.key_for(name) is None:
         raise formula.left.error(reason)
     (block,) = carriers[0].blocks
     prior = block.priors[0]

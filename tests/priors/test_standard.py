@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from delayformula.design import numpyro_priors
-from delayformula.design.bounds import Bounds
-from delayformula.design.standard import KINDS, Standard
+from delayformula.priors.bounds import Bounds
+from delayformula.priors.standard import KINDS, Standard
 
 SCIPY = {
     "Normal": stats.norm(1.5, 0.7),

@@ -13,6 +13,8 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import betaln, expit, gammaln, log_expit
 
+from .bounds import Bounds
+
 # A log density, its slope, and minus its second derivative.
 Expansion = tuple[Float[np.ndarray, "*shape"], Float[np.ndarray, "*shape"], Float[np.ndarray, "*shape"]]
 
@@ -78,6 +80,12 @@ KINDS = {
     "Beta": Kind(
         ("concentration1", "concentration0"), (0.0, 1.0), _beta, lambda rng, n, a, b: rng.beta(a, b, n)
     ),
+    "Delta": Kind(
+        ("v",),
+        (-np.inf, np.inf),
+        lambda free, v: _normal(free, 0 * v, 1 + 0 * v),
+        lambda _, n, v: np.full(n, v),
+    ),
     "SymmetricBeta": Kind(
         ("concentration",),
         (-1.0, 1.0),
@@ -101,6 +109,10 @@ class Standard:
     def __init__(self, name: str, *arguments: float | np.ndarray) -> None:
         self.name, self.kind, self.arguments = name, KINDS[name], arguments
         self._arrays = [np.asarray(argument, float) for argument in arguments]
+
+    @property
+    def support(self) -> Bounds:
+        return Bounds(*([float(self._arrays[0])] * 2 if self.name == "Delta" else self.kind.support))
 
     def expansion(self, free: np.ndarray) -> Expansion:
         return self.kind.expansion(free, *self._arrays)

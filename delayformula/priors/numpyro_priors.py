@@ -98,7 +98,7 @@ def checked_bounds(
     if not isinstance(distribution, dist.Distribution):
         raise FormulaError(
             f"The prior for {name!r} must be a NumPyro distribution, "
-            f"such as numpyro.distributions.HalfNormal(1), not {distribution!r}."
+            f"text such as 'normal(0, 1)', or a number, not {distribution!r}."
         )
     support = distribution.support
     batch = tuple(distribution.batch_shape)
@@ -137,6 +137,11 @@ def by_name(name: str, arguments: Sequence[float | np.ndarray]) -> dist.Distribu
     return OURS[name](*arguments) if name in OURS else getattr(dist, name)(*arguments, validate_args=False)
 
 
+def truncated(distribution: dist.Distribution, bounds: Bounds) -> dist.Distribution:
+    """Cut to an interval."""
+    return dist.TruncatedDistribution(distribution, *(end if np.isfinite(end) else None for end in bounds))
+
+
 def as_standard(distribution: dist.Distribution) -> Standard | None:
     """Its twin, if it has one."""
     name = type(distribution).__name__
@@ -148,7 +153,7 @@ def as_standard(distribution: dist.Distribution) -> Standard | None:
 def free_log_density(distribution: dist.Distribution, bounds: Bounds, free: Array) -> tuple[Array, Array]:
     """The constrained value, and the log density of the free one."""
     value, log_slope = bounds.constrain(free)
-    return value, distribution.log_prob(value) + log_slope
+    return value, log_slope + (0 if bounds.is_point else distribution.log_prob(value))
 
 
 @compiled("bounds")

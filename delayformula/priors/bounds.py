@@ -15,8 +15,18 @@ class Bounds(NamedTuple):
     low: float = -np.inf
     high: float = np.inf
 
+    @property
+    def is_point(self) -> bool:
+        return self.low == self.high
+
     def constrain(self, free: Array) -> tuple[Array, Array]:
-        """The value, and the log of the map's slope."""
+        """The value, and the log of the map's slope.
+
+        A fixed value keeps its free number, which moves nothing and is standard normal. So no method of
+        fitting needs to know of it.
+        """
+        if self.is_point:
+            return self.low + 0 * free, -(free**2 + np.log(2 * np.pi)) / 2
         xp, has_low, has_high = namespace(free), self.low > -np.inf, self.high < np.inf
         if has_low and has_high:
             below = xp.logaddexp(0, -free)

@@ -1,0 +1,1 @@
+"""Priors as data: their distributions, their names, and how a user spells them."""

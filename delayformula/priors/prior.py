@@ -1,0 +1,86 @@
+"""One parameter's prior."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array
+from .bounds import DOMAINS, Bounds, to_coefficient
+from .standard import Expansion, Standard
+
+if TYPE_CHECKING:
+    import numpyro.distributions as dist
+
+
+def with_numpyro() -> ModuleType:
+    """JAX takes a second to import, and the default priors do without it."""
+    from . import numpyro_priors
+
+    return numpyro_priors
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """A distribution for one named parameter, or for each of an array of them."""
+
+    name: str
+    law: Standard | dist.Distribution
+    bounds: Bounds
+    typical: float | np.ndarray  # where an optimiser starts
+    link: str = "identity"  # from the value to the coefficient of a linear predictor: or "log", "logit"
+    note: str = ""
+
+    @cached_property
+    def distribution(self) -> dist.Distribution:
+        """As NumPyro's."""
+        return (
+            with_numpyro().by_name(self.law.name, self.law.arguments)
+            if isinstance(self.law, Standard)
+            else self.law
+        )
+
+    @cached_property
+    def standard(self) -> Standard | None:
+        """Its twin among the usual distributions, if it has one."""
+        return self.law if isinstance(self.law, Standard) else with_numpyro().as_standard(self.law)
+
+    def expansion(self, free: np.ndarray) -> Expansion:
+        """The log density at each free value, its slope, and minus its second derivative."""
+        if self.standard is None:
+            return with_numpyro().expansion(self.law, self.bounds, free)
+        return self.standard.expansion(free)
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        """Independent values of the given shape."""
+        return (
+            self.standard.sample(rng, shape) if self.standard else with_numpyro().sample(self.law, rng, shape)
+        )
+
+    def coefficient(self, value: Array) -> Array:
+        """What enters the linear predictor."""
+        return to_coefficient(self.link, value)
+
+    def value(self, coefficient: np.ndarray) -> np.ndarray:
+        """The inverse of `coefficient`."""
+        return np.asarray(DOMAINS[self.link].constrain(coefficient)[0])
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.bounds.is_point
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether the coefficient is the unconstrained value itself."""
+        return self.bounds == DOMAINS[self.link]
+
+    def __str__(self) -> str:
+        return describe(self.law) + (f"  ({self.note})" if self.note else "")
+
+
+def describe(law: Standard | dist.Distribution) -> str:
+    return str(law) if isinstance(law, Standard) else with_numpyro().describe(law)
