@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from ..design.block import Block
+from ..formula.functions import REGRESSION_BASES
 from ..model.prediction import Prediction
 from .dynamics import Dynamics
 from .paths import Paths, dip_prior, paths
@@ -29,11 +31,17 @@ def scored_horizon(step: str) -> int:
     return 56 if step == "day" else 8
 
 
+def _is_trend(block: Block) -> bool:
+    """A step or ramp from a date, and a coefficient that varies, have causes of their own."""
+    is_dated = any(each.days and each.function not in REGRESSION_BASES for each in block.expressions)
+    return "t" in block.names and not is_dated and block.design.unit is None
+
+
 def _known_effects(trend: Prediction, dates: range) -> Series:
-    """On the log total, of all that is not a term in `t`: weekdays, holidays, covariates and offsets."""
+    """On the log total, of all that is not the trend: weekdays, holidays, covariates and offsets."""
     spec = trend.spec
     slot = spec.slots["y"]
-    known = slot._replace(blocks=tuple(block for block in slot.blocks if "t" not in block.names))
+    known = slot._replace(blocks=tuple(block for block in slot.blocks if not _is_trend(block)))
     alone = replace(trend, spec=replace(spec, slots={**spec.slots, "y": known}), departures=None)
     return alone.slot("y", dates) + trend.log_share_reported(dates)
 

@@ -14,7 +14,7 @@ Formulas = Annotated[
     ),
 ]
 Link = Annotated[str, typer.Option(help="survivor or hazard.")]
-Family = Annotated[str, typer.Option(help="gdm, multinomial, marginal or direct.")]
+Family = Annotated[str, typer.Option(help="gdm, multinomial, poisson, marginal or direct.")]
 Priors = Annotated[str, typer.Option(help="default or article.")]
 Prior = Annotated[
     list[str] | None, typer.Option(help="Replace a prior, as in 'y.s(t) ~ normal(0, 0.5)'. Repeatable.")

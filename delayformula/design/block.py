@@ -20,10 +20,11 @@ from .frame import Frame, Grouping, Tile
 from .structures import Structure
 
 MOST_COEFFICIENTS = 500_000
+LONGEST_MEMORY = 7  # steps, of an autoregression
 Graph: TypeAlias = Mapping[str, Iterable[str]] | pd.DataFrame  # lists of neighbours, or zeros and ones
 Level = tuple[float, float]  # the centre and spread of the prior for a predictor's overall level
 
-# Given raw coefficients, hyperparameters, the variables' values and a generator:
+# Given the last few raw coefficients, hyperparameters, the variables' values and a generator:
 # what is added to the curve beyond the data, such as a random walk's further steps.
 Continuation = Callable[[np.ndarray, np.ndarray, np.ndarray, np.random.Generator], np.ndarray]
 
@@ -43,10 +44,22 @@ class Design:
     labels: tuple[str, ...] | None = None  # of the coefficients, where each has a meaning
     knots: np.ndarray | None = None
     continuation: Continuation | None = None
+    unit: float | None = None  # if given, the last variable multiplies the curve, and is measured in this
+
+    @property
+    def along(self) -> tuple[Expression, ...]:
+        """The variables of the curve itself."""
+        return self.variables if self.unit is None else self.variables[:-1]
+
+    def multiplier(self, columns: Sequence[np.ndarray]) -> np.ndarray:
+        """At each point, or at all."""
+        return np.ones(1) if self.unit is None else columns[-1] / self.unit
 
     def matrix(self, columns: Sequence[np.ndarray]) -> np.ndarray:
         """One row for each point."""
-        return np.asarray(self.basis(*columns) @ self.transform)
+        return np.asarray(
+            self.basis(*columns[: len(self.along)]) @ self.transform * self.multiplier(columns)[:, None]
+        )
 
 
 def constant(value: float = 1.0) -> Design:
@@ -110,10 +123,9 @@ class Block:
         """Each level's curve at some points: (draws, levels, points)."""
         curves = draws.coefficients @ self.design.matrix(columns).T
         if self.design.continuation is not None:
-            raw = draws.coefficients @ self.design.transform[-1]
-            curves = curves + self.design.continuation(
-                raw, draws.hyper, columns[0], generator(seed, self.name)
-            )
+            raw = draws.coefficients @ self.design.transform[-LONGEST_MEMORY:].T
+            further = self.design.continuation(raw, draws.hyper, columns[0], generator(seed, self.name))
+            curves = curves + further * self.design.multiplier(columns)
         return np.asarray(curves)
 
     def predict(self, draws: Draws, frame: Frame, seed: int) -> Values:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing, suggest
+from ..formula.dates import Clock
 from ..formula.expression import CONSTANTS, Expression, plain
 from ..triangle.names import natural_order
 
@@ -53,6 +54,7 @@ class Frame:
     place: Callable[[str, tuple[int, ...]], str]  # words for a cell, as it concerns a variable
     unavailable: Mapping[str, str] = field(default_factory=dict)  # why a known name cannot be used here
     earlier: Callable[[int], Frame] | None = None  # the same cells, so many steps before
+    clock: Clock | None = None  # if the times are dates
 
     def needed_in(self, shape: tuple[int, ...]) -> np.ndarray:
         """Which values matter, in an array that ignores some axes."""
@@ -100,7 +102,7 @@ class Frame:
                 np.where(self.needed_in(values.shape), values, np.nan) if values.dtype.kind == "f" else values
             )
 
-        values = expression.evaluate(variable)
+        values = expression.evaluate(variable, self.clock)
         if values.ndim != 3:
             raise expression.span.error("This has no variable in it. Variables are written without quotes.")
         advice = "Look for the log of zero, a division by zero, or a value outside the breaks of cut()."

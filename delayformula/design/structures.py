@@ -53,7 +53,7 @@ class Precision(NamedTuple):
         matrix = np.eye(inner.shape[-1]) + self.coupling @ inner
         for _ in range(inner.shape[-1]):
             pivot = matrix[..., :1, :1]
-            value = value + xp.log(pivot[..., 0, 0])
+            value = value + xp.log(xp.abs(pivot[..., 0, 0]))
             matrix = matrix[..., 1:, 1:] - matrix[..., 1:, :1] * matrix[..., :1, 1:] / pivot
         return value
 
@@ -84,21 +84,48 @@ class Penalties(NamedTuple):
         return Penalties(np.pad(self.weights, [(0, 0), (0, extra)], constant_values=1))
 
 
-class Autoregression(NamedTuple):
-    """A stationary AR(1) in the cosine basis, where only its two ends couple the coefficients."""
+def lag_weights(partials: Float[Array, "*sets lags"]) -> Float[Array, "*sets lags"]:
+    """An autoregression's coefficients, from its partial autocorrelations (Durbin and Levinson)."""
+    xp, weights = namespace(partials), partials[..., :1]
+    for lag in range(1, partials.shape[-1]):
+        partial = partials[..., lag, None]
+        weights = xp.concatenate([weights - partial * weights[..., ::-1], partial], axis=-1)
+    return weights
 
-    roughness: Float[Array, " size"]  # eigenvalues of the first-difference penalty
-    ends: Float[Array, "size 2"]  # the basis at the first and last points
+
+class Autoregression(NamedTuple):
+    """A stationary AR(p) in the cosine basis, where only the p points at each end couple the coefficients."""
+
+    waves: Float[Array, "size 2 lags+1"]  # the cosine and sine of each lag times each frequency
+    ends: Float[Array, "size ends"]  # the basis at those points
+    corners: Float[Array, "lags+1 lags+1 ends ends"]  # their coupling, for each product of two filter weights
 
     def precision(self, hyper: Float[Array, "*sets hyperparameters"]) -> Precision:
-        scale, memory = hyper[..., :1], hyper[..., 1:]
-        diagonal = ((1 - memory) ** 2 + memory * self.roughness) / scale**2
-        return Precision(diagonal, self.ends, (memory * (1 - memory) / scale**2)[..., None] * np.eye(2))
+        xp, scale = namespace(hyper), hyper[..., :1]
+        taps = xp.concatenate([1 + 0 * scale, -lag_weights(hyper[..., 1:])], axis=-1) / scale
+        gain = ((taps[..., None, None, :] * self.waves).sum(-1) ** 2).sum(-1)
+        return Precision(gain, self.ends, xp.tensordot(taps[..., None] * taps[..., None, :], self.corners, 2))
 
     def padded(self, extra: int) -> Autoregression:
-        return Autoregression(
-            np.pad(self.roughness, (0, extra), constant_values=1), np.pad(self.ends, [(0, extra), (0, 0)])
-        )
+        white = np.zeros((extra, *self.waves.shape[1:]))
+        white[:, 0, 0] = 1
+        return self._replace(waves=np.r_[self.waves, white], ends=np.pad(self.ends, [(0, extra), (0, 0)]))
+
+
+class Spectrum(NamedTuple):
+    """Independent coefficients, whose variances are a Matérn process's spectral density."""
+
+    frequencies: Float[Array, " size"]
+    smoothness: Float[Array, ""]
+    constant: Float[Array, ""]
+
+    def precision(self, hyper: Float[Array, "*sets hyperparameters"]) -> Precision:
+        xp, scale, length, nu = namespace(hyper), hyper[..., :1], hyper[..., 1:], self.smoothness
+        fall = (nu + 0.5) * xp.log1p((length * self.frequencies) ** 2 / (2 * nu))
+        return Precision(xp.exp(xp.minimum(fall, 25)) / (scale**2 * length * self.constant))
+
+    def padded(self, extra: int) -> Spectrum:
+        return self._replace(frequencies=np.pad(self.frequencies, (0, extra)))
 
 
 class Mixture(NamedTuple):
@@ -134,5 +161,5 @@ class Correlated(NamedTuple):
         return Precision((matrix * self.identity).sum(-1), self.identity, matrix * (1 - self.identity))
 
 
-Paddable = Penalties | Autoregression | Mixture
+Paddable = Penalties | Autoregression | Spectrum | Mixture
 Structure = Paddable | Correlated

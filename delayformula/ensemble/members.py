@@ -72,6 +72,11 @@ def with_covariates(members: tuple[Member, ...], covariates: Sources | None) -> 
     )
 
 
+def led_by(members: tuple[Member, ...], lead: Definition) -> tuple[Member, ...]:
+    """With another model in the first place, if there are any members."""
+    return members and (members[0]._replace(definition=lead), *members[1:])
+
+
 def rough(spec: Specification, seed: int) -> Prediction:
     """From the approximation at the posterior's mode."""
     with serial_blas:

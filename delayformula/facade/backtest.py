@@ -10,6 +10,7 @@ from typing import TypeAlias
 import pandas as pd
 import xarray as xr
 
+from ..ensemble.members import Member
 from ..errors import DataWarning, FitError, as_list, warn
 from ..evaluate.rolling import run_backtest
 from ..evaluate.scores import mean_scores, quantile_table
@@ -140,6 +141,15 @@ def _named(model: Tested | Mapping[str, Tested] | Sequence[Tested]) -> dict[str,
     return checked
 
 
+def _anchored(ensemble: Ensemble) -> tuple[Member, ...]:
+    """Its members, with `t` counted from one date in every window."""
+    models = ensemble.models
+    return tuple(
+        each._replace(definition=inner(models[each.name]).anchored) if each.name in models else each
+        for each in inner(ensemble)
+    )
+
+
 @names_mistakes(FitError)
 def backtest(
     model: Tested | Mapping[str, Tested],
@@ -192,14 +202,14 @@ def backtest(
         name: (each.ensemble or each.model) if isinstance(each, Fit) else each
         for name, each in _named(model).items()
     }
-    members = {name: inner(each) if isinstance(each, Ensemble) else () for name, each in named.items()}
+    members = {name: _anchored(each) if isinstance(each, Ensemble) else () for name, each in named.items()}
     specs = {name: inner(each if isinstance(each, Model) else each.lead) for name, each in named.items()}
     for text in dict.fromkeys(
         text for spec in specs.values() for text in foresight(spec, check_horizon(horizon))
     ):
         warn(text, DataWarning)
     found = run_backtest(
-        {name: spec.definition for name, spec in specs.items()},
+        {name: spec.anchored for name, spec in specs.items()},
         next(iter(specs.values())).data,
         Settings.checked(method, seed, chains, draws, warmup, target_accept),
         members=members,

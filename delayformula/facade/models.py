@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -14,7 +14,7 @@ import xarray as xr
 from ..design.block import Graph, generator
 from ..design.sampling import prior_draws
 from ..ensemble import display as of_ensembles
-from ..ensemble.members import CORRECTIONS, Member, default_members, named, with_covariates, with_odds
+from ..ensemble.members import CORRECTIONS, Member, default_members, led_by, named, with_covariates, with_odds
 from ..errors import (
     ConvergenceWarning,
     DataWarning,
@@ -26,12 +26,14 @@ from ..errors import (
     warn,
     whole_number,
 )
+from ..inference.adopted import adopt
 from ..inference.settings import Settings, run
+from ..inference.start import Start, carried_over
 from ..model import display
 from ..model.definition import Definition
 from ..model.prediction import Prediction
-from ..model.slips import slips
-from ..model.specification import Specification, specify
+from ..model.slips import refuse_stray_dates, slips, slips_on_other_data
+from ..model.specification import Specification, specify, with_changes
 from ..priors.book import Choices, Priors
 from ..reading.covariates import Sources
 from ..reading.holidays import Holidays
@@ -43,6 +45,7 @@ from .wrapping import Wrapper, inner
 
 if TYPE_CHECKING:
     from numpyro.distributions import Distribution
+    from numpyro.infer import MCMC
 
 
 class Model(Wrapper[Specification]):
@@ -53,15 +56,17 @@ class Model(Wrapper[Specification]):
     *formulas : str
         One for the total (``"y ~ ..."``), and any of ``delay``, ``theta``, ``phi``, ``reporting``,
         ``withdrawn``, ``withdrawn_phi``, ``missing`` and ``missing_phi``.
-        With none, the defaults for this data's step, length and groups.
+        With none, the defaults for this data's step, length and groups; a dot in any edits those, as in
+        ``"y ~ . + x"``. The total keeps its default unless it has a formula.
     data : Triangle
         The counts to be modelled.
     link : {"survivor", "hazard"}
         Whether the delay formula predicts the probit of the share reported, or the logit of the hazard.
-    family : {"gdm", "multinomial", "marginal", "direct"}
+    family : {"gdm", "multinomial", "poisson", "marginal", "direct"}
         How a total is split over the delays.
     priors : "article", dict, or a list of both, optional
-        A dict replaces priors by name with NumPyro distributions.
+        A dict replaces priors by name, short name or wildcard. Each value is a NumPyro distribution,
+        text such as ``"normal(0, 1)"``, or a number at which to fix the parameter.
     modelled_delays : int, optional
         Model only the first few delays one by one. Later reports then only bound the total.
     covariates : DataFrame, path, or a list of them, optional
@@ -117,8 +122,8 @@ class Model(Wrapper[Specification]):
             missing_dates if isinstance(missing_dates, str) else bool(missing_dates),
         )
         self._value, self._data = specify(definition, cells), data
-        for slip in slips(self._value):
-            warn(slip, FormulaWarning)
+        refuse_stray_dates(self._value)
+        _warn_of(slips(self._value))
 
     @property
     def data(self) -> Triangle:
@@ -136,8 +141,12 @@ class Model(Wrapper[Specification]):
         return {prior.name: prior.distribution for prior in self._value.priors}
 
     @cached_property
-    def numpyro_model(self) -> Callable[[], None]:
-        """The model as a NumPyro callable with no arguments, for any kernel, guide or handler."""
+    def numpyro_model(self) -> Callable[..., None]:
+        """The model as a NumPyro callable, for any kernel, guide or handler.
+
+        It needs no arguments. Inside a model of your own, pass it an `offset` of shape (dates,) or
+        (dates, groups), which is added to the log mean of the total.
+        """
         from ..model.program import numpyro_model  # JAX is slow to import
 
         return numpyro_model(self._value)
@@ -147,7 +156,23 @@ class Model(Wrapper[Specification]):
         definition = self._value.definition
         if covariates is not None:
             definition = replace(definition, covariates=covariates)
-        return model_of(specify(definition, cells_of(data)), data)
+        spec = specify(definition, cells_of(data))
+        _warn_of(slips_on_other_data(self._value, spec))
+        return model_of(spec, data)
+
+    def update(self, *formulas: str, priors: Priors = None, covariates: Sources | None = None) -> Model:
+        """A new model of the same data, with some formulas or priors changed.
+
+        As in R, a dot stands for the terms that a formula has: ``"y ~ . + x - s(t)"``. A formula with no
+        dot replaces the old one. `priors` add to the old ones, and `covariates` replace them.
+        """
+        definition = with_changes(self._value, formulas, Choices.of(priors))
+        if covariates is not None:
+            definition = replace(definition, covariates=covariates)
+        spec = specify(definition, self._value.data)
+        refuse_stray_dates(spec, self._value)
+        _warn_of(slip for slip in slips(spec) if slip not in slips(self._value))
+        return model_of(spec, self._data)
 
     def prior_predictive(self, draws: int = 500, seed: int = 0) -> xr.Dataset:
         """Triangles simulated from the priors: `expected`, `total`, and `counts` by delay."""
@@ -184,6 +209,18 @@ class Model(Wrapper[Specification]):
         """
         settings = Settings.checked(method, seed, chains, draws, warmup, target_accept)
         return fitted(self, (), settings, progress)
+
+    def from_samples(self, samples: Mapping[str, Any] | MCMC, *, seed: int = 0) -> Fit:
+        """Make a `Fit` of your own run of `numpyro_model`, by any sampler or by SVI.
+
+        Parameters
+        ----------
+        samples : dict or numpyro.infer.MCMC
+            A finished run; or each site's samples, which begin with the draws, or the chains and draws.
+        seed : int
+            For the totals that are drawn from them.
+        """
+        return _announced(self, Posterior(self._value, *adopt(self._value, samples, seed)))
 
     def __reduce__(self) -> tuple[Callable[[Definition, Cells], Model], tuple[Definition, Cells]]:
         return _rebuild, (self._value.definition, self._value.data)
@@ -308,7 +345,7 @@ class Ensemble(Wrapper[tuple[Member, ...]]):
 
 
 class Fit(Answers):
-    """Draws from `nowcast`, `Model.fit`, `Ensemble.fit` or `load`.
+    """Draws from `nowcast`, `Model.fit`, `Model.from_samples`, `Ensemble.fit` or `load`.
 
     Draws are joint: draw 7 of one date or group belongs with draw 7 of every other, in every
     result. So any sum or ratio of them has a valid interval.
@@ -317,7 +354,7 @@ class Fit(Answers):
     ----------
     model : Model
         The model that was fitted, or that leads the ensemble.
-    method : {"nuts", "laplace"}
+    method : {"nuts", "laplace", "numpyro"}
         How its draws were made.
     """
 
@@ -349,28 +386,72 @@ class Fit(Answers):
         progress: bool | None = None,
     ) -> Fit:
         """Fit the same model or ensemble to newer data. `Model.fit`'s options default to this fit's."""
-        same = self._value.settings
-        settings = Settings.checked(
-            same.method if method is None else method,
-            same.seed if seed is None else seed,
-            same.chains if chains is None else chains,
-            same.draws if draws is None and method in (None, same.method) else draws,
-            same.warmup if warmup is None else warmup,
-            same.target_accept if target_accept is None else target_accept,
+        settings = self._settings(
+            method=method, seed=seed, chains=chains, draws=draws, warmup=warmup, target_accept=target_accept
         )
         members = with_covariates(self._value.members, covariates)
         return fitted(self.model.with_data(data, covariates), members, settings, progress)
 
+    def update(
+        self,
+        *formulas: str,
+        priors: Priors = None,
+        covariates: Sources | None = None,
+        method: str | None = None,
+        seed: int | None = None,
+        chains: int | None = None,
+        draws: int | None = None,
+        warmup: int | None = None,
+        target_accept: float | None = None,
+        progress: bool | None = None,
+    ) -> Fit:
+        """Fit the model as `Model.update` changes it, starting from this fit and with its options.
 
-def fitted(model: Model, members: Sequence[Member], settings: Settings, progress: bool | None) -> Fit:
-    """The fit of a model, or of the ensemble that it leads, after a warning for all that is amiss."""
+        In an ensemble, the model that leads is changed, and the other members stay.
+        """
+        settings = self._settings(
+            method=method, seed=seed, chains=chains, draws=draws, warmup=warmup, target_accept=target_accept
+        )
+        model = self.model.update(*formulas, priors=priors, covariates=covariates)
+        start = carried_over(self._value.spec, self._value.sample.draws, inner(model))
+        members = led_by(with_covariates(self._value.members, covariates), inner(model).definition)
+        return fitted(model, members, settings, progress, start)
+
+    def _settings(self, **options: object) -> Settings:
+        if self._value.sample.offset is not None:
+            raise FitError(
+                "This fit has an offset from a NumPyro model of your own, which a new fit would lose. "
+                "Run that model again, around model.update() or model.with_data()."
+            )
+        return self._value.settings.changed(**options)
+
+
+def fitted(
+    model: Model,
+    members: Sequence[Member],
+    settings: Settings,
+    progress: bool | None,
+    start: Start | None = None,
+) -> Fit:
+    """The fit of a model, or of the ensemble that it leads."""
     spec = inner(model)
-    posterior = Posterior(spec, settings, run(spec, settings, progress, None)).pooled(members)
+    return _announced(
+        model, Posterior(spec, settings, run(spec, settings, progress, None, start)).pooled(members)
+    )
+
+
+def _announced(model: Model, posterior: Posterior) -> Fit:
+    """After a warning for all that is amiss."""
     for problem in posterior.problems:
         warn(problem, ConvergenceWarning)
     for surprise in posterior.surprises:
         warn(surprise, DataWarning)
     return Fit(model, posterior)
+
+
+def _warn_of(found: Iterable[str]) -> None:
+    for slip in found:
+        warn(slip, FormulaWarning)
 
 
 def _definition(model: object, data: Triangle | None) -> Definition:

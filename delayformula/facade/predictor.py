@@ -11,13 +11,22 @@ import xarray as xr
 from jax import Array
 from numpyro.distributions import Distribution
 
-from ..design.block import Context, Draws, Graph
+from ..design.block import Context, Graph
 from ..design.frame import Frame, Tile
+from ..design.given import block_draws, checked, site_shapes
 from ..design.layout import Layout, Slot
-from ..design.sites import sample_predictors
-from ..errors import DataError, FitError
+from ..design.sites import predictors_of, sample_blocks
+from ..errors import DataError
 from ..priors.book import Choices, PriorBook, Priors
 from ..terms.registry import build_terms, parse_formula
+
+
+def _as_days(column: pd.Series) -> pd.Series:
+    """Dates are days since 1970, as in R, by their own clocks. Any other column stays as it is."""
+    if pd.api.types.infer_dtype(column) not in ("date", "datetime", "datetime64", "period"):
+        return column
+    dates = column.dt.start_time if isinstance(column.dtype, pd.PeriodDtype) else pd.to_datetime(column)
+    return (dates.dt.tz_localize(None) - pd.Timestamp(0)) / pd.Timedelta(days=1)
 
 
 def _frame(table: pd.DataFrame) -> Frame:
@@ -27,12 +36,17 @@ def _frame(table: pd.DataFrame) -> Frame:
         )
 
     def values(name: str) -> np.ndarray:
-        kind, gap = (float, np.nan) if table[name].dtype.kind in "biuf" else (object, None)
-        return np.asarray(table[name].to_numpy(kind, na_value=gap)).reshape(1, -1, 1)
+        column = _as_days(table[name])
+        kind, gap = (float, np.nan) if column.dtype.kind in "biuf" else (object, None)
+        return np.asarray(column.to_numpy(kind, na_value=gap)).reshape(1, -1, 1)
 
     variables = {str(name): partial(values, name) for name in table.columns}
     return Frame(
-        (1, len(table), 1), variables, np.ones((1, 1, 1), bool), lambda _, cell: f"row {table.index[cell[1]]}"
+        (1, len(table), 1),
+        variables,
+        np.ones((1, 1, 1), bool),
+        lambda _, cell: f"row {table.index[cell[1]]}",
+        clock=float,
     )
 
 
@@ -44,7 +58,7 @@ class LinearPredictor:
     formula : str
         Such as ``"mu ~ s(x) + (1|site)"``. The left side begins the name of every sample site.
     data : DataFrame
-        The rows, with a column for each variable.
+        The rows, with a column for each variable. A date counts as its days since 1970.
     priors : dict, optional
         Replacements by name. The defaults suit a predictor whose effects are about 1 in size.
     graphs : dict, optional
@@ -86,7 +100,7 @@ class LinearPredictor:
 
     def __call__(self) -> Array:
         """Sample the coefficients and give the predictor, with shape (rows,)."""
-        return sample_predictors(self._layout)[self._name][0]
+        return predictors_of(self._layout, sample_blocks(self._layout))[self._name][0]
 
     def predict(
         self, samples: Mapping[str, Array | np.ndarray], data: pd.DataFrame, seed: int = 0
@@ -97,18 +111,9 @@ class LinearPredictor:
         """
         frame = _frame(data)
         total = self._slot.offset(frame)[..., None]
+        sites, _ = checked(samples, site_shapes(self._slot.blocks, samples))
         for block in self._slot.blocks:
-            try:
-                values = [np.asarray(samples[prior.name], float) for prior in block.priors]
-                if block.structure is None:
-                    draws = Draws(block.priors[0].coefficient(values[0]), values[0][..., :0])
-                else:
-                    draws = Draws(np.asarray(samples[block.name], float), np.stack(values, axis=-1))
-            except KeyError as error:
-                raise FitError(
-                    f"The samples have no site {error}. Pass mcmc.get_samples() of this model."
-                ) from None
-            total = total + block.predict(draws, frame, seed)(Tile())
+            total = total + block.predict(block_draws(block, sites), frame, seed)(Tile())
         result = np.broadcast_to(total[0, :, 0].T, (total.shape[-1], len(data))).copy()
         return xr.DataArray(
             result, dims=("draw", "row"), coords={"row": data.index.to_numpy()}, name=self._name

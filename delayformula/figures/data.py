@@ -14,7 +14,7 @@ from ..markup import capitalised
 from ..triangle.calendar import WEEKDAYS
 from ..triangle.cells import Cells
 from ..triangle.labelling import labelled_counts
-from .panels import BLUE, ORANGE, Facets, Groups, Panels, along, edges, finish, whole_counts
+from .panels import BLUE, ORANGE, Facets, Groups, Panels, along, edges, finish, from_zero, whole_counts
 
 
 def first_shown(data: Cells, last: int | None) -> int:
@@ -44,7 +44,7 @@ def reports(data: Cells, last: int | None = None, groups: Groups = None, ax: Pan
                 above, edges(data, first), baseline=below, fill=True, color=colour, linewidth=0, label=label
             )
             below = above
-        axes.set_ylim(bottom=0)
+        from_zero(axes)
         whole_counts(axes)
         along(axes, data.date_labels())
     return finish(facets.axes, "Reference date", f"{capitalised(data.counted)} reported so far")

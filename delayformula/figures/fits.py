@@ -24,6 +24,7 @@ from .panels import (
     edges,
     fan,
     finish,
+    from_zero,
     mark_forecast,
     whole_counts,
 )
@@ -61,7 +62,7 @@ def nowcast(
         axes.stairs(
             so_far.sel(group), edges(data, first), fill=True, color=GREY, alpha=0.6, label=" reported so far"
         )
-        top = fan(axes, draws.sel(group), "nowcast")[-1].max()
+        fan(axes, draws.sel(group), "nowcast")
         if truth is not None:
             later = truth.sel(group).isel(reference_date=slice(-data.max_delay - horizon, None))
             axes.plot(
@@ -69,7 +70,7 @@ def nowcast(
             )
         if horizon:
             mark_forecast(axes, data)
-        axes.set_ylim(0, None if top else 1)
+        from_zero(axes)
         whole_counts(axes)
     return finish(
         facets.axes,
@@ -122,7 +123,7 @@ def predictive(
         axes.plot(seen[seen.dims[0]], seen, "o", color="black", markersize=2.5, label=" data")
         if is_prior or what == "delays":
             axes.set_yscale("symlog", linthresh=1, linscale=0.4)
-        axes.set_ylim(bottom=0)
+        from_zero(axes)
         along(axes, seen[seen.dims[0]].to_index())
     return finish(
         facets.axes,

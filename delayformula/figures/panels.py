@@ -152,6 +152,13 @@ def along(axes: Axes, index: pd.Index) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
+def from_zero(axes: Axes, least: float = 1) -> None:
+    """Begin the y axis at 0. Its top stays free, so that a panel which shares it later is not cut off."""
+    axes.update_datalim([(0, 0), (0, least)], updatex=False)
+    axes.patch.sticky_edges.y[:] = [0]
+    axes.autoscale_view(scalex=False)
+
+
 def whole_counts(axes: Axes) -> None:
     """No tick at half a case."""
     axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))

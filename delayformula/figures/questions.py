@@ -23,6 +23,7 @@ from .panels import (
     choose,
     fan,
     finish,
+    from_zero,
     make_axes,
     mark_forecast,
     set_title,
@@ -95,5 +96,5 @@ def delay_summary(posterior: Posterior, groups: Groups, ax: Panels | None) -> Pa
             axes.plot(dates, median, style, color=colour, linewidth=1.4, label=f" {statistic}")
         along(axes, dates)
     for axes in facets.axes:
-        axes.set_ylim(0, 1.05 * float(limits.max()) + 0.01)
+        from_zero(axes, 0.01)
     return finish(facets.axes, "Reference date", f"Delay ({data.step}s)")

@@ -10,12 +10,14 @@ import ast
 import inspect
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
-from ..errors import suggest
+from ..errors import as_list, suggest
 from . import functions
+from .dates import Clock, as_times, is_date
 from .functions import CATEGORICAL, FUNCTIONS, OPERATORS, REGRESSION_BASES, STATISTICS, Values, number
 from .source import Span
 from .syntax import LONGEST, Apply, Name, Node, Value, parse_expression, walk, written
@@ -30,8 +32,18 @@ def unknown_function(name: str, known: list[str]) -> str:
     return functions.INSTEAD.get(name) or suggest(name, known)
 
 
-def literal(span: Span) -> object:
+def literal(span: Span, clock: Clock | None = None) -> object:
     """The value of an argument such as ``8``, ``"cr"``, ``c(5, 4)``, ``(5, 4)`` or ``FALSE``."""
+    value = _literal(span, clock)
+    if not isinstance(value, str | list | tuple) or not value or not all(map(is_date, as_list(value))):
+        return value
+    try:
+        return np.asarray(as_times(value, clock)).tolist()
+    except ValueError as error:
+        raise span.error(str(error)) from None
+
+
+def _literal(span: Span, clock: Clock | None) -> object:
     try:
         if len(span.text) <= LONGEST:
             with warnings.catch_warnings(action="ignore"):
@@ -39,6 +51,7 @@ def literal(span: Span) -> object:
     except (SyntaxError, ValueError, TypeError, MemoryError, RecursionError, OverflowError):
         pass
     expression = Expression(span)
+    expression.clock = clock
     if set(expression.names) - CONSTANTS.keys():
         raise span.error("Expected a number, True, False or a quoted word here.")
     return expression.constant(expression.tree)
@@ -66,6 +79,8 @@ class Expression:
         self.tree = Name(text) if is_name else parse_expression(span, text)
         self.text = self.tree.name if isinstance(self.tree, Name) else " ".join((label or text).split())
         self._learned: dict[Node, tuple[float, float]] = {}
+        self.clock: Clock | None = None  # as last given
+        self.days: set[int] = set()  # of the dates in it that have been read as times
         self.names = self._variables(self.tree)
         self.function = self.tree.name if isinstance(self.tree, Apply) else None
         self.is_categorical = self.function in CATEGORICAL
@@ -109,22 +124,24 @@ class Expression:
         for i, child in enumerate(children):
             kind = child.name if isinstance(child, Apply) else None
             takes_list = node.name in functions.LISTS or (i and node.name in functions.ONE_VARIABLE)
-            if kind in functions.LISTS and not takes_list:
+            if kind in functions.LISTS and not (takes_list or node.name == "as.Date"):
                 raise self.span.error("A list cannot be used there. To test for it, write x %in% c(1, 2).")
             if kind in REGRESSION_BASES:
                 raise self.span.error(f"{kind}() gives several columns, so nothing can be done to it.")
             if kind in CATEGORICAL and node.name not in (*CATEGORICAL, "==", "!=", "%in%"):
                 raise self.span.error(f"A factor is not a number. Remove the {kind}() inside.")
 
-    def constant(self, node: Node) -> object:
+    def constant(self, node: Node, reads_dates: bool = False) -> object:
         """The value of a part that has no variable, as plain Python."""
+        node = Apply("I", (node,)) if reads_dates else node
         values = self._computed(node, lambda name, _: np.asarray(CONSTANTS[name]))
         return tuple(map(plain, values.tolist())) if values.ndim else plain(values.item())
 
     def options(self) -> dict[str, object]:
         """The constant arguments of the outermost function."""
         bound = self._bound(self.tree) if isinstance(self.tree, Apply) else {}
-        return {name: self.constant(node) for name, node in bound.items() if name != "x"}
+        is_labels = self.is_categorical and self.function != "cut"
+        return {name: self.constant(node, not is_labels) for name, node in bound.items() if name != "x"}
 
     @property
     def subject(self) -> str:
@@ -134,8 +151,9 @@ class Expression:
             written(self._bound(self.tree)["x"]) if isinstance(self.tree, Apply) and is_basis else self.text
         )
 
-    def evaluate(self, variable: Lookup) -> np.ndarray:
+    def evaluate(self, variable: Lookup, clock: Clock | None = None) -> np.ndarray:
         """The values, as floats or as labels, given a way to look variables up."""
+        self.clock = clock
         values = self._computed(self.tree, variable)
         return values.astype(object if values.dtype.kind in "OUS" else float)
 
@@ -156,7 +174,7 @@ class Expression:
         if isinstance(node, Value):
             return np.asarray(node.value, object if isinstance(node.value, str | bool) else float)[()]
         if node.is_operator:
-            return OPERATORS[node.name](*(self._evaluate(each, variable) for each in node.arguments))
+            return OPERATORS[node.name](*self._arguments(node, node.arguments, variable))
         bound = self._bound(node)
         if node.name == "lag":
             steps = self._steps(bound.get("n", Value(1)))
@@ -169,8 +187,26 @@ class Expression:
             centre, spread = self._learned.setdefault(node, (np.nanmean(values), np.nanstd(values)))
             return (values - centre) / (spread if node.name == "scale" else 1)
         if not node.options:
-            return FUNCTIONS[node.name](*(self._evaluate(each, variable) for each in node.arguments))
-        return FUNCTIONS[node.name](**{name: self._evaluate(each, variable) for name, each in bound.items()})
+            return FUNCTIONS[node.name](*self._arguments(node, node.arguments, variable))
+        return FUNCTIONS[node.name](
+            **dict(zip(bound, self._arguments(node, bound.values(), variable), strict=True))
+        )
+
+    def _arguments(self, node: Apply, arguments: Iterable[Node], variable: Lookup) -> list[Any]:
+        """Their values. Text that looks like a date is one, unless it stands beside a variable's labels."""
+        values = [self._evaluate(each, variable) for each in arguments]
+        has_labels = any(np.ndim(each) > 1 and each.dtype == object for each in values)
+        if has_labels or node.name in ("c", "ifelse", "factor", "relevel"):
+            return values
+
+        def clock(day: int) -> float:
+            self.days.add(day)
+            return self.clock(day)  # type: ignore[misc]
+
+        insist = node.name in ("as.Date", "step", "ramp", "<", "<=", ">", ">=") and (
+            len(values) < 2 or any(np.asarray(each).dtype.kind == "f" for each in values)
+        )
+        return [as_times(each, self.clock and clock, insist) for each in values]
 
     def lags(self) -> dict[str, int]:
         """The variables that are lagged, and by how many steps at the least."""

@@ -76,6 +76,12 @@ def _factor(x: Values, levels: Values | None = None) -> Values:
     return x
 
 
+def _ramp(x: Values, start: Values, to: float = np.inf) -> Values:
+    if not number(start) < number(to):
+        raise ValueError("A ramp must end after it starts.")
+    return number(x).clip(number(start), number(to)) - number(start)
+
+
 OPERATORS: dict[str, Callable[..., Values]] = {
     "+": _numeric(lambda x, y=0: x + y),
     "-": _numeric(lambda x, y=None: -x if y is None else x - y),
@@ -108,6 +114,9 @@ FUNCTIONS: dict[str, Callable[..., Values]] = {
     "pmax": _of_several(np.maximum),
     "pmin": _of_several(np.minimum),
     "ifelse": _either,
+    "step": lambda x, at: number(x) >= number(at),
+    "ramp": _ramp,
+    "as.Date": lambda x: x,
     "cut": _cut,
     "c": _joined,
     "seq": _sequence,
@@ -132,17 +141,17 @@ CATEGORICAL = ("C", "factor", "as.factor", "as.character", "relevel", "cut")
 REGRESSION_BASES = ("poly", "ns", "bs")
 LISTS = ("c", "seq", ":")
 # Where the other arguments are options, and so may hold no variable.
-ONE_VARIABLE = (*CATEGORICAL, *REGRESSION_BASES, "lag", "round", "%in%")
+ONE_VARIABLE = (*CATEGORICAL, *REGRESSION_BASES, "lag", "round", "%in%", "step", "ramp")
 
 # Spellings from R and its packages that are not supported, with our nearest.
 INSTEAD = {
-    "gp": "For a curve write s(x), and for correlated noise ar(t).",
+    **dict.fromkeys(("ymd", "date", "as_date", "Date"), "Write the date in quotes, as in t >= '2020-04-20'."),
     "f": "For INLA's f(), write rw(x, order=), ar(x), mrf(region, graph=) or (1|group).",
     "rw1": "Write rw(x).",
     "rw2": "Write rw(x, order=2).",
     "interaction": "Write a:b.",
     "ordered": "Write factor(x), or rw(x) for levels that change gradually.",
-    "mo": "There is no monotonic term. The nearest is rw(x).",
+    "mo": "Write mono(x), or mono(x, decreasing=True).",
     "rcs": "Write ns(x, df=4).",
     "pspline": "Write s(x, bs='ps').",
     "lead": "A nowcast cannot use later values. For earlier ones, write lag(x, 7).",

@@ -62,6 +62,11 @@ class Formula:
     random: tuple[Random, ...]
     calls: tuple[Call, ...]
 
+    @property
+    def is_infinite(self) -> bool:
+        """As in ``theta ~ Inf``."""
+        return self.fixed.span.text == "Inf"
+
 
 def separated(text: str) -> list[str]:
     """The formulas in a string, which may have several, between new lines, semicolons or commas."""

@@ -16,6 +16,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 
 from ..arrays import Array, namespace
+from ..design.block import Draws
 from ..design.layout import Piece
 from ..design.structures import Precision
 from .gaussian import Marginals
@@ -76,11 +77,14 @@ class Cavity(NamedTuple):
 class Hyper:
     """One structured block's hyperparameters, on the whole real line: (sets, number)."""
 
-    def __init__(self, piece: Piece) -> None:
+    def __init__(self, piece: Piece, start: Draws | None = None) -> None:
         assert piece.structure is not None
         self.piece, self._structure, self._priors = piece, piece.structure, piece.block.priors
-        typical = [prior.bounds.free(np.asarray(prior.typical, float)) for prior in self._priors]
-        self.centre = np.array(np.broadcast_to(typical, piece.block.hyper_shape))
+        values = [prior.typical for prior in self._priors] if start is None else np.median(start.hyper, 0).T
+        typical = [
+            prior.bounds.free(np.asarray(v, float)) for prior, v in zip(self._priors, values, strict=True)
+        ]
+        self.centre = np.array(np.broadcast_to(np.stack(typical, -1), piece.block.hyper_shape))
         self.width = np.full(self.centre.shape, 0.7)
         self._pace = np.full(self.centre.shape, 2 * _FASTEST)  # signed as the last move was
         self._points = self.centre + np.multiply.outer(_FINE, self.width)

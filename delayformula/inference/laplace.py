@@ -13,6 +13,7 @@ from ..runtime import in_threads
 from .pilot import Pilot
 from .sample import Sample
 from .skew import MOST_MISFIT, Average, narrowed
+from .start import Start
 from .working import condition
 
 _TOLERANCE = 0.3  # posterior sds, in the worst coefficient or hyperparameter
@@ -60,9 +61,11 @@ def _centred(mode: Pilot, rng: np.random.Generator) -> tuple[Pilot, float, dict[
     return centre, share, {"distance": distance, "misfit": misfit}
 
 
-def fit_laplace(spec: Specification, count: int, seed: int, progress: Callable[[], object]) -> Sample:
+def fit_laplace(
+    spec: Specification, count: int, seed: int, progress: Callable[[], object], start: Start | None = None
+) -> Sample:
     """`count` independent draws. `progress` is called after each step."""
-    rng, mode = generator(seed, "laplace"), Pilot(spec, spec.layout, progress)
+    rng, mode = generator(seed, "laplace"), Pilot(spec, spec.layout, progress, start)
     mode.iterate(0.5)
     pilot, share, checks = _centred(mode, rng)
     return Sample(_from_mixture(pilot, count, _mixture_size(spec.layout), rng, share), {}, checks)

@@ -24,6 +24,7 @@ from ..model.specification import Specification
 from ..runtime import in_threads, runs
 from .pilot import Pilot
 from .sample import MAX_TREE_DEPTH, Sample
+from .start import Start
 from .target import Target, make_target
 from .trajectories import LONGEST_STEP, RUN, STATS, State, Tuning, parameters, transitions
 
@@ -126,10 +127,11 @@ def fit_nuts(
     seed: int,
     progress: Callable[[], object],
     sizes: Mapping[str, int] | None = None,
+    start: Start | None = None,
 ) -> Sample:
     """`progress` is called for every transition. `sizes`, from `sizes_of`, pads the program."""
     layout = spec.layout if sizes is None else Layout(spec.slots, sizes)
-    pilot = Pilot(spec, layout)
+    pilot = Pilot(spec, layout, start=start)
 
     def current_target() -> Target:
         with double_precision():

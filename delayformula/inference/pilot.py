@@ -18,6 +18,7 @@ from .hyper import Hyper
 from .leverage import Leverage
 from .objective import Objective, Vector
 from .skew import MOST_MISFIT, Average, Skew
+from .start import Start, mean_point
 from .working import Quadratic, condition
 
 _LONGEST_STEP = 3.0  # in any predictor
@@ -37,12 +38,21 @@ class Pilot:
     _by_mean: Float[np.ndarray, "dates groups"]
 
     def __init__(
-        self, spec: Specification, layout: Layout, progress: Callable[[], object] = lambda: None
+        self,
+        spec: Specification,
+        layout: Layout,
+        progress: Callable[[], object] = lambda: None,
+        start: Start | None = None,
     ) -> None:
+        start = start or {}
         self.layout, self.objective, self._progress = layout, Objective(spec, layout), progress
-        self.hypers = [Hyper(piece) for piece in layout.pieces if piece.structure is not None]
+        self.hypers = [
+            Hyper(piece, start.get(piece.block.name))
+            for piece in layout.pieces
+            if piece.structure is not None
+        ]
         self.distance = np.inf  # how far the last answer lay from the point that it was found at, in sds
-        self.point = self.objective.start()
+        self.point = mean_point(layout, start, self.objective.start())
         self._skew = Skew(self.point, 0.0, np.zeros(layout.size), None)
         self._value, self._gradient = self._evaluate(self.point, self._skew)
         if not np.isfinite(self._value):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..design.block import Draws
 
+ADOPTED = "numpyro"  # the method of draws that the user made
 MAX_TREE_DEPTH = 10  # of a NUTS trajectory
 
 
@@ -17,3 +18,4 @@ class Sample(NamedTuple):
     draws: dict[str, Draws]
     stats: dict[str, np.ndarray]  # for each draw, named as ArviZ names them
     checks: dict[str, float]  # measures of the fit as a whole
+    offset: np.ndarray | None = None  # of the log mean, from the user's own model: (draws, dates, groups)

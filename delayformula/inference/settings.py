@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from ..model.specification import Specification
 from ..progress import progress_bar
 from ..runtime import serial_blas
 from .laplace import fit_laplace
-from .sample import Sample
+from .sample import ADOPTED, Sample
+from .start import Start
 
 _DRAWS = {"nuts": 750, "laplace": 250}
 _MOST_NUMBERS = 1_000_000_000
@@ -37,8 +38,10 @@ class Settings(NamedTuple):
         draws: int | None = None,
         warmup: int = 150,
         target_accept: float = 0.85,
+        also: str | None = None,
     ) -> Settings:
-        check_choice("method", method, _DRAWS, FitError)
+        """`also` names a method that cannot be run, but that draws may have come from."""
+        check_choice("method", method, [*_DRAWS, *filter(None, [also])], FitError)
         if not isinstance(target_accept, float) or not 0 < target_accept < 1:
             raise FitError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
         return cls(
@@ -50,9 +53,21 @@ class Settings(NamedTuple):
             target_accept,
         )
 
+    def changed(self, **options: Any) -> Settings:
+        """With those options that are not None. Each method has its own usual number of draws."""
+        same = Settings.checked("nuts", self.seed) if self.method == ADOPTED else self
+        given = {name: value for name, value in options.items() if value is not None}
+        draws = same.draws if given.get("method", same.method) == same.method else None
+        chosen: dict[str, Any] = same._asdict() | {"draws": draws} | given
+        return Settings.checked(**chosen)
+
 
 def run(
-    spec: Specification, settings: Settings, progress: bool | None, sizes: Mapping[str, int] | None
+    spec: Specification,
+    settings: Settings,
+    progress: bool | None,
+    sizes: Mapping[str, int] | None,
+    start: Start | None = None,
 ) -> Sample:
     """Fit by the chosen method."""
     method, seed, chains, draws, warmup, target_accept = settings
@@ -65,12 +80,12 @@ def run(
         with serial_blas:
             if method == "laplace":
                 with progress_bar(None, "Laplace", progress) as advance:
-                    return fit_laplace(spec, chains * draws, seed, advance)
+                    return fit_laplace(spec, chains * draws, seed, advance, start)
             from .nuts import fit_nuts, transitions_for  # only NUTS needs JAX, which is slow to import
 
             steps = chains * (warmup + transitions_for(spec, draws))
             with progress_bar(steps, f"NUTS, {chains} chains", progress) as advance:
-                return fit_nuts(spec, chains, draws, warmup, target_accept, seed, advance, sizes)
+                return fit_nuts(spec, chains, draws, warmup, target_accept, seed, advance, sizes, start)
     except np.linalg.LinAlgError as error:
         raise FitError(
             "The model is too ill-conditioned to fit. "

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jax.scipy.special import gammainc, gammaln
 from jaxtyping import Float, Int
 
 from .definition import Likelihood
 from .factors import log_ratios
-from .jax_maths import JAX
+from .families.family import Parameters, log_hazard
+from .jax_maths import JAX, is_double
 from .links import Predictors, log_mean
 from .processes.registry import processes_of
 from .remainder.jax_sum import log_total
@@ -22,14 +25,29 @@ def log_prob_of_empty(likelihood: Likelihood, predictors: Predictors) -> Float[A
     return dispersion * log_ratios(log_mean(likelihood.link, predictors, JAX), dispersion, JAX)[1]
 
 
+def _poisson(p: Parameters, rows: Rows) -> Float[Array, " rows"]:
+    """In closed form, since a huge θ is beyond single precision. Late cases are at least those seen."""
+    rest = p.log_mean + (rows.observed * p.log_stay).sum(0)
+    cells = (rows.counts * log_hazard(p.log_stay, JAX) + rows.later * p.log_stay).sum(0)
+    value = rows.so_far * p.log_mean - jnp.exp(p.log_mean) + cells + rows.incomplete * jnp.exp(rest)
+    if not np.any(is_bound := rows.incomplete * rows.late > 0):
+        return value
+    late = np.maximum(rows.late, 1)
+    tail = gammainc(late, jnp.exp(rest))
+    more = jnp.log(jnp.maximum(tail, 1e-30)) + gammaln(late + 1) - late * rest
+    # Where the tail underflows, its first term is nearly all of it.
+    return value + is_bound * jnp.where(tail > 1e-30, more, -jnp.exp(rest))
+
+
 def log_prob(
     likelihood: Likelihood, predictors: Predictors, rows: Rows, summed: Int[Array, " some"] | None
 ) -> Float[Array, " rows"]:
     """`summed` indexes every incomplete row, or is None."""
     family, parameters = likelihood.family, likelihood.parameters(predictors, rows.is_open, JAX)
-    value = family.if_complete(parameters, rows, JAX) + rows.constant
-    for process in processes_of(predictors):
-        value += process.log_prob(predictors, rows, JAX)
+    value = sum((each.log_prob(predictors, rows, JAX) for each in processes_of(predictors)), rows.constant)
+    if family.is_poisson and not is_double(parameters.log_mean):
+        return value + _poisson(parameters, rows)
+    value += family.if_complete(parameters, rows, JAX)
     if summed is None:
         return value
     rest = jax.tree.map(lambda field: field[..., summed], family.remainder(parameters, rows, JAX))

@@ -119,7 +119,7 @@ def default_terms(data: Cells, delays: int, family: str, has_holidays: bool) -> 
             *["cc(dow)", f"cc(report_dow{', by=d_band, shared=True' * has_bands})"] * has_week,
             *["report_holiday"] * has_holidays,
         ],
-        theta=[level],
+        theta=["Inf" if FAMILIES[family].is_poisson else level],
         phi=([level] + ["(1|d_band)"] * has_bands) * FAMILIES[family].has_delay_dispersion,
         phi_curve=["s(d, k=4)"] * (min(delays, dates) > 3),
     )

@@ -26,3 +26,4 @@ class Definition:
     withdrawals: bool
     missing_dates: bool | str = False  # or its formula
     variant: str = "flexible"  # which default formulas, if there are no others
+    origin: int | None = None  # the step at which t is 0, if a backtest's window begins later

@@ -57,6 +57,9 @@ def equations(spec: Specification) -> list[Equation]:
         line.replace("( λ_tg", "( π_tg λ_tg") if "reporting" in spec.terms else line
         for line in spec.likelihood.family.equations
     ]
+    is_poisson = "theta" in spec.formulas and spec.formulas["theta"].is_infinite
+    if is_poisson:
+        lines = [line.replace("NegativeBinomial", "Poisson").replace(" , θ_tg", "") for line in lines]
     if "withdrawn" in spec.terms:
         lines.append("w_tgd ∼ BetaBinomial ( Σ_j<d ( z_tgj − w_tgj ) , ω_tgd κ_tgd , ( 1 − ω_tgd ) κ_tgd )")
     if "missing" in spec.terms:
@@ -76,7 +79,7 @@ def equations(spec: Specification) -> list[Equation]:
             [*(["logit", "ν_tgd"] if link == "hazard" else ["log", "μ_tgd"]), "=", *_sum(spec, "delay")]
         )
     for role, side in SIDES.items():
-        if role in spec.formulas and role not in ("y", "delay"):
+        if role in spec.formulas and role not in ("y", "delay", "theta" * is_poisson):
             result.append([*side.symbol.split(), "=", *_sum(spec, role)])
     return result
 

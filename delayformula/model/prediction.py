@@ -235,15 +235,19 @@ class Prediction:
         tiling = self._tiling(range(self.spec.dates - 1, self.spec.dates), [name])
         return tiling.gather(lambda _, predictors: predictors[name], self.spec.slots[name].width)[:, 0]
 
-    def predictive(self) -> xr.Dataset:
-        """Replicates of the whole triangle, labelled."""
-        dates = range(self.spec.dates)
-        counts = self.replicates(dates)
+    def triangles(self) -> np.ndarray:
+        """Replicates of the whole triangle."""
+        counts = self.replicates(range(self.spec.dates))
         if self.spec.delays == self.spec.data.max_delay:
             # What is left arrives on the last day that is open, which need not be the last delay.
             last = last_open(self.spec.data.closed.T)
             for t in np.flatnonzero(last < self.spec.delays):
                 counts[:, t, :, [last[t], -1]] = counts[:, t, :, [-1, last[t]]]
+        return counts
+
+    def predictive(self) -> xr.Dataset:
+        """The same, labelled, with their totals and those totals' means."""
+        counts, dates = self.triangles(), range(self.spec.dates)
         arrays = (
             self.label(counts.sum(-1), "total"),
             self.label(counts, "counts", delays=True),

@@ -5,14 +5,23 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..design.frame import Frame
 from ..errors import suggest
-from ..formula.parser import Formula, grouping, summands_of
+from ..formula.expression import Expression, literal
+from ..formula.functions import STATISTICS
+from ..formula.parser import Formula, summands_of
+from ..formula.source import Span
 from ..formula.syntax import Apply, Name, Value, walk
+from ..terms.linear import is_idle
+from ..terms.smooth import multiplier_of
 from .specification import Specification
 from .variables import PERIODS
 
-_USUAL_GROUPS = {"d", "d_band", *PERIODS}  # numbers whose values are natural groups
+_MOST_CODES = 12  # whole numbers; so few may be labels
+_TIMES = {"t", "report_t"}
+_THRESHOLDS = ("<", "<=", ">", ">=", "step", "ramp", "cut", "pmax", "pmin")
 
 
 def _curves_without_levels(spec: Specification) -> Iterator[str]:
@@ -44,18 +53,82 @@ def _cycles_as_lines(formula: Formula) -> Iterator[str]:
             )
 
 
-def _numbers_as_groups(formula: Formula, frame: Frame) -> Iterator[str]:
+def _codes_as_numbers(formula: Formula, frame: Frame) -> Iterator[str]:
     for call in formula.calls:
-        for factor in grouping(call.options["by"]) if "by" in call.options else ():
-            if isinstance(factor.tree, Name) and factor.text not in _USUAL_GROUPS:
-                (values,) = frame.points([factor]).columns
-                if values.dtype != object:
-                    x = call.arguments[0].text
-                    yield (
-                        f"by={factor.text} makes a group of each of its {len(values)} values, where mgcv "
-                        f"would multiply the curve by it. For that, write {factor.text}:ns({x}, 4) or "
-                        f"te({x}, {factor.text}); for groups, by=factor({factor.text})."
-                    )
+        if call.name.text != "mono" and (factor := multiplier_of(call, frame)):
+            (values,) = frame.points([factor]).columns
+            if 2 < len(values) <= _MOST_CODES and not (values % 1).any():
+                yield (
+                    f"by={factor.text} is a number, so it multiplies the curve, as in mgcv. "
+                    f"For a curve for each of its {len(values)} values, write by=factor({factor.text})."
+                )
+
+
+def _constant_terms(spec: Specification) -> list[str]:
+    """A sentence on each fixed effect that the data's dates leave with nothing to compare."""
+    found = []
+    for role, terms in spec.terms.items():
+        frame = spec.frame(role, range(spec.dates), unseen=False)
+        for term in terms:
+            factors = [
+                each for block in term.blocks if not block.structure for each in block.design.variables
+            ]
+            is_zero = any(not np.any(frame.points([each]).columns[0]) for each in factors if each.function)
+            if term.meaning == "fixed effect" and (is_zero or is_idle(factors, frame)):
+                found.append(
+                    f"{term.label} is the same on every date, so its effect is only its prior. "
+                    f"Here t is 0 on {spec.data.calendar.text(spec.variables.origin)}. "
+                    "Correct the term, or remove it."
+                )
+    return found
+
+
+def _days_in(spec: Specification) -> Iterator[tuple[Span, set[int], bool]]:
+    """The dates of each expression or option, and whether they are set against a time."""
+    for each in spec.expressions:
+        yield each.span, each.days, bool(_TIMES & {*each.names})
+    for call in (call for formula in spec.formulas.values() for call in formula.calls):
+        if knots := call.options.get("knots"):
+            days: set[int] = set()
+            literal(knots, lambda day, days=days: days.add(day) or 0)  # type: ignore[misc]
+            yield knots, days, call.arguments[0].text in _TIMES
+
+
+def refuse_stray_dates(spec: Specification, before: Specification | None = None) -> None:
+    """One of several may lie a little way outside, as the end of a ramp or an outer knot may.
+
+    So may any that the model `before` had, since it may have been moved to later data.
+    """
+    excused = [days for _, days, _ in _days_in(before)] if before else []
+    data, calendar = spec.data, spec.data.calendar
+    for span, days, is_time in _days_in(spec):
+        if days and not is_time:
+            raise span.error("A date stands for a value of t or report_t, so compare it with one of those.")
+        steps = {day: int(calendar.index(day)) for day in days}
+        apart = {day: max(data.first - len(data.older) - at, at - data.latest) for day, at in steps.items()}
+        if apart and days not in excused and (min(apart.values()) > 0 or max(apart.values()) > data.dates):
+            raise span.error(
+                f"{calendar.day_text(max(apart, key=apart.__getitem__))} lies outside the data, "
+                f"which run from {calendar.text(data.first)} to {calendar.text(data.latest)}. "
+                "Correct it, or remove the term."
+            )
+
+
+def _moved_origin(before: Specification, after: Specification) -> list[str]:
+    """Of each term that compares t with a number, if the new data begin on another date."""
+    expressions = [each for each in after.expressions if _TIMES & {*each.names}]
+    return [
+        f"t now counts from {after.data.calendar.text(after.data.first)}, so {text} has moved with it. "
+        "To keep its date, write that in quotes, as in t >= '2020-04-20'."
+        for text in dict.fromkeys(each.text for each in expressions if _has_threshold(each))
+        if before.data.first != after.data.first and after.data.calendar.dated
+    ]
+
+
+def _has_threshold(expression: Expression) -> bool:
+    nodes = [node for node in walk(expression.tree) if isinstance(node, Apply)]
+    is_relative = any(node.name in STATISTICS for node in nodes)
+    return not (expression.days or is_relative) and any(node.name in _THRESHOLDS for node in nodes)
 
 
 def _idle_powers(formula: Formula) -> Iterator[str]:
@@ -87,18 +160,22 @@ def slips(spec: Specification) -> list[str]:
             "With no other formula for it, missing is the total's name. "
             "For cases with no reference date, pass the formula as missing_dates=."
         )
+    labels: list[str] = []
     for role, formula in spec.formulas.items():
         frame = spec.frame(role, range(spec.dates), unseen=False)
-        found += [*_cycles_as_lines(formula), *_numbers_as_groups(formula, frame), *_idle_powers(formula)]
-        found += _unknown_labels(spec, role, frame)
-    return list(dict.fromkeys(found))
+        found += [*_cycles_as_lines(formula), *_codes_as_numbers(formula, frame), *_idle_powers(formula)]
+        labels += _unknown_labels(spec, role, frame)
+    return list(dict.fromkeys(found + (labels or _constant_terms(spec))))  # such a label makes one constant
+
+
+def slips_on_other_data(before: Specification, after: Specification) -> list[str]:
+    """Those that arise when a model is moved to another triangle."""
+    return _constant_terms(after) + _moved_origin(before, after) if after.definition.formulas else []
 
 
 def foresight(spec: Specification, horizon: int) -> list[str]:
     """The lagged covariates that a backtest would read beyond each fit's date."""
-    offsets = [term.offset for terms in spec.terms.values() for term in terms if term.offset]
-    expressions = [*offsets, *(each for block in spec.blocks for each in block.expressions)]
-    lags = {(name, lag) for each in expressions for name, lag in each.lags().items()}
+    lags = {(name, lag) for each in spec.expressions for name, lag in each.lags().items()}
     return [
         f"Forecasts beyond {lag} steps use values of {name} from after each fit's date, which flatters the "
         "scores. Give its table a column known_date; if its values are known in advance, an early one."

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from ..design.block import Block, Context, Term
+from ..design.block import Block, Term
 from ..design.frame import Frame
 from ..design.layout import Layout, Slot
-from ..errors import DataError, FormulaError, check_choice, suggest, whole_number
-from ..formula.parser import Formula, separated
+from ..errors import DataError, FormulaError, check_choice, whole_number
+from ..formula.expression import Expression
+from ..formula.parser import Formula
 from ..likelihood.definition import Likelihood
 from ..likelihood.families.registry import FAMILIES
 from ..likelihood.parametric import Parametric
 from ..likelihood.rows import make_rows, with_undated, with_withdrawals
-from ..priors.book import PriorBook
+from ..priors.book import Choices, PriorBook
 from ..priors.prior import Prior
 from ..reading.covariates import read_covariates
 from ..reading.holidays import holiday_days
@@ -27,12 +29,10 @@ from ..triangle.cells import Cells
 from ..triangle.covariates import Covariates
 from .defaults import RETIRED, default_formulas, default_terms
 from .definition import Definition
+from .formulas import by_role, settled, updated
 from .setting import Setting
 from .sides.registry import SIDES
-from .variables import PERIODS, Variables
-
-_FIRST_SIDES = "delay", "theta", "phi", "reporting"
-RESERVED = tuple(name for name in SIDES if name != "y")
+from .variables import Variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +71,20 @@ class Specification(Setting):
         name = self.name("y").strip("`").replace("_", " ")
         return name if len(name) > 2 and name not in ("count", "total") else self.data.counted
 
+    @property
+    def expressions(self) -> list[Expression]:
+        """Of every offset, design and grouping."""
+        offsets = [term.offset for terms in self.terms.values() for term in terms if term.offset]
+        return [*offsets, *(each for block in self.blocks for each in block.expressions)]
+
+    @property
+    def anchored(self) -> Definition:
+        """For windows of these data, in which ``I(t >= 60)`` must keep its date."""
+        is_computed = any(each.function and {"t", "report_t"} & {*each.names} for each in self.expressions)
+        has_knots = any("knots" in call.options for each in self.formulas.values() for call in each.calls)
+        matters = self.definition.formulas and (is_computed or has_knots)
+        return replace(self.definition, origin=self.data.first) if matters else self.definition
+
     def name(self, role: str) -> str:
         """What the user called a predictor."""
         return self.formulas[role].left.text if role in self.formulas else role
@@ -82,34 +96,6 @@ class Specification(Setting):
 
 def _forecaster(terms: Sequence[Term]) -> Term | None:
     return next((term for term in terms if term.scales is not None), None)
-
-
-def _sort_formulas(texts: Sequence[str]) -> dict[str, Formula]:
-    """Each formula under the name of what it predicts; the total's is "y", whatever its left side."""
-    formulas: dict[str, Formula] = {}
-    parsed = [parse_formula(each) for text in texts for each in separated(text)]
-    lefts = [formula.left.text for formula in parsed]
-    reserved = RESERVED
-    if all(name in RESERVED for name in lefts):  # a total could always be called by one of the newer names
-        total = next((name for name in lefts if name not in _FIRST_SIDES), None)
-        reserved = tuple(name for name in RESERVED if name != total)
-    for formula in parsed:
-        name = formula.left.text
-        if not name:
-            raise formula.left.error("The left side is missing. Write y for the total, or delay.")
-        role = name if name in reserved else "y"
-        if role in formulas:
-            what = name if name in RESERVED else f"the total ({formulas['y'].left.text})"
-            hint = (
-                "Join them with +."
-                if name in (*RESERVED, formulas[role].left.text)
-                else suggest(name, RESERVED)
-            )
-            raise formula.left.error(f"There is already a formula for {what}. {hint}")
-        formulas[role] = formula
-    if "y" not in formulas:
-        raise FormulaError("There is no formula for the total. Add one, such as 'y ~ s(t)'.")
-    return formulas
 
 
 def _baseline(formula: Formula | None, link: str, delays: int, data: Cells) -> Parametric | None:
@@ -159,7 +145,35 @@ def _setting(
         arrivals = Arrivals.of(data)
         rows = with_undated(rows, arrivals.undated, arrivals.inside + arrivals.outside)
     holidays = None if definition.holidays is None else holiday_days(definition.holidays, data)
-    return Setting(data, likelihood, delays, rows, Variables(data, covariates, holidays))
+    return Setting(data, likelihood, delays, rows, Variables(data, covariates, holidays, definition.origin))
+
+
+def _defaults(definition: Definition, data: Cells) -> dict[str, Formula]:
+    delays, has_holidays = _modelled_delays(definition, data), definition.holidays is not None
+    terms = default_terms(data, delays, definition.family, has_holidays)
+    return by_role(default_formulas(terms, definition.variant))
+
+
+def with_changes(spec: Specification, changes: Sequence[str], priors: Choices) -> Definition:
+    """See `Model.update`. A formula for a dispersion that the family lacks brings in one that has it."""
+    old, data = spec.definition, spec.data
+    formulas = settled(old.formulas, partial(_defaults, old, data))
+    as_gdm = replace(old, family="gdm")
+    formulas = updated(formulas, changes, lambda: {**_defaults(as_gdm, data), **spec.formulas})
+    family, kind = old.family, spec.likelihood.family
+    if "phi" in formulas and kind.has_total and not kind.has_delay_dispersion:
+        family, formulas = "gdm", {**spec.formulas, **formulas}
+    elif kind.is_poisson and "theta" in formulas and not formulas["theta"].is_infinite:
+        family = "multinomial"
+    given = {**old.priors.given, **priors.given}
+    preset = old.priors.preset if priors.preset == "default" else priors.preset
+    return replace(
+        old,
+        formulas=tuple(formula.text for formula in formulas.values()) if changes else old.formulas,
+        family=family,
+        priors=Choices(preset, given, frozenset(given.keys() - priors.given.keys())),
+        missing_dates=bool(old.missing_dates) if "missing" in formulas else old.missing_dates,
+    )
 
 
 def specify(definition: Definition, data: Cells) -> Specification:
@@ -167,11 +181,8 @@ def specify(definition: Definition, data: Cells) -> Specification:
     covariates = read_covariates(definition.covariates, data)
     check_choice("link", definition.link, ("survivor", "hazard"), FormulaError)
     check_choice("family", definition.family, FAMILIES, FormulaError)
-    delays, has_holidays = _modelled_delays(definition, data), definition.holidays is not None
-    formulas = _sort_formulas(
-        definition.formulas
-        or default_formulas(default_terms(data, delays, definition.family, has_holidays), definition.variant)
-    )
+    delays = _modelled_delays(definition, data)
+    formulas = settled(definition.formulas, partial(_defaults, definition, data))
     setting, book = _setting(definition, formulas, data, delays, covariates), PriorBook(definition.priors)
     if isinstance(definition.missing_dates, str):
         formulas["missing"] = _missing_formula(definition.missing_dates, formulas)
@@ -185,16 +196,8 @@ def specify(definition: Definition, data: Cells) -> Specification:
     for role in dict.fromkeys(name for side in SIDES.values() for name in (*side.needs, side.name)):
         side, formula = SIDES[role], formulas.get(role)
         frame = side.frame(setting, range(data.dates), unseen=False)
-        name = formula.left.text if formula else role
-        context = Context(
-            name,
-            frame,
-            book,
-            side.effect_size,
-            PERIODS,
-            definition.graphs,
-            side.link(setting),
-            data.max_delay,
+        context = side.context(
+            formula.left.text if formula else role, frame, book, definition.graphs, setting
         )
         if (terms := side.terms(formula, context, setting, built)) is not None:
             if role != "y" and (misplaced := _forecaster(terms)):

@@ -29,8 +29,15 @@ def _week_of_year(days: np.ndarray) -> np.ndarray:
 class Variables:
     """Makes frames of a triangle's variables, for any of its dates or later ones."""
 
-    def __init__(self, data: Cells, covariates: Sequence[Covariates], holidays: Sequence[int] | None) -> None:
+    def __init__(
+        self,
+        data: Cells,
+        covariates: Sequence[Covariates],
+        holidays: Sequence[int] | None,
+        origin: int | None = None,
+    ) -> None:
         self._data, self.holidays, self.has_christmas = data, holidays, True
+        self.origin = data.first if origin is None else origin
         of_holidays = () if holidays is None else ("holiday", "report_holiday")
         self._tables: dict[str, Covariates] = {}
         for table in covariates:
@@ -58,10 +65,10 @@ class Variables:
         d = np.arange(delays or 1).reshape(-1, 1, 1)
         days = calendar.first_day(data.first + t)
         numbers = {
-            "t": t,
+            "t": t + data.first - self.origin,
             "d": d,
             "d_band": np.frexp(d)[1],  # delays 0, 1, 2-3, 4-7, ... are bands 0, 1, 2, 3, ...
-            "report_t": t + d,
+            "report_t": t + d + data.first - self.origin,
             "dow": weekday(days),
             "report_dow": weekday(days + d),
             "week": _week_of_year(days),
@@ -99,10 +106,12 @@ class Variables:
         shape = delays or 1, len(dates), len(data.groups)
         needed = np.ones((1, 1, 1), bool) if needed is None else needed
 
+        clock = (lambda day: calendar.index(day) - self.origin) if calendar.dated else None
+
         def earlier(steps: int) -> Frame:
             return self.frame(range(dates.start - steps, dates.stop - steps), delays, needed)
 
-        return Frame(shape, variables, needed, place, self._unavailable(delays is not None), earlier)
+        return Frame(shape, variables, needed, place, self._unavailable(delays is not None), earlier, clock)
 
     def _unavailable(self, has_delays: bool) -> dict[str, str]:
         reasons = {

@@ -89,6 +89,8 @@ def nuts_checks(variables: Mapping[str, np.ndarray], stats: Mapping[str, np.ndar
             f"{size:.0f} effective draws (ESS under 400). Try more draws=."
         )
         checks.append(Check(name, size, 400, size >= 400, worst, advice))
+    if "diverging" not in stats:  # the user's own run need not have them
+        return checks
     divergent = int(stats["diverging"].sum())
     total = stats["diverging"].size
     advice = (
@@ -96,6 +98,8 @@ def nuts_checks(variables: Mapping[str, np.ndarray], stats: Mapping[str, np.ndar
         "Try target_accept=0.95, tighter priors on the scales, or fewer terms."
     )
     checks.append(Check("divergences", divergent, 0, divergent == 0, "", advice))
+    if "tree_depth" not in stats:
+        return checks
     deep = int((stats["tree_depth"] >= MAX_TREE_DEPTH).sum())
     advice = (
         f"{deep} of {total:,} trajectories were cut short, so the sampler is struggling. "

@@ -70,7 +70,7 @@ def _axis(
     (values,) = frame.points([variable]).columns
     if variable.subject in ("t", "report_t"):
         name = "reference_date" if variable.subject == "t" else "report_date"
-        return name, values, spec.data.calendar.labels(spec.data.first + values.astype(int))
+        return name, values, spec.data.calendar.labels(spec.variables.origin + values.astype(int))
     if values.dtype != object and len(values) > _MOST_POINTS and (values % 1).any():
         values = np.linspace(values[0], values[-1], _MOST_POINTS)
     return (

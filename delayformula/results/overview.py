@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..inference.sample import ADOPTED
 from ..model.display import headline
 from .posterior import Posterior
 
@@ -12,13 +13,15 @@ from .posterior import Posterior
 def overview(posterior: Posterior) -> tuple[dict[str, str], pd.DataFrame]:
     """Labelled lines, and a table of the last few dates."""
     settings, spec = posterior.settings, posterior.spec
-    method = (
-        f"{'NUTS' if settings.method == 'nuts' else 'Laplace'}, {settings.chains} × {settings.draws:,} draws"
-    )
+    name = {"nuts": "NUTS", "laplace": "Laplace"}.get(settings.method, "Your own NumPyro run")
+    method = f"{name}, {settings.chains} × {settings.draws:,} draws"
+    verdict = "the computation is doubtful" if posterior.problems else "the computation passed"
+    if settings.method == ADOPTED and not posterior.problems:
+        verdict = "the draws mix well, which does not show that they are of the posterior"
     facts = {
         "Model": headline(spec),
         "Method": method,
-        "Checks": "some failed" if posterior.problems else "all passed",
+        "Checks": f"{verdict}. For what the model lacks, call fit.check().",
     }
     if posterior.shares is not None:
         weights = zip(posterior.members, posterior.shares.weights, strict=True)

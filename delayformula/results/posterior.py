@@ -59,7 +59,8 @@ class Posterior:
     @property
     def prediction(self) -> Prediction:
         """The model's own."""
-        return Prediction(self.spec, self.sample.draws, self.settings.chains, self.settings.seed)
+        sample, settings = self.sample, self.settings
+        return Prediction(self.spec, sample.draws, settings.chains, settings.seed, sample.offset)
 
     @cached_property
     def trend(self) -> Prediction:

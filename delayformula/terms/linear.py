@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..design.block import Block, Context, Term, constant
-from ..design.frame import Grouping
+from ..design.frame import Frame, Grouping
 from ..design.structures import Correlated, Penalties, Structure
 from ..formula.expression import Expression
 from ..formula.functions import REGRESSION_BASES
@@ -26,6 +27,13 @@ def _spreads(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:
     spreads = np.sqrt(weights @ (matrix - weights @ matrix) ** 2)
     is_indicator = np.isin(matrix, (0, 1)).all(0)
     return np.asarray(np.where(is_indicator | (spreads <= 1e-12 * np.abs(matrix).max(0)), 1, spreads))
+
+
+def is_idle(product: Sequence[Expression], frame: Frame) -> bool:
+    """Whether a factor in time is the same on every date, as a step is once a window has passed it."""
+    return any(
+        {"t", "report_t"} & {*each.names} and len(frame.points([each]).weights) == 1 for each in product
+    )
 
 
 def fixed_terms(fixed: Fixed, context: Context, level: tuple[float, float] | None) -> list[Term]:
@@ -62,7 +70,7 @@ def fixed_terms(fixed: Fixed, context: Context, level: tuple[float, float] | Non
             continue
         label = ":".join(factor.text for factor in product) or "Intercept"
         span = product[0].span if product else fixed.span
-        if (novelty[own] < 1e-9 * sizes[own]).any():
+        if (novelty[own] < 1e-9 * sizes[own]).any() and not is_idle(product, context.frame):
             raise span.error(
                 f"{label} duplicates the fixed effects before it: the data cannot tell them apart. Remove it."
             )

@@ -16,6 +16,8 @@ from ..formula.parser import Call, Formula, parse
 from .ahead import ahead_term
 from .baseline import baseline_term
 from .linear import fixed_terms, offset_term, random_term
+from .monotone import monotone_term
+from .process import GaussianProcess
 from .shock import shock_term
 from .smooth import smooth_term
 from .spatial import Neighbours
@@ -39,7 +41,9 @@ TERMS: dict[str, Callable[[Call, Context], Term]] = {
     "ti": _interaction,
     "t2": partial(smooth_term, SeparableTensor, "tensor-product smooth"),
     "rw": partial(smooth_term, RandomWalk, "random walk"),
-    "ar": partial(smooth_term, Autoregressive, "AR(1) process"),
+    "ar": partial(smooth_term, Autoregressive, "autoregression"),
+    "gp": partial(smooth_term, GaussianProcess, "Gaussian process"),
+    "mono": monotone_term,
     "mrf": partial(smooth_term, Neighbours, "neighbour-structured effect"),
     "psi": baseline_term,
     "shock": shock_term,

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..design.block import Block, Context, Design, Term
-from ..design.frame import Grouping
+from ..design.frame import Frame, Grouping
 from ..design.parts import Part, independent, parts_of
 from ..design.structures import Penalties
 from ..errors import DataError, suggest
@@ -31,6 +31,7 @@ _INSTEAD = {  # arguments from mgcv and brms, with our nearest
     "time": "Give the variable alone, as in ar(t).",
 }
 POOLING = ("by", "pool", "shared", "group_k")
+NATURAL_GROUPS = ("d", "d_band", "dow", "report_dow", "week", "month")  # though they are numbers
 GROUP_SHARE = 0.5  # groups are expected to differ by less than the curve that they share
 
 
@@ -75,7 +76,7 @@ def _options(
                 )
             options[name] = context.graphs[word]
         elif name not in POOLING:
-            options[name] = literal(span)
+            options[name] = literal(span, context.frame.clock)
     if "period" in named and variables[0].text in context.periods:
         options.setdefault("period", context.periods[variables[0].text])
     for name, parameter in named.items():
@@ -120,6 +121,48 @@ def _checked(call: Call, basis: Basis) -> Callable[..., np.ndarray]:
     return evaluate
 
 
+def possible_multiplier(call: Call) -> Expression | None:
+    """What stands in ``by=``, unless the formula alone shows that it makes groups."""
+    if [name for name in POOLING if name in call.options] != ["by"]:
+        return None
+    factor, *others = map(Expression, call.options["by"].split(":"))
+    return (
+        None
+        if others or not factor.names or factor.is_categorical or factor.text in NATURAL_GROUPS
+        else factor
+    )
+
+
+def multiplier_of(call: Call, frame: Frame) -> Expression | None:
+    """As in mgcv, a number in ``by=`` multiplies the curve.
+
+    But it makes groups if it is a weekday or such, if it is worked out and is whole, like ``I(t // 28)``, or
+    if another argument speaks of groups.
+    """
+    if (factor := possible_multiplier(call)) is None:
+        return None
+    (values,) = frame.points([factor]).columns
+    return factor if values.dtype != object and (factor.function is None or (values % 1).any()) else None
+
+
+def _varying(
+    prefix: str, designs: Sequence[Design], parts: Sequence[Part], factor: Expression, context: Context
+) -> list[Block]:
+    """The coefficient's mean, and a curve about it."""
+    (values,), weights, _ = context.frame.points([factor])
+    spread = (
+        1.0 if np.isin(values, (0, 1)).all() else np.sqrt(np.cov(values, aweights=weights, ddof=0)) or 1.0
+    )
+    variables, unit = (*designs[0].variables, factor), float(np.sqrt(weights @ values**2)) or 1.0
+    flat = Design(variables, lambda x, *_: np.ones((len(x), 1)), np.eye(1), unit=1.0)
+    mean = context.priors.normal(f"{prefix}mean", 0.0, 2 * context.effect_size / float(spread))
+    curves = (
+        _block(context, prefix, replace(design, variables=variables, unit=unit), part, context.effect_size)
+        for design, part in zip(designs, parts, strict=True)
+    )
+    return [*curves, Block(mean.name, flat, (mean,))]
+
+
 def smooth_term(factory: type, meaning: str, call: Call, context: Context) -> Term:
     """Learn the basis on the data, and give it an overall curve, a curve for each group, or both."""
     variables = tuple(map(Expression, call.arguments))
@@ -127,7 +170,10 @@ def smooth_term(factory: type, meaning: str, call: Call, context: Context) -> Te
         if variable.function in REGRESSION_BASES:
             raise variable.span.error("This is a curve already. Use it alone, or give the variable itself.")
     options = _options(call, context, factory, variables)
-    by = Grouping(grouping(call.options["by"]), context.frame) if "by" in call.options else None
+    factor = multiplier_of(call, context.frame)
+    by = (
+        Grouping(grouping(call.options["by"]), context.frame) if "by" in call.options and not factor else None
+    )
     pool = flag(call, "pool", True)
     shared = flag(call, "shared", False)
     for name in ("pool", "shared", "group_k"):
@@ -157,11 +203,15 @@ def smooth_term(factory: type, meaning: str, call: Call, context: Context) -> Te
     label = f"{head}, by={by.name})" if by else f"{head})"
     name = f"{context.formula}.{label}"
     size = context.effect_size
-    blocks = []
-    for part in parts:
-        design = Design(
-            variables, evaluate, part.transform, None, getattr(basis, "knots", None), part.continuation
+    knots, blocks = getattr(basis, "knots", None), []
+    designs = [Design(variables, evaluate, part.transform, None, knots, part.continuation) for part in parts]
+    if factor:
+        label = f"{head}, by={factor.text})"
+        blocks = _varying(f"{context.formula}.{label}.", designs, parts, factor, context)
+        return Term(
+            label, call.span, tuple(blocks), f"{meaning}, times {factor.text}", (label,), is_curve=True
         )
+    for part, design in zip(parts, designs, strict=True):
         if by is None or pool:
             blocks.append(_block(context, f"{name}.", design, part, size))
         if by is not None:

@@ -14,6 +14,7 @@ from ..formula.expression import Expression
 from ..formula.parser import Call, Fixed, Random
 from ..formula.source import Span
 from .linear import random_term
+from .monotone import monotone_term
 from .smooth import POOLING, refuse_unknown_options, smooth_term
 from .splines import BASES, CubicShrinkage, CyclicCubic
 
@@ -24,7 +25,8 @@ _INSTEAD = {
     "mrf": "Write mrf(region, graph=).",
     "sz": "Write s(x, by=group), which has an overall curve and each group's departure from it.",
     "ad": "There is no adaptive spline. Write s(x) + rw(x), which can turn sharply.",
-    **dict.fromkeys(("gp", "ds"), "Write bs='tp', or ar(t) for correlated noise."),
+    "gp": "Write gp(x).",
+    "ds": "Write bs='tp'.",
 }
 
 
@@ -66,10 +68,16 @@ def _cyclic(call: Call, context: Context) -> Term:
     return smooth_term(CyclicCubic, "cyclic spline", replace(call, name=Span("cc", 0, 2)), context)
 
 
+def _falling(call: Call, context: Context) -> Term:
+    return monotone_term(replace(call, options=call.options | {"decreasing": Span("True", 0, 4)}), context)
+
+
 _OTHER_KINDS: dict[str, Callable[[Call, Context], Term]] = {
     "re": _random_effect,
     "fs": _factor_smooth,
     "cc": _cyclic,
+    "mpi": monotone_term,
+    "mpd": _falling,
 }
 
 

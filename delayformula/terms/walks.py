@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
+from functools import partial
+
 import numpy as np
 
+from ..design.block import LONGEST_MEMORY
 from ..design.parts import Part, independent, split_penalty
-from ..design.structures import Autoregression
+from ..design.structures import Autoregression, lag_weights
 from ..priors.book import PriorBook
 from ..priors.bounds import CORRELATION
 from ..priors.prior import Prior
@@ -93,7 +97,7 @@ class RandomWalk(_OnGrid):
     def _continue(
         self, last: np.ndarray, hyper: np.ndarray, x: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        path = self._noise(last.shape, x, rng) * hyper[..., 0]
+        path = self._noise(last.shape[:-1], x, rng) * hyper[..., 0]
         for _ in range(self._order):
             path = path.cumsum(0)
         return np.moveaxis(path[self._steps_beyond(x)], 0, -1)
@@ -107,25 +111,44 @@ class RandomWalk(_OnGrid):
         return [Part(penalised, independent(self._rank), priors, self._continue), Part(unpenalised, None)]
 
 
-def cosine_autoregression(size: int) -> tuple[np.ndarray, Autoregression]:
-    """An orthonormal cosine basis on `size` points, and an AR(1) written in it."""
+def cosine_autoregression(size: int, lags: int = 1) -> tuple[np.ndarray, Autoregression]:
+    """An orthonormal cosine basis on `size` points, and an autoregression written in it.
+
+    That basis makes a filter diagonal if the series is reflected at its ends. The corners take the
+    reflection away, and with it the terms that would need values from before the first.
+    """
     angles = np.pi * np.arange(size) / size
     basis = np.cos(np.outer(np.arange(size) + 0.5, angles))
     basis /= np.linalg.norm(basis, axis=0)
-    return basis, Autoregression(2 - 2 * np.cos(angles), basis[[0, -1]].T)
+    corner = np.zeros((lags + 1, lags + 1, lags, lags))
+    for a, b, i, j in itertools.product(*map(range, corner.shape)):
+        corner[a, b, i, j] = -(b - a == i + j + 1) - (b - a == abs(i - j) and a > min(i, j))
+    phases = np.outer(angles, np.arange(lags + 1))
+    ends = np.r_[basis[:lags], basis[::-1][:lags]].T
+    return basis, Autoregression(
+        np.stack([np.cos(phases), np.sin(phases)], 1), ends, np.kron(np.eye(2), corner)
+    )
 
 
-def autoregression_priors(book: PriorBook, prefix: str, plausible: float) -> tuple[Prior, ...]:
-    """For the innovations' standard deviation, and the correlation of neighbours."""
+def autoregression_priors(book: PriorBook, prefix: str, plausible: float, lags: int = 1) -> tuple[Prior, ...]:
+    """For the innovations' standard deviation, the correlation of neighbours, and the partial ones beyond."""
     memory = book.choose(f"{prefix}rho", Standard("Beta", 3.0, 2.0), 0.6, CORRELATION)
-    return book.scale(f"{prefix}sd", plausible / 4, article=1), memory
+    further = (
+        book.choose(f"{prefix}partial_rho[{lag}]", Standard("SymmetricBeta", 2.0), 0.0, CORRELATION)
+        for lag in range(2, lags + 1)
+    )
+    return book.scale(f"{prefix}sd", plausible / 4, article=1), memory, *further
 
 
 class Autoregressive(_OnGrid):
-    """``ar``: a stationary AR(1) with mean zero. It is not centred, and its forecast decays to zero."""
+    """``ar``: a stationary AR(p) with mean zero. It is not centred, and its forecast decays to zero."""
 
-    def __init__(self, x: np.ndarray, *, last: int | None = None) -> None:
+    def __init__(self, x: np.ndarray, *, p: int = 1, last: int | None = None) -> None:
         super().__init__(x, last=last)
+        most = min(LONGEST_MEMORY, len(self.knots) // 2)
+        if type(p) is not int or not 1 <= p <= most:
+            raise ValueError(f"p must be a whole number from 1 to {most} here, not {p!r}.")
+        self._lags = p
 
     def evaluate(self, x: np.ndarray) -> np.ndarray:
         return np.asarray(self._indicators(x) * (self._steps_beyond(x) == 0)[:, None])
@@ -133,10 +156,13 @@ class Autoregressive(_OnGrid):
     def _continue(
         self, last: np.ndarray, hyper: np.ndarray, x: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        path = self._noise(last.shape, x, rng) * hyper[..., 0]
+        path, weights = self._noise(last.shape[:-1], x, rng) * hyper[..., 0], lag_weights(hyper[..., 1:])
+        latest = last[..., ::-1][..., : self._lags]
         for step in range(1, len(path)):
-            last = path[step] = hyper[..., 1] * last + path[step]
+            path[step] += (weights * latest).sum(-1)
+            latest = np.concatenate([path[step][..., None], latest[..., :-1]], axis=-1)
         return np.moveaxis(path[self._steps_beyond(x)], 0, -1)
 
     def split_into_parts(self, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
-        return [Part(*cosine_autoregression(len(self.knots)), autoregression_priors, self._continue)]
+        priors = partial(autoregression_priors, lags=self._lags)
+        return [Part(*cosine_autoregression(len(self.knots), self._lags), priors, self._continue)]

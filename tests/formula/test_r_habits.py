@@ -134,7 +134,7 @@ def test_new_terms_fit_forecast_and_plot(right):
 @pytest.mark.parametrize(
     ("right", "words"),
     [
-        ("gp(t)", "s(x)"),
+        ("s(t, bs='gp')", "gp(x)"),
         ("s(t, fx=TRUE)", "ns(x, df=4)"),
         ("s(t, temp)", "te(x, z)"),
         ("s(dow, bs='re')", "(1|dow)"),
@@ -161,7 +161,6 @@ def test_what_is_refused_gets_our_spelling(right, words):
         ("s(t, by=region)", "Add (1|region)"),
         ("rw(t, by=region) + cc(dow)", "Add (1|region)"),
         ("s(t) + dow", "cc(dow)"),
-        ("s(t, by=temp)", "temp:ns(t, 4)"),
         ("t^2", "I(t^2)"),
         ("I(region == 'north')", "Did you mean 'North'"),
     ],

@@ -44,12 +44,12 @@ def test_equations_are_typeset_and_names_stay_text(outbreak):
     [
         ({"priors": {"y.s(t).sdd": dist.HalfNormal(1)}}, "Did you mean 'y.s\\(t\\).sd'"),
         ({"priors": {"y.s(t).sd": dist.Normal(0, 1)}}, "lies between 0 and inf"),
-        ({"priors": {"theta": 3.0}}, "must be a NumPyro distribution"),
+        ({"priors": {"theta": [3.0]}}, "must be a NumPyro distribution"),
         ({"priors": {"theta": dist.Poisson(3.0)}}, "continuous"),
         ({"priors": {"theta": dist.Gamma(np.ones(5), 1.0)}}, "batch of shape"),
         ({"priors": "artcle"}, "Did you mean 'article'"),
         ({"link": "hazzard"}, "Did you mean 'hazard'"),
-        ({"family": "poisson"}, "Unknown family"),
+        ({"family": "binomial"}, "Unknown family"),
         ({"modelled_delays": 9}, "from 1 to 5"),
     ],
 )

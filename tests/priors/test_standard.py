@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from delayformula.design import numpyro_priors
+from delayformula.priors import numpyro_priors
 from delayformula.priors.bounds import Bounds
 from delayformula.priors.standard import KINDS, Standard
 
@@ -17,7 +17,7 @@ SCIPY = {
 }
 
 
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize("name", sorted(KINDS.keys() - {"Delta"}))
 def test_each_is_scipys_and_its_numpyro_twin(name):
     standard, exact = Standard(name, *(1.5, 0.7)[: len(KINDS[name].arguments)]), SCIPY[name]
     fold, bounds, free = 1 + (name == "HalfStudentT3"), Bounds(*KINDS[name].support), np.linspace(-3, 3, 13)

@@ -46,7 +46,10 @@ def test_summaries_are_tidy(fit):
     assert table["q0.5"].iloc[-1] == fit.nowcast(1)[:, :, -1, -1].median()
     parameters = fit.summary("parameters")
     assert set(fit.model.priors) <= set(parameters["parameter"]) and not parameters.isna().any(axis=None)
-    assert fit.diagnostics()["ok"].all() and "all passed" in repr(fit) and "all passed" in fit._repr_html_()
+    assert fit.diagnostics()["ok"].all()
+    assert all(
+        "computation passed" in text and "fit.check()" in text for text in (repr(fit), fit._repr_html_())
+    )
 
 
 def test_growth_rate():

@@ -79,6 +79,7 @@ class Family(ABC):
     equations: tuple[str, ...]  # in the notation of `model.equations`
     has_total = True  # whether a row's total is one negative binomial
     has_delay_dispersion = False
+    is_poisson = False  # whether its θ is always infinite
     link: str | None = None  # if it takes no other
 
     @abstractmethod

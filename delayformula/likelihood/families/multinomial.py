@@ -42,3 +42,9 @@ class Multinomial(Split):
 
     def sample_hazards(self, rng: np.random.Generator, p: Parameters) -> Float[np.ndarray, " delays *rows"]:
         return -np.expm1(p.log_stay)
+
+
+class Poisson(Multinomial):
+    """A Poisson total, split multinomially. So the cells are independent Poisson counts."""
+
+    title, is_poisson = "Poisson", True

@@ -7,7 +7,7 @@ import numpy as np
 from ...design.block import Block, Context, Design, Level, Term, constant
 from ...design.frame import Grouping
 from ...formula.expression import Expression
-from ...formula.parser import Formula
+from ...formula.parser import Formula, parse
 from ...formula.source import Span
 from ...priors.bounds import POSITIVE
 from ...priors.standard import Standard
@@ -16,6 +16,7 @@ from ..setting import Setting
 from .side import Built, Side
 
 _LOG_DISPERSION = (3.5, 1.5)  # 95% of the prior lies between 1.7 and 630
+_POISSON = 1e8  # adds a hundredth to the variance of a count of a million, and loses no digit that matters
 
 
 class Dispersion(Side):
@@ -29,7 +30,24 @@ class Dispersion(Side):
     def terms(
         self, formula: Formula | None, context: Context, setting: Setting, built: Built
     ) -> list[Term] | None:
+        if formula and formula.is_infinite:
+            return [self._infinite(formula)]
         return super().terms(formula, context, setting, built) if formula else [self._free(context, setting)]
+
+    def complete(self, formula: Formula | None, setting: Setting) -> Formula | None:
+        if setting.likelihood.family.is_poisson:
+            if formula and not formula.is_infinite:
+                raise formula.left.error("family='poisson' has no theta. Remove this, or use 'multinomial'.")
+            return parse("theta ~ Inf")
+        return formula
+
+    def _infinite(self, formula: Formula) -> Term:
+        if self.by_delay:
+            raise formula.fixed.span.error("For no dispersion in the delay, pass family='multinomial'.")
+        text = f"log({_POISSON}) + 0 * t"
+        return Term(
+            "Inf", formula.fixed.span, (), "a Poisson total", offset=Expression(Span(text, 0, len(text)))
+        )
 
     def _free(self, context: Context, setting: Setting) -> Term:
         """With no formula: one dispersion for each group, and for phi each delay too."""

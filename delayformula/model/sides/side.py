@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from ...design.block import Context, Level, Term
+from ...design.block import Context, Graph, Level, Term
 from ...design.frame import Frame
 from ...design.layout import Slot
 from ...formula.parser import Formula
+from ...priors.book import PriorBook
 from ...terms.registry import build_terms
 from ..setting import Setting
+from ..variables import PERIODS
 
 Built = Mapping[str, Sequence[Term]]  # the terms of the sides that were built earlier
 
@@ -21,6 +23,7 @@ class Side:
     symbol: str  # the left side of its equation, in the notation of `model.equations`
     effect_size = 1.0  # a large but plausible effect, on the predictor's scale
     by_delay = False  # whether it has a value for each cell
+    has_light_tails = False  # whether its scales' priors do
     needs: tuple[str, ...] = ()  # sides that must be built first
 
     def complete(self, formula: Formula | None, setting: Setting) -> Formula | None:
@@ -38,6 +41,22 @@ class Side:
     def frame(self, setting: Setting, dates: range, unseen: bool) -> Frame:
         """The variables that its formula may use."""
         return setting.cell_frame(dates, unseen) if self.by_delay else setting.variables.frame(dates)
+
+    def context(
+        self, name: str, frame: Frame, book: PriorBook, graphs: Mapping[str, Graph], setting: Setting
+    ) -> Context:
+        """What its terms may use while they are built."""
+        link, longest = self.link(setting), setting.data.max_delay
+        return Context(
+            name,
+            frame,
+            book.with_light_tails() if self.has_light_tails else book,
+            self.effect_size,
+            PERIODS,
+            graphs,
+            link,
+            longest,
+        )
 
     def terms(
         self, formula: Formula | None, context: Context, setting: Setting, built: Built

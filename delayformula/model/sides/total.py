@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from ...design.block import Context, Level, Term
-from ...formula.parser import Formula
+from ...design.block import Level
 from ..setting import Setting
 from .side import Built, Side
 
@@ -16,13 +13,7 @@ class Total(Side):
     """The user may give this side any name that another does not have."""
 
     name, symbol, needs = "y", "log λ_tg", ("reporting",)
-
-    def terms(
-        self, formula: Formula | None, context: Context, setting: Setting, built: Built
-    ) -> list[Term] | None:
-        return super().terms(
-            formula, replace(context, priors=context.priors.with_light_tails()), setting, built
-        )
+    has_light_tails = True
 
     def level(self, setting: Setting, built: Built) -> Level:
         """Centred on the typical count of the older dates."""

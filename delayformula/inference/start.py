@@ -1,0 +1,39 @@
+"""The centre of an earlier fit's draws, as a place to start from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..design.block import Draws
+from ..design.layout import Layout
+from ..model.specification import Specification
+from .objective import Vector
+
+Start = Mapping[str, Draws]  # of some blocks
+
+
+def carried_over(before: Specification, draws: Mapping[str, Draws], after: Specification) -> Start:
+    """The draws of the blocks that two models of the same data have in common."""
+    old = {block.name: block for block in before.blocks}
+    return {
+        block.name: draws[block.name]
+        for block in after.blocks
+        if (twin := old.get(block.name))
+        and (twin.shape, twin.hyper_shape) == (block.shape, block.hyper_shape)
+        and np.array_equal(twin.design.transform, block.design.transform)
+    }
+
+
+def mean_point(layout: Layout, start: Start, otherwise: Vector) -> Vector:
+    """The mean of the free coefficients, for the blocks that have draws."""
+    point = otherwise.copy()
+    for piece in layout.pieces:
+        block, prior = piece.block, piece.block.priors[0]
+        if block.name in start:
+            values = start[block.name].coefficients
+            if block.structure is None and not prior.is_direct:
+                values = prior.bounds.free(prior.value(values))
+            point[piece.index[:, : block.shape[1]]] = values.mean(0)
+    return point
