@@ -37,13 +37,16 @@ def test_the_surface_grows_only_on_purpose():
     [
         *("1_defaults", "1_covariates", "1_graph", "1_nuts", "1_revisions", "2_live"),
         *("3_undated", "3_defaults", "3_gaps", "3_stale", "4_ensemble", "5_history"),
+        *("5_numeric_by", "6_own_run"),
     ],
 )
 def test_a_saved_file_opens_whole(name):
     """Each JSON file holds what the release that wrote the fit computed from it."""
     fit = dl.load(FIXTURES / f"format_{name}.nc")
     text = (FIXTURES / f"format_{name}.json").read_text()
-    then = json.loads(text.replace("t > 5 & rain", "t > (5 & rain)"))  # loading spells out what that meant
+    grouped = "by=shift, k=4)", "by=shift, k=4" + ", pool=True" * (name < "6") + ")"
+    # Loading spells out what these meant.
+    then = json.loads(text.replace("t > 5 & rain", "t > (5 & rain)").replace(*grouped))
     assert (list(fit.model.formulas), list(fit.model.priors)) == (then["formulas"], then["priors"])
     assert str(fit.record) == then.get("record", "None").replace("the model and", "the models and")
     assert fit.method == then["method"]

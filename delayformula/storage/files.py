@@ -22,10 +22,10 @@ from ..ahead.dynamics import Dynamics, learned
 from ..atomic import replacing
 from ..design.block import Block, Draws
 from ..ensemble.answer import Shares
-from ..ensemble.members import Member, default_members
+from ..ensemble.members import Member, default_members, led_by
 from ..ensemble.record import EarlyRecord, ForecastRecord, Record
 from ..errors import DataError
-from ..inference.sample import Sample
+from ..inference.sample import ADOPTED, Sample
 from ..inference.settings import Settings
 from ..model.definition import Definition
 from ..model.specification import specify
@@ -46,7 +46,7 @@ from .migration import migrated
 from .triangles import about_reports, history_as_arrays, records_as_arrays, triangle_from
 
 FORMAT = "delayformula fit"
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 
 def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
@@ -78,6 +78,8 @@ def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
         ),
         "predictions": quantities.nowcast(posterior).to_dataset(),
     }
+    if posterior.sample.offset is not None:
+        groups["offset"] = xr.Dataset({"offset": (("sample", "date", "group"), posterior.sample.offset)})
     for i, block in enumerate(spec.blocks):
         coefficients, hyper = posterior.sample.draws[block.name]
         arrays = {
@@ -160,8 +162,11 @@ def _ensemble(
         return (default_members(lead), None, EarlyRecord(**record)) if record else ((), None, None)
     if record and record.get("forecasts"):
         record["forecasts"] = ForecastRecord(*record["forecasts"])
-    first, *others = members_from(header["members"], header)
-    return (first._replace(definition=lead), *others), Shares(**shares), Record(**record) if record else None
+    return (
+        led_by(members_from(header["members"], header), lead),
+        Shares(**shares),
+        Record(**record) if record else None,
+    )
 
 
 def load(path: str | os.PathLike[str]) -> Posterior:
@@ -186,8 +191,12 @@ def load(path: str | os.PathLike[str]) -> Posterior:
         spec = replace(spec, definition=replace(asked, covariates=spec.definition.covariates))
         draws = {b.name: _draws(b, groups[f"block_{header['blocks'].index(b.name)}"]) for b in spec.blocks}
         stats = {str(name): values.values for name, values in groups["sample_stats"].data_vars.items()}
-        sample = Sample(draws, stats, header["checks"])
-        settings, recent = Settings.checked(**header["settings"]), groups["totals"]["recent"].values
+        offset = groups["offset"]["offset"].values if "offset" in groups else None
+        if offset is not None and offset.shape != (len(groups["totals"]["recent"]), spec.dates, spec.groups):
+            raise ValueError("its offset is not of its dates and groups")
+        sample = Sample(draws, stats, header["checks"], offset)
+        settings = Settings.checked(**header["settings"], also=ADOPTED)
+        recent = groups["totals"]["recent"].values
         if {len(recent), *(len(each.coefficients) for each in draws.values())} != {
             settings.chains * settings.draws
         }:

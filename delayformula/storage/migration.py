@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from typing import Any
 
 from ..errors import FormulaError
-from ..formula.parser import function_calls, in_python_style, summands_of
+from ..formula.parser import function_calls, in_python_style, separated, summands_of
 from ..formula.source import Span
 from ..formula.syntax import AS_IN_PYTHON, parse_expression, written
 from ..terms.registry import parse_formula
+from ..terms.smooth import possible_multiplier
+from .tables import table_from_json
 
 _ABSENT_AT_FIRST = {
     "holidays": None,
@@ -54,11 +56,8 @@ def _spelled_out(text: str) -> tuple[str, dict[str, str]]:
     return text, labels
 
 
-def migrated(header: dict[str, Any], version: int) -> dict[str, Any]:
+def _in_rs_precedence(header: dict[str, Any]) -> dict[str, Any]:
     """Formats 1 and 2 read expressions as Python does. Where R differs, brackets are added."""
-    header = _ABSENT_AT_FIRST | header
-    if version >= 3:
-        return header
     formulas, changes = zip(*map(_spelled_out, header["formulas"]), strict=True)
 
     def renamed(name: str) -> str:
@@ -70,3 +69,41 @@ def migrated(header: dict[str, Any], version: int) -> dict[str, Any]:
         key: {renamed(name): p for name, p in header[key].items()} for key in ("priors", "given_priors")
     }
     return header | priors | {"formulas": formulas, "blocks": list(map(renamed, header["blocks"]))}
+
+
+def _grouped(text: str, labelled: Collection[str]) -> str:
+    """With ``pool=True`` wherever ``by=`` might be read as a multiplier."""
+    for call in reversed(parse_formula(text).calls):
+        factor = possible_multiplier(call)
+        if factor and call.name.text != "psi" and factor.text not in labelled:
+            text = f"{text[: call.span.end - 1]}, pool=True{text[call.span.end - 1 :]}"
+    return text
+
+
+def _with_numbers_as_groups(model: dict[str, Any], labelled: Collection[str]) -> dict[str, Any]:
+    """Before format 6, ``by=`` always made groups."""
+    changed = dict(model)
+    if "formulas" in model:
+        changed["formulas"] = [
+            _grouped(each, labelled) for text in model["formulas"] for each in separated(text)
+        ]
+    if isinstance(model.get("missing_dates"), str):
+        changed["missing_dates"] = _grouped(model["missing_dates"], labelled)
+    if "members" in model:
+        changed["members"] = [
+            each | {"model": each["model"] and _with_numbers_as_groups(each["model"], labelled)}
+            for each in model["members"]
+        ]
+    return changed
+
+
+def migrated(header: dict[str, Any], version: int) -> dict[str, Any]:
+    """The header that today's release would have written."""
+    header = _ABSENT_AT_FIRST | header
+    if version < 3:
+        header = _in_rs_precedence(header)
+    if version < 6:
+        tables = map(table_from_json, header["covariates"])
+        texts = [name for table in tables for name in table.select_dtypes(exclude="number")]
+        header = _with_numbers_as_groups(header, [*header["data"]["by"], *texts])
+    return header
