@@ -52,6 +52,9 @@ class Forecaster(NamedTuple):
     trend: Prediction  # its total's formula follows `recent`
     recent: Totals
     dynamics: Dynamics
+    scenario: Prediction | None = (
+        None  # the same with other covariates, which leave the past counts as they are
+    )
 
     @property
     def scales(self) -> Mapping[str, float] | None:
@@ -67,25 +70,27 @@ class Forecaster(NamedTuple):
         has_season = any(_SEASONAL & block.names for block in spec.slots["y"].blocks)
         return Past(totals, data.older[: 0 if has_season else None], data.calendar, data.latest)
 
+    def _supposed(self, calm: bool = False) -> Prediction:
+        trend = self.scenario or self.trend
+        return trend.without_holidays() if calm else trend
+
     def paths(self, horizon: int, calm: bool = False) -> Paths:
         """If `calm`, they go on as if no date were a holiday. They begin from the same totals either way."""
         trend, dates = self.trend, self.trend.spec.dates
-        known = _known_effects(trend, range(dates + horizon))
-        known = known - (usual := known[:, :dates].mean(1, keepdims=True))
-        factors = np.exp(known[:, :dates].clip(-30, 30))
+        known = _known_effects(trend, range(dates))
+        factors = np.exp((known - (usual := known.mean(1, keepdims=True))).clip(-30, 30))
         curve = trend.expected(range(dates - 1, dates))[:, 0] / factors[:, -1]
         found = paths(self._past(factors), curve, horizon, trend.seed, self.dynamics, self.scales or {})
-        ahead = range(dates, dates + horizon)
-        later = _known_effects(trend.without_holidays(), ahead) - usual if calm else known[:, dates:]
+        later = _known_effects(self._supposed(calm), range(dates, dates + horizon)) - usual
         return found._replace(parts=found.parts | {"other terms": later})
 
     def totals(self, horizon: int) -> Totals:
         """Of the steps after now."""
-        return self.trend.forecast(horizon) if self.scales is None else self.paths(horizon).totals()
+        return self._supposed().forecast(horizon) if self.scales is None else self.paths(horizon).totals()
 
     def expected(self, horizon: int, calm: bool) -> Series:
         """From the first date. If `calm`, the paths also lack Christmas, and weekdays that no term has."""
-        trend, dates = self.trend.without_holidays() if calm else self.trend, self.trend.spec.dates
+        trend, dates = self._supposed(calm), self.trend.spec.dates
         if self.scales is None or not horizon:
             return trend.expected(range(dates + horizon))
         ahead = self.paths(horizon, calm).means(without=("weekdays", "christmas") * calm)

@@ -24,21 +24,22 @@ from ..outputs.page import write_page
 from ..outputs.request import Request
 from ..outputs.saved import write_fit
 from ..reading.dates import DateLike
-from ..results import chances, effects, quantities, reproduction
+from ..results import chances, quantities, reproduction
 from ..results.chances import ByGroup
 from ..results.datatree import datatree
 from ..results.generation import GenerationTime
-from ..results.overview import diagnostics, overview
-from ..results.posterior import Posterior, check_horizon
+from ..results.overview import diagnostics, overview, terms_shown
+from ..results.posterior import check_horizon
 from ..results.summaries import LEVELS, SumOver, check_levels
 from .triangle import Triangle
-from .wrapping import Wrapper, inner
+from .workbench import Workbench
+from .wrapping import inner
 
 if TYPE_CHECKING:
     from ..figures.panels import Groups, Panels
 
 
-class Answers(Wrapper[Posterior]):
+class Answers(Workbench):
     """The methods of `Fit` that need only its draws."""
 
     @property
@@ -174,15 +175,6 @@ class Answers(Wrapper[Posterior]):
         """
         return quantities.delay_summary(self._value, quantiles, draws)
 
-    def effect(self, term: str, horizon: int = 0) -> xr.DataArray:
-        """Draws of what one term adds to its predictor, such as ``"cc(dow)"`` or ``"delay.s(t)"``.
-
-        A smooth gives its curve, and a fixed or random effect its coefficients. A pooled term gives
-        its overall curve, labelled "overall", and then each group's whole curve. ``"ahead()"`` gives each
-        `part` of the forecast, by default for 14 days or 4 steps; they add up to the log of its mean.
-        """
-        return effects.effect(self._value, term, check_horizon(horizon))
-
     def reported_fraction(self, draws: int | None = None) -> xr.DataArray:
         """Draws of the expected share reported by each modelled delay, for every date and group.
 
@@ -207,7 +199,11 @@ class Answers(Wrapper[Posterior]):
         sum_over: SumOver = None,
         rolling: int = 1,
     ) -> pd.DataFrame:
-        """Means, sds and quantiles of "nowcast", "expected", "true_counts" or "parameters"."""
+        """Means, sds and quantiles of "nowcast", "expected", "true_counts" or "parameters".
+
+        "terms" gives a row for each term: its number of `coefficients`, how many of those the data decide
+        (`edf`), and the `mean` and standard deviation (`size`) of what it adds to its predictor.
+        """
         return quantities.summary(self._value, what, horizon, quantiles, sum_over, rolling)
 
     def diagnostics(self) -> pd.DataFrame:
@@ -328,8 +324,22 @@ class Answers(Wrapper[Posterior]):
             for name, text in facts.items()
         ]
         cautions = [*self._value.problems, *self._value.surprises]
-        return "\n".join([*lines, "", table.to_string(), *(f"Warning: {text}" for text in cautions)])
+        return "\n".join(
+            [
+                *lines,
+                "",
+                terms_shown(self._value).to_string(),
+                "",
+                table.to_string(),
+                *(f"Warning: {text}" for text in cautions),
+            ]
+        )
 
     def _repr_html_(self) -> str:
         facts, table = overview(self._value)
-        return card("Nowcast", facts, [table], cautions=[*self._value.problems, *self._value.surprises])
+        return card(
+            "Nowcast",
+            facts,
+            [terms_shown(self._value), table],
+            cautions=[*self._value.problems, *self._value.surprises],
+        )

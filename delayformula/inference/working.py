@@ -21,19 +21,26 @@ class Quadratic(NamedTuple):
     linear: Float[np.ndarray, " size"]
 
 
+def with_priors(layout: Layout, curvature: Arrow, precisions: Mapping[str, Precision]) -> Arrow:
+    """A new matrix, with the prior precisions of some blocks added."""
+    diagonal = np.zeros(layout.size)
+    structured = [
+        (piece.index, precisions[piece.block.name])
+        for piece in layout.pieces
+        if piece.block.name in precisions
+    ]
+    for index, precision in structured:
+        diagonal[index] = precision.diagonal
+    arrow = curvature.plus_diagonal(diagonal)
+    for index, precision in structured:
+        if precision.coupling is not None:
+            arrow.add_blocks(index, precision.directions @ precision.coupling @ precision.directions.T)
+    return arrow
+
+
 def condition(
     layout: Layout, quadratic: Quadratic, precisions: Mapping[str, Precision]
 ) -> tuple[Float[np.ndarray, " size"], Root]:
     """The Gaussian posterior of the working model, given each structured block's prior precision."""
-    diagonal = np.zeros(layout.size)
-    structured = [
-        (piece.index, precisions[piece.block.name]) for piece in layout.pieces if piece.structure is not None
-    ]
-    for index, precision in structured:
-        diagonal[index] = precision.diagonal
-    arrow = quadratic.curvature.plus_diagonal(diagonal)
-    for index, precision in structured:
-        if precision.coupling is not None:
-            arrow.add_blocks(index, precision.directions @ precision.coupling @ precision.directions.T)
-    root = Root.of(arrow)
+    root = Root.of(with_priors(layout, quadratic.curvature, precisions))
     return root.solve(quadratic.linear), root

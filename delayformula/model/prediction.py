@@ -57,11 +57,17 @@ class Prediction:
         length = self.count // self.chains
         kept = np.linspace(0, length - 1, max(most // self.chains, 1)).astype(int)
         index = (kept + length * np.arange(self.chains)[:, None]).ravel()
-        return replace(
-            self,
-            draws={name: Draws(*(a[index] for a in draws)) for name, draws in self.draws.items()},
-            departures=None if self.departures is None else self.departures[index],
-        )
+        return self.mapped(lambda draws: draws[index], self.chains)
+
+    def mapped(self, change: Callable[[np.ndarray], np.ndarray], chains: int) -> Prediction:
+        """With the same change made to every array of draws."""
+        draws = {name: Draws(*map(change, each)) for name, each in self.draws.items()}
+        departures = None if self.departures is None else change(self.departures)
+        return replace(self, draws=draws, chains=chains, departures=departures)
+
+    def at_mean(self) -> Prediction:
+        """With one draw, which is the mean of them all."""
+        return self.mapped(lambda draws: draws.mean(0, keepdims=True), chains=1)
 
     def without_holidays(self) -> Prediction:
         """As if no date were a holiday, or at Christmas."""
@@ -93,6 +99,15 @@ class Prediction:
     def slot(self, name: str, dates: range) -> np.ndarray:
         """One of the predictors that has a value for each row."""
         return self._tiling(dates, [name]).gather(lambda _, predictors: predictors[name][0])
+
+    def seen_predictors(self) -> Predictors:
+        """Every slot on the data's dates, (width, dates, groups, draws), where the likelihood needs it."""
+        spec, tiling = (
+            self.spec,
+            self._tiling(range(self.spec.dates), ahead=() if self.spec.likelihood.family.has_total else None),
+        )
+        shape = spec.dates, spec.groups, self.count
+        return {name: np.broadcast_to(v, (len(v), *shape)) for name, v in tiling.predictors(Tile()).items()}
 
     def log_share_reported(self, dates: range) -> np.ndarray | float:
         """Of the true cases. It is 0 unless the model has under-reporting."""
@@ -179,8 +194,11 @@ class Prediction:
         )
 
     def forecast(self, horizon: int) -> np.ndarray:
-        """Totals for the dates after now. Each date has its own stream, so the horizon changes no draw."""
-        dates = range(self.spec.dates, self.spec.dates + horizon)
+        """Totals for the dates after now."""
+        return self.new_totals(range(self.spec.dates, self.spec.dates + horizon))
+
+    def new_totals(self, dates: range) -> np.ndarray:
+        """Drawn afresh, whatever was reported. Each date has its own stream, so the others change no draw."""
         if not self.spec.likelihood.family.has_total:
             return np.concatenate([self.replicates(range(t, t + 1)).sum(-1) for t in dates], axis=1)
         mean, dispersion = self._added(dates), np.exp(self.slot("theta", dates))

@@ -17,10 +17,9 @@ from ..formula.syntax import Apply, Name, Value, walk
 from ..terms.linear import is_idle
 from ..terms.smooth import multiplier_of
 from .specification import Specification
-from .variables import PERIODS
+from .variables import PERIODS, TIMES
 
 _MOST_CODES = 12  # whole numbers; so few may be labels
-_TIMES = {"t", "report_t"}
 _THRESHOLDS = ("<", "<=", ">", ">=", "step", "ramp", "cut", "pmax", "pmin")
 
 
@@ -86,12 +85,12 @@ def _constant_terms(spec: Specification) -> list[str]:
 def _days_in(spec: Specification) -> Iterator[tuple[Span, set[int], bool]]:
     """The dates of each expression or option, and whether they are set against a time."""
     for each in spec.expressions:
-        yield each.span, each.days, bool(_TIMES & {*each.names})
+        yield each.span, each.days, bool(TIMES & {*each.names})
     for call in (call for formula in spec.formulas.values() for call in formula.calls):
         if knots := call.options.get("knots"):
             days: set[int] = set()
             literal(knots, lambda day, days=days: days.add(day) or 0)  # type: ignore[misc]
-            yield knots, days, call.arguments[0].text in _TIMES
+            yield knots, days, call.arguments[0].text in TIMES
 
 
 def refuse_stray_dates(spec: Specification, before: Specification | None = None) -> None:
@@ -116,7 +115,7 @@ def refuse_stray_dates(spec: Specification, before: Specification | None = None)
 
 def _moved_origin(before: Specification, after: Specification) -> list[str]:
     """Of each term that compares t with a number, if the new data begin on another date."""
-    expressions = [each for each in after.expressions if _TIMES & {*each.names}]
+    expressions = [each for each in after.expressions if TIMES & {*each.names}]
     return [
         f"t now counts from {after.data.calendar.text(after.data.first)}, so {text} has moved with it. "
         "To keep its date, write that in quotes, as in t >= '2020-04-20'."

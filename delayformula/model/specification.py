@@ -32,7 +32,7 @@ from .definition import Definition
 from .formulas import by_role, settled, updated
 from .setting import Setting
 from .sides.registry import SIDES
-from .variables import Variables
+from .variables import TIMES, Variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ class Specification(Setting):
     @property
     def anchored(self) -> Definition:
         """For windows of these data, in which ``I(t >= 60)`` must keep its date."""
-        is_computed = any(each.function and {"t", "report_t"} & {*each.names} for each in self.expressions)
+        is_computed = any(each.function and TIMES & {*each.names} for each in self.expressions)
         has_knots = any("knots" in call.options for each in self.formulas.values() for call in each.calls)
         matters = self.definition.formulas and (is_computed or has_knots)
         return replace(self.definition, origin=self.data.first) if matters else self.definition

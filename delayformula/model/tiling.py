@@ -63,7 +63,7 @@ class Tiling:
 
         return spec.rows.map(part)
 
-    def _predictors(self, tile: Tile) -> Predictors:
+    def predictors(self, tile: Tile) -> Predictors:
         found = {}
         for name, (width, offset, terms) in self._slots.items():
             # Small ones first.
@@ -88,7 +88,7 @@ class Tiling:
 
         @np.errstate(over="ignore", under="ignore")
         def fill(tile: Tile) -> None:
-            values = work(tile, self._predictors(tile))
+            values = work(tile, self.predictors(tile))
             result[:, *tile] = values.transpose(3, 1, 2, 0) if width else values.transpose(2, 0, 1)
 
         rows = _NUMBERS_AT_ONCE / (self._count * max(slot[0] for slot in self._slots.values()))

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ..design.frame import Frame
 from ..errors import DataError
@@ -15,6 +17,7 @@ from ..triangle.covariates import Covariates
 from ..triangle.names import label_key
 
 PERIODS = {"dow": 7, "report_dow": 7, "week": 52, "month": 12}
+TIMES = {"t", "report_t"}
 _BY_DELAY = ("d", "d_band", "report_t", "report_dow")
 
 
@@ -24,6 +27,11 @@ def _week_of_year(days: np.ndarray) -> np.ndarray:
     ends = years, years + np.timedelta64(1, "Y")
     first, following = (end.astype("datetime64[D]").astype(np.int64) for end in ends)
     return np.asarray(52 * (days - first) // (following - first) + 1)
+
+
+def _overlaid(below: Callable[[], np.ndarray], above: Callable[[], np.ndarray]) -> np.ndarray:
+    values = above()
+    return np.where(pd.isna(values), below(), values)
 
 
 class Variables:
@@ -39,6 +47,7 @@ class Variables:
         self._data, self.holidays, self.has_christmas = data, holidays, True
         self.origin = data.first if origin is None else origin
         of_holidays = () if holidays is None else ("holiday", "report_holiday")
+        self._supposed: tuple[Sequence[Covariates], Mapping[str, np.ndarray]] = (), {}
         self._tables: dict[str, Covariates] = {}
         for table in covariates:
             for name in table.names:
@@ -50,6 +59,16 @@ class Variables:
             *of_holidays[1:],
             *(name for name, table in self._tables.items() if "report_date" in table.keys),
         }
+
+    @property
+    def covariates(self) -> list[str]:
+        return list(self._tables)
+
+    def supposing(self, tables: Sequence[Covariates], values: Mapping[str, np.ndarray]) -> Variables:
+        """With these tables' values wherever they have any, and one value everywhere for some variables."""
+        other = copy.copy(self)
+        vars(other).update(_supposed=(tables, values))
+        return other
 
     def is_timeless(self, name: str) -> bool:
         """Whether it is a dated covariate whose table does not say when its values became known."""
@@ -91,6 +110,10 @@ class Variables:
             variables[name] = np.array(labels, object).reshape(1, 1, -1).copy
             keys[name] = np.array([label_key(label) for label in labels], object).reshape(1, 1, -1)
         variables |= {name: partial(table.lookup, name, keys) for name, table in self._tables.items()}
+        for table in self._supposed[0]:
+            for name in set(table.names) & variables.keys():
+                variables[name] = partial(_overlaid, variables[name], partial(table.lookup, name, keys))
+        variables |= {name: value.reshape(1, 1, 1).copy for name, value in self._supposed[1].items()}
 
         def place(name: str, cell: tuple[int, ...]) -> str:
             used = (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,14 @@ from ..ahead.forecast import usual_horizon
 from ..design.block import Term
 from ..design.delays import PARAMETRIC_SLOTS
 from ..design.frame import Frame
-from ..errors import FitError, listing, suggest
-from ..formula.expression import Expression, plain
+from ..errors import FitError, check_choice, listing, suggest
 from ..likelihood.maths import NUMPY
 from ..likelihood.parametric import Parametric
 from ..model.prediction import Prediction
 from ..model.specification import Specification
 from ..triangle.labelling import Coordinates, label
+from .grids import At, Axis, axis, chosen_axes, columns_at, mesh, select, variable_of
 from .posterior import Posterior
-
-_MOST_POINTS = 60  # of a covariate that is not whole numbers
 
 
 def term_names(spec: Specification) -> dict[str, tuple[str, Term]]:
@@ -63,23 +61,6 @@ def find_term(spec: Specification, name: str) -> tuple[str, Term]:
     raise FitError(f"The model has no term {name!r}. {suggest(name, terms)}")
 
 
-def _axis(
-    spec: Specification, frame: Frame, variable: Expression
-) -> tuple[str, np.ndarray, Sequence[object]]:
-    """A dimension's name, the variable's values along it, and their labels."""
-    (values,) = frame.points([variable]).columns
-    if variable.subject in ("t", "report_t"):
-        name = "reference_date" if variable.subject == "t" else "report_date"
-        return name, values, spec.data.calendar.labels(spec.variables.origin + values.astype(int))
-    if values.dtype != object and len(values) > _MOST_POINTS and (values % 1).any():
-        values = np.linspace(values[0], values[-1], _MOST_POINTS)
-    return (
-        "delay" if variable.subject == "d" else variable.subject,
-        values,
-        [plain(value) for value in values.tolist()],
-    )
-
-
 def _parametric_parts(prediction: Prediction, term: Term, baseline: Parametric) -> list[np.ndarray]:
     """The curve of the first block's levels; and, if it is pooled, how far each group's departs from that."""
     location, shape = (
@@ -107,32 +88,15 @@ def _forecast_parts(posterior: Posterior, horizon: int) -> xr.DataArray:
     return label(data, values, "ahead()", before=before).assign_attrs(formula=posterior.spec.name("y"))
 
 
-def effect(posterior: Posterior, name: str, horizon: int) -> xr.DataArray:
-    """See `Fit.effect`."""
-    spec, prediction = posterior.spec, posterior.trend
-    role, term = find_term(spec, name)
-    if term is spec.forecaster:
-        return _forecast_parts(posterior, horizon)
-    first = term.blocks[0]
-    coords: Coordinates = {}
-    baseline = spec.likelihood.baseline if first.slot in PARAMETRIC_SLOTS else None
-    if baseline is not None:
-        parts = _parametric_parts(prediction, term, baseline)
-        coords = {"delay": list(range(parts[0].shape[-1]))}
-    elif term.is_curve:
-        frame = spec.frame(role, range(spec.dates + horizon), unseen=horizon > 0 or first.slot == "psi")
-        axes = [_axis(spec, frame, variable) for variable in first.design.variables]
-        coords = {dim: labels for dim, _, labels in axes}
-        columns = [grid.ravel() for grid in np.meshgrid(*(values for _, values, _ in axes), indexing="ij")]
-        parts = [
-            block.curves(prediction.draws[block.name], columns, prediction.seed) for block in term.blocks
-        ]
-    else:
-        parts = [prediction.draws[first.name].coefficients]
-        if first.shape[1] > 1:
-            coords = {"coefficient": list(first.design.labels or ())}
+def _curves(prediction: Prediction, term: Term, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
+    return [block.curves(prediction.draws[block.name], columns, prediction.seed) for block in term.blocks]
 
-    values = np.asarray(sum(parts))
+
+def _labelled(
+    prediction: Prediction, role: str, term: Term, parts: Sequence[np.ndarray], coords: Coordinates
+) -> xr.DataArray:
+    """The sum of the blocks' parts, each (draws, levels, points), after the overall one if it is pooled."""
+    spec, values = prediction.spec, np.asarray(sum(parts))
     by = next((block.grouping for block in term.blocks if block.grouping), None)
     if by is not None:
         labels = by.labels
@@ -141,7 +105,7 @@ def effect(posterior: Posterior, name: str, horizon: int) -> xr.DataArray:
             values = np.concatenate([sum(overall), values], axis=1)
             labels = pd.Index(["(overall)" if "overall" in labels else "overall", *labels], dtype=object)
         coords = {"delay" if by.name == "d" else by.name: labels, **coords}
-    if first.slot == "psi" and spec.likelihood.link == "survivor":
+    if term.blocks[0].slot == "psi" and spec.likelihood.link == "survivor":
         values = np.concatenate([values[..., :1], np.exp(values[..., 1:])], axis=-1).cumsum(-1)
     values = prediction.by_chain(values.reshape(len(values), *map(len, coords.values())))
     coords = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1]), **coords}
@@ -149,3 +113,87 @@ def effect(posterior: Posterior, name: str, horizon: int) -> xr.DataArray:
         values.copy(), coords, list(coords), name=term.label, attrs={"formula": spec.name(role)}
     )
     return result.transpose("chain", "draw", ..., list(coords)[2]) if by is not None else result
+
+
+def whole_effect(prediction: Prediction, role: str, term: Term, horizon: int = 0) -> xr.DataArray:
+    """A curve at every value that the data have, or else the coefficients."""
+    spec, first = prediction.spec, term.blocks[0]
+    coords: Coordinates = {}
+    if first.slot in PARAMETRIC_SLOTS and spec.likelihood.baseline is not None:
+        parts = _parametric_parts(prediction, term, spec.likelihood.baseline)
+        coords = {"delay": list(range(parts[0].shape[-1]))}
+    elif term.is_curve:
+        frame = spec.frame(role, range(spec.dates + horizon), unseen=horizon > 0 or first.slot == "psi")
+        axes = [axis(spec, each.subject, frame.points([each]).columns[0]) for each in first.design.along]
+        coords, columns = {each.dimension: each.labels for each in axes}, mesh([each.values for each in axes])
+        parts = _curves(prediction, term, columns + [np.ones(1)] * (first.design.unit is not None))
+    else:
+        parts = [prediction.draws[first.name].coefficients]
+        if first.shape[1] > 1:
+            coords = {"coefficient": list(first.design.labels or ())}
+    return _labelled(prediction, role, term, parts, coords)
+
+
+def _grid(posterior: Posterior, role: str, term: Term, horizon: int, at: At) -> tuple[Frame, dict[str, Axis]]:
+    frame = posterior.spec.frame(role, range(posterior.spec.dates + horizon), unseen=horizon > 0)
+    return frame, chosen_axes(posterior.spec, frame, term.blocks[0].design, at)
+
+
+def _by_variable(at: At | None) -> dict[str, object]:
+    if not isinstance(at, Mapping | None):
+        raise FitError(f"at must be a dict from variables to values, such as {{'x': [0, 1]}}, not {at!r}.")
+    return {variable_of(name): values for name, values in (at or {}).items()}
+
+
+def _has_formula(term: Term) -> bool:
+    """Whether it is a function of variables that can be worked out anywhere."""
+    return (
+        bool(term.blocks and term.blocks[0].design.variables)
+        and term.blocks[0].slot is None
+        and term.label != "phi"
+    )
+
+
+def effect(posterior: Posterior, name: str, horizon: int, at: At | None = None) -> xr.DataArray:
+    """See `Fit.effect`."""
+    spec, at = posterior.spec, _by_variable(at)
+    role, term = find_term(spec, name)
+    if term is spec.forecaster:
+        return select(_forecast_parts(posterior, horizon), spec, at)
+    design = term.blocks[0].design
+    if not (_has_formula(term) and at.keys() & {name for each in design.variables for name in each.names}):
+        return select(whole_effect(posterior.trend, role, term, horizon), spec, at)
+    frame, axes = _grid(posterior, role, term, horizon, at)
+    parts = _curves(posterior.trend, term, columns_at(design, frame, {n: a.values for n, a in axes.items()}))
+    found = _labelled(posterior.trend, role, term, parts, {a.dimension: a.labels for a in axes.values()})
+    return select(found, spec, {name: values for name, values in at.items() if name not in axes})
+
+
+def slope(posterior: Posterior, name: str, horizon: int, at: At | None, along: str | None) -> xr.DataArray:
+    """See `Fit.slope`."""
+    spec, at, prediction = posterior.spec, _by_variable(at), posterior.trend
+    role, term = find_term(spec, name)
+    frame, axes = _grid(posterior, role, term, horizon, at) if _has_formula(term) else (None, {})
+    numeric = [name for name, each in axes.items() if each.values.dtype != object]
+    if frame is None or not numeric or any(each.is_categorical for each in term.blocks[0].design.along):
+        raise FitError(f"{term.label} is no curve along a number, so it has no slope. Use effect().")
+    along = numeric[0] if along is None else variable_of(along)
+    check_choice("variable", along, numeric, FitError)
+    design, own = term.blocks[0].design, axes[along]
+    if design.continuation is None:
+        seen = frame.variables[along]()
+        step = 1e-5 * (np.nanmax(seen) - np.nanmin(seen) or 1)
+        shifts = -step / 2, step / 2
+    else:  # a walk has only whole steps, and its first value has none before it
+        step, shifts = 1, (-1, 0)
+        own = axes[along] = own if along in at else Axis(own.dimension, own.values[1:], own.labels[1:])
+    values = {name: each.values for name, each in axes.items()}
+    before, after = (
+        _curves(prediction, term, columns_at(design, frame, values | {along: own.values + shift}))
+        for shift in shifts
+    )
+    parts = [(high - low) / step for low, high in zip(before, after, strict=True)]
+    found = _labelled(prediction, role, term, parts, {each.dimension: each.labels for each in axes.values()})
+    return select(found, spec, {name: v for name, v in at.items() if name not in axes}).assign_attrs(
+        along=along
+    )

@@ -8,6 +8,7 @@ import pandas as pd
 from ..inference.sample import ADOPTED
 from ..model.display import headline
 from .posterior import Posterior
+from .terms import term_table
 
 
 def overview(posterior: Posterior) -> tuple[dict[str, str], pd.DataFrame]:
@@ -39,6 +40,12 @@ def overview(posterior: Posterior) -> tuple[dict[str, str], pd.DataFrame]:
     return facts, pd.DataFrame(table, spec.data.date_labels()[first:]).rename_axis(
         columns="all groups" if spec.data.by else None
     )
+
+
+def terms_shown(posterior: Posterior) -> pd.DataFrame:
+    """The table of terms, with no more digits than a reader needs."""
+    table = term_table(posterior).query("coefficients > 0").set_index(["formula", "term"])
+    return table.round({"edf": 1, "mean": 2, "size": 2}) + 0  # so that no zero is negative
 
 
 def diagnostics(posterior: Posterior) -> pd.DataFrame:

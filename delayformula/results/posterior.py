@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -17,11 +18,13 @@ from ..ensemble.record import Record
 from ..ensemble.replays import record_of
 from ..ensemble.trend import trend_given
 from ..errors import DataWarning, FitError, warn, whole_number
+from ..inference.around import degrees_of_freedom
 from ..inference.sample import Sample
 from ..inference.settings import Settings
 from ..model.prediction import Prediction
 from ..model.specification import Specification
 from ..model.undated import Undated
+from ..runtime import serial_blas
 from .convergence import Check, run_checks
 
 LONGEST_HORIZON = 1000
@@ -164,6 +167,13 @@ class Posterior:
     def checks(self) -> list[Check]:
         """The measures by which the method of fitting is judged."""
         return run_checks(self.prediction, self.settings.method, self.sample)
+
+    @cached_property
+    def degrees_of_freedom(self) -> dict[str, float]:
+        """Of each block; NaN if the draws lie where the model has no curvature to measure."""
+        with serial_blas, np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            return degrees_of_freedom(self.prediction)
+        return dict.fromkeys(self.sample.draws, np.nan)
 
     @property
     def problems(self) -> list[str]:

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import ndtri
 
-from ..errors import FitError, check_choice
+from ..errors import FitError, check_choice, whole_number
 from ..model import delays
+from ..model.residuals import completed, of_cells, of_totals
 from ..triangle.labelling import label
 from . import summaries
 from .parameters import parameters
 from .posterior import Posterior
 from .summaries import SumOver
+from .terms import term_table
 
 
 def nowcast(
@@ -65,7 +68,25 @@ def delay_summary(posterior: Posterior, quantiles: Sequence[float], draws: int |
     return summaries.table(delay_draws(posterior, draws), summaries.check_levels(quantiles))
 
 
-_SUMMARISED = {"nowcast": nowcast, "expected": expected, "true_counts": true_counts}
+def residuals(posterior: Posterior, what: str, scale: str, seed: int) -> xr.DataArray:
+    """See `Fit.residuals`."""
+    check_choice("residuals", what, ("cells", "totals"), FitError)
+    check_choice("scale", scale, ("uniform", "normal"), FitError)
+    spec, draw = posterior.spec, completed(posterior.prediction, whole_number("seed", seed, FitError))
+    values = (of_cells if what == "cells" else of_totals)(draw, seed).T.clip(1e-12, 1 - 1e-12)
+    values = (ndtri(values) if scale == "normal" else values).reshape(
+        spec.dates, spec.groups, *values.shape[1:]
+    )
+    return label(
+        spec.data, values, "residual", {"delay": np.arange(spec.delays)} if what == "cells" else None
+    )
+
+
+OF_TOTALS: dict[str, Callable[..., xr.DataArray]] = {
+    "nowcast": nowcast,
+    "expected": expected,
+    "true_counts": true_counts,
+}
 
 
 def summary(
@@ -77,11 +98,13 @@ def summary(
     rolling: int = 1,
 ) -> pd.DataFrame:
     """See `Fit.summary`."""
-    check_choice("summary", what, (*_SUMMARISED, "parameters"), FitError)
+    check_choice("summary", what, (*OF_TOTALS, "parameters", "terms"), FitError)
     levels, data = summaries.check_levels(quantiles), posterior.spec.data
+    if what == "terms":
+        return term_table(posterior)
     if what == "parameters":
         return summaries.parameter_table(parameters(posterior.prediction), levels)
-    values = _SUMMARISED[what](posterior, horizon, sum_over, rolling)
+    values = OF_TOTALS[what](posterior, horizon, sum_over, rolling)
     so_far = np.pad(data.so_far.astype(np.int64), [(0, horizon), (0, 0)])
     reported, exists = (
         summaries.summed(label(data, array, "reported", absent=0), data.by, sum_over, rolling)

@@ -98,6 +98,10 @@ class Family(ABC):
     def sample(self, rng: np.random.Generator, p: Parameters) -> np.ndarray:
         """Whole rows, (delays + 1, *rows). The last cell holds every longer delay."""
 
+    @abstractmethod
+    def cell_cumulative(self, counts: np.ndarray, trials: np.ndarray, p: Parameters) -> np.ndarray:
+        """The chance of no more than these counts, (delays, rows), given that `trials` cases were left."""
+
     def sample_unseen(self, rng: np.random.Generator, p: Parameters, rows: Rows) -> np.ndarray | int:
         """Cases still to come that the remainder leaves out."""
         return 0

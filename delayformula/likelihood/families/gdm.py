@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ...arrays import Array
-from .. import factors
+from .. import cumulative, factors
 from ..factors import Score, log_ratios
 from ..maths import NUMPY, Maths, tiny
 from ..remainder.density import Remainder
@@ -65,6 +65,9 @@ class Gdm(Split):
             in_rows(beta * start - both * end, index, count),
         )
         return Part(value, *factors.beta_binomial_slopes(shapes, gamma), missing)
+
+    def cell_cumulative(self, counts: np.ndarray, trials: np.ndarray, p: Parameters) -> np.ndarray:
+        return cumulative.beta_binomial(counts, trials, *_shapes(p, NUMPY))
 
     def sample_hazards(self, rng: np.random.Generator, p: Parameters) -> Float[np.ndarray, " delays *rows"]:
         return np.where(p.log_stay < 0, rng.beta(*_shapes(p, NUMPY)), 0)

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ...arrays import Array
-from .. import factors, gammas
+from .. import cumulative, factors, gammas
 from ..factors import Information, Score, log_ratios, negative_binomial, sample_negative_binomial
 from ..maths import NUMPY, Maths
 from ..remainder.density import Remainder
@@ -73,6 +73,9 @@ class Marginal(Family):
             return Expansion(value, gradient, Curvature(total, cells, none, 1, of_means))
         directions = _by_hazards(p, np.eye(len(of_means))[..., None] * np.sqrt(of_means), 0 * of_means)
         return Expansion(value, gradient, Curvature(total, cells, directions, 1))
+
+    def cell_cumulative(self, counts: np.ndarray, trials: np.ndarray, p: Parameters) -> np.ndarray:
+        return cumulative.negative_binomial(counts, np.exp(_log_means(p, NUMPY)[0]), p.dispersion)
 
     def sample_unseen(self, rng: np.random.Generator, p: Parameters, rows: Rows) -> np.ndarray:
         means = np.exp(_log_means(p, NUMPY)[0]) * (1 - rows.observed)

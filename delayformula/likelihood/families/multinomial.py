@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ...arrays import Array
+from .. import cumulative
 from ..factors import Information, Score, log_ratios
 from ..maths import NUMPY, Maths
 from ..remainder.density import Remainder
@@ -39,6 +40,9 @@ class Multinomial(Split):
             Information((rows.counts + later) * hazard * stay, none, none),
             Score(missing, 0 * missing),
         )
+
+    def cell_cumulative(self, counts: np.ndarray, trials: np.ndarray, p: Parameters) -> np.ndarray:
+        return cumulative.binomial(counts, trials, -np.expm1(p.log_stay))
 
     def sample_hazards(self, rng: np.random.Generator, p: Parameters) -> Float[np.ndarray, " delays *rows"]:
         return -np.expm1(p.log_stay)

@@ -1,0 +1,66 @@
+"""The working model around the centre of a fit's draws, however they were made."""
+
+from __future__ import annotations
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from ..design.arrow import Arrow
+from ..design.layout import Layout
+from ..design.structures import Precision
+from ..model.prediction import Prediction
+from .gaussian import Marginals, Root
+from .objective import Objective, Vector
+from .start import mean_point
+from .working import with_priors
+
+
+class Around(NamedTuple):
+    """The log posterior to second order, at the coefficients' mean and the hyperparameters' median.
+
+    A block of the layout that the fit lacks is at zero, and has no prior.
+    """
+
+    objective: Objective
+    point: Vector
+    precisions: dict[str, Precision]
+    curvature: Arrow
+    gradient: Vector
+
+    @classmethod
+    def of(cls, prediction: Prediction, layout: Layout) -> Around:
+        draws = prediction.draws
+        if prediction.departures is not None:
+            layout, offsets = copy.copy(layout), dict(layout.linear.offsets)
+            offsets["y"] = offsets["y"] + prediction.departures.mean(0)
+            layout.linear = layout.linear._replace(offsets=offsets)
+        objective, point = (
+            Objective(prediction.spec, layout),
+            mean_point(layout, draws, np.zeros(layout.size)),
+        )
+        gradient, precisions = objective.average(point[None])[1], {}
+        for piece in layout.pieces:
+            if piece.structure is not None and (name := piece.block.name) in draws:
+                precisions[name] = piece.structure.precision(np.median(draws[name].hyper, axis=0))
+                gradient[piece.index] -= precisions[name].times(point[piece.index])
+        curvature = with_priors(layout, objective.curvature(point)[0], precisions)
+        return cls(objective, point, precisions, curvature, gradient)
+
+
+def degrees_of_freedom(prediction: Prediction) -> dict[str, float]:
+    """Of each block: how many of its coefficients the data decide, rather than the prior, as mgcv counts."""
+    layout = prediction.spec.layout
+    around = Around.of(prediction, layout)
+    marginals, found = Marginals(Root.of(around.curvature)), {}
+    for piece in layout.pieces:
+        index, precision = piece.index, around.precisions.get(piece.block.name)
+        if precision is None:
+            precision = Precision(np.abs(piece.block.priors[0].expansion(around.point[index])[2]))
+        if precision.coupling is None:
+            by_prior = (precision.diagonal * marginals.variances[index]).sum()
+        else:
+            by_prior = (precision.dense() * marginals.blocks(index)).sum()
+        found[piece.block.name] = float(np.clip(index.size - by_prior, 0, index.size))
+    return found

@@ -1,0 +1,75 @@
+"""Randomised quantile residuals (Dunn and Smyth 1996), at one draw from the posterior.
+
+If the model is true, that draw and its totals are as good as the truth, so the residuals are independent
+and uniform (Johnson 2007). At the posterior's mean they would be too small.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from ..design.block import generator
+from ..likelihood import cumulative
+from ..likelihood.families.family import Parameters
+from ..likelihood.links import Predictors
+from ..likelihood.maths import NUMPY
+from ..likelihood.rows import Rows
+from ..likelihood.totals import draw_totals
+from .prediction import Prediction
+
+_REPLICATES = 200  # among which a total is ranked, where its distribution has no closed form
+
+
+class Completed(NamedTuple):
+    """One draw of every row's distribution and of its total, before any withdrawals. Rows are flat."""
+
+    prediction: Prediction
+    predictors: Predictors
+    parameters: Parameters
+    totals: Float[np.ndarray, " rows"]
+
+    @property
+    def rows(self) -> Rows:
+        return self.prediction.spec.rows
+
+
+def completed(prediction: Prediction, seed: int) -> Completed:
+    """The seed chooses the draw."""
+    spec, rng = prediction.spec, generator(seed, "residuals")
+    index = rng.integers(prediction.count, size=1)
+    prediction = prediction.mapped(lambda draws: draws[index], chains=1)
+    predictors, shape = prediction.seen_predictors(), (spec.dates, spec.groups, 1)
+    rows = spec.rows._replace(withdrawn=None).map(lambda field: field.reshape(*field.shape[:-1], *shape))
+    totals = draw_totals(spec.likelihood, predictors, rows, 1, rng).ravel()
+    flat = {name: values.reshape(len(values), -1) for name, values in predictors.items()}
+    return Completed(prediction, flat, spec.likelihood.parameters(flat, spec.rows.is_open, NUMPY), totals)
+
+
+def _randomised(below: Callable[[np.ndarray], np.ndarray], counts: np.ndarray, seed: int) -> np.ndarray:
+    low, high = below(counts - 1), below(counts)
+    return low + (high - low) * generator(seed, "residuals", counts.ndim).random(counts.shape)
+
+
+def of_cells(draw: Completed, seed: int) -> Float[np.ndarray, "delays rows"]:
+    """NaN where a cell has not been seen, or could hold nothing but zero."""
+    family, rows = draw.prediction.spec.likelihood.family, draw.rows
+    trials = rows.counts + rows.later + draw.totals - rows.so_far
+    found = _randomised(lambda n: family.cell_cumulative(n, trials, draw.parameters), rows.counts, seed)
+    return np.where((rows.observed > 0) & ((trials > 0) | (not family.has_total)), found, np.nan)
+
+
+def of_totals(draw: Completed, seed: int) -> Float[np.ndarray, " rows"]:
+    """A total that is not yet complete has been drawn."""
+    family, p = draw.prediction.spec.likelihood.family, draw.parameters
+    if family.has_total:
+        return _randomised(
+            lambda n: cumulative.negative_binomial(n, np.exp(p.log_mean), p.dispersion), draw.totals, seed
+        )
+    rng = generator(seed, "replicates")
+    others = np.stack([family.sample(rng, p).sum(0) for _ in range(_REPLICATES)])
+    ties = (others == draw.totals).sum(0) + 1
+    return ((others < draw.totals).sum(0) + ties * rng.random(ties.shape)) / (_REPLICATES + 1)

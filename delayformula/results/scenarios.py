@@ -1,0 +1,121 @@
+"""What a fit expects under other covariates, and how two of its predictions differ."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from ..errors import DataError, FitError, check_choice, suggest
+from ..model import delays
+from ..model.prediction import Prediction
+from ..model.specification import Specification
+from ..model.undated import Undated
+from ..model.variables import TIMES, Variables
+from ..reading.covariates import Sources, read_covariates
+from . import effects, quantities, summaries
+from .grids import At, as_kind, select, variable_of
+from .posterior import Posterior, check_horizon
+from .summaries import SumOver
+
+
+def _supposed(spec: Specification, at: At, covariates: Sources | None) -> Variables:
+    usual = spec.variables.frame(range(spec.dates), spec.delays).variables
+    used = {name for each in spec.expressions for name in each.names} & usual.keys()
+    free = sorted(used - {*TIMES, "d", "d_band", *spec.data.by})
+    values: dict[str, np.ndarray] = {}
+    for name, given in at.items():
+        if name not in free:
+            reason = (
+                "labels the result, so choose its values with .sel()" if name in used else "is in no formula"
+            )
+            raise FitError(f"{name!r} {reason}. {suggest(name, free)}")
+        if len(values.setdefault(name, as_kind(name, given, usual[name]()))) > 1:
+            raise FitError(f"Give {name} one value. For one that changes, pass a table as covariates=.")
+    tables = read_covariates(covariates, spec.data)
+    for table in tables:
+        if not (names := [name for name in table.names if name in free]):
+            raise DataError(
+                f"No formula has a covariate of this table. {suggest(''.join(table.names[:1]), free)}"
+            )
+        for name in names:
+            if (table.frame[name].dtype.kind == "f") != (usual[name]().dtype != object):
+                raise DataError(f"The new values of {name} must be numbers or labels, as the old ones are.")
+            if "report_date" in table.keys and name not in spec.variables.by_delay:
+                raise DataError(f"{name} did not vary with the report date. Remove that column.")
+    return spec.variables.supposing(tables, values)
+
+
+def predict(
+    posterior: Posterior,
+    what: str,
+    horizon: int,
+    at: At | None,
+    covariates: Sources | None,
+    sum_over: SumOver,
+    rolling: int,
+) -> xr.DataArray:
+    """See `Fit.predict`."""
+    check_choice("prediction", what, ("expected", "total", "reported_fraction"), FitError)
+    spec, horizon = posterior.spec, check_horizon(horizon)
+    if not isinstance(at, Mapping | None):
+        raise FitError(f"at must be a dict from variables to values, such as {{'x': 0}}, not {at!r}.")
+    scenario = replace(posterior.trend, spec=replace(spec, variables=_supposed(spec, at or {}, covariates)))
+    if what == "reported_fraction":
+        if horizon or sum_over or rolling != 1:
+            raise FitError(
+                "The share reported is of the data's own dates and groups. Remove the other options."
+            )
+        return scenario.label(delays.reported_fraction(scenario), what, np.nan, delays=True)
+    values = (
+        _expected(posterior, scenario, horizon)
+        if what == "expected"
+        else _totals(posterior, scenario, horizon)
+    )
+    if horizon:
+        posterior.check_forecast(values[:, -horizon:])
+    return summaries.summed(scenario.label(values, what), spec.data.by, sum_over, rolling)
+
+
+def _expected(posterior: Posterior, scenario: Prediction, horizon: int) -> np.ndarray:
+    values = posterior.forecaster._replace(scenario=scenario).expected(horizon, calm=False)
+    return values * (1 + Undated(scenario).ratio(values.shape[1])) if posterior.undated else values
+
+
+def _totals(posterior: Posterior, scenario: Prediction, horizon: int) -> np.ndarray:
+    if posterior.undated:
+        raise FitError("New totals would leave out the cases with no reference date. Ask for 'expected'.")
+    later = [posterior.forecaster._replace(scenario=scenario).totals(horizon)] if horizon else []
+    return np.concatenate([scenario.new_totals(range(posterior.spec.dates)), *later], axis=1)
+
+
+def contrast(
+    posterior: Posterior, what: str | xr.DataArray, of: At, against: At, ratio: bool, horizon: int
+) -> xr.DataArray:
+    """See `Fit.contrast`."""
+    if not (isinstance(of, Mapping) and isinstance(against, Mapping) and of):
+        raise FitError(
+            "A contrast is of one dict against another, as in {'region': 'North'}, {'region': 'South'}."
+        )
+    if {*map(variable_of, of)} != {*map(variable_of, against)}:
+        raise FitError(
+            f"Both sides of a contrast must name the same variables, not {[*of]} and {[*against]}."
+        )
+
+    def side(at: At) -> xr.DataArray:
+        if isinstance(what, xr.DataArray):
+            values = select(what, posterior.spec, at)
+        elif what in quantities.OF_TOTALS:
+            values = select(quantities.OF_TOTALS[what](posterior, horizon), posterior.spec, at)
+        else:
+            spans = {name: given for name, given in at.items() if isinstance(given, slice)}
+            points = {name: given for name, given in at.items() if name not in spans}
+            values = select(effects.effect(posterior, what, horizon, points), posterior.spec, spans)
+            values = values.copy(data=np.exp(values.values)) if ratio else values
+        return values.mean([dim for dim in values.dims if variable_of(str(dim)) in map(variable_of, at)])
+
+    first, second = side(of), side(against)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return (first / second if ratio else first - second).rename("ratio" if ratio else "difference")
