@@ -21,6 +21,7 @@ from .figures import data as _data
 from .figures import effects as _effects
 from .figures import fits as _fits
 from .figures import questions as _questions
+from .figures import residuals as _residuals
 from .figures.panels import Groups, Panels
 from .results.generation import GenerationTime
 from .results.summaries import SumOver
@@ -30,11 +31,13 @@ __all__ = [
     "delay_curve",
     "delay_summary",
     "effect",
+    "effects",
     "nowcast",
     "predictive",
     "probability",
     "reports",
     "reproduction_number",
+    "residuals",
     "scores",
     "triangle",
     "weekdays",
@@ -128,6 +131,16 @@ def effect(
 ) -> Panels:
     """One term's effect on its predictor. Each group's curve is drawn with the overall one."""
     return _effects.effect(inner(_expect(fit, Fit)), term, horizon, groups, ax)
+
+
+def effects(fit: Fit, *, ax: Panels | None = None) -> Panels:
+    """Every term's effect, one to a panel, labelled with its scale and with which way is faster or more."""
+    return _effects.every_effect(inner(_expect(fit, Fit)), ax)
+
+
+def residuals(fit: Fit, by: str | None = None, *, ax: Panels | None = None) -> Panels:
+    """`Fit.residuals` on the normal scale, along any variable of a formula, or else against the normal."""
+    return _residuals.residuals(inner(_expect(fit, Fit)), by, ax)
 
 
 def predictive(

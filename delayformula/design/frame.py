@@ -55,6 +55,7 @@ class Frame:
     unavailable: Mapping[str, str] = field(default_factory=dict)  # why a known name cannot be used here
     earlier: Callable[[int], Frame] | None = None  # the same cells, so many steps before
     clock: Clock | None = None  # if the times are dates
+    _known: dict[tuple[str, ...], Points] = field(default_factory=dict, init=False, repr=False)
 
     def needed_in(self, shape: tuple[int, ...]) -> np.ndarray:
         """Which values matter, in an array that ignores some axes."""
@@ -113,6 +114,14 @@ class Frame:
 
     def points(self, expressions: Sequence[Expression]) -> Points:
         """The distinct values of the expressions among the needed cells."""
+        if any(each.function or not each.names for each in expressions):  # it may learn from what it is given
+            return self._points(expressions)
+        if (names := tuple(each.text for each in expressions)) not in self._known:
+            self._known[names] = self._points(expressions)
+        columns, weights, at = self._known[names]
+        return Points([column.copy() for column in columns], weights, at)  # a plug-in may write to them
+
+    def _points(self, expressions: Sequence[Expression]) -> Points:
         arrays = np.broadcast_arrays(*map(self.values, expressions))
         shape = arrays[0].shape if arrays else (1, 1, 1)
         needed = self.needed_in(shape)

@@ -9,11 +9,20 @@ from ..results import effects, quantities, scenarios
 from ..results.grids import At
 from ..results.posterior import Posterior, check_horizon
 from ..results.summaries import SumOver
+from .criticism import Criticism
 from .wrapping import Wrapper
 
 
 class Workbench(Wrapper[Posterior]):
     """These methods of `Fit` concern its model; in an ensemble, the one that leads."""
+
+    def check(self) -> Criticism:
+        """What the model leaves unexplained, in plain words, and `suggestions` that `update` accepts.
+
+        It tries terms for weekdays, time, report dates, delays, groups and unused covariates, and a larger
+        `k`. It also looks for the wrong dispersion, too many zeros, odd days, and terms that do nothing.
+        """
+        return Criticism(self._value)
 
     def residuals(self, what: str = "cells", *, scale: str = "uniform", seed: int = 0) -> xr.DataArray:
         """Randomised quantile residuals, which are independent and uniform if the model is true.

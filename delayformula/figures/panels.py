@@ -105,8 +105,8 @@ def _legend_texts(axes: Axes) -> list[str]:
     return [] if legend is None else [text.get_text() for text in legend.get_texts()]
 
 
-def finish(panels: np.ndarray | Sequence[Axes], x: str, y: str) -> Panels:
-    """Label the panels and give them one legend. Returns one axes, or an array of several."""
+def finish(panels: np.ndarray | Sequence[Axes], x: str | None, y: str | None) -> Panels:
+    """Label the panels, unless each has its own, and give them one legend. Returns one axes, or several."""
     axes = np.asarray(panels, object)
     figure = axes[0].figure
     is_ours = figure.get_label() == "delayformula"
@@ -116,11 +116,12 @@ def finish(panels: np.ndarray | Sequence[Axes], x: str, y: str) -> Panels:
         each.tick_params(labelsize="small")
         if type(each.yaxis.get_major_formatter()) is ScalarFormatter and each.get_ylim()[1] >= 1000:
             each.yaxis.set_major_formatter("{x:,.0f}")
-        if len(axes) == 1 or not is_ours:
-            each.set(xlabel=plot_text(x), ylabel=plot_text(y))
-    if len(axes) > 1 and is_ours:
-        figure.supxlabel(plot_text(x), fontsize="medium")
-        figure.supylabel(plot_text(y), fontsize="medium")
+    for side, text in (("x", x), ("y", y)):
+        if text is not None and len(axes) > 1 and is_ours:
+            getattr(figure, f"sup{side}label")(plot_text(text), fontsize="medium")
+        elif text is not None:
+            for each in axes:
+                each.set(**{f"{side}label": plot_text(text)})
     entries = {
         each.get_label(): each
         for panel in axes

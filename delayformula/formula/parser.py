@@ -228,6 +228,8 @@ def _labelled(call: Span) -> Expression:
 
 
 def _fixed(span: Span, summands: list[tuple[str, Span]]) -> Fixed:
+    if not summands:
+        return Fixed(span, True, ())
     if sum(_most_terms(summand) for _, summand in summands) > 4 * MOST_FIXED_TERMS:
         raise span.error(
             f"This could expand to more than {MOST_FIXED_TERMS} fixed terms. Use fewer interactions."

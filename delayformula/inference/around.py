@@ -45,7 +45,7 @@ class Around(NamedTuple):
             if piece.structure is not None and (name := piece.block.name) in draws:
                 precisions[name] = piece.structure.precision(np.median(draws[name].hyper, axis=0))
                 gradient[piece.index] -= precisions[name].times(point[piece.index])
-        curvature = with_priors(layout, objective.curvature(point)[0], precisions)
+        curvature = with_priors(layout.pieces, objective.curvature(point)[0], precisions)
         return cls(objective, point, precisions, curvature, gradient)
 
 

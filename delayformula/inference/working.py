@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from ..design.arrow import Arrow
-from ..design.layout import Layout
+from ..design.layout import Layout, Piece
 from ..design.structures import Precision
 from .gaussian import Root
 
@@ -21,13 +21,11 @@ class Quadratic(NamedTuple):
     linear: Float[np.ndarray, " size"]
 
 
-def with_priors(layout: Layout, curvature: Arrow, precisions: Mapping[str, Precision]) -> Arrow:
+def with_priors(pieces: Sequence[Piece], curvature: Arrow, precisions: Mapping[str, Precision]) -> Arrow:
     """A new matrix, with the prior precisions of some blocks added."""
-    diagonal = np.zeros(layout.size)
+    diagonal = np.zeros(len(curvature.diagonal()))
     structured = [
-        (piece.index, precisions[piece.block.name])
-        for piece in layout.pieces
-        if piece.block.name in precisions
+        (piece.index, precisions[piece.block.name]) for piece in pieces if piece.block.name in precisions
     ]
     for index, precision in structured:
         diagonal[index] = precision.diagonal
@@ -42,5 +40,5 @@ def condition(
     layout: Layout, quadratic: Quadratic, precisions: Mapping[str, Precision]
 ) -> tuple[Float[np.ndarray, " size"], Root]:
     """The Gaussian posterior of the working model, given each structured block's prior precision."""
-    root = Root.of(with_priors(layout, quadratic.curvature, precisions))
+    root = Root.of(with_priors(layout.pieces, quadratic.curvature, precisions))
     return root.solve(quadratic.linear), root

@@ -44,7 +44,9 @@ def log_prob(
 ) -> Float[Array, " rows"]:
     """`summed` indexes every incomplete row, or is None."""
     family, parameters = likelihood.family, likelihood.parameters(predictors, rows.is_open, JAX)
-    value: Array = sum((each.log_prob(predictors, rows, JAX) for each in processes_of(predictors)), rows.constant)
+    value: Array = sum(
+        (each.log_prob(predictors, rows, JAX) for each in processes_of(predictors)), rows.constant
+    )
     if family.is_poisson and not is_double(parameters.log_mean):
         return value + _poisson(parameters, rows)
     value += family.if_complete(parameters, rows, JAX)

@@ -57,7 +57,7 @@ def equations(spec: Specification) -> list[Equation]:
         line.replace("( λ_tg", "( π_tg λ_tg") if "reporting" in spec.terms else line
         for line in spec.likelihood.family.equations
     ]
-    is_poisson = "theta" in spec.formulas and spec.formulas["theta"].is_infinite
+    is_poisson = spec.has_poisson_total
     if is_poisson:
         lines = [line.replace("NegativeBinomial", "Poisson").replace(" , θ_tg", "") for line in lines]
     if "withdrawn" in spec.terms:

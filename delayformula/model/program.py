@@ -49,8 +49,7 @@ def _as_rows(offset: jax.Array, shape: tuple[int, int]) -> jax.Array:
 def numpyro_model(spec: Specification) -> Callable[..., None]:
     """Priors, then predictors, then the likelihood of each row."""
     incomplete, shape = np.flatnonzero(spec.rows.incomplete), (spec.dates, spec.groups)
-    is_infinite = "theta" in spec.formulas and spec.formulas["theta"].is_infinite
-    needs_double = is_infinite and not spec.likelihood.family.is_poisson
+    needs_double = spec.has_poisson_total and not spec.likelihood.family.is_poisson
 
     @jax.jit  # or NumPyro's untraced first calls would compile it one operation at a time
     def log_likelihood(predictors: Predictors) -> jax.Array:

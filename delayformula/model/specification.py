@@ -66,6 +66,11 @@ class Specification(Setting):
         return _forecaster(self.terms["y"])
 
     @property
+    def has_poisson_total(self) -> bool:
+        """Whether θ is infinite."""
+        return "theta" in self.formulas and self.formulas["theta"].is_infinite
+
+    @property
     def counted(self) -> str:
         """What is counted: the total's name, if that is a word, or else the table's."""
         name = self.name("y").strip("`").replace("_", " ")

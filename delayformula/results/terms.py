@@ -14,7 +14,7 @@ from .effects import whole_effect
 from .posterior import Posterior
 
 
-def _values(mean: Prediction, role: str, term: Term) -> np.ndarray:
+def contribution(mean: Prediction, role: str, term: Term) -> np.ndarray:
     """What it adds to its predictor in each cell that has been seen."""
     spec = mean.spec
     if "psi" in term.provides:
@@ -30,7 +30,7 @@ def term_table(posterior: Posterior) -> pd.DataFrame:
     spec, mean, rows = posterior.spec, posterior.prediction.at_mean(), []
     for role, terms in spec.terms.items():
         for term in terms:
-            values = _values(mean, role, term) if term.blocks or term.meaning == "offset" else np.nan
+            values = contribution(mean, role, term) if term.blocks or term.meaning == "offset" else np.nan
             rows.append(
                 {
                     "formula": spec.name(role),

@@ -1,0 +1,1 @@
+"""What a fitted model lacks, found by trying terms against what it leaves unexplained."""

@@ -1,0 +1,105 @@
+"""Try everything, and keep what stands out once the stronger findings are allowed for."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import FitError
+from ..model.prediction import Prediction
+from ..model.residuals import completed
+from ..results.posterior import Posterior
+from ..runtime import serial_blas
+from .evidence import Evidence, Joint
+from .finding import Finding
+from .idle import idle_terms
+from .noise import noise_findings
+from .trials import Trial, trials
+from .words import Describer, tried
+
+_FALSE_ALARMS = 0.1  # the most that a true model may have, by Markov's inequality; in practice it has fewer
+_NEARLY = 0.85  # of the best evidence; a simpler term that has this much is preferred
+_LEFT = 0.2  # of its own evidence; a term left with less by stronger ones was their echo
+_MOST = 5  # findings
+
+
+class Account(NamedTuple):
+    """What `Fit.check` found."""
+
+    findings: list[Finding]  # the strongest first
+    tried: list[Finding]  # everything, each against the model alone
+    threshold: float
+    idle: list[str]
+
+
+def _simplest(found: list[Evidence]) -> Evidence:
+    """Far from the fit the approximation is rough, and a flexible term gains by following its error."""
+    best, *others = sorted(found, key=lambda each: -each.strength)
+    for each in others:
+        if (
+            each.strength >= _NEARLY * max(one.strength for one in found)
+            and 2 * each.trial.size <= best.trial.size
+        ):
+            best = each
+    return best
+
+
+def _must_wait(one: Trial, chosen: Trial) -> bool:
+    """If the two changes could not both be made; or if the one is of a dispersion whose mean is at fault."""
+    a, b = ({each.candidate.removed, each.term.label, each.term.includes} - {None} for each in (one, chosen))
+    roles = one.candidate.role, chosen.candidate.role
+    return roles in (("theta", "y"), ("phi", "delay")) or (roles[0] == roles[1] and bool(a & b))
+
+
+def _in_turn(joint: Joint, found: list[Evidence], threshold: float) -> list[Evidence]:
+    """Forward selection, so that one cause is not reported again under other names."""
+    chosen: list[Evidence] = []
+    least = {each.trial: max(threshold, _LEFT * each.log_bayes_factor) for each in found}
+    while found := [each for each in found if each.log_bayes_factor > least[each.trial]]:
+        chosen.append(best := _simplest(found))
+        others = [each.trial for each in found if not _must_wait(each.trial, best.trial)]
+        if not others or len(chosen) == _MOST:
+            break
+        joint.accept(best)
+        found = joint.weigh(others)
+    return chosen
+
+
+def _ranked(terms: list[Finding], noise: list[Finding]) -> list[Finding]:
+    """The terms keep their order. A change is suggested once."""
+    ranked = list(terms)
+    for finding in sorted(noise, key=lambda each: -each.evidence):
+        is_same = [finding.change is not None and each.change == finding.change for each in ranked]
+        places = (i for i, each in enumerate(ranked) if is_same[i] or each.strength < finding.strength)
+        place = next(places, len(ranked))
+        ranked = [
+            *ranked[:place],
+            finding,
+            *(each for each, same in zip(ranked[place:], is_same[place:], strict=True) if not same),
+        ]
+    last = next((i for i, each in enumerate(ranked) if each.hides_others), _MOST)
+    return [each for i, each in enumerate(ranked) if i <= last or each.hides_others][:_MOST]
+
+
+def _account(prediction: Prediction) -> tuple[list[Finding], list[Finding], float]:
+    mean, every = prediction.at_mean(), trials(prediction.spec)
+    joint, noise = Joint(prediction, every), noise_findings(completed(prediction, 0))
+    found = joint.weigh(every)
+    looked = sorted([*(tried(each, mean) for each in found), *noise], key=lambda each: -each.evidence)
+    threshold = math.log(len(looked) / _FALSE_ALARMS)
+    terms = list(map(Describer(mean), _in_turn(joint, found, threshold)))
+    return _ranked(terms, [each for each in noise if each.evidence > threshold]), looked, threshold
+
+
+def account(posterior: Posterior) -> Account:
+    """See `Fit.check`."""
+    try:
+        with serial_blas, np.errstate(all="ignore"):
+            return Account(*_account(posterior.prediction), list(idle_terms(posterior)))
+    except np.linalg.LinAlgError as error:
+        raise FitError(
+            "The draws lie too far from any mode of the model for it to be checked. "
+            "See fit.diagnostics(), and fit it again."
+        ) from error
