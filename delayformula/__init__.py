@@ -21,7 +21,7 @@ from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import datasets, extend, plots, recipes
-    from .facade.backtest import Backtest, backtest
+    from .facade.backtest import Backtest, backtest, compare
     from .facade.models import Ensemble, Fit, Model
     from .facade.nowcast import load, nowcast
     from .facade.triangle import Triangle
@@ -43,6 +43,7 @@ __all__ = [
     "Model",
     "Triangle",
     "backtest",
+    "compare",
     "datasets",
     "extend",
     "load",
@@ -59,6 +60,7 @@ _HOMES = {
     "Model": "facade.models",
     "Triangle": "facade.triangle",
     "backtest": "facade.backtest",
+    "compare": "facade.backtest",
     "load": "facade.nowcast",
     "nowcast": "facade.nowcast",
     "simulate": "simulation",

@@ -100,3 +100,17 @@ def assert_nuts_is_the_plain_model(model):
     plain = jax.jit(lambda: log_likelihood(model.numpyro_model, sites, batch_ndims=0))()["counts"]
     np.testing.assert_allclose(plain, fit.datatree["log_likelihood/counts"][0, 0].values.ravel(), atol=1e-5)
     return fit
+
+
+def of_totals(totals, *formulas, **options):
+    """A Poisson model of these totals, nearly all of which are reported at once."""
+    totals = np.asarray(totals)[:, None, None]
+    late = np.minimum(totals, 1) * (np.arange(len(totals)) < len(totals) - 1)[:, None, None]
+    data = triangle(np.concatenate([totals - late, late], -1), by=None)
+    return dl.Model(*formulas, data=data, **{"family": "poisson"} | options)
+
+
+def daily(**columns):
+    """A table of covariates, from the first reference date."""
+    table = pd.DataFrame(columns)
+    return table.assign(reference_date=pd.date_range(MONDAY, periods=len(table)))

@@ -151,7 +151,7 @@ def _in_common(side: _Side) -> Iterator[Candidate]:
         yield side.add("odd reference dates", f"shock(t{side.last})")
     yield side.add("the weekday of the reference date", "cc(dow)")
     for group in side.groupings:
-        yield side.add(group, f"(1|{group})")
+        yield from [side.add(group, f"(1|{group})")] * (side.with_label(f"psi(d, {group})") is None)
         yield side.by_group("time", "s(t)", group)
         yield side.by_group("the weekday of the reference date", "cc(dow)", group)
     data = side.spec.data

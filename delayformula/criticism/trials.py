@@ -69,7 +69,7 @@ def _as_rough_as_a_walk(block: Block, frame: Frame) -> Block:
 
 
 def _trial(candidate: Candidate, spec: Specification, context: Context) -> Trial | None:
-    if any(candidate.added == term.label for term in spec.terms[candidate.role]):
+    if not candidate.removed and any(candidate.added == term.label for term in spec.terms[candidate.role]):
         return None
     formula = parse_formula(f"{context.formula} ~ {candidate.probe or candidate.added}")
     alone = replace(formula, fixed=replace(formula.fixed, intercept=False))

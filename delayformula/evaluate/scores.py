@@ -79,6 +79,33 @@ def mean_scores(
     return means.assign(rmse=np.sqrt(means["rmse"]))
 
 
+def _standard_error(sums: np.ndarray, counts: np.ndarray) -> float:
+    """Of a mean, from each date's sum. Neighbouring dates share targets, so their likeness widens it."""
+    sums, counts = sums[counts > 0], counts[counts > 0]
+    if len(sums) < 2:
+        return np.nan
+    errors = (sums - counts * sums.sum() / counts.sum()) / counts.sum()
+    squares, dates = errors @ errors, len(sums)
+    likeness = errors[1:] @ errors[:-1] / (squares or 1)
+    likeness = np.clip(likeness + (1 + 3 * likeness) / dates, 0, 0.9)  # a short series understates it
+    weights = 2 * (1 - np.arange(1, dates) / dates)
+    inflation = 1 + weights @ likeness ** np.arange(1, dates)
+    return float(np.sqrt(squares * inflation * dates / (dates - inflation)))
+
+
+def comparison(dataset: xr.Dataset, horizons: int | Sequence[int] | None, scale: str) -> pd.DataFrame:
+    """See `Backtest.compare`."""
+    table = mean_scores(dataset, [], horizons, scale).to_dataframe().sort_values("wis")
+    by_date = mean_scores(dataset, ["now"], horizons, scale)
+    sums = ((by_date["wis"] - by_date["wis"].sel(model=table.index[0], drop=True)) * by_date["n"]).fillna(0)
+    errors = [
+        _standard_error(sums.sel(model=name).values, by_date["n"].sel(model=name).values)
+        for name in table.index
+    ]
+    best = table["wis"].min()
+    return table.assign(relative_wis=table["wis"] / best, difference=table["wis"] - best, se=errors)
+
+
 def quantile_table(dataset: xr.Dataset) -> pd.DataFrame:
     """See `Backtest.table`."""
     found = dataset["quantiles"]

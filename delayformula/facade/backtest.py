@@ -1,4 +1,4 @@
-"""`backtest`, and what it found."""
+"""`backtest` and what it found, and `compare`."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ import xarray as xr
 
 from ..ensemble.members import Member
 from ..errors import DataWarning, FitError, as_list, warn
+from ..evaluate.leave_one_out import compare_fits
 from ..evaluate.rolling import run_backtest
-from ..evaluate.scores import mean_scores, quantile_table
+from ..evaluate.scores import comparison, mean_scores, quantile_table
 from ..inference.settings import Settings
 from ..markup import card
 from ..model.slips import foresight
@@ -83,9 +84,11 @@ class Backtest:
         return quantile_table(self.dataset)
 
     def compare(self, horizons: int | Sequence[int] | None = None, *, scale: str = "natural") -> pd.DataFrame:
-        """One row for each model, the best first, with its WIS relative to the best."""
-        table = mean_scores(self.dataset, [], horizons, scale).to_dataframe().sort_values("wis")
-        return table.assign(relative_wis=table["wis"] / table["wis"].min())
+        """One row for each model, the best first, with its WIS relative to the best.
+
+        `difference` is its WIS less the best's, and `se` the standard error of that over the dates.
+        """
+        return comparison(self.dataset, horizons, scale)
 
     def _facts(self) -> tuple[dict[str, str], pd.DataFrame]:
         dataset = self.dataset
@@ -122,12 +125,37 @@ class Backtest:
         return card("Backtest", facts, [table], cautions=self._cautions())
 
 
-def _named(model: Tested | Mapping[str, Tested] | Sequence[Tested]) -> dict[str, Tested]:
+def _by_name(model: object) -> dict[str, object]:
     if isinstance(model, list | tuple):
-        model = {f"model {i + 1}": each for i, each in enumerate(model)}
-    models: dict[str, object] = (
+        return {f"model {i + 1}": each for i, each in enumerate(model)}
+    return (
         {str(name): each for name, each in model.items()} if isinstance(model, Mapping) else {"model": model}
     )
+
+
+def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
+    """How well each fit predicts a row of the triangle from the others, the best first.
+
+    `elpd` is the sum of the rows' log predictive densities, and higher is better. `difference` is from the
+    best, and `se` its standard error. `parameters` is their effective number, and `doubtful_rows` counts
+    those that sway the fit too much to be left out without refitting.
+
+    Examples
+    --------
+    >>> import delayformula as dl
+    >>> fit = dl.Model("y ~ s(t) + (1|region)", data=dl.simulate(seed=1).data).fit("laplace")
+    >>> dl.compare({"before": fit, "after": fit.update("delay ~ . + cc(report_dow)")}).index[0]
+    'after'
+    """
+    given = _by_name(fits)
+    posteriors = {name: inner(each) for name, each in given.items() if isinstance(each, Fit)}
+    if not posteriors or len(posteriors) < len(given):
+        raise FitError("compare takes a dict from names to fits. Fit each model first, or use dl.backtest().")
+    return compare_fits(posteriors)
+
+
+def _named(model: Tested | Mapping[str, Tested] | Sequence[Tested]) -> dict[str, Tested]:
+    models = _by_name(model)
     checked = {name: each for name, each in models.items() if isinstance(each, Tested)}
     if not checked or len(checked) < len(models):
         raise FitError("backtest takes a Model, an Ensemble or a Fit, or a dict from names to those.")

@@ -168,6 +168,8 @@ class _Parser:
 
 def parse_expression(span: Span, text: str, binding: Mapping[str, int] = BINDING) -> Node:
     """The tree of `text`. An error underlines `span`."""
+    if date := re.search(r"(?<![\w.'\"`])\d{4}-\d\d-\d\d(?![\w.'\"`])", text):
+        raise span.error(f"That would subtract three numbers. Put a date in quotes: '{date[0]}'.")
     if len(text) > LONGEST:
         raise span.error(f"An expression may have {LONGEST} characters at most. Compute it as a covariate.")
     return _Parser(span, text, binding).whole()

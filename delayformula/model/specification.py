@@ -162,7 +162,9 @@ def _defaults(definition: Definition, data: Cells) -> dict[str, Formula]:
 def with_changes(spec: Specification, changes: Sequence[str], priors: Choices) -> Definition:
     """See `Model.update`. A formula for a dispersion that the family lacks brings in one that has it."""
     old, data = spec.definition, spec.data
-    formulas = settled(old.formulas, partial(_defaults, old, data))
+    # A loaded fit has the defaults of the release that made it.
+    written = settled(old.formulas, partial(_defaults, old, data))
+    formulas = {role: spec.formulas[role] for role in written if role in spec.formulas}
     as_gdm = replace(old, family="gdm")
     formulas = updated(formulas, changes, lambda: {**_defaults(as_gdm, data), **spec.formulas})
     family, kind = old.family, spec.likelihood.family
@@ -170,13 +172,11 @@ def with_changes(spec: Specification, changes: Sequence[str], priors: Choices) -
         family, formulas = "gdm", {**spec.formulas, **formulas}
     elif kind.is_poisson and "theta" in formulas and not formulas["theta"].is_infinite:
         family = "multinomial"
-    given = {**old.priors.given, **priors.given}
-    preset = old.priors.preset if priors.preset == "default" else priors.preset
     return replace(
         old,
         formulas=tuple(formula.text for formula in formulas.values()) if changes else old.formulas,
         family=family,
-        priors=Choices(preset, given, frozenset(given.keys() - priors.given.keys())),
+        priors=old.priors.updated(priors, [prior.name for prior in spec.priors]),
         missing_dates=bool(old.missing_dates) if "missing" in formulas else old.missing_dates,
     )
 

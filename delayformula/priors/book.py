@@ -48,6 +48,16 @@ class Choices:
                 )
         return cls(preset, given)
 
+    def updated(self, new: Choices, names: Sequence[str]) -> Choices:
+        """With new ones, which win. The old short names are spelled out, lest a new term share one."""
+        old = {key: given for key, given in self.given.items() if "*" in key and key not in names}
+        for name in names:
+            key = PriorBook(self).key_for(name)
+            if key is not None and key not in old and not any(match(each, name) for each in new.given):
+                old[name] = self.given[key]
+        preset = self.preset if new.preset == "default" else new.preset
+        return Choices(preset, {**old, **new.given}, frozenset(old.keys() - new.given.keys()))
+
 
 class PriorBook:
     """Chooses each prior: the user's, else the preset's, else the default."""
