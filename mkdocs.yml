@@ -60,6 +60,7 @@ nav:
   - The manual:
       - data.md
       - language.md
+      - workbench.md
       - model.md
       - Inference: inference.md
       - ensemble.md

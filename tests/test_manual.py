@@ -18,7 +18,7 @@ import delayformula as dl
 PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CODE = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PRACTICALS = sorted((ROOT / "examples").glob("*.ipynb"))
-LONG = "extending.md", "guide.md", "command-line.md", "hubs.md"
+LONG = "extending.md", "guide.md", "command-line.md", "hubs.md", "workbench.md"
 
 
 @pytest.mark.parametrize(
@@ -29,8 +29,10 @@ LONG = "extending.md", "guide.md", "command-line.md", "hubs.md"
         if CODE.search(page.read_text("utf-8"))
     ],
 )
-def test_code_on_the_page_runs(page, tmp_path, monkeypatch):
+def test_code_on_the_page_runs(page, tmp_path, monkeypatch, request):
     """The commands that install and test are those that CI itself runs."""
+    if "dl.datasets." in "".join(code for _, code in CODE.findall(page.read_text("utf-8"))):
+        monkeypatch.setenv("DELAYFORMULA_DATA", str(request.getfixturevalue("shared").resolve() / "data/raw"))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     names = {"__name__": "page"}
@@ -52,6 +54,7 @@ def test_links_lead_somewhere(page):
     "module",
     [
         "facade.models",
+        "facade.backtest",
         "facade.triangle",
         "likelihood.distribution",
         "recipes",
