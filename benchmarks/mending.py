@@ -20,7 +20,7 @@ from feeds import feeds
 import delayformula as dl
 
 LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
-STEPS, MOST_DATES = 4, 8
+STEPS, MOST_DATES = 4, 13
 every_feed = cache(feeds)
 
 
@@ -33,10 +33,11 @@ def start(data):
     return dl.Model(total, delay + " + cc(dow)" * (data.step == "day"), data=data)
 
 
-def wis(fit, truth):
-    """Of the last four dates."""
-    quantiles = fit.nowcast()[:, :, -4:].quantile(LEVELS, ("chain", "draw")).values.T
-    misses = quantiles - truth[-4:].T[..., None]
+def wis(fit, truth, task):
+    """Of the dates that the league scores: the last four, or a hub's 7-day sums."""
+    dates, days = task.get("scored", 4), task.get("sum", 1)
+    quantiles = fit.nowcast(rolling=days)[:, :, -dates:].quantile(LEVELS, ("chain", "draw")).values.T
+    misses = quantiles - pd.DataFrame(truth).rolling(days).sum().to_numpy()[-dates:].T[..., None]
     return 2 * (((misses > 0) - LEVELS) * misses).mean()
 
 
@@ -53,16 +54,18 @@ def one(name, now):
     fitted = time.perf_counter()
     suggestions = fit.check().suggestions
     row = {"feed": name, "now": now, "cost": (time.perf_counter() - fitted) / (fitted - began)}
-    row |= {"seconds": fitted - began, "default": wis(default, truth), 0: wis(fit, truth)}
+    row |= {
+        "seconds": fitted - began,
+        "default": wis(default, truth, feed.task),
+        0: wis(fit, truth, feed.task),
+    }
     taken = []
     for step in range(1, STEPS + 1):
         if suggestions:
-            for each in suggestions[1:]:
-                fit.model.update(each)  # every one must be accepted
             taken.append(suggestions[0])
             fit = fit.update(taken[-1])
             suggestions = fit.check().suggestions if step < STEPS else []
-        row[step] = wis(fit, truth)
+        row[step] = wis(fit, truth, feed.task)
     return row | {"taken": "; ".join(taken)}
 
 

@@ -1,6 +1,6 @@
 """Does check() name the one term that a model lacks, and stay quiet when it lacks none?
 
-    python benchmarks/omissions.py [REPLICATES]
+    python benchmarks/omissions.py [REPLICATES [FIRST_SEED]]
 
 The feeds are simulated here, apart from the library's own likelihood.
 """
@@ -62,6 +62,25 @@ OMISSIONS = {
     "overdispersed delays": (lambda s: {"phi": 8}, r"phi ~", {"family": "multinomial"}),
     "overdispersed totals": (lambda s: {"phi": 1e9, "theta": 8}, r"theta ~", {"family": "poisson"}),
     "dispersion that drifts": (lambda s: {"phi": 30 * np.exp(2 * _bump(s))}, r"phi ~ . \+ s\(t\)"),
+    # These were added after the rules were set.
+    "one slow weekday": (lambda s: {"cell": -0.7 * (s.report_dow == 2)}, r"delay ~ . \+ cc\(report_dow\)"),
+    "drift by report date": (lambda s: {"cell": 0.6 * np.sin(s.report_t / 4)}, r"delay ~ . \+ .*report_t"),
+    "a walk in the total": (
+        lambda s: {"y": 0.15 * s.xs.cumsum()[s.t]},
+        r"y ~ . (\+ rw\(t|- s\(t\) \+ s\(t, k=)",
+    ),
+    "weekday by band": (
+        lambda s: {"cell": 0.7 * WEEK[s.report_dow] * np.where(np.arange(s.delays) < 2, 1, -1)},
+        r"delay ~ .*cc\(report_dow, by=d_band",
+    ),
+    "weekday of the total by group": (
+        lambda s: {"y": 0.4 * s.contrast * WEEK[s.dow]},
+        r"y ~ .*cc\(dow, by=region",
+    ),
+    "dispersion by weekday": (
+        lambda s: {"phi": np.where(s.report_dow > 4, 5, 100)},
+        r"phi ~ . \+ cc\(report_dow",
+    ),
     "delay by group": (lambda s: {"row": 0.35 * s.contrast}, r"delay ~ .*region\)$|delay.*psi\(d, region"),
     "trend by group": (lambda s: {"y": 0.4 * s.contrast * _bump(s)}, r"y ~ .*\(t, by=region"),
     "drift of the delay by group": (

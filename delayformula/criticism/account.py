@@ -60,7 +60,13 @@ def _in_turn(joint: Joint, found: list[Evidence], threshold: float) -> list[Evid
     while found := [each for each in found if each.log_bayes_factor > least[each.trial]]:
         chosen.append(best := _simplest(found))
         others = [each.trial for each in found if not _must_wait(each.trial, best.trial)]
-        if not others or len(chosen) == _MOST:
+        # Too small a k is a fault of its own, even if another term would hide it.
+        rivals = [each for each in found if each.trial in others and each.trial.candidate.widens]
+        rivals = [each for each in rivals if each.strength >= _NEARLY * best.strength]
+        if rivals:
+            chosen.append(rival := _simplest(rivals))
+            others = [each for each in others if not _must_wait(each, rival.trial)]
+        if not others or len(chosen) >= _MOST:
             break
         joint.accept(best)
         found = joint.weigh(others)

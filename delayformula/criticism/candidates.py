@@ -83,7 +83,8 @@ class _Side:
 
     def by_group(self, topic: str, head: str, group: str) -> Candidate:
         """Each group's own curve, around the overall one, which `head` labels."""
-        term, topic = self.with_label(head), f"{topic}, differently in each {group}"
+        term = self.with_label(head)
+        topic += f", differently in each {'band of delays' if group == 'd_band' else group}"
         if term is None:
             return self.add(topic, f"{head[:-1]}, by={group}, shared=True)")
         if term.includes or term not in self.calls:
@@ -196,12 +197,13 @@ def _of_delay(side: _Side) -> Iterator[Candidate]:
     yield from (*_in_common(side), *_of_baseline(side))
     weekday = "the weekday of the report"
     yield side.add(weekday, "cc(report_dow)")
-    yield side.add("the report date", f"ar(report_t{side.last})" if side.last else "(1|report_t)")
-    yield side.add("the report date, in lasting ways", f"rw(report_t{side.last})")
+    yield from [side.add("the report date", "(1|report_t)")] * (not side.last)
+    # A walk would fit as well, but its latest step cannot be told from a change in the totals.
+    yield side.add("the report date, in runs", f"ar(report_t{side.last})")
     yield side.add("odd report dates", f"shock(report_t{side.last})")
     if side.spec.delays > 1:
         yield side.by_group(weekday, "cc(report_dow)", "d_band")
-        yield side.add("time, differently in each d_band", f"s(t, by=d_band, {_APART})")
+        yield side.add("time, differently in each band of delays", f"s(t, by=d_band, {_APART})")
     for group in side.groupings:
         yield side.by_group(weekday, "cc(report_dow)", group)
 

@@ -96,7 +96,9 @@ class Describer:
         values = np.broadcast_to(values[:1] if is_baseline else values, frame.shape) * frame.needed
         if evidence.trial.is_fixed_effect:
             values = (values - values[frame.needed_in(frame.shape)].mean()) * frame.needed
-        peak = tuple(map(int, np.unravel_index(np.abs(values).argmax(), values.shape)))
+        # A row that is still open has too little to compare with, unless it stands out by far.
+        sizes = np.abs(values) / (1 + self._spec.rows.incomplete.reshape(frame.shape[1:]))
+        peak = tuple(map(int, np.unravel_index(sizes.argmax(), values.shape)))
         mask = values * values[peak] >= _PEAK * values[peak] ** 2
         if block.grouping:
             level = np.broadcast_to(block.grouping.locate(frame)[0], frame.shape)

@@ -87,7 +87,7 @@ def _standard_error(sums: np.ndarray, counts: np.ndarray) -> float:
     errors = (sums - counts * sums.sum() / counts.sum()) / counts.sum()
     squares, dates = errors @ errors, len(sums)
     likeness = errors[1:] @ errors[:-1] / (squares or 1)
-    likeness = np.clip(likeness + (1 + 3 * likeness) / dates, 0, 0.9)  # a short series understates it
+    likeness = np.clip(likeness + (1 + 3 * likeness) / dates, 0, 0.75)  # a short series understates it
     weights = 2 * (1 - np.arange(1, dates) / dates)
     inflation = 1 + weights @ likeness ** np.arange(1, dates)
     return float(np.sqrt(squares * inflation * dates / (dates - inflation)))
