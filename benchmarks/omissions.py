@@ -66,7 +66,7 @@ OMISSIONS = {
     "one slow weekday": (lambda s: {"cell": -0.7 * (s.report_dow == 2)}, r"delay ~ . \+ cc\(report_dow\)"),
     "drift by report date": (lambda s: {"cell": 0.6 * np.sin(s.report_t / 4)}, r"delay ~ . \+ .*report_t"),
     "a walk in the total": (
-        lambda s: {"y": 0.15 * s.xs.cumsum()[s.t]},
+        lambda s: {"y": s.rng.normal(0, 0.15, s.dates).cumsum()[s.t]},
         r"y ~ . (\+ rw\(t|- s\(t\) \+ s\(t, k=)",
     ),
     "weekday by band": (

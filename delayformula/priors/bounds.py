@@ -14,6 +14,7 @@ class Bounds(NamedTuple):
 
     low: float = -np.inf
     high: float = np.inf
+    knee: float = 0.0  # if above 0, the map onto positive numbers is a softplus, which is straight beyond it
 
     @property
     def is_point(self) -> bool:
@@ -28,6 +29,8 @@ class Bounds(NamedTuple):
         if self.is_point:
             return self.low + 0 * free, -(free**2 + np.log(2 * np.pi)) / 2
         xp, has_low, has_high = namespace(free), self.low > -np.inf, self.high < np.inf
+        if self.knee:
+            return self.knee * xp.logaddexp(0, free), np.log(self.knee) - xp.logaddexp(0, -free)
         if has_low and has_high:
             below = xp.logaddexp(0, -free)
             above = xp.logaddexp(0, free)
@@ -48,7 +51,9 @@ class Bounds(NamedTuple):
                 (False, True): below,
                 (False, False): value,
             }
-        free = options[bool(np.isfinite(self.low)), bool(np.isfinite(self.high))]
+            free = options[bool(np.isfinite(self.low)), bool(np.isfinite(self.high))]
+            if self.knee:
+                free = value / self.knee + np.log(-np.expm1(-value / self.knee))
         return np.where(np.isfinite(free), free, 0.0)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array
-from .bounds import DOMAINS, Bounds, to_coefficient
+from .bounds import DOMAINS, POSITIVE, Bounds, to_coefficient
 from .standard import Expansion, Standard
 
 if TYPE_CHECKING:
@@ -51,9 +51,17 @@ class Prior:
 
     def expansion(self, free: np.ndarray) -> Expansion:
         """The log density at each free value, its slope, and minus its second derivative."""
+        if self.bounds.knee:
+            below, at, above = (self._beyond_knee(free + step) for step in (-1e-3, 0, 1e-3))
+            return at, (above - below) / 2e-3, (2 * at - above - below) / 1e-6
         if self.standard is None:
             return with_numpyro().expansion(self.law, self.bounds, free)
         return self.standard.expansion(free)
+
+    def _beyond_knee(self, free: np.ndarray) -> np.ndarray:
+        """The log density, by way of that of the value's log."""
+        value, log_slope = self.bounds.constrain(free)
+        return replace(self, bounds=POSITIVE).expansion(np.log(value))[0] - np.log(value) + log_slope
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         """Independent values of the given shape."""

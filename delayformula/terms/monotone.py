@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.interpolate import BSpline
 
@@ -13,6 +15,8 @@ from ..priors.bounds import POSITIVE
 from ..priors.standard import Standard
 from .smooth import flag, refuse_unknown_options
 from .splines import knot_count, linear_beyond, numeric
+
+_KNEE = 1 / 6  # of a typical step; much more bends the posterior, and much less puts a wall in it
 
 
 def monotone_term(call: Call, context: Context) -> Term:
@@ -38,6 +42,8 @@ def monotone_term(call: Call, context: Context) -> Term:
     label = f"mono({variable.text}{f', by={by.name}' if by else ''})"
     name, step = f"{context.formula}.{label}.steps", float(f"{2 * context.effect_size / k:.3g}")
     prior = context.priors.choose(name, Standard("HalfStudentT3", step), step, POSITIVE, shape=(k - 1,))
+    if prior.bounds == POSITIVE:  # the data fix sums of steps, which would bend badly in their logs
+        prior = replace(prior, bounds=POSITIVE._replace(knee=_KNEE * step))
     block = Block(name, Design((variable,), basis, np.eye(k - 1), None, knots), (prior,), grouping=by)
     meaning = f"{'rising' if sign > 0 else 'falling'} spline" + (f" for each {by.name}" if by else "")
     return Term(label, call.span, (block,), meaning, (label,), is_curve=True)

@@ -10,6 +10,7 @@ import nbformat
 from mkdocs.structure.files import File, InclusionLevel
 
 import delayformula as dl
+from delayformula.facade.criticism import Criticism
 
 ROOT = Path(__file__).parents[2]
 
@@ -54,7 +55,7 @@ def _reference():
             parts += [_entry(getattr(value, member), f"{name}.{member}", 3) for member in value.__all__]
         else:
             parts.append(_entry(value, f"dl.{name}", 2))
-    return "\n\n".join(parts)
+    return "\n\n".join([*parts, _entry(Criticism, "What Fit.check returns", 2)])
 
 
 def on_files(files, config):

@@ -1,6 +1,7 @@
 """Varying coefficients, monotone splines, Gaussian processes and autoregressions."""
 
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -23,11 +24,14 @@ def test_a_varying_coefficient_is_mgcvs():
     np.testing.assert_allclose(draws.std(DRAWS), MGCV["se"], rtol=0.2)
 
 
-@pytest.mark.parametrize("term", ["mono(x)", "s(x, bs='mpi')", "mono(I(-x), decreasing=True)"])
+@pytest.mark.parametrize(
+    "term", ["mono(x)", "mono(x, k=12)", "s(x, bs='mpi')", "mono(I(-x), decreasing=True)"]
+)
 def test_a_monotone_spline_is_near_mgcvs_and_never_turns(term):
     fit = of_totals(MGCV["rising"], f"y ~ {term}", covariates=X).fit("laplace")
     logs = np.log(fit.expected())
     assert np.abs(logs.mean(DRAWS) - MGCV["monotone"]).max() < 0.09 and np.ptp(MGCV["monotone"]) > 1
+    assert logs.std(DRAWS).mean() < 0.04
     assert np.diff(logs.values[..., np.argsort(MGCV["x"])]).min() > -1e-9
 
 
@@ -110,3 +114,17 @@ def test_bad_options(term, words):
 def test_a_few_whole_numbers_in_by_may_have_been_meant_as_groups():
     with pytest.warns(dl.FormulaWarning, match=r"by=factor\(code\)"):
         of_totals(MGCV["wavy"], "y ~ s(t, by=code)", covariates=daily(code=np.arange(80) % 3))
+
+
+@pytest.mark.slow
+def test_nuts_runs_them_all_and_agrees_with_laplace():
+    formula, priors = (
+        "y ~ gp(t, k=20) + ar(t, p=2, last=20) + mono(x, k=4) + s(dow, by=x, k=3)",
+        {"*lengthscale": 12, "*start": 2},
+    )
+    model = of_totals(MGCV["wavy"], formula, covariates=X, priors=priors)
+    with warnings.catch_warnings(action="ignore", category=dl.ConvergenceWarning):
+        exact, fast = (
+            np.log(model.fit(method, chains=2, draws=400).expected()) for method in ("nuts", "laplace")
+        )
+    assert np.abs((exact.mean(DRAWS) - fast.mean(DRAWS)) / exact.std(DRAWS)).max() < 0.5
