@@ -197,9 +197,8 @@ def _of_delay(side: _Side) -> Iterator[Candidate]:
     yield from (*_in_common(side), *_of_baseline(side))
     weekday = "the weekday of the report"
     yield side.add(weekday, "cc(report_dow)")
-    yield from [side.add("the report date", "(1|report_t)")] * (not side.last)
-    # A walk would fit as well, but its latest step cannot be told from a change in the totals.
-    yield side.add("the report date, in runs", f"ar(report_t{side.last})")
+    # A walk over report dates often fits better, and nowcasts worse. Only ar() can be kept to the latest.
+    yield side.add("the report date", f"ar(report_t{side.last})" if side.last else "(1|report_t)")
     yield side.add("odd report dates", f"shock(report_t{side.last})")
     if side.spec.delays > 1:
         yield side.by_group(weekday, "cc(report_dow)", "d_band")
