@@ -139,7 +139,9 @@ def by_name(name: str, arguments: Sequence[float | np.ndarray]) -> dist.Distribu
 
 def truncated(distribution: dist.Distribution, bounds: Bounds) -> dist.Distribution:
     """Cut to an interval."""
-    return dist.TruncatedDistribution(distribution, *(end if np.isfinite(end) else None for end in bounds))
+    return dist.TruncatedDistribution(
+        distribution, *(end if np.isfinite(end) else None for end in bounds[:2])
+    )
 
 
 def as_standard(distribution: dist.Distribution) -> Standard | None:
