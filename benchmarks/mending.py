@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 from common import OUTPUT
 from feeds import feeds
+from scoring import LEVELS, wis
 
 import delayformula as dl
 
-LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 STEPS, MOST_DATES = 4, 13
 every_feed = cache(feeds)
 
@@ -33,12 +33,11 @@ def start(data):
     return dl.Model(total, delay + " + cc(dow)" * (data.step == "day"), data=data)
 
 
-def wis(fit, truth, task):
+def score(fit, truth, task):
     """Of the dates that the league scores: the last four, or a hub's 7-day sums."""
     dates, days = task.get("scored", 4), task.get("sum", 1)
-    quantiles = fit.nowcast(rolling=days)[:, :, -dates:].quantile(LEVELS, ("chain", "draw")).values.T
-    misses = quantiles - pd.DataFrame(truth).rolling(days).sum().to_numpy()[-dates:].T[..., None]
-    return 2 * (((misses > 0) - LEVELS) * misses).mean()
+    quantiles = fit.nowcast(rolling=days)[:, :, -dates:].quantile(LEVELS, ("chain", "draw")).values
+    return wis(quantiles, pd.DataFrame(truth).rolling(days).sum().to_numpy()[-dates:]).mean()
 
 
 def one(name, now):
@@ -56,8 +55,8 @@ def one(name, now):
     row = {"feed": name, "now": now, "cost": (time.perf_counter() - fitted) / (fitted - began)}
     row |= {
         "seconds": fitted - began,
-        "default": wis(default, truth, feed.task),
-        0: wis(fit, truth, feed.task),
+        "default": score(default, truth, feed.task),
+        0: score(fit, truth, feed.task),
     }
     taken = []
     for step in range(1, STEPS + 1):
@@ -65,7 +64,7 @@ def one(name, now):
             taken.append(suggestions[0])
             fit = fit.update(taken[-1])
             suggestions = fit.check().suggestions if step < STEPS else []
-        row[step] = wis(fit, truth, feed.task)
+        row[step] = score(fit, truth, feed.task)
     return row | {"taken": "; ".join(taken)}
 
 

@@ -30,18 +30,15 @@ class Account(NamedTuple):
 
     findings: list[Finding]  # the strongest first
     tried: list[Finding]  # everything, each against the model alone
-    threshold: float
     idle: list[str]
 
 
 def _simplest(found: list[Evidence]) -> Evidence:
     """Far from the fit the approximation is rough, and a flexible term gains by following its error."""
     best, *others = sorted(found, key=lambda each: -each.strength)
+    enough = _NEARLY * best.strength
     for each in others:
-        if (
-            each.strength >= _NEARLY * max(one.strength for one in found)
-            and 2 * each.trial.size <= best.trial.size
-        ):
+        if each.strength >= enough and 2 * each.trial.term.size <= best.trial.term.size:
             best = each
     return best
 
@@ -89,14 +86,14 @@ def _ranked(terms: list[Finding], noise: list[Finding]) -> list[Finding]:
     return [each for i, each in enumerate(ranked) if i <= last or each.hides_others][:_MOST]
 
 
-def _account(prediction: Prediction) -> tuple[list[Finding], list[Finding], float]:
+def _account(prediction: Prediction) -> tuple[list[Finding], list[Finding]]:
     mean, every = prediction.at_mean(), trials(prediction.spec)
     joint, noise = Joint(prediction, every), noise_findings(completed(prediction, 0))
     found = joint.weigh(every)
     looked = sorted([*(tried(each, mean) for each in found), *noise], key=lambda each: -each.evidence)
     threshold = math.log(len(looked) / _FALSE_ALARMS)
     terms = list(map(Describer(mean), _in_turn(joint, found, threshold)))
-    return _ranked(terms, [each for each in noise if each.evidence > threshold]), looked, threshold
+    return _ranked(terms, [each for each in noise if each.evidence > threshold]), looked
 
 
 def account(posterior: Posterior) -> Account:

@@ -5,11 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
 from ..design.block import Term
-from ..design.frame import Frame
 from ..formula.parser import Call
 from ..model.defaults import group_of, quoted
 from ..model.sides.registry import SIDES
@@ -63,7 +59,7 @@ class _Side:
 
     def __init__(self, spec: Specification, role: str) -> None:
         self.spec, self.role, self.terms = spec, role, spec.terms[role]
-        formula = spec.formulas.get(role)
+        self.frame, formula = spec.fitted_frame(role), spec.formulas.get(role)
         own = [call for call in formula.calls if call.span.source == formula.left.source] if formula else []
         self.calls = {term: call for term in self.terms for call in own if call.span == term.span}
         self.last = f", last={_RECENT}" * (spec.dates > _LONG)
@@ -100,9 +96,7 @@ class _Side:
                 and design.knots is not None
                 and "knots" not in call.options
             ):
-                values = len(
-                    self.spec.frame(self.role, range(self.spec.dates), False).points(design.along).weights
-                )
+                values = len(self.frame.points(design.along).weights)
                 now = min(len(design.knots), design.transform.shape[0] + 1)
                 for k in sorted({min(times * now, values // 2, MOST_KNOTS) for times in (2, 4)}):
                     topic = (
@@ -114,13 +108,12 @@ class _Side:
                     yield from [wider] * (k > 1.3 * now)
                     yield from [wider._replace(of_groups=True)] * (k > 1.3 * now and bool(term.includes))
 
-    def covariates(self, frame: Frame) -> Iterator[Candidate]:
-        known = [name for name in ("holiday", "report_holiday", "christmas") if name in frame.variables]
+    def covariates(self) -> Iterator[Candidate]:
+        known = [name for name in ("holiday", "report_holiday", "christmas") if name in self.frame.variables]
         for name in dict.fromkeys([*known, *self.spec.variables.covariates]):
-            if name in frame.unavailable:
+            if name in self.frame.unavailable:
                 continue
-            values, x = frame.variables[name](), quoted(name)
-            values = np.unique(values[frame.needed_in(values.shape) & ~pd.isna(values)])
+            values, x = self.frame.distinct(name), quoted(name)
             users = [
                 t
                 for t in self.terms
@@ -226,7 +219,7 @@ def candidates(spec: Specification) -> Iterator[Candidate]:
         side = _Side(spec, role)
         if role in ("y", "delay"):
             yield from _of_total(side) if role == "y" else _of_delay(side)
-            yield from side.covariates(spec.frame(role, range(spec.dates), unseen=False))
+            yield from side.covariates()
         elif not role.endswith("_phi"):
             yield from _of_other(side, SIDES[role].by_delay)
         yield from side.more_knots()

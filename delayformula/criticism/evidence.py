@@ -65,11 +65,11 @@ class Joint:
                 if name in slots
                 else slot
             )
-        self._layout = Layout(slots)
-        around = Around.of(prediction, self._layout)
+        layout = Layout(slots)
+        around = Around.of(prediction, layout)
         self._curvature, self._gradient = around.curvature, around.gradient
-        self._pieces = {piece.block: piece for piece in self._layout.pieces}
-        self._common, self._own = self._layout.linear.sizes
+        self._pieces = {piece.block: piece for piece in layout.pieces}
+        self._common, self._own = layout.linear.sizes
         self._model = [self._pieces[block] for block in prediction.spec.blocks]
 
     def _positions(self, pieces: Sequence[Piece]) -> tuple[np.ndarray, np.ndarray]:

@@ -38,7 +38,7 @@ def _contaminated(ratios: np.ndarray) -> float:
 
 def _dispersions(draw: Completed) -> Iterator[Finding]:
     spec = draw.prediction.spec
-    family, given = spec.likelihood.family, {**spec.definition.priors.given}
+    family, given = spec.likelihood.family, spec.definition.priors.given
 
     def gains(slot: str, values: np.ndarray, family_name: str) -> np.ndarray:
         other = replace(spec.likelihood, family_name=family_name)
@@ -74,11 +74,9 @@ def _dispersions(draw: Completed) -> Iterator[Finding]:
 
 def _zeros(draw: Completed) -> Iterator[Finding]:
     spec, p, rows = draw.prediction.spec, draw.parameters, draw.rows
-    family, is_seen = spec.likelihood.family, rows.observed > 0
-    trials = rows.counts + rows.later + draw.totals - rows.so_far
-    chances = family.cell_cumulative(0 * rows.counts, trials, p)
-    is_seen &= (trials > 0) | (not family.has_total)
-    kinds = {"cells": (chances[is_seen], rows.counts[is_seen] == 0)}
+    family, is_telling = spec.likelihood.family, draw.is_telling
+    chances = family.cell_cumulative(0 * rows.counts, draw.trials, p)
+    kinds = {"cells": (chances[is_telling], rows.counts[is_telling] == 0)}
     if family.has_total:
         kinds["totals"] = (
             cumulative.negative_binomial(0 * draw.totals, np.exp(p.log_mean), p.dispersion),

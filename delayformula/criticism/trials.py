@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -33,10 +32,6 @@ class Trial:
     @property
     def blocks(self) -> tuple[Block, ...]:
         return self.term.blocks
-
-    @property
-    def size(self) -> int:
-        return sum(math.prod(block.shape) for block in self.blocks)
 
 
 def _is_there(term: Term, candidate: Candidate, spec: Specification) -> bool:
@@ -89,8 +84,10 @@ def trials(spec: Specification) -> list[Trial]:
     book = PriorBook(Choices.of(None))
     found: list[Trial] = []
     contexts = {
-        role: SIDES[role].context(spec.name(role), spec.slots[slot].frame, book, spec.definition.graphs, spec)
-        for slot, role in spec.roles.items()
+        role: SIDES[role].context(
+            spec.name(role), spec.fitted_frame(role), book, spec.definition.graphs, spec
+        )
+        for role in spec.terms
     }
     for candidate in candidates(spec):
         with suppress(DelayFormulaError):  # such as a weekday in weekly data, or a covariate with gaps

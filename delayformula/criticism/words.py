@@ -7,12 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from ..design.block import Draws
-from ..design.frame import Frame, Tile
+from ..design.frame import TIMES, Frame, Tile
 from ..errors import listing
 from ..formula.expression import Expression, plain
 from ..likelihood.maths import NUMPY
 from ..model.prediction import Prediction
-from ..model.variables import TIMES
 from ..triangle.calendar import WEEKDAYS
 from .evidence import Evidence
 from .finding import Finding

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -171,6 +172,11 @@ class Term:
     offset: Expression | None = None
     includes: str | None = None  # a term that is part of this one, as s(t) is of s(t, by=region)
     scales: Mapping[str, float] | None = None  # of the forecast's parts, if it is ahead()
+
+    @property
+    def size(self) -> int:
+        """How many coefficients it has."""
+        return sum(math.prod(block.shape) for block in self.blocks)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ from ..formula.dates import Clock
 from ..formula.expression import CONSTANTS, Expression, plain
 from ..triangle.names import natural_order
 
+TIMES = {"t", "report_t"}  # the variables that count steps, and so stand for dates
+
 
 class Points(NamedTuple):
     """The distinct values that some variables take together, in order."""
@@ -61,6 +63,11 @@ class Frame:
         """Which values matter, in an array that ignores some axes."""
         axes = tuple(axis for axis in range(3) if shape[axis] == 1)
         return np.broadcast_to(self.needed.any(axis=axes, keepdims=True), shape)
+
+    def distinct(self, name: str) -> np.ndarray:
+        """The values that a variable has among the needed cells, leaving out any gaps."""
+        values = self.variables[name]()
+        return np.unique(values[self.needed_in(values.shape) & ~pd.isna(values)])
 
     def refuse_gaps(self, values: np.ndarray, name: str, message: str) -> None:
         """Raise `message`, with the places filled in, if a needed cell has no value."""

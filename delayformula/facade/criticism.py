@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import base64
 import textwrap
 from html import escape
 from typing import TYPE_CHECKING
@@ -71,7 +70,7 @@ class Criticism:
         return "\n".join([*lines, *[""] * bool(notes), *notes])
 
     def _repr_html_(self) -> str:
-        from ..figures.rendering import figure_bytes
+        from ..figures.rendering import image_source
 
         items = "".join(
             f"<li><strong>{escape(each.pattern)}</strong> {escape(each.detail)}"
@@ -80,6 +79,5 @@ class Criticism:
             + "</li>"
             for each in self._account.findings
         )
-        picture = base64.b64encode(figure_bytes(self.plot(), "png", 90)).decode()
-        image = f'<img alt="Residuals" style="max-width:100%" src="data:image/png;base64,{picture}"/>'
+        image = f'<img alt="Residuals" style="max-width:100%" src="{image_source(self.plot(), 90)}"/>'
         return card(self._headline(), {}, notes=self._notes(), html=f"<ol>{items}</ol>{image}")

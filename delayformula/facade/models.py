@@ -171,7 +171,9 @@ class Model(Wrapper[Specification]):
             definition = replace(definition, covariates=covariates)
         spec = specify(definition, self._value.data)
         refuse_stray_dates(spec, self._value)
-        _warn_of(slip for slip in slips(spec) if slip not in slips(self._value))
+        if found := slips(spec):
+            known = slips(self._value)
+            _warn_of(slip for slip in found if slip not in known)
         return model_of(spec, self._data)
 
     def prior_predictive(self, draws: int = 500, seed: int = 0) -> xr.Dataset:

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ..design.block import Term
+from ..design.frame import TIMES
 from ..errors import as_list
 from ..markup import plot_text
 from ..model.specification import Specification
@@ -177,7 +178,7 @@ def _in_one_panel(axes: Axes, term: Term, draws: xr.DataArray) -> bool:
         if draws.ndim == 3 or is_pooled:
             fan(axes, draws if draws.ndim == 3 else draws[..., 0], "median")
         name_weekdays(axes, first)
-        axes.set_xlabel(plot_text(first if first in ("t", "report_t") else axis_title(first)))
+        axes.set_xlabel(plot_text(first if first in TIMES else axis_title(first)))
         return True
     else:
         _intervals(axes, draws.stack(each=draws.dims[2:]) if draws.ndim > 3 else draws, 10)

@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from ..criticism.finding import Finding
+from ..design.frame import TIMES
 from ..errors import FitError, check_choice
 from ..markup import plot_text
-from ..model.residuals import completed, of_cells, of_totals
+from ..model.residuals import completed, residuals_of
 from ..results.grids import axis, variable_of
 from ..results.posterior import Posterior
 from .effects import axis_title, name_weekdays
@@ -30,8 +31,8 @@ class _Residuals:
         self.spec, draw = posterior.spec, completed(posterior.prediction, 0)
         self.frame = self.spec.variables.frame(range(self.spec.dates), self.spec.delays)
         self.values = {
-            what: ndtri(of(draw, 0).clip(1e-12, 1 - 1e-12)).reshape(-1, *self.frame.shape[1:])
-            for what, of in (("totals", of_totals), ("cells", of_cells))
+            what: ndtri(residuals_of(draw, what, 0)).reshape(-1, *self.frame.shape[1:])
+            for what in ("totals", "cells")
         }
 
     def variable(self, name: str) -> np.ndarray:
@@ -66,7 +67,7 @@ class _Residuals:
         centres, means = (np.bincount(bins, each) / sizes for each in (places[codes], values))
         some = np.random.default_rng(0).permutation(len(values))[:_MOST_DOTS]
         dots = places[codes][some] + np.linspace(-0.2, 0.2, len(some)) * (is_labels or not (places % 1).any())
-        if name in ("t", "report_t") and self.spec.data.calendar.dated:
+        if name in TIMES and self.spec.data.calendar.dated:
             dates = pd.DatetimeIndex(axis(self.spec, name, levels).labels)
             dots, centres = (
                 np.interp(each, levels, dates.to_numpy("datetime64[D]").astype(float))

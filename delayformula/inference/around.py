@@ -23,7 +23,6 @@ class Around(NamedTuple):
     A block of the layout that the fit lacks is at zero, and has no prior.
     """
 
-    objective: Objective
     point: Vector
     precisions: dict[str, Precision]
     curvature: Arrow
@@ -36,17 +35,15 @@ class Around(NamedTuple):
             layout, offsets = copy.copy(layout), dict(layout.linear.offsets)
             offsets["y"] = offsets["y"] + prediction.departures.mean(0)
             layout.linear = layout.linear._replace(offsets=offsets)
-        objective, point = (
-            Objective(prediction.spec, layout),
-            mean_point(layout, draws, np.zeros(layout.size)),
-        )
+        objective = Objective(prediction.spec, layout)
+        point = mean_point(layout, draws, np.zeros(layout.size))
         gradient, precisions = objective.average(point[None])[1], {}
         for piece in layout.pieces:
             if piece.structure is not None and (name := piece.block.name) in draws:
                 precisions[name] = piece.structure.precision(np.median(draws[name].hyper, axis=0))
                 gradient[piece.index] -= precisions[name].times(point[piece.index])
         curvature = with_priors(layout.pieces, objective.curvature(point)[0], precisions)
-        return cls(objective, point, precisions, curvature, gradient)
+        return cls(point, precisions, curvature, gradient)
 
 
 def degrees_of_freedom(prediction: Prediction) -> dict[str, float]:

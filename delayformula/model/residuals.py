@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from ..design.block import generator
 from ..likelihood import cumulative
@@ -36,6 +36,17 @@ class Completed(NamedTuple):
     def rows(self) -> Rows:
         return self.prediction.spec.rows
 
+    @property
+    def trials(self) -> Float[np.ndarray, "delays rows"]:
+        """The cases that were left to be reported at each delay."""
+        return self.rows.counts + self.rows.later + self.totals - self.rows.so_far
+
+    @property
+    def is_telling(self) -> Bool[np.ndarray, "delays rows"]:
+        """Whether a cell has been seen, and could hold more than zero."""
+        has_total = self.prediction.spec.likelihood.family.has_total
+        return (self.rows.observed > 0) & ((self.trials > 0) | (not has_total))
+
 
 def completed(prediction: Prediction, seed: int) -> Completed:
     """The seed chooses the draw."""
@@ -56,10 +67,9 @@ def _randomised(below: Callable[[np.ndarray], np.ndarray], counts: np.ndarray, s
 
 def of_cells(draw: Completed, seed: int) -> Float[np.ndarray, "delays rows"]:
     """NaN where a cell has not been seen, or could hold nothing but zero."""
-    family, rows = draw.prediction.spec.likelihood.family, draw.rows
-    trials = rows.counts + rows.later + draw.totals - rows.so_far
-    found = _randomised(lambda n: family.cell_cumulative(n, trials, draw.parameters), rows.counts, seed)
-    return np.where((rows.observed > 0) & ((trials > 0) | (not family.has_total)), found, np.nan)
+    family, trials = draw.prediction.spec.likelihood.family, draw.trials
+    found = _randomised(lambda n: family.cell_cumulative(n, trials, draw.parameters), draw.rows.counts, seed)
+    return np.where(draw.is_telling, found, np.nan)
 
 
 def of_totals(draw: Completed, seed: int) -> Float[np.ndarray, " rows"]:
@@ -73,3 +83,8 @@ def of_totals(draw: Completed, seed: int) -> Float[np.ndarray, " rows"]:
     others = np.stack([family.sample(rng, p).sum(0) for _ in range(_REPLICATES)])
     ties = (others == draw.totals).sum(0) + 1
     return ((others < draw.totals).sum(0) + ties * rng.random(ties.shape)) / (_REPLICATES + 1)
+
+
+def residuals_of(draw: Completed, what: str, seed: int) -> np.ndarray:
+    """Of the "cells" or the "totals", kept off 0 and 1 so that they are finite on the normal scale."""
+    return (of_cells if what == "cells" else of_totals)(draw, seed).clip(1e-12, 1 - 1e-12)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..design.frame import Frame
+from ..design.frame import TIMES, Frame
 from ..errors import suggest
 from ..formula.expression import Expression, literal
 from ..formula.functions import STATISTICS
@@ -17,7 +17,7 @@ from ..formula.syntax import Apply, Name, Value, walk
 from ..terms.linear import is_idle
 from ..terms.smooth import multiplier_of
 from .specification import Specification
-from .variables import PERIODS, TIMES
+from .variables import PERIODS
 
 _MOST_CODES = 12  # whole numbers; so few may be labels
 _THRESHOLDS = ("<", "<=", ">", ">=", "step", "ramp", "cut", "pmax", "pmin")

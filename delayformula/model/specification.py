@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..design.block import Block, Term
-from ..design.frame import Frame
+from ..design.frame import TIMES, Frame
 from ..design.layout import Layout, Slot
 from ..errors import DataError, FormulaError, check_choice, whole_number
 from ..formula.expression import Expression
@@ -32,7 +32,7 @@ from .definition import Definition
 from .formulas import by_role, settled, updated
 from .setting import Setting
 from .sides.registry import SIDES
-from .variables import TIMES, Variables
+from .variables import Variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +97,10 @@ class Specification(Setting):
     def frame(self, role: str, dates: range, unseen: bool = True) -> Frame:
         """The variables of one formula. Without `unseen`, cells not yet reportable need no values."""
         return SIDES[role].frame(self, dates, unseen)
+
+    def fitted_frame(self, role: str) -> Frame:
+        """The one that a predictor's terms were built on, which remembers its points."""
+        return next(slot.frame for name, slot in self.slots.items() if self.roles[name] == role)
 
 
 def _forecaster(terms: Sequence[Term]) -> Term | None:

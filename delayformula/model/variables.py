@@ -17,7 +17,6 @@ from ..triangle.covariates import Covariates
 from ..triangle.names import label_key
 
 PERIODS = {"dow": 7, "report_dow": 7, "week": 52, "month": 12}
-TIMES = {"t", "report_t"}
 _BY_DELAY = ("d", "d_band", "report_t", "report_dow")
 
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import base64
 from html import escape
 
 import matplotlib.pyplot as plt
 
 from ..figures.fits import nowcast
-from ..figures.rendering import figure_bytes
+from ..figures.rendering import image_source
 from ..results.posterior import Posterior
 
 
@@ -22,7 +21,7 @@ def _source(
     axes.set(xlabel=f"Week {'ending' if calendar.labels_ends else 'beginning'}" * is_weekly)
     if (legend := axes.get_legend()) is not None:  # the caption stands in for it
         legend.remove()
-    return f"data:image/png;base64,{base64.b64encode(figure_bytes(axes, 'png', 170)).decode()}"
+    return image_source(axes, 170)
 
 
 def of_all(posterior: Posterior, horizon: int, counted: str) -> str:

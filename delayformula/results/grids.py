@@ -11,11 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from ..design.block import Design
-from ..design.frame import Frame
+from ..design.frame import TIMES, Frame
 from ..errors import DataError, FitError, as_list, suggest
 from ..formula.expression import CONSTANTS, plain
 from ..model.specification import Specification
-from ..model.variables import TIMES
 from ..reading.dates import reader_for
 from .summaries import DRAWS
 
@@ -83,13 +82,11 @@ def chosen_axes(spec: Specification, frame: Frame, design: Design, at: At) -> di
     """For each variable, the values that were asked for, or else those that it has."""
     axes = {}
     for name in variables_in(design, at):
-        usual = frame.variables[name]()
         if name in at:
             values = times(spec, at[name]) if name in TIMES else at[name]
-            axes[name] = axis(spec, name, as_kind(name, values, usual), is_chosen=True)
+            axes[name] = axis(spec, name, as_kind(name, values, frame.variables[name]()), is_chosen=True)
         else:
-            seen = usual[frame.needed_in(usual.shape) & ~pd.isna(usual)]
-            axes[name] = axis(spec, name, np.unique(seen))
+            axes[name] = axis(spec, name, frame.distinct(name))
     if (size := np.prod([len(each.values) for each in axes.values()], dtype=float)) > _MOST_CHOSEN:
         raise DataError(f"That would be {size:,.0f} points. Choose fewer values of each variable with at=.")
     return axes

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from ..errors import FitError, check_choice, whole_number
 from ..model import delays
-from ..model.residuals import completed, of_cells, of_totals
+from ..model.residuals import completed, residuals_of
 from ..triangle.labelling import label
 from . import summaries
 from .parameters import parameters
@@ -73,7 +73,7 @@ def residuals(posterior: Posterior, what: str, scale: str, seed: int) -> xr.Data
     check_choice("residuals", what, ("cells", "totals"), FitError)
     check_choice("scale", scale, ("uniform", "normal"), FitError)
     spec, draw = posterior.spec, completed(posterior.prediction, whole_number("seed", seed, FitError))
-    values = (of_cells if what == "cells" else of_totals)(draw, seed).T.clip(1e-12, 1 - 1e-12)
+    values = residuals_of(draw, what, seed).T
     values = (ndtri(values) if scale == "normal" else values).reshape(
         spec.dates, spec.groups, *values.shape[1:]
     )

@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from ..design.frame import TIMES
 from ..errors import DataError, FitError, check_choice, suggest
 from ..model import delays
 from ..model.prediction import Prediction
 from ..model.specification import Specification
 from ..model.undated import Undated
-from ..model.variables import TIMES, Variables
+from ..model.variables import Variables
 from ..reading.covariates import Sources, read_covariates
 from . import effects, quantities, summaries
 from .grids import At, as_kind, select, variable_of
@@ -104,11 +105,12 @@ def contrast(
             f"Both sides of a contrast must name the same variables, not {[*of]} and {[*against]}."
         )
 
+    if isinstance(what, str) and what in quantities.OF_TOTALS:
+        what = quantities.OF_TOTALS[what](posterior, horizon)
+
     def side(at: At) -> xr.DataArray:
         if isinstance(what, xr.DataArray):
             values = select(what, posterior.spec, at)
-        elif what in quantities.OF_TOTALS:
-            values = select(quantities.OF_TOTALS[what](posterior, horizon), posterior.spec, at)
         else:
             spans = {name: given for name, given in at.items() if isinstance(given, slice)}
             points = {name: given for name, given in at.items() if name not in spans}

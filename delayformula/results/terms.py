@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 import pandas as pd
 
@@ -16,10 +14,9 @@ from .posterior import Posterior
 
 def contribution(mean: Prediction, role: str, term: Term) -> np.ndarray:
     """What it adds to its predictor in each cell that has been seen."""
-    spec = mean.spec
     if "psi" in term.provides:
         return whole_effect(mean, role, term).values.ravel()
-    frame = next(spec.slots[slot].frame for slot in spec.slots if spec.roles[slot] == role)
+    frame = mean.spec.fitted_frame(role)
     parts = [block.predict(mean.draws[block.name], frame, 0)(Tile())[..., 0] for block in term.blocks]
     values = sum(parts, frame.values(term.offset) if term.offset else np.zeros((1, 1, 1)))
     return values[frame.needed_in(values.shape)]
@@ -35,7 +32,7 @@ def term_table(posterior: Posterior) -> pd.DataFrame:
                 {
                     "formula": spec.name(role),
                     "term": term.label,
-                    "coefficients": sum(math.prod(block.shape) for block in term.blocks),
+                    "coefficients": term.size,
                     "edf": sum(posterior.degrees_of_freedom[block.name] for block in term.blocks),
                     "mean": np.mean(values),
                     "size": np.std(values),

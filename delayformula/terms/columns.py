@@ -122,3 +122,10 @@ class Columns:
             return np.asarray(self._spec.get_model_matrix(table, context=matrices), float)[:, columns]
 
         return Design(tuple(variables), basis, np.eye(len(columns)), tuple(self.labels[i] for i in columns))
+
+
+def column_spreads(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """What counts as one unit of each column: 1 for an indicator, otherwise its standard deviation."""
+    spreads = np.sqrt(weights @ (matrix - weights @ matrix) ** 2)
+    is_indicator = np.isin(matrix, (0, 1)).all(0)
+    return np.asarray(np.where(is_indicator | (spreads <= 1e-12 * np.abs(matrix).max(0)), 1, spreads))

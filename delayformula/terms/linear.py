@@ -9,31 +9,22 @@ from dataclasses import replace
 import numpy as np
 
 from ..design.block import Block, Context, Term, constant
-from ..design.frame import Frame, Grouping
+from ..design.frame import TIMES, Frame, Grouping
 from ..design.structures import Correlated, Penalties, Structure
 from ..formula.expression import Expression
 from ..formula.functions import REGRESSION_BASES
 from ..formula.parser import Call, Fixed, Random
 from ..priors.bounds import CORRELATION
 from ..priors.standard import Standard
-from .columns import Columns
+from .columns import Columns, column_spreads
 from .smooth import refuse_unknown_options
 
 MOST_CORRELATED = 8
 
 
-def _spreads(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """What counts as one unit of each column: 1 for an indicator, otherwise its standard deviation."""
-    spreads = np.sqrt(weights @ (matrix - weights @ matrix) ** 2)
-    is_indicator = np.isin(matrix, (0, 1)).all(0)
-    return np.asarray(np.where(is_indicator | (spreads <= 1e-12 * np.abs(matrix).max(0)), 1, spreads))
-
-
 def is_idle(product: Sequence[Expression], frame: Frame) -> bool:
     """Whether a factor in time is the same on every date, as a step is once a window has passed it."""
-    return any(
-        {"t", "report_t"} & {*each.names} and len(frame.points([each]).weights) == 1 for each in product
-    )
+    return any(TIMES & {*each.names} and len(frame.points([each]).weights) == 1 for each in product)
 
 
 def fixed_terms(fixed: Fixed, context: Context, level: tuple[float, float] | None) -> list[Term]:
@@ -55,7 +46,7 @@ def fixed_terms(fixed: Fixed, context: Context, level: tuple[float, float] | Non
     novelty = np.zeros(len(sizes))
     novelty[np.flatnonzero(sizes)[: len(matrix)]] = np.abs(np.linalg.qr(matrix[:, sizes > 0]).R.diagonal())
 
-    spreads = 2 * context.effect_size / _spreads(matrix, points.weights)
+    spreads = 2 * context.effect_size / column_spreads(matrix, points.weights)
     centres = np.zeros(len(spreads))
     carrier = next((own for own in columns.slices if own and np.allclose(matrix[:, own].sum(1), 1)), None)
     if level is not None and carrier is not None:
@@ -100,7 +91,7 @@ def random_term(random: Random, context: Context) -> Term:
     design = columns.design(variables, list(range(len(names)))) if variables else constant()
     context.refuse_large(random.span, len(names) * len(groups.levels))
     points = context.frame.points(variables)
-    spreads = _spreads(design.matrix(points.columns), points.weights)
+    spreads = column_spreads(design.matrix(points.columns), points.weights)
 
     effects = [":".join(factor.text for factor in product) for product in random.effects.products]
     left = " + ".join(effects if random.effects.intercept else ["0", *effects]) or "1"

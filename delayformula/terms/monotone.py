@@ -14,7 +14,7 @@ from ..formula.parser import Call, grouping
 from ..priors.bounds import POSITIVE
 from ..priors.standard import Standard
 from .smooth import flag, refuse_unknown_options
-from .splines import knot_count, linear_beyond, numeric
+from .splines import even_knots, knot_count, linear_beyond, numeric
 
 _KNEE = 1 / 6  # of a typical step; much more bends the posterior, and much less puts a wall in it
 
@@ -31,7 +31,7 @@ def monotone_term(call: Call, context: Context) -> Term:
         k = knot_count(literal(call.options["k"]) if "k" in call.options else None, 8, 4, len(x))
     except ValueError as error:
         raise call.span.error(str(error)) from error
-    knots = x[0] + np.ptp(x) * np.arange(-3, k + 1) / (k - 3)
+    knots = even_knots(x, k)
     spline = BSpline(knots, sign * np.tri(k)[:, 1:], 3)
     centre = points.weights @ spline(points.columns[0].clip(*knots[[3, -4]]))
 

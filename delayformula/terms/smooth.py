@@ -17,6 +17,7 @@ from ..formula.expression import Expression, literal
 from ..formula.functions import REGRESSION_BASES
 from ..formula.parser import Call, grouping
 from ..formula.source import Span
+from .columns import column_spreads
 from .splines import Basis
 
 _INSTEAD = {  # arguments from mgcv and brms, with our nearest
@@ -150,9 +151,7 @@ def _varying(
 ) -> list[Block]:
     """The coefficient's mean, and a curve about it."""
     (values,), weights, _ = context.frame.points([factor])
-    spread = (
-        1.0 if np.isin(values, (0, 1)).all() else np.sqrt(np.cov(values, aweights=weights, ddof=0)) or 1.0
-    )
+    (spread,) = column_spreads(values[:, None], weights)
     variables, unit = (*designs[0].variables, factor), float(np.sqrt(weights @ values**2)) or 1.0
     flat = Design(variables, lambda x, *_: np.ones((len(x), 1)), np.eye(1), unit=1.0)
     mean = context.priors.normal(f"{prefix}mean", 0.0, 2 * context.effect_size / float(spread))

@@ -130,13 +130,18 @@ class CubicShrinkage(CubicRegression):
         return np.asarray(penalty + np.linalg.eigvalsh(penalty)[2] * null)
 
 
+def even_knots(x: np.ndarray, k: int) -> np.ndarray:
+    """For `k` cubic B-splines over the range of `x`, with three more beyond each end."""
+    return x[0] + (x[-1] - x[0]) * np.arange(-3, k + 1) / (k - 3)
+
+
 class PSpline:
     """``bs="ps"``: cubic B-splines with a penalty on their coefficients' second differences."""
 
     def __init__(self, x: np.ndarray, *, k: int | None = None, damp: float = 1) -> None:
         x, self._damp = numeric(x), _check_damping(damp)
         k = knot_count(k, 10, 4, len(x))
-        self.knots = x[0] + (x[-1] - x[0]) * np.arange(-3, k + 1) / (k - 3)
+        self.knots = even_knots(x, k)
         self._spline = BSpline(self.knots, np.eye(k), 3)
         differences = np.diff(np.eye(k), 2, axis=0)
         self.penalty = _scaled(differences.T @ differences, self.evaluate(x))
