@@ -6,7 +6,9 @@ import difflib
 import importlib
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import ModuleType
 
@@ -39,15 +41,30 @@ class ConvergenceWarning(UserWarning):
     """A fit finished, but its draws may not represent the posterior."""
 
 
+_MUTED: ContextVar[tuple[str, ...]] = ContextVar("muted", default=())
+
+
+@contextmanager
+def muted(*beginnings: str) -> Iterator[None]:
+    """Drop our warnings that begin so, in this thread alone. `catch_warnings` would affect them all."""
+    token = _MUTED.set(_MUTED.get() + beginnings)
+    try:
+        yield
+    finally:
+        _MUTED.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the first caller outside this package."""
     import inspect
 
+    if message.startswith(_MUTED.get()):
+        return
     package, level = str(Path(__file__).parent), 1
     frame = inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(str.__str__(message), category, stacklevel=level)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import importlib.util
 import sys
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -17,8 +17,8 @@ def progress_bar(total: int | None, title: str, show: bool | None) -> Iterator[C
     if not show:
         yield lambda: None
         return
-    with warnings.catch_warnings(action="ignore"):  # tqdm warns when a notebook has no widgets
-        from tqdm.auto import tqdm
+    # tqdm's own choice warns when a notebook has no widgets.
+    tqdm = importlib.import_module("tqdm.auto" if importlib.util.find_spec("ipywidgets") else "tqdm").tqdm
 
     lock = threading.Lock()
     with tqdm(total=total, desc=title, unit=" steps", leave=False, mininterval=0.3) as bar:

@@ -1,4 +1,4 @@
-"""How the cores are used."""
+"""How the cores and the memory are used."""
 
 from __future__ import annotations
 
@@ -18,6 +18,11 @@ Result = TypeVar("Result")
 def cores() -> int:
     """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def memory() -> float:
+    """The machine's, in bytes, if it will say."""
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else math.inf
 
 
 def in_threads(

@@ -16,7 +16,6 @@ from .seasons import Season, season
 _WEEKS = 26  # that are read, apart from earlier years
 _RECENT = 8  # weeks
 _MOVEMENT = 0.04  # the variance of an epidemic's weekly change in the log, beside which noise is judged
-_IN_A_YEAR = {"day": 365.25 / 7, "week": 365.25 / 7, "month": 12}
 ByGroup = Float[np.ndarray, "draws groups"]
 
 
@@ -91,6 +90,13 @@ class _Shape(NamedTuple):
         return movement / (movement + self.noise)
 
 
+def _in_a_year(calendar: Calendar) -> float:
+    """How many weeks, or longer steps."""
+    if calendar.step == "step":
+        return np.inf
+    return 12 / calendar.months if calendar.months else 365.25 / (calendar.days * calendar.week)
+
+
 def _limited(values: np.ndarray, most: float) -> np.ndarray:
     """So that no signal goes far beyond those that were learned from."""
     return most * np.tanh(values / most)
@@ -159,7 +165,7 @@ def read(past: Past, horizon: int, dip: Dip, rng: np.random.Generator | None) ->
     earlier, totals = past.earlier * np.exp(-before), past.lately * np.exp(-christmas[:, :own])
     leads = (np.arange(horizon + 1) + (week - 1) / 2) / week
     whole = _by_week(np.concatenate([earlier, totals.mean(0)])[None], week)[0]
-    years = season(whole, _IN_A_YEAR.get(past.calendar.step, np.inf), leads)
+    years = season(whole, _in_a_year(past.calendar), leads)
 
     unbroken = int(np.argmax(np.r_[np.isnan(earlier).any(1)[::-1], True]))
     older = earlier[len(earlier) - min(unbroken, _WEEKS * week - own) :]

@@ -10,11 +10,8 @@ from ..atomic import check_writable
 from ..errors import DataError
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
-_FLAGS = (
-    "reference|report|count|by|step|max_delay|start|now|no_reports|negative_delays|date_format|week_start|delay_unit"
-    "|columns|timezone|encoding|sheet|method|draws|warmup|target_accept|nows|window|week_end|suppressed|delay"
-    "|round_date|locations|total|target|sum_over|rolling|per|population"
-)
+FLAGS: set[str] = set()  # of the command that is running
+_ARGUMENT = re.compile(r"(?<=\s)([a-z_]{2,})=(?![^()]*\))(?=([\w'])|)")  # outside any brackets
 _SWITCHES = {
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",
@@ -22,6 +19,10 @@ _SWITCHES = {
     "find_gaps=False": "--no-find-gaps",
     "part_step=True": "--part-step",
     "missing_dates=True": "--missing-dates",
+    "cumulative=True": "--shape wide-cumulative",
+    "cumulative=False": "--shape wide",
+    " gaps=": " --gap",
+    " priors=": " --prior ",
     "with target=": "with --hub-target",
     **{
         f"from_{shape}": f"--shape {shape}"
@@ -41,12 +42,26 @@ def protect_inputs(outputs: list[Path], inputs: list[Path]) -> None:
 
 
 def with_flags(message: object) -> str:
-    """The library's advice, with its arguments spelled as flags. A formula under it stays as it is."""
+    """The library's advice, with its arguments spelled as flags. A formula under it stays as it is.
+
+    Advice that the command has no flag for is left out.
+    """
     text = str(message)
     if "\n\n" in text:
         return text
-    for argument, flag in _SWITCHES.items():
-        text = text.replace(argument, flag)
-    return re.sub(
-        rf"(?<=\s)({_FLAGS})=(?=([\w'])|)", lambda m: f"--{m[1].replace('_', '-')}{' ' * bool(m[2])}", text
+    for argument, switch in _SWITCHES.items():
+        text = text.replace(argument, switch)
+
+    def flag(name: str) -> str:
+        return f"--{name.replace('_', '-')}"
+
+    sentences = re.split(r"(?<=[.?]) (?=[A-Z])", text)
+    kept = [each for each in sentences if all(flag(name) in FLAGS for name, _ in _ARGUMENT.findall(each))]
+    kept = (
+        kept + ["From Python, there is an option for this."] * (len(kept) < len(sentences))
+        if sentences[0] in kept
+        else sentences
+    )
+    return _ARGUMENT.sub(
+        lambda m: flag(m[1]) + " " * bool(m[2]) if flag(m[1]) in FLAGS else m[0], " ".join(kept)
     )

@@ -12,7 +12,7 @@ import typer
 from ..errors import DelayFormulaError
 from ..version import __version__
 from . import fitting, questions
-from .console import BAD_INPUT, INTERRUPTED, say, with_flags
+from .console import BAD_INPUT, FLAGS, INTERRUPTED, say, with_flags
 
 app = typer.Typer(
     help="Nowcast disease counts that are reported late.",
@@ -36,11 +36,14 @@ def _version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
     """Options that come before a command."""
+    running = context.command.commands[context.invoked_subcommand]  # type: ignore[attr-defined]
+    FLAGS.update(flag for option in running.params for flag in option.opts)
 
 
 def main() -> None:

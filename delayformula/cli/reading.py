@@ -31,7 +31,8 @@ def _option(text: str, *names: str) -> object:
 
 def read(
     file: Annotated[
-        Path, typer.Argument(help="A CSV, TSV, gzip, Excel or Parquet file.", show_default=False)
+        Path,
+        typer.Argument(help="A file, or a folder or quoted pattern of dated copies.", show_default=False),
     ],
     shape: Annotated[
         str, _option("counts (the default), linelist, cumulative, wide, wide-cumulative or hubverse.")
@@ -43,7 +44,9 @@ def read(
     count: Annotated[str | None, _option("The column of counts; by default count.")] = None,
     delay: Annotated[str | None, _option("A column of delays, in place of report dates.")] = None,
     by: Annotated[list[str] | None, _option("A group column. Repeat for several.")] = None,
-    step: Annotated[str | None, _option("day, week or month; by default the spacing of the dates.")] = None,
+    step: Annotated[
+        str | None, _option("Such as day, week, quarter or '10 days'; by default the dates' spacing.")
+    ] = None,
     max_delay: Annotated[
         int | None, _option("Count reports up to this many steps late; by default enough for 95%.")
     ] = None,
@@ -67,7 +70,9 @@ def read(
         str | None, _option("'drop' sets aside reports before their reference date.")
     ] = None,
     dayfirst: Annotated[bool | None, _option("How to read 03/04/2020.", "--dayfirst/--monthfirst")] = None,
-    date_format: Annotated[str | None, _option("A pattern such as %d.%m.%Y, 'excel' or 'steps'.")] = None,
+    date_format: Annotated[
+        str | None, _option("A pattern such as %d.%m.%Y, or excel, sas, stata, r or steps.")
+    ] = None,
     week_start: Annotated[str | None, _option("A weekday, ISO or CDC.")] = None,
     week_end: Annotated[str | None, _option("The weekday, if each date is the last of its week.")] = None,
     part_step: Annotated[

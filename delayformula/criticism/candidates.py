@@ -16,7 +16,6 @@ _APART = "pool=False, shared=True"
 _LONG, _RECENT = 160, 104  # dates; in a longer series, a term for every date is tried on the latest only
 _FEW_VALUES = 8  # of a covariate; with more, it may bend
 _FEW_LEVELS = 4  # of a factor; with more, they are pooled
-_YEAR = {"day": 365, "week": 52, "month": 12}
 
 
 class Candidate(NamedTuple):
@@ -149,8 +148,8 @@ def _in_common(side: _Side) -> Iterator[Candidate]:
         yield side.by_group("time", "s(t)", group)
         yield side.by_group("the weekday of the reference date", "cc(dow)", group)
     data = side.spec.data
-    if data.calendar.dated and data.dates > 1.5 * _YEAR[data.step]:
-        yield side.add("the season", "cc(month)" if data.step == "month" else "cc(week)")
+    if data.calendar.dated and data.dates * data.calendar.days > 1.5 * 365:
+        yield side.add("the season", "cc(month)" if data.calendar.months else "cc(week)")
 
 
 def _of_total(side: _Side) -> Iterator[Candidate]:

@@ -8,12 +8,13 @@ address that has the files.
 from __future__ import annotations
 
 import datetime as dt
-import warnings
 
 import numpy as np
 import pandas as pd
 
 from ..errors import require
+from ..reading.formats.statistical import r_frames
+from ..reading.limits import unpacked
 from ..reading.weeks import week_begins
 from .download import fetch, hashes
 
@@ -44,15 +45,8 @@ def _tidy(rows: pd.DataFrame, credit: str) -> pd.DataFrame:
 
 
 def _r_table(name: str) -> pd.DataFrame:
-    rdata = require("rdata", "datasets", "Reading this data set")
-    path = fetch(name)
-    with warnings.catch_warnings(action="ignore"):  # it warns of R's date class, which is converted below
-        (table,) = rdata.read_rda(path).values()
-    return table.rename(columns=str)
-
-
-def _r_dates(days: pd.Series) -> np.ndarray:
-    return np.asarray(days.to_numpy(np.int64).astype("datetime64[D]"))
+    (table,) = r_frames(unpacked(fetch(name).read_bytes())).values()
+    return table
 
 
 def _announcement(name: str) -> list[tuple[object, ...]]:
@@ -126,8 +120,8 @@ def puerto_rico() -> pd.DataFrame:
     cases = _r_table("denguedat.RData")
     rows = pd.DataFrame(
         {
-            "reference_date": _r_dates(cases["onset_week"]),
-            "report_date": _r_dates(cases["report_week"]),
+            "reference_date": cases["onset_week"].to_numpy(),
+            "report_date": cases["report_week"].to_numpy(),
             "count": 1,
         }
     )
@@ -140,7 +134,7 @@ def germany() -> pd.DataFrame:
     """COVID-19 hospitalisations in Germany, by day and 6 age groups, 2021 to 2022, with delays to 40."""
     table = _r_table("covid19_data.rda")
     table = table[(table["age_group"] != "00+") & table["count"].notna()]
-    dates = {name: _r_dates(table[name]) for name in ("reference_date", "report_date")}
+    dates = {name: table[name].to_numpy() for name in ("reference_date", "report_date")}
     rows = pd.DataFrame(
         {**dates, "age_group": table["age_group"].tolist(), "count": table["count"].to_numpy(float)}
     )

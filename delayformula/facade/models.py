@@ -36,7 +36,7 @@ from ..model.slips import refuse_stray_dates, slips, slips_on_other_data
 from ..model.specification import Specification, specify, with_changes
 from ..priors.book import Choices, Priors
 from ..reading.covariates import Sources
-from ..reading.holidays import Holidays
+from ..reading.holidays import Holidays, regional_holidays
 from ..results.posterior import Posterior
 from ..triangle.cells import Cells
 from .answers import Answers
@@ -124,6 +124,8 @@ class Model(Wrapper[Specification]):
         self._value, self._data = specify(definition, cells), data
         refuse_stray_dates(self._value)
         _warn_of(slips(self._value))
+        for caution in regional_holidays(holidays, cells):
+            warn(caution, DataWarning)
 
     @property
     def data(self) -> Triangle:

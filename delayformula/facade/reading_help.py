@@ -13,7 +13,8 @@ Function = TypeVar("Function", bound=Callable[..., object])
 _OPTIONS = """\
 by : str or list of str, optional
     Columns that define groups.
-step : {"day", "week", "month"}, optional
+step : str, optional
+    "day", "week", "fortnight", "month", "quarter", or a number of days such as "10 days".
     By default, the spacing of the reference dates. Finer data are added up.
 max_delay : int, optional
     The target is the count reported within this many steps. By default, the delay by which
@@ -38,22 +39,23 @@ part_step : bool
     Whether to nowcast the week or month in progress, from the daily reports so far.
 suppressed : {"error", "low", "middle", "high"} or int
     What to put in place of a hidden count such as "<5".
-delay_unit : {"day", "week", "month"}, optional
+delay_unit : str, optional
     The unit of a delay column. By default, the spacing of the reference dates.
 dayfirst : bool, optional
     Settles dates such as 03/04/2020.
 date_format : str, optional
-    A `strptime` pattern, "excel" for serial numbers, or "steps" for numbered times.
+    A `strptime` pattern, "excel", "sas", "stata" or "r" for day numbers, or "steps" for numbered times.
 timezone : str, optional
     Convert timestamps that have a zone to this one. By default the date is taken as written.
 encoding : str, optional
     A text file's, if the guess is wrong.
 sheet : str, optional
-    A workbook's, if more than one has the columns.
+    A workbook's, or an R file's data frame, if more than one has the columns.
 """
 _SOURCE = """\
 source : DataFrame or path
-    A pandas or polars DataFrame, or a CSV, TSV, gzip, Excel or Parquet file.
+    A pandas or polars DataFrame, a CSV, TSV, JSON, Excel, Parquet, Stata or R file, which may be
+    packed; or a folder or pattern of copies that are dated by their names.
 """
 
 

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from ..errors import DataError, DataWarning, warn
+from ..errors import DataError, DataWarning, muted, warn
 from ..markup import card
 from ..reading.dates import DateLike, reader_for
 from ..reading.gaps import Gaps
@@ -268,7 +267,7 @@ class Triangle(Wrapper[Cells]):
 
     @property
     def step(self) -> str:
-        """One of "day", "week" and "month"; or "step" for numbered times of no stated unit."""
+        """Such as "day", "week", "10-day period" or "quarter"; or "step" for numbered times of no unit."""
         return self._value.step
 
     @property
@@ -340,10 +339,6 @@ def cells_of(data: Triangle) -> Cells:
     return inner(data)
 
 
-@contextmanager
-def expecting_undated(is_expected: bool) -> Iterator[None]:
+def expecting_undated(is_expected: bool) -> AbstractContextManager[None]:
     """Where a model is about to include the cases with no reference date, do not advise it."""
-    with warnings.catch_warnings() if is_expected else nullcontext():
-        if is_expected:
-            warnings.filterwarnings("ignore", f"Set aside with {UNDATED}", DataWarning)
-        yield
+    return muted(*[f"Set aside with {UNDATED}"] * is_expected)

@@ -43,9 +43,8 @@ def nowcast(
     """The nowcast, and any forecast, over the counts so far."""
     data = posterior.spec.data
     first = first_shown(data, max(42, 2 * data.max_delay) if last is None else last)
-    draws = quantities.nowcast(posterior, horizon, sum_over=data.by if total else None).isel(
-        reference_date=slice(first, None)
-    )
+    totals = posterior.prediction.by_chain(posterior.totals(horizon, first))
+    dates = {"reference_date": data.date_labels(horizon)[first:]}
     so_far = labelled_counts(data)[first:].sum(["delay", *data.by] if total else "delay")
     if isinstance(truth, Cells):
         truth = label(truth, truth.final(), "truth", absent=0)
@@ -56,13 +55,14 @@ def nowcast(
                 "or a DataArray of totals by reference date and the same groups."
             )
         truth = truth.sum(data.by, skipna=False) if total else truth
-        truth = truth.reindex_like(draws.isel(chain=0, draw=0, drop=True))
+        truth = truth.reindex(dates).reindex({name: so_far[name] for name in so_far.dims[1:]})
     facets = Facets(data, groups, ax, total=total)
     for axes, group in facets:
         axes.stairs(
             so_far.sel(group), edges(data, first), fill=True, color=GREY, alpha=0.6, label=" reported so far"
         )
-        fan(axes, draws.sel(group), "nowcast")
+        own = totals.sum(-1) if total else totals[..., data.groups.index(tuple(group.values()))]
+        fan(axes, xr.DataArray(own, dates, ("chain", "draw", *dates)), "nowcast")
         if truth is not None:
             later = truth.sel(group).isel(reference_date=slice(-data.max_delay - horizon, None))
             axes.plot(

@@ -9,7 +9,6 @@ from __future__ import annotations
 import ast
 import inspect
 import re
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -46,8 +45,7 @@ def literal(span: Span, clock: Clock | None = None) -> object:
 def _literal(span: Span, clock: Clock | None) -> object:
     try:
         if len(span.text) <= LONGEST:
-            with warnings.catch_warnings(action="ignore"):
-                return ast.literal_eval(" ".join(span.text.splitlines()))
+            return ast.literal_eval(" ".join(span.text.splitlines()))
     except (SyntaxError, ValueError, TypeError, MemoryError, RecursionError, OverflowError):
         pass
     expression = Expression(span)
@@ -159,7 +157,7 @@ class Expression:
 
     def _computed(self, node: Node, variable: Lookup) -> Values:
         try:
-            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            with np.errstate(all="ignore"):
                 return np.asarray(self._evaluate(node, variable))
         except ValueError as error:
             raise self.span.error(f"This cannot be worked out. {error}") from None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import re
-import warnings
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -115,7 +114,12 @@ def parse(text: str, plug_ins: Collection[str] = ()) -> Formula:
         calls += [call] if call else []
         random += effects
         fixed += [] if call or effects else [(sign, summand)]
-    return Formula(" ".join(text.split()), left, _fixed(right, fixed), tuple(random), tuple(calls))
+    return Formula(_tidied(text), left, _fixed(right, fixed), tuple(random), tuple(calls))
+
+
+def _tidied(text: str) -> str:
+    """With single spaces, except inside a name or a label."""
+    return re.sub(r"""(`[^`]*`|'[^']*'|"[^"]*")|\s+""", lambda match: match[1] or " ", text.strip())
 
 
 def summands_of(span: Span) -> list[tuple[str, Span]]:
@@ -274,8 +278,7 @@ def _fixed(span: Span, summands: list[tuple[str, Span]]) -> Fixed:
 
 def _formulaic(text: str, span: Span | None = None) -> list[formulaic.parser.types.Term]:
     try:
-        with warnings.catch_warnings(action="ignore"):
-            terms = formulaic.Formula(text)
+        terms = formulaic.Formula(text)
         if isinstance(terms, formulaic.SimpleFormula):
             return list(terms)
         reason = "It has a '~' or '|' out of place."

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -148,8 +147,7 @@ class _Parser:
         if token["name"] or token["quoted"]:
             return Name(token["name"] or token["quoted"])
         try:
-            with warnings.catch_warnings(action="ignore"):
-                return Value(ast.literal_eval(token[0].removesuffix("L")))
+            return Value(ast.literal_eval(token[0].removesuffix("L")))
         except (SyntaxError, ValueError):
             raise self._span.error(f"{token[0]} cannot be read as a number or a label.") from None
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import FitError, check_choice, whole_number
 from ..model.specification import Specification
 from ..progress import progress_bar
-from ..runtime import serial_blas
+from ..runtime import memory, serial_blas
 from .laplace import fit_laplace
 from .sample import ADOPTED, Sample
 from .start import Start
@@ -71,11 +71,13 @@ def run(
 ) -> Sample:
     """Fit by the chosen method."""
     method, seed, chains, draws, warmup, target_accept = settings
-    if chains * draws * spec.layout.size > _MOST_NUMBERS:
-        raise FitError(
-            f"{chains * draws:,} draws of {spec.layout.size:,} coefficients are too many to hold. "
-            "Lower draws=."
-        )
+    too_many = FitError(
+        f"{chains * draws:,} draws of {spec.layout.size:,} coefficients and {spec.dates * spec.groups:,} "
+        "totals are too many to hold. Lower draws=."
+    )
+    bytes_needed = 8 * chains * draws * (3 * spec.layout.size + spec.dates * spec.groups)
+    if chains * draws * spec.layout.size > _MOST_NUMBERS or bytes_needed > memory():
+        raise too_many
     try:
         with serial_blas:
             if method == "laplace":
@@ -86,6 +88,8 @@ def run(
             steps = chains * (warmup + transitions_for(spec, draws))
             with progress_bar(steps, f"NUTS, {chains} chains", progress) as advance:
                 return fit_nuts(spec, chains, draws, warmup, target_accept, seed, advance, sizes, start)
+    except MemoryError:
+        raise too_many from None
     except np.linalg.LinAlgError as error:
         raise FitError(
             "The model is too ill-conditioned to fit. "

@@ -94,7 +94,7 @@ class Variables:
         }
         if calendar.dated and calendar.step == "month":
             numbers["days_in_month"] = calendar.first_day(data.first + t + 1) - days
-        if calendar.dated and calendar.step != "month":
+        if calendar.dated and not calendar.months:
             shares = calendar.christmas(range(data.first + dates.start, data.first + dates.stop))
             numbers["christmas"] = shares.reshape(t.shape) * self.has_christmas
         if self.holidays is not None:  # how many there are in each step

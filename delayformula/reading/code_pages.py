@@ -13,6 +13,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ..errors import DataError, listing
+from ..triangle.remarks import pointing
 
 _WESTERN = (
     "éèàçêôîâûëïùüœ",
@@ -139,6 +140,8 @@ def guess_code_page(raw: bytes) -> tuple[str, str]:
     also = f", and {shown(rival)}" if rival and is_close else ""
     return (
         best.page,
-        f"The file is not UTF-8, so it was read as {best.page}. "
-        f"If that is wrong, pass encoding=: {shown(best)}{also}.",
+        pointing(
+            f"The file is not UTF-8, so it was read as {best.page}. If that is wrong, pass encoding=",
+            f": {shown(best)}{also}",
+        ),
     )

@@ -14,6 +14,7 @@ import pandas as pd
 from ..errors import DataError
 from ..triangle.calendar import Calendar
 from ..triangle.names import tidy
+from ..triangle.remarks import Remark
 from . import weeks
 from .table import Table, distinct, header_key, is_missing
 from .weeks import day_number, week_begins
@@ -21,8 +22,10 @@ from .zones import TIME, mixed_zones
 
 DateLike = str | int | dt.date | np.datetime64
 _YEARS = range(1700, 2151)
-_EXCEL_EPOCH = 25569
-_EXCEL_RANGE = (20_000, 70_000)  # 1954 to 2091
+_EPOCHS = {"excel": -25569, "sas": -3653, "stata": -3653, "r": 0}  # the day that each numbers 0
+_DAY_NUMBERS = (10_000, 70_000)
+_EXCEL_1990 = 32874
+_QUARTER = re.compile(r"(?P<year>\d{4})[-/ ]?q(?P<quarter>[1-4])|q(?P<second>[1-4])[-/ ]?(?P<last>\d{4})")
 _MONTH_NAMES = """
     january janvier januar janeiro enero | february février februar fevereiro febrero
     | march mars märz mrz março marzo | april avril abril | may mai maio mayo | june juin juni junho junio
@@ -65,7 +68,7 @@ class DateReader:
     timezone: str | None = None
     first_weekday: int | None = None
     is_weekly: bool = False  # so that 2020-05 is a week, not a month
-    numbers_are: str | None = None  # "steps" or "excel"
+    numbers_are: str | None = None  # "steps", or one of `_EPOCHS`
     readings: set[str] = field(default_factory=set)
     cautions: list[str] = field(default_factory=list)
     numbers_weeks: bool = False
@@ -73,11 +76,11 @@ class DateReader:
     def __post_init__(self) -> None:
         if self.dayfirst not in (None, True, False):
             raise DataError(f"dayfirst must be True or False, not {self.dayfirst!r}.")
-        if self.date_format in ("steps", "excel"):
-            self.numbers_are, self.date_format = self.date_format, None
+        if (name := str(self.date_format).casefold()) in ("steps", *_EPOCHS):
+            self.numbers_are, self.date_format = name, None
         if self.date_format is not None and "%" not in str(self.date_format):
             raise DataError(
-                "date_format must be 'excel', "
+                "date_format must be 'excel', 'sas', 'stata', 'r', "
                 f"'steps' or a pattern such as '%d.%m.%Y', not {self.date_format!r}."
             )
         try:
@@ -115,8 +118,11 @@ class DateReader:
             return
         if re.search("%[UW]", self.date_format or "") and not re.search("%[aAwudj]", self.date_format or ""):
             self.cautions.append(
-                "%U and %W count from the year's first Sunday or Monday, which in some years is a week later "
-                "than week 1 of the CDC or of ISO. For those, pass week_start='CDC' or week_start='ISO'."
+                Remark(
+                    "%U and %W count from the year's first Sunday or Monday, which in some years is a week "
+                    "later than week 1 of the CDC or of ISO. For those, pass week_start='CDC' or "
+                    "week_start='ISO'."
+                )
             )
         if not numbered:
             return
@@ -126,8 +132,10 @@ class DateReader:
             possible = [weeks.CDC]
         if len(possible) > 1 and not marks:
             self.cautions.append(
-                "The numbered weeks were read as ISO's, from Monday. If they are epidemiological weeks, "
-                "from Sunday, pass week_start='CDC'; if not, week_start='ISO' silences this."
+                Remark(
+                    "The numbered weeks were read as ISO's, from Monday. If they are epidemiological weeks, "
+                    "from Sunday, pass week_start='CDC'; if not, week_start='ISO' silences this."
+                )
             )
         self.first_weekday = possible[0] if possible else weeks.ISO
 
@@ -155,9 +163,18 @@ class DateReader:
             if week := self._week(text):
                 self.readings.add("CDC weeks" if self._system == weeks.CDC else "ISO weeks")
                 return week_begins(week[0], week[1], self._system or weeks.ISO) + week[2]
-            if _NUMBER.fullmatch(text) and self.numbers_are == "excel" and len(text.split(".")[0]) < 8:
-                self.readings.add("Excel serial numbers")
-                return float(text) // 1 - _EXCEL_EPOCH
+            if _NUMBER.fullmatch(text) and self.numbers_are in _EPOCHS and len(text.split(".")[0]) < 8:
+                epoch = _EPOCHS[self.numbers_are]
+                self.readings.add(
+                    "Excel serial numbers"
+                    if self.numbers_are == "excel"
+                    else f"days since {np.datetime64(epoch, 'D')}"
+                )
+                return float(text) // 1 + epoch
+            if match := _QUARTER.fullmatch(text):
+                return day_number(
+                    int(match["year"] or match["last"]), 3 * int(match["quarter"] or match["second"]) - 2, 1
+                )
             if self.numbers_are == "steps":
                 return int(text)
             if match := _YEAR_FIRST.fullmatch(text):
@@ -177,8 +194,8 @@ class DateReader:
         if self.numbers_are or not numbers:
             return
         middle = np.median(list(numbers.values()))
-        if _EXCEL_RANGE[0] <= middle <= _EXCEL_RANGE[1]:
-            self.numbers_are = "excel"
+        if _DAY_NUMBERS[0] <= middle <= _DAY_NUMBERS[1]:
+            self.numbers_are = self._epoch(middle, point(list(numbers)))
         elif middle < 10_000 and 2 * len(numbers) > sum(not is_missing(text) for text in texts):
             self.numbers_are = "steps"
         elif middle >= 10_000:
@@ -186,6 +203,27 @@ class DateReader:
                 f"The numbers in {point(list(numbers))} could be dates in several ways. "
                 "For weeks, pass step='week'. Otherwise pass date_format='steps' or a pattern such as '%Y%m'."
             )
+
+    def _epoch(self, number: float, where: str) -> str:
+        """Whose day numbers they are. Data are seldom from before 1990, and never from the future."""
+        years = {name: str(np.datetime64(int(number) + day, "D"))[:4] for name, day in _EPOCHS.items()}
+        likely = [name for name in ("sas", "r") if int(years[name]) <= dt.date.today().year]
+        if number >= _EXCEL_1990 or not likely:
+            return "excel"
+        if len(likely) > 1:
+            raise DataError(
+                f"The numbers in {where} could be dates in several ways: {years['r']} in R, {years['sas']} "
+                f"in SAS or Stata, or {years['excel']} in Excel. Pass date_format='r', 'sas', 'stata' or "
+                "'excel'."
+            )
+        self.cautions.append(
+            Remark(
+                f"The dates are numbers, and were read as SAS's or Stata's, so they are of {years['sas']}. "
+                f"If they are Excel's, of {years['excel']}, pass date_format='excel'; if not, "
+                "date_format='sas' silences this."
+            )
+        )
+        return "sas"
 
     def _settle_order(
         self, texts: list[str], values: list[object], point: Callable[[Sequence[int]], str]
@@ -258,7 +296,7 @@ class DateReader:
         self._settle_weeks(texts, [column.name for column in columns])
         self._settle_numbers(texts, point)
         if self.timezone is None:
-            self.cautions += mixed_zones(columns)
+            self.cautions += map(Remark, mixed_zones(columns))
         self._settle_order(texts, values, point)
         days = np.array([self._parse(text, bool(self.dayfirst)) for text in texts], float)
         if bad := np.flatnonzero(np.isinf(days)).tolist():
@@ -300,7 +338,7 @@ class DateReader:
 def reader_for(calendar: Calendar) -> DateReader:
     """A reader for dates that refer to a calendar."""
     return DateReader(
-        first_weekday=calendar.first_weekday,
+        first_weekday=calendar.first_weekday % 7,
         numbers_are=None if calendar.dated else "steps",
         is_weekly=calendar.dated and calendar.step == "week",
         numbers_weeks=calendar.numbers_weeks,

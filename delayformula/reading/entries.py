@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import DataError, check_choice
-from ..triangle.calendar import STEPS, Calendar, spacing
+from ..triangle.calendar import Calendar, spacing, step_named
+from ..triangle.remarks import Remark
 from .table import Table
 
 
@@ -34,8 +34,10 @@ def report_dates(
     own = spacing(np.unique(days))
     if unit is None:
         unit = "day" if step == "day" else own if len(np.unique(days)) > 2 else step or own
-    check_choice("delay_unit", unit, STEPS, DataError)
-    table.notes.append(f"Delays were read in {unit}s.")
+    unit = step_named("delay_unit", unit)
+    table.notes.append(Remark(f"Delays were read in {unit}s."))
+    if unit == "quarter":
+        unit, delay = "month", 3 * delay
     calendar = Calendar(unit)
     report = np.full(len(reference), np.nan)
     steps = calendar.index(days)

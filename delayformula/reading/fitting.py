@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..errors import DataError, listing, suggest
 from ..triangle.names import tidy
+from ..triangle.remarks import Remark
 from ..triangle.reports import Records
 from .options import ReadOptions
 from .table import Table, distinct, header_key
@@ -65,7 +66,10 @@ def caution_of_counts(table: Table, records: Records, used: Sequence[str]) -> No
         is_numbering = column.iloc[:50].is_unique and len(column) > 9 and not is_even  # an identifier
         if (is_even or is_named) and not is_numbering and _holds_counts(column):
             table.cautions.append(
-                f"Each row was taken as one case, but the column {tidy(column.name)!r} looks like counts. "
-                f"If it is, use from_counts with count={tidy(column.name)!r}."
+                Remark(
+                    f"Each row was taken as one case, but the column {tidy(column.name)!r} looks like "
+                    f"counts. If it is, use from_counts with count={tidy(column.name)!r}.",
+                    "Each row was taken as one case, but another column looks like counts.",
+                )
             )
             return

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..triangle.names import tidy
+from ..triangle.remarks import pointing
 from .table import Table, header_key
 
 HEADER_SEARCH = 200  # rows
@@ -55,6 +56,6 @@ def drop_furniture(table: Table, wanted: Sequence[str]) -> None:
         footer.append(position)
     for what, positions in (("repeats of the header", suspects[is_header]), ("totals or notes", footer)):
         if len(positions):
-            table.notes.append(f"Skipped {what} at {table.where(positions)}.")
+            table.notes.append(pointing(f"Skipped {what}", f" at {table.where(positions)}"))
     keep[footer] = False
     table.frame = frame if keep.all() else frame[keep]

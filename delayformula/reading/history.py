@@ -11,11 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import DataError, listing
-from ..triangle.calendar import STEPS, WEEKDAYS, spacing, weekday
+from ..triangle.calendar import WEEKDAYS, days_in, spacing, weekday
 from ..triangle.cells import MOST_CELLS, Cells
 from ..triangle.groups import group_name
 from ..triangle.history import History
 from ..triangle.names import label_key, tidy
+from ..triangle.remarks import Remark
 from .dates import reader_for
 from .labels import read_groups
 from .numbers import read_numbers
@@ -73,9 +74,7 @@ def _steps(table: Table, column: pd.Series, data: Cells) -> np.ndarray:
     own = spacing(distinct)
     is_finer = len(np.unique(steps)) < len(distinct)
     if own != data.step and (is_finer or len(distinct) > _ENOUGH):
-        remedy = (
-            f"Add it up by {data.step}" if STEPS.index(own) < STEPS.index(data.step) else "Give finer totals"
-        )
+        remedy = f"Add it up by {data.step}" if days_in(own) < calendar.days else "Give finer totals"
         raise DataError(f"The history's step is a {own}, and the triangle's a {data.step}. {remedy}.")
     if (
         data.step == "week"
@@ -157,7 +156,7 @@ def with_history(data: Cells, source: Totals) -> tuple[Cells, list[str]]:
     totals[steps - first, groups] = cases
     given = History(first, data.groups, totals)
     older = given.on(range(first, data.first - len(data.older)), data.groups)
-    cautions = [*table.cautions, *_cautions(data, given, older)]
+    cautions = [*table.cautions, *map(Remark, _cautions(data, given, older))]
     history = History(data.first - len(data.older) - len(older), data.groups, np.r_[older, data.older])
     reports = replace(data.reports, history=history, cautions=(*data.reports.cautions, *cautions))
     return replace(data, reports=reports), cautions

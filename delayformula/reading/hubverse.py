@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, check_choice, listing
-from ..triangle.calendar import Calendar, spacing, weekday
+from ..triangle.calendar import Calendar, anchor, spacing
 from ..triangle.names import tidy
+from ..triangle.remarks import Remark
 from .dates import DateReader
 from .labels import check_by
 from .options import ReadOptions
@@ -38,7 +39,7 @@ def _of_target(table: Table, target: str | None) -> pd.DataFrame:
         keep = (targets == (target or targets.iloc[0])).to_numpy(bool)
     if empty := int((keep & is_empty).sum()):
         table.notes.append(
-            f"Rows with no observation were read as unchanged since the version before: {empty:,}."
+            Remark(f"Rows with no observation were read as unchanged since the version before: {empty:,}.")
         )
     return table.frame[keep & ~is_empty]
 
@@ -56,10 +57,19 @@ def as_snapshots(table: Table, options: ReadOptions) -> ReadOptions:
     )
     if not len(table) or np.isnan(days + versions).any():
         raise DataError(f"Every observation needs a date under {reference} and under as_of. Fill them in.")
+    if options.now is not None:  # it hides versions by their own dates, before those are turned into steps
+        is_out = versions <= DateReader().one(options.now, "now")
+        if not is_out.any():
+            raise DataError(f"No version had been published by now, {options.now}. Choose a later date.")
+        if not is_out.all():
+            table.notes.append(
+                Remark(f"{(~is_out).sum():,} rows were published after now, and were not read.")
+            )
+        table.frame, days, versions = table.frame[is_out], days[is_out], versions[is_out]
     days, versions = days.astype(np.int64), versions.astype(np.int64)
     step = spacing(np.unique(days))
     # In weekly and monthly data a date ends its step, and a version belongs to the last step that has ended.
-    calendar = Calendar(step, int(weekday(days[0] + 1)))
+    calendar = Calendar(step, anchor(step, days[0] + 1))
     steps, seen = calendar.index(days), calendar.index(versions + 1) - 1
     seen -= (seen - steps).min()
     labels = {name: table.column(name, "by").to_numpy() for name in by}
@@ -67,7 +77,9 @@ def as_snapshots(table: Table, options: ReadOptions) -> ReadOptions:
         [steps, seen, *labels.values()], dropna=False
     ).transform("max")
     if not is_last.all():
-        table.notes.append(f"{(~is_last).sum():,} rows were replaced by a later version in the same {step}.")
+        table.notes.append(
+            Remark(f"{(~is_last).sum():,} rows were replaced by a later version in the same {step}.")
+        )
     dates = {"reference_date": steps, "report_date": seen}
     columns = {name: calendar.last_day(each).astype("datetime64[D]") for name, each in dates.items()}
     columns |= labels | {"observation": table.column("observation", "count").to_numpy()}
@@ -79,6 +91,7 @@ def as_snapshots(table: Table, options: ReadOptions) -> ReadOptions:
         count="observation",
         by=by,
         step=step,
-        week_end=step == "week" or None,
+        week_end=(calendar.days > 1 and not calendar.months) or None,
+        now=None,
         start=options.start or calendar.text(int(seen.min())),  # earlier dates were never seen incomplete
     )

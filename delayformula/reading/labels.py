@@ -10,6 +10,7 @@ import pandas as pd
 from ..errors import DataError, listing
 from ..triangle.groups import Group, Label
 from ..triangle.names import label_key, tidy
+from ..triangle.remarks import Remark
 from .table import Table, distinct
 
 _RESERVED = {
@@ -36,7 +37,7 @@ def check_by(by: str | Sequence[str] | None) -> tuple[str, ...]:
     if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
         raise DataError(f"by must be None, a column's name, or a list of different names, not {by!r}.")
     for name in names:
-        if name in _RESERVED or "/" in name:
+        if name in _RESERVED or "/" in name or "`" in name:
             raise DataError(
                 f"{name!r} cannot name a group column, because results or formulas use it. Rename it."
             )
@@ -55,8 +56,10 @@ def read_labels(table: Table, column: pd.Series) -> tuple[np.ndarray, list[Label
     if merged:
         sets = listing((" = ".join(repr(str(values[i])) for i in same) for same in merged), 3)
         table.cautions.append(
-            f"Labels in {column.name!r} that differ only by case or spaces were taken as one group: {sets}. "
-            "If they are different groups, rename them."
+            Remark(
+                f"Labels in {column.name!r} that differ only by case or spaces were taken as one group: "
+                f"{sets}. If they are different groups, rename them."
+            )
         )
     positions = np.full(len(values), -1)
     for position, same in enumerate(spellings.values()):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..errors import DataError
 from ..triangle.names import tidy
+from ..triangle.remarks import pointing
 from .table import Table, distinct, is_missing
 
 LARGEST_COUNT = 10**12
@@ -41,7 +42,7 @@ def _from_text(table: Table, column: pd.Series, codes: np.ndarray, texts: list[s
             if any(re.fullmatch(r"\d{4,}", text) for text in texts):
                 return comma
             table.cautions.append(
-                f"Dots were read as thousands marks in {table.show(column, codes, grouped)}."
+                pointing("Dots were read as thousands marks", f" in {table.show(column, codes, grouped)}")
             )
         return values
     unsure = np.flatnonzero(np.isfinite(comma) & np.isfinite(dot) & (comma != dot))

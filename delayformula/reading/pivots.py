@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..triangle.names import tidy
+from ..triangle.remarks import Remark
 from .table import Table, distinct
 
 
@@ -35,6 +36,8 @@ def fill_down(table: Table, names: Sequence[str]) -> None:
     if filled:
         table.frame = frame
         table.cautions.append(
-            f"Each value of {' and '.join(filled)} is given once, as in a pivot table or merged cells, so it "
-            "was repeated in the empty cells below. If those are truly unknown, write NA in them."
+            Remark(
+                f"Each value of {' and '.join(filled)} is given once, as in a pivot table or merged cells, "
+                "so it was repeated in the empty cells below. If those are truly unknown, write NA in them."
+            )
         )

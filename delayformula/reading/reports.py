@@ -5,19 +5,23 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..errors import DataError, as_list, check_choice, whole_number
 from ..triangle.account import suggest_max_delay
-from ..triangle.calendar import STEPS, Calendar, find_weekday, first_weekday, spacing
+from ..triangle.calendar import Calendar, find_weekday, first_weekday, spacing, step_named
 from ..triangle.gaps import EDITION
 from ..triangle.names import tidy
+from ..triangle.remarks import Remark, pointing
 from ..triangle.reports import Records, Reports, Tally
+from ..triangle.running import repeats_earlier_reports
 from .dates import DateLike, DateReader
 from .entries import Entries
 from .fitting import caution_of_counts, refuse_other_shape
+from .folders import files_of, stacked
 from .gaps import declared_gaps
 from .hubverse import as_snapshots
 from .labels import check_by, declared_groups, read_groups
@@ -44,14 +48,55 @@ def read_reports(source: Source, options: ReadOptions) -> Reports:
         ) from None
 
 
+def _of_copies(files: list[Path], names: list[str], options: ReadOptions) -> Table:
+    if options.wide or options.delay is not None:
+        raise DataError(
+            "Dated copies have their report dates in their names, so they cannot be wide or have delays. "
+            "Read the latest alone."
+        )
+    column = "as_of" if options.hubverse else options.report
+    needed = [name for name in names if name != column]
+    table = stacked(
+        files, lambda path: read_table(path, needed, options.encoding, options.sheet, True), column, needed
+    )
+    if not (table.is_dated_by_name or options.cumulative or options.hubverse):
+        table.cautions.append(
+            Remark(
+                "The files have report dates of their own, so their rows were added together. "
+                "If each lists every case so far, that counts cases many times: read only the latest."
+            )
+        )
+    return table
+
+
+def _as_copies(table: Table, entries: Entries, group: np.ndarray) -> tuple[Entries, np.ndarray]:
+    """A line list's dated files, as snapshots if each lists the earlier cases again."""
+    known = ~np.isnan(entries.reference) & (group >= 0)
+    fields = entries.reference, entries.report, group, entries.cases, entries.position
+    records = Records.merged(*(field[known] for field in fields)) if known.any() else None
+    if records is None or not repeats_earlier_reports(records):
+        table.notes.append(Remark("Each file was taken to list only the cases that were new on its date."))
+        return entries, group
+    table.notes.append(Remark("Each file was taken to list every case so far."))
+    rest = ~known & (entries.report == entries.report.max())  # so that the account has each of those once
+    own = records.reference, records.report, records.group, records.cases, records.position
+    reference, report, group, cases, position = (np.r_[a, b[rest]] for a, b in zip(own, fields, strict=True))
+    return Entries(reference, report, cases, position, cumulative=True), group
+
+
 def _opened(source: Source, options: ReadOptions) -> tuple[Table, ReadOptions]:
     """A table with the columns that the options name."""
     names = [*options.wanted, *check_by(options.by)]
     if options.step is not None:
-        check_choice("step", options.step, STEPS, DataError)
+        options = replace(options, step=step_named("step", options.step))
     if len(set(names)) < len(names):
         raise DataError(f"One column is given two roles among {names}. Name a different column for each.")
-    table = read_table(source, names, options.encoding, options.sheet)
+    files = files_of(source)
+    table = (
+        read_table(source, names, options.encoding, options.sheet)
+        if files is None
+        else _of_copies(files, names, options)
+    )
     refuse_other_shape(table, options)
     if options.hubverse:
         return table, as_snapshots(table, options)
@@ -67,6 +112,8 @@ def _read(table: Table, options: ReadOptions) -> Reports:
     entries = read_entries(table, reader, by, options)
     codes, groups = read_groups(table, by)
     group = codes[entries.position] if entries.one_per_cell else codes
+    if options.is_linelist and table.is_dated_by_name:
+        entries, group = _as_copies(table, entries, group)
     as_written, entries = entries, increments(table, entries, group)
     said, is_sum = len(table.cautions), _sums(table, entries, group, options)
     if entries.cumulative and not is_sum.any():
@@ -109,7 +156,7 @@ def _read(table: Table, options: ReadOptions) -> Reports:
     if max_delay is None:
         max_delay = min(suggest_max_delay(reports), LONGEST_DELAY)
         table.notes.append(
-            f"max_delay was not given, so the suggestion of {calendar.units(max_delay)} was used."
+            Remark(f"max_delay was not given, so the suggestion of {calendar.units(max_delay)} was used.")
         )
     max_delay = whole_number("max_delay", max_delay, DataError, most=LONGEST_DELAY)
     return replace(reports, max_delay=max_delay, notes=tuple(table.notes), cautions=tuple(table.cautions))
@@ -131,7 +178,7 @@ def _sums(table: Table, entries: Entries, group: np.ndarray, options: ReadOption
         keys = pd.DataFrame({"reference": entries.reference, "report": entries.report, "group": group})
         columns += others * bool(keys.duplicated().any())
     kept = [label for each in as_list(options.groups) for label in as_list(each)]
-    return rows_of_sums(table, entries, columns, kept)
+    return rows_of_sums(table, entries, columns, kept, by)
 
 
 def _usable(
@@ -149,9 +196,16 @@ def _usable(
             set_aside[reason] = Tally(int(missing.sum()), int(entries.cases[missing].sum()))
             can_model = reason == UNDATED and is_undated.any()
             table.cautions.append(
-                f"Set aside with {reason}: {table.where(entries.position[missing])}. "
-                "Fill the cells in to use them, as after a pivot table or merged cells"
-                + ("; or, if the dates are unknown, give the model missing_dates=True." if can_model else ".")
+                pointing(
+                    f"Set aside with {reason}",
+                    f": {table.where(entries.position[missing])}",
+                    ". Fill the cells in to use them, as after a pivot table or merged cells"
+                    + (
+                        "; or, if the dates are unknown, give the model missing_dates=True."
+                        if can_model
+                        else "."
+                    ),
+                )
             )
             usable &= ~missing
     if not usable.any():

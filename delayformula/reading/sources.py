@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import lzma
 import os
 import zlib
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from ..errors import DataError, suggest
 from .formats.registry import read_file
 from .formats.request import Request
 from .furniture import drop_furniture
-from .limits import gunzip
+from .limits import unpacked
 from .table import Table, with_named_index
 
 if TYPE_CHECKING:
@@ -25,7 +26,9 @@ if TYPE_CHECKING:
 Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame
 
 
-def read_table(source: Source, wanted: Sequence[str], encoding: str | None, sheet: str | None) -> Table:
+def read_table(
+    source: Source, wanted: Sequence[str], encoding: str | None, sheet: str | None, may_be_empty: bool = False
+) -> Table:
     """Read `source`. The header is the first row that has the `wanted` names."""
     if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
         table = read_file(_read_bytes(source), Request(wanted, encoding, sheet))
@@ -40,7 +43,7 @@ def read_table(source: Source, wanted: Sequence[str], encoding: str | None, shee
             f"or the path of a file, not {type(source).__name__}."
         )
     drop_furniture(table, wanted)
-    if not len(table):
+    if not (len(table) or may_be_empty):
         raise DataError("The table has a header but no rows. Check that the export finished.")
     return table
 
@@ -56,14 +59,14 @@ def _read_bytes(source: Source) -> bytes:
     try:
         content = source.read() if hasattr(source, "read") else Path(source).expanduser().read_bytes()
         raw = content.encode() if isinstance(content, str) else content
-        return gunzip(raw) if raw.startswith(b"\x1f\x8b") else raw
+        return unpacked(raw)
     except FileNotFoundError:
         folder = Path(str(source)).expanduser().parent
         names = [path.name for path in folder.iterdir()] if folder.is_dir() else []
         hint = suggest(Path(str(source)).name, names)
         hint = hint if hint.startswith("Did") else "Check the path."
         raise DataError(f"There is no file {str(source)!r}. {hint}") from None
-    except (OSError, EOFError, ValueError, zlib.error) as error:
+    except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
         raise DataError(
             f"Cannot read {str(source)[:200]!r}: {error}. Give the path of one whole file."
         ) from None

@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import DataError
-from ..triangle.calendar import STEPS, WEEKDAYS, Calendar, choose_calendar, first_weekday, spacing, weekday
+from ..triangle.calendar import WEEKDAYS, Calendar, choose_calendar, days_in, first_weekday, spacing, weekday
+from ..triangle.remarks import Remark
 from .dates import DateReader
 from .options import ReadOptions
 from .table import Table, header_key
@@ -24,7 +25,7 @@ def settle_calendar(
     is_unsaid = options.week_start is None and options.week_end is None
     is_weekly = reader.numbers_are != "steps" and spacing(references) == "week"
     ends = bool(options.week_end) or (
-        is_unsaid and is_weekly and bool(_ENDING.search(header_key(options.reference)))
+        is_unsaid and spacing(references) != "day" and bool(_ENDING.search(header_key(options.reference)))
     )
     week_start = first_weekday(options.week_start, options.week_end)
     calendar = choose_calendar(
@@ -40,8 +41,10 @@ def settle_calendar(
     day = int(weekday(references[0]))
     if is_unsaid and is_weekly and calendar.step == "week" and not ends and day in _USUAL_ENDS:
         table.cautions.append(
-            f"Each {WEEKDAYS[day]} was taken to begin its week. If it ends its week, as in hubs' data, "
-            f"pass week_end={WEEKDAYS[day]!r}; if not, week_start={WEEKDAYS[day]!r} silences this."
+            Remark(
+                f"Each {WEEKDAYS[day]} was taken to begin its week. If it ends its week, as in hubs' data, "
+                f"pass week_end={WEEKDAYS[day]!r}; if not, week_start={WEEKDAYS[day]!r} silences this."
+            )
         )
     _describe_dates(table, reader, calendar, references, options.step)
     return replace(calendar, numbers_weeks=reader.numbers_weeks, part_steps=bool(options.part_step))
@@ -52,22 +55,36 @@ def _describe_dates(
 ) -> None:
     table.cautions += reader.cautions
     if reader.readings:
-        table.notes.append(f"Dates were read as: {', '.join(sorted(reader.readings))}.")
+        table.notes.append(Remark(f"Dates were read as: {', '.join(sorted(reader.readings))}."))
     if not calendar.dated:
-        table.notes.append("Times were read as numbered steps, not dates.")
+        table.notes.append(Remark("Times were read as numbered steps, not dates."))
         if len(references) > 5 and np.gcd.reduce(np.diff(references)) > 1:
             table.cautions.append(
-                "The numbered steps are evenly spaced with gaps, which count as zeros. "
-                "Renumber them 1, 2, 3, ..."
+                Remark(
+                    "The numbered steps are evenly spaced with gaps, which count as zeros. "
+                    "Renumber them 1, 2, 3, ..."
+                )
             )
         return
     own = spacing(references)
     if step is None:
-        table.notes.append(f"step was not given, and the reference dates suggest {calendar.step!r}.")
-    elif len(references) > 4 and STEPS.index(own) > STEPS.index(step):
+        table.notes.append(Remark(f"step was not given, and the reference dates suggest {calendar.step!r}."))
+    elif len(references) > 4 and days_in(own) > days_in(step):
         table.cautions.append(
-            f"Every reference date is a whole {own} from the next, so most {step}s count as zeros. "
-            f"Did you mean step={own!r}?"
+            Remark(
+                f"Every reference date is a whole {own} from the next, so most {step}s count as zeros. "
+                f"Did you mean step={own!r}?"
+            )
         )
-    elif own == "week" and step == "month":
-        table.cautions.append("Weeks do not fit into months: each week went wholly to the month of its date.")
+    elif (
+        own not in ("day", "month", "quarter")
+        and len(references) > 1
+        and days_in(own) < calendar.days
+        and (calendar.months or calendar.days % days_in(own))
+    ):
+        table.cautions.append(
+            Remark(
+                f"{own.capitalize()}s do not fit into {step}s: each {own} went wholly to the {step} of its "
+                "date."
+            )
+        )

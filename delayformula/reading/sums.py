@@ -12,10 +12,13 @@ from jaxtyping import Bool, Float
 
 from ..errors import listing
 from ..triangle.names import label_key, tidy
+from ..triangle.remarks import Remark
 from .entries import Entries
 from .table import Table, distinct
 
-TOTAL = re.compile(r"(grand)?totals?|sum|all(\w*)|overall|national|gesamt|insgesamt|tous|todos|0*0\+")
+TOTAL = re.compile(
+    r"(grand)?totals?|sum|all(\w*)|overall|national|gesamt|insgesamt|tous|todos|0*0\+|0+-1[0-9]{2}"
+)
 _BUCKETS = 1024  # cells are hashed into this many sums, which keeps any relation between labels
 _MOST_LABELS = 5000
 _MOST_FOR_PARTS = 200  # labels, among which sums of only some of the others are sought
@@ -63,45 +66,87 @@ def sums_among(
     return list(found.values())
 
 
-def _hashed(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A bucket and a sign for each combination of keys. The signs leave no mean for chance to match."""
+def _hashed(*keys: np.ndarray) -> np.ndarray:
+    """A number for each combination of keys."""
     mixed = np.zeros(len(keys[0]), np.uint64)
     for key in keys:
         mixed = pd.util.hash_array(mixed ^ np.nan_to_num(key).astype(np.int64).view(np.uint64))
-    return (mixed % _BUCKETS).astype(np.int64), np.where(mixed >> 63, -1.0, 1.0)
+    return mixed
+
+
+def _sums(cells: np.ndarray, codes: np.ndarray, cases: np.ndarray, is_named: np.ndarray) -> list[Sum]:
+    """Each cell goes to a bucket with a sign. The signs leave no mean for chance to match."""
+    bucket, sign, labels = (
+        (cells % _BUCKETS).astype(np.int64),
+        np.where(cells >> 63, -1.0, 1.0),
+        len(is_named),
+    )
+    counts = np.bincount(bucket * labels + codes, sign * cases, _BUCKETS * labels).reshape(_BUCKETS, -1)
+    return sums_among(counts, np.bincount(codes, np.abs(cases), labels), is_named)
+
+
+def _shared_cells(
+    cells: np.ndarray, codes: np.ndarray, others: Sequence[np.ndarray], used: np.ndarray
+) -> np.ndarray:
+    """The entries of the dates, and the other columns' labels, for which several labels have rows.
+
+    A total may begin before its parts, or be split by another column where they are not.
+    """
+    crossing = [
+        each
+        for each in others
+        if len(np.unique(each * (codes.max() + 1) + codes)) > max(each.max(), codes.max()) + 1
+    ]
+    cell = pd.factorize(_hashed(cells.view(np.int64), *crossing))[0]
+    least, most = np.full(cell.max() + 1, codes.max()), np.zeros(cell.max() + 1, codes.dtype)
+    np.minimum.at(least, cell[used], codes[used])
+    np.maximum.at(most, cell[used], codes[used])
+    return np.asarray((least < most)[cell])
+
+
+def _caution(column: pd.Series, values: Sequence[object], found: Sum, is_used: bool) -> Remark:
+    what = (
+        f"In {tidy(column.name)!r}, the counts of {tidy(values[found.label])!r} are "
+        f"{'nearly ' * (not found.is_exact)}those of "
+        f"{listing((tidy(values[int(i)]) for i in np.flatnonzero(found.parts)), 4)} added up"
+    )
+    outcome = (
+        ", so its rows were set aside. Results give that sum with sum_over=. To keep it as a group, name "
+        "it in groups=."
+        if found.is_exact
+        else ". If it is their total, any sum counts them twice: remove its rows."
+    )
+    return Remark(
+        what + outcome, None if is_used else f"One label's counts are those of others added up{outcome}"
+    )
 
 
 def rows_of_sums(
-    table: Table, entries: Entries, columns: Sequence[pd.Series], kept: Collection[object]
+    table: Table, entries: Entries, columns: Sequence[pd.Series], kept: Collection[object], by: Sequence[str]
 ) -> Bool[np.ndarray, " entries"]:
     """The entries to set aside, by their labels in any of `columns`. Those in `kept` are wanted."""
     unwanted, wanted = np.zeros(len(entries.cases), bool), set(map(label_key, kept))
-    hashed = None
-    for column in columns:
-        codes, values = distinct(column)
-        if not 1 < len(values) <= min(_MOST_LABELS, len(column) // 2):
-            continue
-        bucket, sign = hashed = hashed or _hashed(entries.reference, entries.report)
-        codes, cases = codes[entries.position], entries.cases * ~unwanted
-        counts = np.bincount(bucket * len(values) + codes, sign * cases, _BUCKETS * len(values))
-        sizes, keys = np.bincount(codes, np.abs(cases), len(values)), list(map(label_key, values))
+    labelled = [(column, *distinct(column)) for column in columns]
+    labelled = [
+        (column, codes[entries.position].astype(np.int64), values)
+        for column, codes, values in labelled
+        if 1 < len(values) <= min(_MOST_LABELS, len(column) // 2)
+    ]
+    cells = _hashed(entries.reference, entries.report) if labelled else np.zeros(0, np.uint64)
+    for column, codes, values in labelled:
+        cases, keys = entries.cases * ~unwanted, list(map(label_key, values))
         is_named = np.array([bool(TOTAL.fullmatch(key)) for key in keys])
-        for label, parts, is_exact in sums_among(counts.reshape(_BUCKETS, -1), sizes, is_named):
-            if keys[label] in wanted:
-                continue
-            what = (
-                f"In {tidy(column.name)!r}, "
-                f"the counts of {tidy(values[label])!r} are {'' if is_exact else 'nearly '}"
-                f"those of {listing((tidy(values[i]) for i in np.flatnonzero(parts)), 4)} added up"
-            )
-            if is_exact:
-                unwanted |= codes == label
-                table.cautions.append(
-                    f"{what}, so its rows were set aside. Results give that sum with sum_over=. "
-                    "To keep it as a group, name it in groups=."
-                )
-            else:
-                table.cautions.append(
-                    f"{what}. If it is their total, any sum counts them twice: remove its rows."
-                )
+        found, sizes = _sums(cells, codes, cases, is_named), np.bincount(codes, np.abs(cases))
+        if not any(each.is_exact for each in found) and sizes.max() >= 0.45 * sizes.sum() > 0:
+            others = [
+                its for _, its, labels in labelled if its is not codes and len(labels) <= _MOST_FOR_PARTS
+            ]
+            is_shared = _shared_cells(cells, codes, others, ~unwanted)
+            found = [
+                each for each in _sums(cells, codes, cases * is_shared, is_named) if each.is_exact
+            ] or found
+        for each in found:
+            if keys[each.label] not in wanted:
+                unwanted |= (codes == each.label) & each.is_exact
+                table.cautions.append(_caution(column, values, each, column.name in by))
     return unwanted

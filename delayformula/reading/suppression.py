@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..errors import DataError, whole_number
 from ..triangle.names import tidy
+from ..triangle.remarks import pointing
 from .table import Table, distinct
 
 _CHOICES = ("error", "low", "middle", "high")
@@ -66,7 +67,10 @@ def without_suppression(table: Table, column: pd.Series, rule: str | int) -> pd.
         middle = (low + high + np.arange(len(rows)) % 2) // 2  # halves go down and up in turn
         filled[rows] = {"low": low, "middle": middle, "high": high}[rule] if isinstance(rule, str) else rule
     table.cautions.append(
-        f"Suppressed counts were filled in by suppressed={rule!r}, in {table.show(column, codes, hidden)}. "
-        "The intervals do not allow for that, so try 'low' and 'high' to see how much it matters."
+        pointing(
+            f"Suppressed counts were filled in by suppressed={rule!r}",
+            f", in {table.show(column, codes, hidden)}",
+            ". The intervals do not allow for that, so try 'low' and 'high' to see how much it matters.",
+        )
     )
     return pd.Series(filled, column.index, name=column.name)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import DataError, check_choice, listing
 from ..triangle.names import tidy
+from ..triangle.remarks import Remark, pointing
 from .dates import DateReader
 from .entries import Entries, report_dates
 from .numbers import read_numbers
@@ -36,6 +37,8 @@ _SPELLED = re.compile(
     rf"(?:(?:reported|on|after|the) )*(?P<word>{'|'.join(_IN_WORDS)})[ -]?(?:(?P<unit>{_UNIT})|delay)"
     r"(?: (?:late|later|after|delay))?"
 )
+_AT_AN_EDGE = re.compile(r"(?P<before>([^\W\d]+[_ ])?)(?P<sign>-|>=|≥|>) ?(?P<rest>\d.*)")
+_OR_MORE = re.compile(r"(\D*\d+[a-z]?)\+(\D*)")
 _SUMS = re.compile(r"(grand)?totals?|sum")
 _NOT_COUNTS = re.compile(r"(epi|iso|mmwr)?(year|week|month|day)|weekday|dow|id|index|.*code|pop(ulation)?")
 
@@ -45,13 +48,21 @@ class Delay(NamedTuple):
 
     steps: int
     unit: str | None
+    is_open: bool = False  # whether it holds every longer delay too
 
 
 def delay_in(header: object) -> Delay | None:
-    """Such as 3, "d3", "3 days", "Same day" or "two weeks later"."""
+    """Such as 3, "d3", "3 days", "Same day", "two weeks later", "value_-1w", ">10" or "10+"."""
     text = tidy(header).casefold()
     if match := _SPELLED.fullmatch(text.replace("_", " ")):
         return Delay(_IN_WORDS[match["word"]], _UNITS.get((match["unit"] or " ")[0]))
+    edge = _AT_AN_EDGE.fullmatch(text)
+    if edge and (inner := delay_in(edge["before"] + edge["rest"])):
+        if edge["sign"] == "-":
+            return Delay(-inner.steps, inner.unit)
+        return Delay(inner.steps + (edge["sign"] == ">"), inner.unit, is_open=True)
+    if "+" in text[1:] and (plus := _OR_MORE.fullmatch(text)) and (inner := delay_in(plus[1] + plus[2])):
+        return Delay(inner.steps, inner.unit, is_open=True)
     match = _IN_DIGITS.fullmatch(text)
     if match is None or _SUMS.match(text):
         return None
@@ -95,15 +106,20 @@ def _account_for(table: Table, others: Sequence[int], cells: np.ndarray) -> None
         is_known = is_index or _SUMS.fullmatch(key) or _NOT_COUNTS.fullmatch(key)
         if numbers.any() and not is_known and not any(np.array_equal(numbers, each) for each in sums):
             table.cautions.append(
-                f"The column {repr(header) if header else 'with no header'} holds "
-                f"numbers that add up to {numbers.sum():,.0f}, but is "
-                "headed by neither a delay nor a date, so it was left out. "
-                "If they are cases, head it with its delay."
+                Remark(
+                    f"The column {repr(header) if header else 'with no header'} holds "
+                    f"numbers that add up to {numbers.sum():,.0f}, but is "
+                    "headed by neither a delay nor a date, so it was left out. "
+                    "If they are cases, head it with its delay.",
+                    "A column of numbers is headed by neither a delay nor a date, so it was left out.",
+                )
             )
         elif header:
             ignored.append(repr(header))
     if ignored:
-        table.notes.append(f"Columns that are neither a delay nor a date were ignored: {listing(ignored)}.")
+        table.notes.append(
+            pointing("Columns that are neither a delay nor a date were ignored", f": {listing(ignored)}")
+        )
 
 
 def _unit_of(delays: Sequence[Delay | None], options: ReadOptions) -> str | None:
@@ -113,6 +129,33 @@ def _unit_of(delays: Sequence[Delay | None], options: ReadOptions) -> str | None
             f"The headers give delays in {' and '.join(sorted(f'{u}s' for u in units))}. Use one unit."
         )
     return options.delay_unit or next(iter(units), None)
+
+
+def _without_edges(
+    table: Table, cells: np.ndarray, delays: Sequence[Delay], cumulative: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cells and their delays. Reports from before a step had ended join those of delay 0."""
+    steps = np.array([float(each.steps) for each in delays])
+    for each in delays:
+        if each.is_open and each.steps < steps.max():
+            raise DataError(
+                f"A column holds every delay from {each.steps}, and others some of those. Remove one kind."
+            )
+        if each.is_open:
+            table.cautions.append(
+                Remark(
+                    f"One column holds every delay of {each.steps} or more, and was read as delay "
+                    f"{each.steps}. Its reports came later than that, so a backtest sees them too soon, "
+                    f"unless max_delay={each.steps - 1} or less."
+                )
+            )
+    if (is_early := steps < 0).any():
+        if 0 not in steps:
+            raise DataError("A header has a negative delay, and none has delay 0. Head the first column 0.")
+        cells = cells.copy()
+        cells[:, steps == 0] += np.nansum(cells[:, is_early], axis=1, keepdims=True) * (not cumulative)
+        table.notes.append(Remark("Reports at negative delays were counted at delay 0, once that had come."))
+    return cells[:, ~is_early], steps[~is_early]
 
 
 def wide_entries(table: Table, reader: DateReader, by: Sequence[str], options: ReadOptions) -> Entries:
@@ -134,8 +177,11 @@ def wide_entries(table: Table, reader: DateReader, by: Sequence[str], options: R
     if chosen == "delay":
         odd = [repr(tidy(header)) for header, match in zip(headers, matches, strict=True) if not match]
         if odd:
-            raise DataError(f"The header {listing(odd)} is not a single delay. Rename or remove that column.")
-        dates = np.array([float(match.steps) for match in matches if match])
+            raise DataError(
+                f"The header {listing(odd)} is not a single delay. Head it with one, such as 3 or >10, or "
+                "split it. Remove it only if it holds no cases."
+            )
+        cells, dates = _without_edges(table, cells, list(filter(None, matches)), options.cumulative)
         if columns is None and reader.numbers_are == "steps" and dates.max() >= np.nanmax(references):
             raise DataError(
                 "The numbered columns could be delays or report times. "
@@ -150,8 +196,10 @@ def wide_entries(table: Table, reader: DateReader, by: Sequence[str], options: R
     gaps = (in_order & begun & np.logical_or.accumulate(~in_order[:, ::-1], axis=1)[:, ::-1]).any(1)
     if gaps.any():
         table.cautions.append(
-            "An empty cell before a filled one was read as no new reports, "
-            f"at {table.where(np.flatnonzero(gaps))}."
+            pointing(
+                "An empty cell before a filled one was read as no new reports",
+                f", at {table.where(np.flatnonzero(gaps))}",
+            )
         )
     # A row with no count at all still says that its reference date and group exist.
     if chosen == "delay":
@@ -167,5 +215,5 @@ def wide_entries(table: Table, reader: DateReader, by: Sequence[str], options: R
             options.step,
             reader.numbers_are != "steps",
         )
-    table.notes.append("Each filled cell of the wide table counts as a row here.")
+    table.notes.append(Remark("Each filled cell of the wide table counts as a row here."))
     return Entries(references[row], reports, cells[row, column], row, one_per_cell=True)

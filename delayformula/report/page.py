@@ -14,6 +14,7 @@ from ..results.overview import diagnostics
 from ..results.posterior import Posterior
 from ..triangle.account import describe
 from ..triangle.cautions import cautions
+from ..triangle.minimal import with_public_remarks
 from ..version import __version__
 from . import pictures, trust, words
 from .change import Change, changes, period, standing_out
@@ -120,7 +121,7 @@ def _dates(posterior: Posterior, horizon: int) -> Iterator[str]:
 
 
 def _for_analysts(posterior: Posterior) -> Iterator[str]:
-    data = posterior.spec.data
+    data = with_public_remarks(posterior.spec.data)
     yield "<details><summary>For analysts</summary>"
     yield from (
         f'<p class="caution">{escape(text)}</p>'

@@ -17,8 +17,10 @@ def _source(
     _, axes = plt.subplots(figsize=size, layout="constrained")
     nowcast(posterior, horizon, total=group is None, groups=group, ax=axes, target=counted)
     calendar = posterior.spec.data.calendar
-    is_weekly = calendar.step == "week" and calendar.dated
-    axes.set(xlabel=f"Week {'ending' if calendar.labels_ends else 'beginning'}" * is_weekly)
+    is_span = calendar.dated and calendar.step not in ("day", "month")
+    axes.set(
+        xlabel=f"{calendar.step.capitalize()} {'ending' if calendar.labels_ends else 'beginning'}" * is_span
+    )
     if (legend := axes.get_legend()) is not None:  # the caption stands in for it
         legend.remove()
     return image_source(axes, 170)

@@ -9,6 +9,7 @@ import numpy as np
 from ..ahead.forecast import usual_horizon
 from ..ensemble.record import EarlyRecord
 from ..results.posterior import Posterior
+from ..triangle.account import share_within
 from ..triangle.cautions import cautions
 from ..triangle.cells import Cells
 from ..triangle.gaps import by_step
@@ -107,10 +108,9 @@ def oddities(posterior: Posterior, counted: str) -> list[str]:
                 else "They are left out"
             )
             found.append(f"{tally.cases:,} {counted} {meaning}. {fate}.")
-    late, used = data.tallies.get("reported after max_delay"), data.tallies["used"].cases
-    if late and late.cases > 0.05 * used > 0:
+    if (within := round(share_within(data.reports), 2)) < 0.95:
         found.append(
-            f"{late.cases / (late.cases + used):.0%} of {counted} were reported more than "
+            f"{1 - within:.0%} of {counted} were reported more than "
             f"{data.calendar.units(data.reports.max_delay)} late. They are not in these figures."
         )
     if data.dates - data.max_delay < 3:

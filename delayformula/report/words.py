@@ -31,7 +31,7 @@ def step(calendar: Calendar, index: int) -> str:
     last = day(calendar, calendar.last_day(index))
     if not calendar.dated or calendar.step == "day":
         return last
-    return f"the week to {last}" if calendar.step == "week" else last.partition(" ")[2]
+    return last.partition(" ")[2] if calendar.step == "month" else f"the {calendar.step} to {last}"
 
 
 def within(calendar: Calendar, index: int, steps: int) -> str:

@@ -11,7 +11,6 @@ from jaxtyping import Float
 from ..errors import FitError
 from ..triangle.cells import Cells
 
-_DAYS = {"week": 7.0, "month": 30.4}
 _GRID = 20  # points a day
 _KEPT = 0.995  # of a distribution; the rest of its tail is cut off
 _MOST_NEGATIVE = 0.01
@@ -41,7 +40,7 @@ def _cumulative(distribution: Distribution, days: np.ndarray) -> np.ndarray:
 
 def _discretised(distribution: Distribution, data: Cells) -> Float[np.ndarray, " lags"]:
     """A case happens at any time in its step, so a time between two lags is shared between them."""
-    length = _DAYS.get(data.step, 1.0) if data.calendar.dated else 1.0
+    length = data.calendar.days if data.calendar.dated else 1.0
     days = np.arange(round(data.dates * length * _GRID)) / _GRID
     try:
         below, *cumulative = _cumulative(distribution, np.r_[-0.5 / _GRID, days + 0.5 / _GRID]).reshape(

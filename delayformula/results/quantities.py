@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,9 @@ from scipy.special import ndtri
 from ..errors import FitError, check_choice, whole_number
 from ..model import delays
 from ..model.residuals import completed, residuals_of
+from ..triangle.cells import Cells
 from ..triangle.labelling import label
+from ..triangle.names import natural_order
 from . import summaries
 from .parameters import parameters
 from .posterior import Posterior
@@ -20,34 +24,79 @@ from .summaries import SumOver
 from .terms import term_table
 
 
+def _merged(data: Cells, values: np.ndarray, sum_over: SumOver) -> tuple[Cells, np.ndarray]:
+    """Added up along their last axis, over some group columns; and a triangle with the labels that are left.
+
+    Doing so before the labels become dimensions matters where one column is nested in another.
+    """
+    names = summaries.summed_columns(data.by, sum_over)
+    if not names:
+        return data, values
+    kept = [i for i, name in enumerate(data.by) if name not in names]
+    labels = [tuple(group[i] for i in kept) for group in data.groups]
+    groups = sorted(set(labels), key=lambda group: list(map(natural_order, group)))
+    place = {group: i for i, group in enumerate(groups)}
+    codes = np.array([place[each] for each in labels])
+    sums = np.stack([values[..., codes == i].sum(-1) for i in range(len(groups))], axis=-1)
+    return replace(
+        data, groups=tuple(groups), reports=replace(data.reports, by=tuple(data.by[i] for i in kept))
+    ), sums
+
+
+def _labelled(
+    posterior: Posterior, values: np.ndarray, name: str, sum_over: SumOver, rolling: int
+) -> xr.DataArray:
+    data, sums = _merged(posterior.spec.data, posterior.prediction.by_chain(values), sum_over)
+    return summaries.summed(label(data, sums, name, absent=0), (), None, rolling)
+
+
+def _in_a_row(data: Cells, values: np.ndarray, name: str) -> xr.DataArray:
+    """With the groups along one dimension, and their labels as its coordinates."""
+    row, dates = (
+        "group" if "group" not in data.by else ":".join(data.by) + ":",
+        data.date_labels(values.shape[-2] - data.dates),
+    )
+    labels = {by: (row, list(each)) for by, each in zip(data.by, zip(*data.groups, strict=True), strict=True)}
+    dims = (*summaries.DRAWS, "reference_date", row)[-values.ndim :]
+    return xr.DataArray(values, {"reference_date": dates, **labels}, dims, name)
+
+
 def nowcast(
     posterior: Posterior, horizon: int = 0, sum_over: SumOver = None, rolling: int = 1
 ) -> xr.DataArray:
     """See `Fit.nowcast`."""
-    values = posterior.prediction.label(posterior.totals(horizon), "nowcast")
-    return summaries.summed(values, posterior.spec.data.by, sum_over, rolling)
+    return _labelled(posterior, posterior.totals(horizon), "nowcast", sum_over, rolling)
+
+
+def compact_nowcast(posterior: Posterior) -> xr.DataArray:
+    """The same, with one dimension for the groups if many combinations of their labels do not exist."""
+    data = posterior.spec.data
+    if math.prod(len({*labels}) for labels in zip(*data.groups, strict=True)) == len(data.groups):
+        return nowcast(posterior)
+    return _in_a_row(data, posterior.prediction.by_chain(posterior.totals(0)), "nowcast")
 
 
 def expected(
     posterior: Posterior, horizon: int = 0, sum_over: SumOver = None, rolling: int = 1
 ) -> xr.DataArray:
     """See `Fit.expected`."""
-    values = posterior.prediction.label(posterior.expected(horizon), "expected")
-    return summaries.summed(values, posterior.spec.data.by, sum_over, rolling)
+    return _labelled(posterior, posterior.expected(horizon), "expected", sum_over, rolling)
+
+
+def _true_counts(posterior: Posterior, horizon: int) -> np.ndarray:
+    if "reporting" not in posterior.spec.slots:
+        raise FitError(
+            "This model assumes that every case is reported. Add a 'reporting ~ 1' formula and its prior."
+        )
+    prediction, totals = posterior.trend, posterior.totals(horizon)
+    return np.asarray(totals + prediction.unreported(totals, posterior.dated_expected(horizon)))
 
 
 def true_counts(
     posterior: Posterior, horizon: int = 0, sum_over: SumOver = None, rolling: int = 1
 ) -> xr.DataArray:
     """See `Fit.true_counts`."""
-    if "reporting" not in posterior.spec.slots:
-        raise FitError(
-            "This model assumes that every case is reported. Add a 'reporting ~ 1' formula and its prior."
-        )
-    prediction, totals = posterior.trend, posterior.totals(horizon)
-    unreported = prediction.unreported(totals, posterior.dated_expected(horizon))
-    values = prediction.label(totals + unreported, "true_count")
-    return summaries.summed(values, posterior.spec.data.by, sum_over, rolling)
+    return _labelled(posterior, _true_counts(posterior, horizon), "true_count", sum_over, rolling)
 
 
 def reported_fraction(posterior: Posterior, draws: int | None) -> xr.DataArray:
@@ -87,6 +136,11 @@ OF_TOTALS: dict[str, Callable[..., xr.DataArray]] = {
     "expected": expected,
     "true_counts": true_counts,
 }
+_UNLABELLED: dict[str, Callable[[Posterior, int], np.ndarray]] = {
+    "nowcast": Posterior.totals,
+    "expected": Posterior.expected,
+    "true_counts": _true_counts,
+}
 
 
 def summary(
@@ -104,11 +158,18 @@ def summary(
         return term_table(posterior)
     if what == "parameters":
         return summaries.parameter_table(parameters(posterior.prediction), levels)
-    values = OF_TOTALS[what](posterior, horizon, sum_over, rolling)
+    draws = _UNLABELLED[what](posterior, horizon)
     so_far = np.pad(data.so_far.astype(np.int64), [(0, horizon), (0, 0)])
-    reported, exists = (
-        summaries.summed(label(data, array, "reported", absent=0), data.by, sum_over, rolling)
-        for array in (so_far, np.ones_like(so_far))
+    values, reported = (
+        summaries.summed(_in_a_row(*_merged(data, each, sum_over), "reported"), (), None, rolling)
+        for each in (posterior.prediction.by_chain(draws), so_far)
     )
-    columns = xr.merge([reported, summaries.statistics(values, levels)], join="exact")
-    return columns.to_dataframe(reported.dims)[exists.values.ravel() > 0].reset_index()
+    columns = xr.merge([reported, summaries.statistics(values, levels)], join="exact", compat="override")
+    table = columns.to_dataframe(reported.dims).reset_index()
+    return table[
+        [
+            "reference_date",
+            *(name for name in data.by if name in reported.coords),
+            *map(str, columns.data_vars),
+        ]
+    ]

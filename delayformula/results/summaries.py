@@ -15,11 +15,17 @@ LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)  # of tables and scores, unle
 SumOver = str | Sequence[str] | None
 
 
-def summed(values: xr.DataArray, by: Sequence[str], sum_over: SumOver, rolling: int) -> xr.DataArray:
-    """Add up over group columns, and over a trailing window of dates. Part windows are left out."""
+def summed_columns(by: Sequence[str], sum_over: SumOver) -> list[str]:
+    """The option as a list, checked."""
     names = [] if sum_over is None else list(sum_over) if isinstance(sum_over, list | tuple) else [sum_over]
     for name in names:
         check_choice("group column", name, by, FitError)
+    return list(map(str, names))
+
+
+def summed(values: xr.DataArray, by: Sequence[str], sum_over: SumOver, rolling: int) -> xr.DataArray:
+    """Add up over group columns, and over a trailing window of dates. Part windows are left out."""
+    names = summed_columns(by, sum_over)
     values = values.sum(names) if names else values
     length = values.sizes["reference_date"]
     rolling = whole_number("rolling", rolling, FitError, 1, length)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpyro.distributions as dist
 
 from ..ensemble.members import Member
-from ..errors import FitError
+from ..errors import DelayFormulaError, FitError
 from ..model.definition import Definition
+from ..model.specification import Specification, specify
 from ..priors.book import Choices
 from ..priors.numpyro_priors import describe
 from ..priors.plain import from_json, to_json
@@ -19,7 +21,7 @@ from ..reading.covariates import read_covariates
 from ..reading.holidays import holiday_days, is_country
 from ..terms.spatial import neighbour_lists
 from ..triangle.cells import Cells
-from .tables import table_as_json, table_from_json
+from .tables import Column, table_as_json, table_from_json
 
 
 def priors_as_json(priors: Mapping[str, Given]) -> dict[str, object]:
@@ -43,8 +45,24 @@ def priors_as_json(priors: Mapping[str, Given]) -> dict[str, object]:
     return result
 
 
-def definition_as_json(definition: Definition, data: Cells) -> dict[str, Any]:
-    """With only the graphs that its formulas name."""
+def _covariates(
+    definition: Definition, data: Cells, spec: Specification | None
+) -> Iterator[dict[str, Column]]:
+    """Only the columns that its formulas use, and a population, which rates need."""
+    if not definition.covariates:
+        return
+    used = {"population"}
+    with suppress(DelayFormulaError):  # a member that does not suit these data uses none
+        used |= {name for each in (spec or specify(definition, data)).expressions for name in each.names}
+    for table in read_covariates(definition.covariates, data):
+        if used & {*table.names}:
+            yield table_as_json(table.frame.drop(columns=list({*table.names} - used)))
+
+
+def definition_as_json(
+    definition: Definition, data: Cells, spec: Specification | None = None
+) -> dict[str, Any]:
+    """With only the covariates and graphs that its formulas name. `spec` is its model, if that is at hand."""
     holidays, graphs = definition.holidays, definition.graphs
     days = None if holidays is None else holiday_days(holidays, data)
     return {
@@ -54,7 +72,7 @@ def definition_as_json(definition: Definition, data: Cells) -> dict[str, Any]:
         "options": {name: getattr(definition, name) for name in ("link", "family", "modelled_delays")},
         "prior_set": definition.priors.preset,
         "given_priors": priors_as_json(definition.priors.given),
-        "covariates": [table_as_json(table.frame) for table in read_covariates(definition.covariates, data)],
+        "covariates": list(_covariates(definition, data, spec)),
         "graphs": {
             name: neighbour_lists(graph)
             for name, graph in graphs.items()
@@ -87,10 +105,13 @@ def definition_from(about: Mapping[str, Any]) -> Definition:
     )
 
 
-def members_as_json(members: Sequence[Member], data: Cells) -> list[dict[str, Any]]:
+def members_as_json(members: Sequence[Member], lead: Specification) -> list[dict[str, Any]]:
     """Each model is written as what sets it apart from the first, so no table is held twice."""
     models = [
-        None if each.definition is None else definition_as_json(each.definition, data) for each in members
+        None
+        if each.definition is None
+        else definition_as_json(each.definition, lead.data, None if i else lead)
+        for i, each in enumerate(members)
     ]
     return [
         {

@@ -33,6 +33,7 @@ from ..priors.book import Choices
 from ..reading.limits import check_unpacked
 from ..results import quantities
 from ..results.posterior import Posterior
+from ..triangle.minimal import minimal
 from ..version import __version__
 from .definitions import (
     definition_as_json,
@@ -46,18 +47,18 @@ from .migration import migrated
 from .triangles import about_reports, history_as_arrays, records_as_arrays, triangle_from
 
 FORMAT = "delayformula fit"
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 
 
 def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
     """See `Fit.save`."""
     spec, record, shares = posterior.spec, posterior.known_record, posterior.shares
-    reports = spec.data.reports
-    header = definition_as_json(spec.definition, spec.data) | {
+    reports = minimal(spec.data)
+    header = definition_as_json(spec.definition, spec.data, spec) | {
         "formulas": spec.texts,
         "priors": priors_as_json({prior.name: prior.distribution for prior in spec.priors}),
         "models_withdrawals": "withdrawn" in spec.slots,
-        "members": members_as_json(posterior.members, spec.data),
+        "members": members_as_json(posterior.members, spec),
         "shares": shares and shares._asdict(),
         "record": record and record._asdict(),
         "dynamics": spec.forecaster and posterior.dynamics._asdict(),
@@ -76,7 +77,7 @@ def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
         "sample_stats": xr.Dataset(
             {name: ("sample", values) for name, values in posterior.sample.stats.items()}
         ),
-        "predictions": quantities.nowcast(posterior).to_dataset(),
+        "predictions": quantities.compact_nowcast(posterior).to_dataset(),
     }
     if posterior.sample.offset is not None:
         groups["offset"] = xr.Dataset({"offset": (("sample", "date", "group"), posterior.sample.offset)})

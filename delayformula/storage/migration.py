@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from typing import Any
@@ -100,6 +101,10 @@ def _with_numbers_as_groups(model: dict[str, Any], labelled: Collection[str]) ->
 def migrated(header: dict[str, Any], version: int) -> dict[str, Any]:
     """The header that today's release would have written."""
     header = _ABSENT_AT_FIRST | header
+    if version < 7:  # spaces were tidied even inside a column's name, and such a file did not open
+        for name in header["data"]["by"]:
+            tidied = "`" + re.sub(r"\s+", " ", name) + "`"
+            header["formulas"] = [text.replace(tidied, f"`{name}`") for text in header["formulas"]]
     if version < 3:
         header = _in_rs_precedence(header)
     if version < 6:

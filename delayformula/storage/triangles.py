@@ -6,29 +6,35 @@ from collections.abc import Mapping
 from dataclasses import asdict, fields
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ..triangle.calendar import Calendar
 from ..triangle.cells import Cells, tabulate
 from ..triangle.history import History
+from ..triangle.remarks import Remark
 from ..triangle.reports import Records, Reports, Tally
 
 
 def about_reports(reports: Reports) -> dict[str, object]:
-    """All but the records and the older totals."""
+    """All but the records and the older totals. The reports must be `minimal`."""
     about = {
         field.name: getattr(reports, field.name)
         for field in fields(reports)
         if field.name not in ("records", "undated", "history")
     }
     history = reports.history and {"first": reports.history.first, "groups": reports.history.groups}
-    return about | {"calendar": asdict(reports.calendar), "history": history}
+    return about | {"calendar": asdict(reports.calendar), "history": history, "has_public_remarks": True}
 
 
 def records_as_arrays(records: Records | None) -> xr.Dataset:
     """Empty if there are none."""
     return xr.Dataset(
-        {name: ("record", values) for name, values in (records._asdict() if records else {}).items()}
+        {
+            name: ("record", values)
+            for name, values in (records._asdict() if records else {}).items()
+            if name != "position"
+        }
     )
 
 
@@ -38,7 +44,10 @@ def history_as_arrays(history: History | None) -> xr.Dataset:
 
 
 def _records(arrays: xr.Dataset) -> Records:
-    return Records(*(arrays[name].values for name in Records._fields))
+    return Records(
+        *(arrays[name].values for name in Records._fields[:-1]),
+        position=np.zeros(arrays.sizes["record"], np.int64),
+    )  # type: ignore[misc]
 
 
 def triangle_from(about: dict[str, Any], groups: Mapping[str, xr.Dataset]) -> Cells:
@@ -48,6 +57,8 @@ def triangle_from(about: dict[str, Any], groups: Mapping[str, xr.Dataset]) -> Ce
         return tuple(map(frozen, value)) if isinstance(value, list) else value
 
     about = {name: frozen(value) for name, value in about.items()}
+    if about.pop("has_public_remarks", False):
+        about |= {name: tuple(map(Remark, about[name])) for name in ("notes", "cautions")}
     about["calendar"] = Calendar(**about["calendar"])
     about["set_aside"] = {reason: Tally(*tally) for reason, tally in about["set_aside"].items()}
     if history := about.get("history"):

@@ -39,6 +39,11 @@ def cumulative_share(reports: Reports) -> np.ndarray:
     return np.r_[np.cumprod(before[:0:-1])[::-1], 1.0]
 
 
+def share_within(reports: Reports) -> float:
+    """Of the cases, by `max_delay`."""
+    return float(cumulative_share(reports)[: reports.max_delay + 1][-1])
+
+
 def suggest_max_delay(reports: Reports) -> int:
     """The shortest delay, of at least one step, by which 95% of cases are in."""
     return max(int(np.argmax(cumulative_share(reports) >= _ENOUGH)), 1)
@@ -72,9 +77,8 @@ def facts(data: Cells) -> dict[str, str]:
     if closed:
         lines["No reports on"] = listing(closed)
     share = cumulative_share(reports)
-    within = share[min(reports.max_delay, len(share) - 1)]
     lines["Maximum delay"] = (
-        f"{calendar.units(reports.max_delay)}, by when {within:.0%} are in; "
+        f"{calendar.units(reports.max_delay)}, by when {round(share_within(reports), 2):.0%} are in; "
         f"suggested max_delay={suggest_max_delay(reports)} for {_ENOUGH:.0%}"
     )
     shown = [d for d in (0, 1, 2, 3, 4, 7, 14, 21, 28, 56) if d < min(reports.max_delay, len(share))]

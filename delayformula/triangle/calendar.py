@@ -1,7 +1,8 @@
-"""Days, weeks and months as numbered steps."""
+"""Days, weeks, other runs of days, months and quarters as numbered steps."""
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import TypeVar, cast
 
@@ -12,6 +13,10 @@ from ..errors import DataError, suggest
 
 Days = TypeVar("Days", int, np.ndarray)  # since 1970; or steps, where that is said
 STEPS = ("day", "week", "month")
+_DAYS = {"day": 1, "week": 7, "fortnight": 14}
+_MONTHS = {"month": 1, "quarter": 3}
+_LONGEST_STEP = 366  # days
+_EVIDENT = 6  # dates; fewer could be evenly spaced by chance
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
@@ -53,13 +58,46 @@ def first_weekday(week_start: object, week_end: object = None) -> int | None:
     return found.pop() if found else None
 
 
+def _of_days(days: int) -> str:
+    return next((name for name, length in _DAYS.items() if length == days), f"{days}-day period")
+
+
+def step_named(option: str, given: object) -> str:
+    """A step's name, which is a noun. It may be given as "10 days", "2 weeks" or a number of days."""
+    text = str(given).strip().casefold()
+    if text in (*_DAYS, *_MONTHS):
+        return text
+    match = re.fullmatch(r"(\d{1,3})[ -]?(?:(w)(?:eeks?)?|d(?:ays?)?(?: period)?)?", text)
+    if not match or not 0 < (days := int(match[1]) * (7 if match[2] else 1)) <= _LONGEST_STEP:
+        raise DataError(f"Unknown {option} {given!r}. {suggest(given, [*_DAYS, *_MONTHS, '10 days'])}")
+    return _of_days(days)
+
+
+def days_in(step: str) -> float:
+    """On average. A numbered step of no stated unit counts as 1."""
+    if step in _MONTHS:
+        return 30.4 * _MONTHS[step]
+    return _DAYS.get(step) or int(re.sub(r"\D", "", step) or 1)
+
+
+def anchor(step: str, day: int) -> int:
+    """A `Calendar.first_weekday` under which a step begins on this day, or in its month."""
+    return int(
+        _convert(day, "D", "M") % _MONTHS[step] if step in _MONTHS else (day + 3) % max(days_in(step), 1)
+    )
+
+
 def spacing(days: np.ndarray) -> str:
     """The longest step that distinct dates could be labels of."""
     if len(days) > 1:
         for offset in (0, 1):  # the first days of months, or the last
             dates = (days + offset).astype("datetime64[D]")
             if (dates == dates.astype("datetime64[M]")).all():
-                return "month"
+                gaps = np.diff(dates.astype("datetime64[M]")).astype(int)
+                return "quarter" if len(days) > 3 and np.gcd.reduce(gaps) == 3 else "month"
+        gaps = np.diff(days).astype(np.int64)
+        if len(days) >= _EVIDENT and np.median(gaps) == (length := int(np.gcd.reduce(gaps))) <= _LONGEST_STEP:
+            return _of_days(length)
         if np.ptp(weekday(days)) == 0:
             return "week"
     return "day"
@@ -70,7 +108,7 @@ class Calendar:
     """How a data set's dates fall into steps."""
 
     step: str
-    first_weekday: int = 0
+    first_weekday: int = 0  # or where any other step begins; see `anchor`
     dated: bool = True  # False when times are plain whole numbers
     whole_steps: bool = True  # each date labels its whole step, as in data that are already weekly
     labels_ends: bool = False  # a week is known by its last day
@@ -82,21 +120,31 @@ class Calendar:
         """The steps that even out the weekdays: seven days, or else one step."""
         return 7 if self.step == "day" else 1
 
+    @property
+    def days(self) -> float:
+        """A step's average length."""
+        return days_in(self.step)
+
+    @property
+    def months(self) -> int:
+        """In a step; or 0, if it is a number of days."""
+        return _MONTHS.get(self.step, 0)
+
     def index(self, days: Days) -> Days:
         """The step that holds each day."""
         if not self.dated or self.step == "day":
             return days
-        if self.step == "week":
-            return (days + 3 - self.first_weekday) // 7
-        return _convert(days, "D", "M")
+        if self.months:
+            return (_convert(days, "D", "M") - self.first_weekday % self.months) // self.months
+        return (days + 3 - self.first_weekday) // int(self.days)
 
     def first_day(self, index: Days) -> Days:
         """The day on which each step begins."""
         if not self.dated or self.step == "day":
             return index
-        if self.step == "week":
-            return 7 * index - 3 + self.first_weekday
-        return _convert(index, "M", "D")
+        if self.months:
+            return _convert(index * self.months + self.first_weekday % self.months, "M", "D")
+        return int(self.days) * index - 3 + self.first_weekday
 
     def last_day(self, index: Days) -> Days:
         """The day on which each step ends."""
@@ -117,12 +165,12 @@ class Calendar:
     def cut_off(self, index: Days, now: int) -> Days:
         """The last day whose reports count as each step's. With part steps, that is as far in as `now` is."""
         is_part = self.part_steps and self.last_whole(now) < self.index(now)
-        into = now - self.first_day(self.index(now)) if is_part else 31
+        into = now - self.first_day(self.index(now)) if is_part else _LONGEST_STEP
         return cast(Days, np.minimum(self.first_day(index) + into, self.last_day(index)))
 
     def christmas(self, steps: range) -> np.ndarray:
         """The share of each day or week that lies from 24 December to 1 January. Other steps have none."""
-        if not (self.dated and steps) or self.step == "month":
+        if not (self.dated and steps) or self.months:
             return np.zeros(len(steps))
         edges = self.first_day(np.arange(steps.start, steps.stop + 1))
         new_years = _convert(
@@ -167,8 +215,14 @@ def choose_calendar(
     own = spacing(references)
     both = np.union1d(references, reports)
     step = step or (own if len(references) > 2 else spacing(both) if len(both) > 2 else "day")
-    if week_start is None:
+    labels_ends = labels_ends and step != "day" and step not in _MONTHS
+    if step == "quarter":  # of the calendar, unless the dates are of others
+        week_start = anchor(step, references[0] + 1) if own == step else 0
+    elif step not in STEPS:  # the first date begins one
+        first = int(references[0] + (labels_ends and own == step))
+        week_start = anchor(step, first if week_start is None else first - (weekday(first) - week_start) % 7)
+    elif week_start is None:
         is_weekly = step == "week" and np.ptp(weekday(references)) == 0
         week_start = int(weekday(references[0] + labels_ends)) if is_weekly else 0
     whole_steps = step == "day" or len(both) == 1 or spacing(both) == step
-    return Calendar(step, week_start, whole_steps=whole_steps, labels_ends=labels_ends and step == "week")
+    return Calendar(step, week_start, whole_steps=whole_steps, labels_ends=labels_ends)

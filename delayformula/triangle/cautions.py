@@ -10,6 +10,7 @@ from .cells import Cells
 from .gaps import by_step
 from .groups import group_name
 from .reports import Reports
+from .running import repeats_earlier_dates, repeats_earlier_reports
 
 
 def cautions(data: Cells) -> list[str]:
@@ -90,10 +91,13 @@ def _gaps(data: Cells) -> list[str]:
 def _short_snapshots(data: Cells) -> list[str]:
     """Snapshots that reach back a fixed number of dates never show the later delays."""
     reports = data.reports
-    if reports.snapshots is None or not (reports.records.cases == 0).any():
+    if reports.snapshots is None or not len(delays := reports.delays()):
         return []
-    longest = int(reports.delays().max())
-    if longest >= min(data.max_delay, data.dates - 3):
+    longest = int(delays.max())
+    # A table of changes alone has no zeros, and its rows thin out. A short snapshot's end at once.
+    rows = np.bincount(delays.clip(0))
+    is_cut = (reports.records.cases == 0).any() or (longest > 0 and 2 * rows[-1] > rows.max())
+    if longest >= min(data.max_delay, data.dates - 3) or not is_cut:
         return []
     return [
         f"No snapshot reaches back more than {data.calendar.units(longest)}, so later reports are never "
@@ -119,10 +123,17 @@ def _odd_patterns(data: Cells) -> list[str]:
     cells, found = np.nan_to_num(data.counts), []
     rows = cells[: max(len(cells) - data.max_delay, 0)].reshape(-1, cells.shape[-1])
     rows = rows[rows.any(1)]
-    if data.max_delay > 2 and len(rows) > 4 and (np.diff(rows) >= 0).all():
+    never_falls = data.max_delay > 2 and len(rows) > 4 and (np.diff(rows) >= 0).all()
+    if never_falls or (data.reports.snapshots is None and repeats_earlier_reports(data.reports.records)):
         found.append(
-            "No count ever falls as the delay grows, as if they were running totals. "
-            "If so, use from_cumulative, or cumulative=True for a wide table."
+            "Counts seldom fall as the delay grows, as if they were running totals, which counts each case "
+            "many times. If so, use from_cumulative, or cumulative=True for a wide table. For copies of a "
+            "line list, give their folder, or keep each case's first row."
+        )
+    elif repeats_earlier_dates(data):
+        found.append(
+            "The totals hardly ever fall from one reference date to the next, as if each were a running "
+            "total since the outbreak began. If so, subtract the date before from each, within each report."
         )
     filled = np.flatnonzero(cells.any((1, 2)))
     if not len(filled):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -17,6 +18,12 @@ from .history import History
 from .reports import Reports, Tally
 
 MOST_CELLS = 20_000_000
+BEFORE_START = "reference date before start"
+_COMMON_NOUN = re.compile(  # unlike "Ebola cases", these need no capital inside a sentence
+    r"(Deaths|Cases|Admissions|Hospitali[sz]ations|Tests|Visits|Notifications|Infections|Reports|Positives|Samples"
+    r"|Onsets|Patients|Consultations|Attendances|New|Confirmed|Hospital|Positive|Daily|Weekly|Total)\b",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +52,10 @@ class Cells:
     @property
     def counted(self) -> str:
         """What is counted, as a plural noun."""
-        return self.reports.counted or "cases"
+        return " ".join(
+            word.lower() if _COMMON_NOUN.fullmatch(word) else word
+            for word in (self.reports.counted or "cases").split()
+        )
 
     @property
     def step(self) -> str:
@@ -145,7 +155,7 @@ def tabulate(reports: Reports) -> Cells:
             f"and {delays:,} delays: more than {MOST_CELLS:,} cells. "
             "Check for a mistyped date, or use start=, a longer step or fewer groups."
         )
-    used = reports.without(calendar.index(reports.records.reference) < first, "reference date before start")
+    used = reports.without(calendar.index(reports.records.reference) < first, BEFORE_START)
     used = used.without(
         used.step_of(used.records.report) > last, f"reported in an unfinished {calendar.step}"
     )

@@ -6,7 +6,6 @@ date, numbered from the first reference date.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -167,9 +166,8 @@ def _left_out(evidence: Evidence) -> Bool[np.ndarray, "dates groups delays"]:
     if not (evidence.is_snapshots and unchanged.any() and listed[begun].mean() > _DENSE):
         return np.zeros(listed.shape, bool)
     absent = by_cell((by_step(begun) > 0) & (by_step(listed) == 0), listed.shape[2])
-    with warnings.catch_warnings(action="ignore"):  # a delay that is never listed has no median
-        usual = np.nanmedian(np.where(listed, evidence.net, np.nan), axis=0)
-    matters = (np.nan_to_num(usual) >= _MANY) & (listed.sum(0) > _DENSE * expected.sum(0))
+    usual = np.nanmedian(np.where(listed | ~listed.any(0), evidence.net, np.nan), axis=0)
+    matters = (usual >= _MANY) & (listed.sum(0) > _DENSE * expected.sum(0))
     return absent | (~listed & matters)
 
 

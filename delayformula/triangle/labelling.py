@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from ..errors import DataError
 from .cells import Cells
 from .groups import unstack
 
@@ -33,6 +34,10 @@ def label(
     )
     if before is None:
         coords["reference_date"] = data.date_labels(values.shape[axis - 1] - data.dates)
+    for clash in {*data.by} & {*coords, *after}:
+        raise DataError(
+            f"This result has a dimension {clash!r} of its own. Rename the group column of that name."
+        )
     labels, values = unstack(values, axis, data.groups, absent)
     coords |= dict(zip(data.by, labels, strict=True)) | after
     return xr.DataArray(values, coords=coords, dims=list(coords), name=name)

@@ -5,20 +5,22 @@ from __future__ import annotations
 import csv
 import io
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from ...errors import DataError, listing
+from ...triangle.remarks import pointing
 from ..encodings import to_utf8
 from ..furniture import HEADER_SEARCH, fit_as_header
 from ..table import Table, header_key
+from .json_records import read_json
 from .quotes import unbalanced_lines, without_strays
 from .request import Request
 
 _SEPARATORS = ",;\t| "
+_NOT_TEXT = "The file is not text, Excel, Parquet, Stata or R, or it is damaged. Export it again as CSV."
 _LARGE = 2_000_000  # bytes
 
 
@@ -55,16 +57,15 @@ def _with_arrow(body: memoryview, separator: str, is_category: list[bool]) -> pd
 
 def _with_pandas(body: memoryview, separator: str, is_category: list[bool], skipped: int) -> pd.DataFrame:
     try:
-        with warnings.catch_warnings(action="ignore"):
-            return pd.read_csv(
-                io.BytesIO(body),
-                sep=separator,
-                names=range(len(is_category)),
-                dtype={i: "category" if few else object for i, few in enumerate(is_category)},
-                na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-            )
+        return pd.read_csv(
+            io.BytesIO(body),
+            sep=separator,
+            names=range(len(is_category)),
+            dtype={i: "category" if few else object for i, few in enumerate(is_category)},
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
     except pd.errors.ParserError as error:
         detail = str(error).split("error: ")[-1].strip()
         detail = re.sub(r"(?<=line )\d+", lambda line: str(int(line[0]) + skipped), detail)
@@ -77,7 +78,7 @@ def _with_pandas(body: memoryview, separator: str, is_category: list[bool], skip
 def _read_utf8(raw: bytes, wanted: Sequence[str]) -> Table:
     """Every cell stays text, and rows are named by their lines."""
     if b"\0" in raw:
-        raise DataError("The file is not text, Excel or Parquet, or it is damaged. Export it again as CSV.")
+        raise DataError(_NOT_TEXT)
     lines = raw[:100_000].splitlines(keepends=True)[:HEADER_SEARCH]
 
     def merit(place: tuple[int, str]) -> tuple[int, ...]:
@@ -112,8 +113,11 @@ def _read_utf8(raw: bytes, wanted: Sequence[str]) -> Table:
     table = Table(frame.set_axis(frame.index + first + 1), "line")
     if strays:
         table.cautions.append(
-            f"A quotation mark opens on line{'s' * (len(strays) > 1)} {listing(strays, 5)} and is not closed "
-            "there. It was read as plain text, so that the rows after it are kept."
+            pointing(
+                "A quotation mark opens",
+                f" on line{'s' * (len(strays) > 1)} {listing(strays, 5)}",
+                " and is not closed there. It was read as plain text, so that the rows after it are kept.",
+            )
         )
     extra = frame.iloc[:, len(header) :]
     if extra.size and len(spilled := np.flatnonzero((extra != "").any(axis=1))):
@@ -127,7 +131,14 @@ def _read_utf8(raw: bytes, wanted: Sequence[str]) -> Table:
 
 def read_text(raw: bytes, request: Request) -> Table:
     """A text file in any encoding."""
+    if (
+        request.encoding is None
+        and 0 < raw[:400].count(0) <= len(raw[:400]) / 4
+        and raw[:2] not in (b"\xff\xfe", b"\xfe\xff")
+    ):
+        raise DataError(_NOT_TEXT)  # too few zeros for UTF-16, so no encoding is to blame
     raw, caution = to_utf8(raw, request.encoding)
-    table = _read_utf8(raw, request.wanted)
+    is_json = re.match(rb'(\xef\xbb\xbf)?\s*(\[\s*[{\]]|\{\s*")', raw)
+    table = read_json(raw, request) if is_json else _read_utf8(raw, request.wanted)
     table.cautions += [caution] if caution else []
     return table

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 
 from ...errors import DataError
@@ -9,12 +10,28 @@ from ..table import Table
 from .delimited import read_text
 from .parquet import read_parquet
 from .request import Request
+from .statistical import read_r, read_stata
 from .workbook import read_workbook
 
-FORMATS: dict[bytes, Callable[[bytes, Request], Table]] = {
-    b"PAR1": read_parquet,
-    b"PK\x03\x04": read_workbook,
-    b"\xd0\xcf\x11\xe0": read_workbook,
+FORMATS: dict[bytes, Callable[[bytes, Request], Table]] = {  # by a pattern for those bytes
+    rb"PAR1": read_parquet,
+    rb"PK\x03\x04|\xd0\xcf\x11\xe0": read_workbook,
+    rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01": read_stata,
+    rb"(RDX[23]\n)?X\n\0\0\0[\x02\x03]": read_r,
+}
+_OTHERS = {
+    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "a SAS file",
+    rb"\$FL[23]": "an SPSS file",
+    rb"ARROW1|FEA1": "a Feather file",
+    rb"\x89HDF|CDF[\x01\x02]": "an HDF5 or netCDF file, such as a saved fit",
+    rb"SQLite format 3": "an SQLite database",
+    rb"\0\x01\0\0Standard (Jet|ACE)": "an Access database",
+    rb"[\x03\x30\x83][\x00-\x7f][\x01-\x0c][\x01-\x1f]...\0": "a dBase file",
+    rb"%PDF": "a PDF",
+    rb"\x80[\x02-\x05]": "a Python pickle, which is never opened because it can run code",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar": "an archive",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|table|\?xml)": "a web page or XML",
 }
 
 
@@ -22,5 +39,10 @@ def read_file(raw: bytes, request: Request) -> Table:
     """The table in a file's bytes. A file with no known signature is text."""
     if not raw or raw.isspace():
         raise DataError("The file is empty. Check that the export finished.")
-    read = next((read for signature, read in FORMATS.items() if raw.startswith(signature)), read_text)
+    for signature, kind in _OTHERS.items():
+        if re.match(signature, raw, re.DOTALL):
+            raise DataError(
+                f"This is {kind}. Export its table as CSV, or open it yourself and pass a DataFrame."
+            )
+    read = next((read for signature, read in FORMATS.items() if re.match(signature, raw)), read_text)
     return read(raw, request)
