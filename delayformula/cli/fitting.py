@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,9 +9,9 @@ import typer
 
 import delayformula as dl
 
-from ..errors import DataError, DataWarning, check_choice
+from ..errors import DataError, check_choice, muted
 from ..facade.wrapping import inner
-from .console import NOT_CONVERGED, protect_inputs, say
+from .console import NOT_CONVERGED, protect_inputs, say, with_flags
 from .options import (
     Covariates,
     Draws,
@@ -64,8 +63,8 @@ def demo(seed: Seed = 1, method: Method = "laplace") -> None:
 @reads_a_file
 def check(source: Read) -> None:
     """Read a file and print what was understood, with no fit."""
-    with warnings.catch_warnings(action="ignore", category=DataWarning):  # the account lists them
-        print(source.read())
+    with muted(""):  # the account lists them
+        print(*map(with_flags, str(source.read()).splitlines()), sep="\n")
 
 
 @reads_a_file
@@ -116,12 +115,21 @@ def nowcast(
     ] = None,
     total: Annotated[str | None, _for_hub("The hub's label for the sum of the groups.")] = None,
     since: Annotated[str | None, _for_hub("The date from which a cumulative target counts.")] = None,
+    just_ended: Annotated[
+        int | None, _for_hub("The horizon of the last week that ended before the round.")
+    ] = None,
+    model_id: Annotated[
+        str | None, _for_hub("TEAM-MODEL: write the file under the hub's name for it.")
+    ] = None,
+    model_output: Annotated[Path, _for_hub("The hub's folder for that file.")] = Path("model-output"),
+    file_format: Annotated[str, _for_hub("That file's format: csv or parquet.")] = "csv",
 ) -> None:
     """Nowcast the counts in a file."""
     from ..facade.triangle import expecting_undated
-    from ..hubs.submission import Round, plan
+    from ..hubs.submission import Round, plans
     from ..hubs.targets import Rules
     from ..model.defaults import usual_window
+    from ..outputs.hub import hub_path
     from ..outputs.registry import writer_for
     from ..outputs.request import Request
     from ..outputs.table import write_table
@@ -132,12 +140,14 @@ def nowcast(
     protect_inputs(
         out or [], [source.file, *(covariates or []), *filter(None, (hub_tasks, locations, history))]
     )
-    writers = [(path, writer_for(path)) for path in out or []]
+    writers = [(path, writer_for(path, hub_tasks is not None)) for path in out or []]
     said = None if getattr(context.get_parameter_source("target"), "name", "") == "DEFAULT" else target
     request = Request(check_horizon(horizon), said, tuple(check_levels(quantile or LEVELS)), hubverse)
-    if hub_tasks is None and (round_date or locations or total or since):
+    if hub_tasks is None and (
+        round_date or locations or total or since or model_id or just_ended is not None
+    ):
         raise DataError(
-            "--round-date, --locations, --total and --since describe a hub's round. Pass --hub-tasks too."
+            "--round-date, --locations, --total and the like describe a hub's round. Pass --hub-tasks too."
         )
     if hub_tasks is not None and quantile:
         raise DataError("The hub's tasks.json decides the quantiles. Remove --quantile.")
@@ -145,9 +155,13 @@ def nowcast(
         data = source.read()
     data = data.with_history(history) if history else data
     if hub_tasks is not None:
-        asked = Round(hub_tasks, round_date, source.hub_target, locations, total, Rules(since))
-        with warnings.catch_warnings(action="ignore"):  # they come again with the table
-            plan(inner(data), asked)  # so that a slip is found before the wait
+        asked = Round(hub_tasks, round_date, source.hub_target, locations, total, Rules(since), just_ended)
+        with muted(""):  # they come again with the table
+            (first, *_) = plans(inner(data), asked)  # so that a slip is found before the wait
+        if model_id is not None:
+            writers.append(
+                (hub_path(model_output, model_id, first.task.round_date, file_format), write_table)
+            )
         request = request._replace(hub_round=asked)
     if window is None and source.start is None:
         window = usual_window(data.max_delay)

@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import textwrap
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 import xarray as xr
 
 from ..ensemble.record import Record
-from ..errors import FitError
+from ..errors import FitError, as_list, check_choice
+from ..hubs.columns import with_one_type
 from ..hubs.config import Tasks
 from ..hubs.hubverse import hubverse_table
 from ..hubs.places import Locations
 from ..hubs.submission import Round, submission
 from ..hubs.targets import Rules, Thresholds
 from ..markup import card
+from ..outputs.hub import hub_path, write_submission
 from ..outputs.page import write_page
 from ..outputs.request import Request
 from ..outputs.saved import write_fit
-from ..reading.dates import DateLike
+from ..reading.dates import DateLike, reader_for
 from ..results import chances, quantities, reproduction
 from ..results.chances import ByGroup
 from ..results.datatree import datatree
@@ -277,8 +280,9 @@ class Answers(Workbench):
         thresholds: Thresholds | None = None,
         least_change: float = 10,
         population: ByGroup | str | None = None,
+        just_ended: int | None = None,
     ) -> pd.DataFrame:
-        """Model output for a hubverse hub. Write it with ``to_csv(path, index=False)``.
+        """Model output for a hubverse hub. `hub_file` writes it, and both print which dates it is for.
 
         Given the hub's `tasks`, it has the columns, horizons, levels and samples that the hub asks for,
         and is checked against them. Otherwise it has quantiles of the dates that are not complete.
@@ -307,6 +311,9 @@ class Answers(Workbench):
             A change of fewer cases is stable, whatever its rate.
         population : dict by group, or str, optional
             As for `probability_above`.
+        just_ended : int, optional
+            The hub's horizon for the last week, or other step, that ended before the round's date. It is
+            needed only if the hub's file leaves that open.
         """
         if tasks is None and round_date is None:
             return hubverse_table(
@@ -315,7 +322,45 @@ class Answers(Workbench):
         if tasks is None or horizon or quantiles is not LEVELS:
             raise FitError("A round needs the hub's tasks.json, which then decides horizon and quantiles.")
         rules = Rules(since, until, thresholds, least_change, population)
-        return submission(self._value, Round(tasks, round_date, target, locations, total, rules))
+        return submission(self._value, Round(tasks, round_date, target, locations, total, rules, just_ended))
+
+    def hub_file(
+        self,
+        folder: str | os.PathLike[str],
+        model_id: str,
+        tasks: Tasks,
+        round_date: DateLike,
+        *,
+        file_format: str = "csv",
+        **options: Any,
+    ) -> Path:
+        """Write `hub_table` where the hub expects it, with the hub's name and types, and give its path.
+
+        Parameters
+        ----------
+        folder : path
+            The hub's ``model-output``.
+        model_id : str
+            Your team and model, as in "myteam-nowcast".
+        file_format : {"csv", "parquet"}
+            Whichever the hub accepts.
+        tasks, round_date, **options
+            As for `hub_table`. `target` may be a list, since a round has only one file.
+        """
+        calendar = self._value.spec.data.calendar
+        for name in options:
+            check_choice("option", name, inspect.signature(self.hub_table).parameters, FitError)
+        targets = as_list(options.pop("target", None)) or [None]
+        tables = [self.hub_table(tasks, round_date, target=cast(str, each), **options) for each in targets]
+        table = pd.concat(tables, ignore_index=True)
+        path = hub_path(
+            Path(folder),
+            model_id,
+            calendar.day_text(reader_for(calendar).one(round_date, "round_date")),
+            file_format,
+        )
+        write_submission(with_one_type(table, table["value"].dtype.kind == "i"), path)
+        return path
 
     def __repr__(self) -> str:
         facts, table = overview(self._value)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..errors import DataError, check_choice, listing
+from ..errors import DataError, as_list, check_choice, listing
 
 Tasks = str | os.PathLike[str] | Mapping[str, Any]  # the file, or what it holds
 OUTPUT_COLUMNS = ("output_type", "output_type_id", "value")
@@ -46,7 +46,7 @@ class Output:
 
 @dataclass(frozen=True)
 class ModelTask:
-    """One target of one round."""
+    """One target of one round, as one of its model tasks lists it."""
 
     round_date: str
     # The file's task ids, in order. One that this target ignores allows nothing.
@@ -56,12 +56,21 @@ class ModelTask:
     time_unit: str | None
     kind: str  # "count", "cumulative", "change", "peak" or "peak week"
     season: tuple[str, ...]  # the weeks in which the round's targets let a peak lie
+    rounds: tuple[str, ...]  # every date on which the task is set
 
     @property
     def categories(self) -> tuple[str, ...]:
         """Of its probabilities, in rising order."""
         found = self.outputs["pmf"].ids.allowed if "pmf" in self.outputs else ()
         return found[::-1] if found and "increase" in str(found[0]).casefold() else found
+
+
+class _Entry(NamedTuple):
+    """A target, as the file lists it."""
+
+    hub_round: Mapping[str, Any]
+    task: Mapping[str, Any]
+    about: Mapping[str, Any]
 
 
 def _loaded(tasks: Tasks) -> Mapping[str, Any]:
@@ -104,53 +113,72 @@ def _kind(task: Mapping[str, Any], about: Mapping[str, Any]) -> str | None:
     return ("cumulative" if re.search(r"(?<![a-z])cum", name) else "count") if is_count else None
 
 
-def _model_task(config: Mapping[str, Any], round_date: str, target: str | None) -> ModelTask:
-    every = [(each, task) for each in config["rounds"] for task in each["model_tasks"]]
-    found = {
-        about["target_id"]: (each, task, about)
-        for each, task in every
-        if round_date in _dates_of(each, task)
-        for about in task["target_metadata"]
-    }
-    if not found:
-        dates = sorted({date for each, task in every for date in _dates_of(each, task)})
-        near = [date for date in dates if date < round_date][-1:] + [
-            date for date in dates if date > round_date
-        ][:1]
-        raise DataError(f"The hub has no round on {round_date}. Choose one such as {' or '.join(near)}.")
-    if target is None:
-        ahead = [name for name, (_, _, about) in found.items() if about.get("is_step_ahead")]
-        fitting = [name for name in ahead if found[name][2].get("target_units") in _COUNTED] or ahead
-        if len(fitting) != 1:
-            raise DataError(
-                f"The round has the targets {listing(map(repr, found))}. Choose one with target=."
-            )
-        target = fitting[0]
-    check_choice("target", target, found, DataError)
-    hub_round, task, about = found[target]
+def _usual_target(found: Sequence[_Entry]) -> str:
+    ahead = [each for each in found if each.about.get("is_step_ahead")]
+    counts = [each for each in ahead if _kind(each.task, each.about) == "count"] or ahead
+    counts = [each for each in counts if each.about.get("target_units") in _COUNTED] or counts
+    if len(names := {each.about["target_id"] for each in counts}) != 1:
+        every = dict.fromkeys(repr(each.about["target_id"]) for each in found)
+        raise DataError(f"The round has the targets {listing(every)}. Choose one with target=.")
+    return str(names.pop())
+
+
+def _model_task(entry: _Entry, round_date: str, season: tuple[str, ...]) -> ModelTask:
+    hub_round, task, about = entry
     if (kind := _kind(task, about)) is None:
         raise DataError(
-            f"The target {target!r} is not a count, a cumulative count, a category of change or a peak. "
-            "Choose one that is."
+            f"The target {about['target_id']!r} is not a count, a cumulative count, a category of change or "
+            "a peak. Choose one that is."
         )
-    dated = (each for _, each, its in found.values() if _kind(each, its) == "peak week")
     names = dict.fromkeys(name for each in hub_round["model_tasks"] for name in each["task_ids"])
     fixed = {hub_round["round_id"]: round_date} if hub_round["round_id_from_variable"] else {}
+    for name, keys in (about.get("target_keys") or {}).items():
+        if len(keys := as_list(keys)) != 1:
+            raise DataError(
+                f"The target {about['target_id']!r} has several values of {name}. Ask the hub which is meant."
+            )
+        fixed[name] = str(keys[0])
     return ModelTask(
         round_date,
         {name: Values.of(task["task_ids"].get(name)) for name in names},
-        fixed | dict(about.get("target_keys") or {}),
+        fixed,
         {name: _output(entry) for name, entry in task["output_type"].items()},
         about.get("time_unit"),
         kind,
-        next((_output(each["output_type"]["pmf"]).ids.allowed for each in dated), ()),
+        season,
+        _dates_of(hub_round, task),
     )
 
 
-def model_task(tasks: Tasks, round_date: str, target: str | None) -> ModelTask:
-    """By default, the round's one target that is a count for each horizon."""
+def _model_tasks(config: Mapping[str, Any], round_date: str, target: str | None) -> list[ModelTask]:
+    every = [(each, task) for each in config["rounds"] for task in each["model_tasks"]]
+    found = [
+        _Entry(each, task, about)
+        for each, task in every
+        if round_date in _dates_of(each, task)
+        for about in task["target_metadata"]
+    ]
+    if not found:
+        dates = sorted({date for each, task in every for date in _dates_of(each, task)})
+        before, after = (
+            [date for date in dates if date < round_date],
+            [date for date in dates if date > round_date],
+        )
+        raise DataError(
+            f"The hub has no round on {round_date}. Choose one such as "
+            f"{' or '.join(before[-1:] + after[:1])}."
+        )
+    target = _usual_target(found) if target is None else target
+    check_choice("target", target, [each.about["target_id"] for each in found], DataError)
+    dated = (each.task for each in found if _kind(each.task, each.about) == "peak week")
+    season = next((_output(each["output_type"]["pmf"]).ids.allowed for each in dated), ())
+    return [_model_task(each, round_date, season) for each in found if each.about["target_id"] == target]
+
+
+def model_tasks(tasks: Tasks, round_date: str, target: str | None) -> list[ModelTask]:
+    """Each that lists the target, which by default is the round's one count for each horizon."""
     try:
-        return _model_task(_loaded(tasks), round_date, target)
+        return _model_tasks(_loaded(tasks), round_date, target)
     except (KeyError, TypeError, AttributeError) as error:
         raise DataError(
             f"This is not a hub's tasks.json ({error!r}). Give its hub-config/tasks.json."

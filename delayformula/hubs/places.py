@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import itertools
+import math
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -17,6 +19,8 @@ from .config import Values
 
 Locations = Mapping[str, str] | Source  # from the data's labels to the hub's; or the hub's locations.csv
 Places = list[tuple[dict[str, object], list[int]]]  # a row's labels, and the groups that it adds up
+_LEFT_OVER = re.compile(r"unk|other|missing|not|n/?a$|unspecified|undetermined")
+_OLDEST = 99
 
 
 def _key(label: object) -> str:
@@ -45,12 +49,33 @@ def _translated(labels: Sequence[object], values: Values, synonyms: list[set[str
     return {label: known[_key(label)] for label in labels if _key(label) in known}
 
 
+def _ages(label: object) -> tuple[float, float] | None:
+    """Where a band such as "5-17" or "65+" begins, and where the next would."""
+    match = re.fullmatch(r"(\d+)(?:[-–](\d+)(?:\.9+)?|\+)", label_key(label))
+    return match and (int(match[1]), int(match[2]) + 1 if match[2] and int(match[2]) < _OLDEST else math.inf)
+
+
+def _tile(parts: set[object], whole: object) -> bool:
+    """Whether they are bands of ages that cover all ages once, as `whole` does."""
+    bands = sorted(filter(None, map(_ages, parts)))
+    edges = [0, *(end for _, end in bands)]
+    is_whole = _ages(whole) == (0, math.inf)
+    return is_whole and len(bands) == len(parts) and edges == [*(start for start, _ in bands), math.inf]
+
+
 def _total_label(name: str, values: Values, used: set[object], total: str | None) -> object | None:
     """It is called a total, or is the one label of its form. It is given only if every part is there."""
     left = [value for value in values.allowed if value not in used]
-    if total is not None:
-        return next((value for value in left if _key(value) == _key(total)), None)
-    worded = [value for value in values.allowed if not any(map(str.isdigit, str(value)))]
+    named = [value for value in left if total is not None and _key(value) == _key(total)]
+    if (sure := named or [value for value in left if _tile(used, value)]) or total is not None:
+        return next(iter(sure), None)
+    # Such as "US" among codes. Among ages, the one word is more likely "unknown".
+    worded = [
+        value
+        for value in values.allowed
+        if not str(value).isdigit() and not _LEFT_OVER.match(label_key(value))
+    ]
+    left = [value for value in left if not _LEFT_OVER.match(label_key(value))]
     found = [value for value in left if TOTAL.fullmatch(label_key(value)) or [value] == worded]
     found = found or [value for value in left if all(str(part).startswith(f"{value}-") for part in used)]
     if len(found) == 1 < len(left):
@@ -87,6 +112,11 @@ def places(
             (name, each, {i for i, own in enumerate(theirs) if own == each}) for each in dict.fromkeys(theirs)
         ]
         whole = _total_label(name, values, set(theirs), total)
+        bands = sorted(filter(None, map(_ages, set(theirs))))
+        if whole is not None and any(a[1] > b[0] for a, b in itertools.pairwise(bands)):
+            raise DataError(
+                f"The bands of {by} overlap, so their sum is not {whole!r}. Keep only bands that do not."
+            )
         choices.append(options if whole is None else [(name, whole, set(range(len(labels)))), *options])
     for name, values in free.items():  # the data are not split this way
         named = [value for value in values.allowed if total is not None and _key(value) == _key(total)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -12,12 +13,12 @@ from ..errors import DataError, DataWarning, FitError, listing, warn
 from ..reading.dates import DateLike, reader_for
 from ..results.posterior import Posterior
 from ..triangle.cells import Cells
-from .config import OUTPUT_COLUMNS, ModelTask, Output, Tasks, model_task
+from .columns import with_one_type
+from .config import OUTPUT_COLUMNS, ModelTask, Output, Tasks, model_tasks
+from .horizons import Times, meaning, step_of_zero, times_of
 from .places import Locations, Places, places
 from .targets import Rules, check_thresholds, draws_of, span
 from .validation import problems
-
-_DATE_COLUMNS = ("target_end_date", "target_date", "date")
 
 
 class Round(NamedTuple):
@@ -29,13 +30,14 @@ class Round(NamedTuple):
     locations: Locations | None = None
     total: str | None = None
     rules: Rules = Rules()
+    just_ended: int | None = None
 
 
 class Plan(NamedTuple):
     """The rows of a submission. It needs no fit, so that a slip is found before the wait."""
 
     task: ModelTask
-    times: dict[int, dict[str, object]]  # each date's labels, by its number in the triangle; none for a peak
+    times: Times  # none for a peak
     places: Places
 
     @property
@@ -43,48 +45,48 @@ class Plan(NamedTuple):
         return {date: cast(int, labels["horizon"]) for date, labels in self.times.items()}
 
 
-def _times(data: Cells, task: ModelTask, round_day: int, rules: Rules) -> dict[int, dict[str, object]]:
-    """By the hubverse's rule, a target's date is the round's plus the horizon."""
-    calendar = data.calendar
+def _times(data: Cells, task: ModelTask, round_day: int, asked: Round) -> Times:
     if task.time_unit not in (None, data.step):
         raise DataError(f"The hub counts by {task.time_unit}, so read the data with step={task.time_unit!r}.")
     if task.kind.startswith("peak"):
         return {}
-    if not task.columns.get("horizon"):
+    if "horizon" not in task.columns or not task.columns["horizon"].allowed:
         raise DataError(
             "The hub has no column horizon, so its dates cannot be worked out. Use fit.summary()."
         )
-    dated = next((name for name in _DATE_COLUMNS if name in task.columns and name not in task.fixed), None)
-    found: dict[int, dict[str, object]] = {}
-    for horizon in sorted(
-        check_thresholds(task, rules) if task.kind == "change" else task.columns["horizon"].allowed
-    ):
-        step = int(calendar.index(round_day)) + int(horizon)
-        date = calendar.day_text(calendar.last_day(step))
-        if step >= data.first and (dated is None or date in task.columns[dated].allowed):
-            found[step - data.first] = {"horizon": horizon} | ({dated: date} if dated else {})
-    if not found:
-        raise DataError(
-            f"No horizon of the round on {task.round_date} is a "
-            f"{data.step} of these data that the hub accepts. "
-            f"The data's last {data.step} ends on {calendar.day_text(calendar.last_day(data.latest))}. "
-            "If that "
-            "is the wrong weekday, say how the dates label their weeks with week_end= or week_start=."
+    horizons = (
+        check_thresholds(task, asked.rules) if task.kind == "change" else task.columns["horizon"].allowed
+    )
+    return times_of(
+        data, task, step_of_zero(data.calendar, task, round_day, asked.just_ended), list(horizons)
+    )
+
+
+def _check_freshness(data: Cells, round_day: int) -> None:
+    calendar, date = data.calendar, data.calendar.day_text(round_day)
+    if calendar.named_day(data.latest) > round_day:
+        warn(f"The data go beyond the round's date, {date}. Pass now= to hide what came later.", DataWarning)
+    if (behind := int(calendar.index(round_day)) - 1 - data.latest) > calendar.week:
+        warn(
+            f"The data end {calendar.units(behind)} before the last whole {data.step} of the round on "
+            f"{date}, so every horizon is a forecast that much further ahead. Check the round's date, and "
+            "that the data are the latest.",
+            DataWarning,
         )
-    return found
 
 
-def plan(data: Cells, asked: Round) -> Plan:
-    """Every horizon that the hub accepts, for every group and their total."""
+def plans(data: Cells, asked: Round) -> list[Plan]:
+    """For each model task: every horizon that the hub accepts, for every group and their total."""
     if asked.date is None or not data.calendar.dated:
         raise DataError("A submission needs dated data, and the date of its round in round_date=.")
-    day = reader_for(data.calendar).one(asked.date, "round_date")
-    task = model_task(asked.tasks, data.calendar.day_text(day), asked.target)
-    times = _times(data, task, day, asked.rules)
-    taken = {*task.fixed, *next(iter(times.values()), ())}
-    rest = {name: values for name, values in task.columns.items() if values.allowed and name not in taken}
-    found = Plan(task, times, places(data, rest, asked.locations, asked.total))
-    span(data, task, found.horizons, asked.rules)
+    day, found = reader_for(data.calendar).one(asked.date, "round_date"), []
+    for task in model_tasks(asked.tasks, data.calendar.day_text(day), asked.target):
+        times = _times(data, task, day, asked)
+        taken = {*task.fixed, *next(iter(times.values()), ())}
+        rest = {name: values for name, values in task.columns.items() if values.allowed and name not in taken}
+        found.append(Plan(task, times, places(data, rest, asked.locations, asked.total)))
+        span(data, task, found[-1].horizons, asked.rules)
+    _check_freshness(data, day)
     return found
 
 
@@ -134,16 +136,9 @@ def _rows(
     )
 
 
-def submission(posterior: Posterior, asked: Round) -> pd.DataFrame:
-    """See `Fit.hub_table`."""
-    data = posterior.spec.data
-    task, times, where = planned = plan(data, asked)
-    if data.calendar.text(data.latest) > task.round_date:
-        warn(
-            f"The data go beyond the round's date, {task.round_date}. Pass now= to hide what came later.",
-            DataWarning,
-        )
-    draws = draws_of(posterior, task, planned.horizons, where, asked.rules)
+def _table(posterior: Posterior, planned: Plan, rules: Rules) -> pd.DataFrame:
+    task, times, where = planned
+    draws = draws_of(posterior, task, planned.horizons, where, rules)
     draws = draws.reshape(len(draws), -1)
     labels = [dict(task.fixed) | place | time for place, _ in where for time in times.values() or [{}]]
     ids = pd.DataFrame(labels, columns=list(task.columns))
@@ -154,3 +149,19 @@ def submission(posterior: Posterior, asked: Round) -> pd.DataFrame:
             f"The hub would reject this submission: {listing(found)}. Check the data's groups and dates."
         )
     return table
+
+
+def submission(posterior: Posterior, asked: Round) -> pd.DataFrame:
+    """See `Fit.hub_table`."""
+    every = plans(posterior.spec.data, asked)
+    table = pd.concat([_table(posterior, each, asked.rules) for each in every], ignore_index=True)
+    table = table.drop_duplicates(list(table.columns[:-1]), ignore_index=True)  # two tasks may overlap
+    types = {
+        output.value.get("type")
+        for each in every
+        for kind, output in each.task.outputs.items()
+        if kind in {*table["output_type"]}
+    }
+    if horizons := {date: horizon for each in every for date, horizon in each.horizons.items()}:
+        print(meaning(posterior.spec.data, horizons), file=sys.stderr)
+    return with_one_type(table, types == {"integer"})

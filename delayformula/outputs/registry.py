@@ -22,8 +22,10 @@ WRITERS: dict[str, Writer] = {
 }
 
 
-def writer_for(path: Path) -> Writer:
+def writer_for(path: Path, is_for_hub: bool = False) -> Writer:
     """Called before the fit, so that a slip costs no time."""
+    if is_for_hub and path.suffix.lower() == ".parquet":
+        return write_table
     if path.suffix.lower() not in WRITERS:
         raise DataError(
             f"Cannot tell what to write to {path.name!r}. End its name in one of {', '.join(WRITERS)}."

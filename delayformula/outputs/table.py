@@ -14,6 +14,7 @@ from ..hubs.submission import submission
 from ..markup import spreadsheet_text
 from ..results.posterior import Posterior
 from ..results.quantities import summary
+from .hub import as_csv, write_submission
 from .request import Request
 
 
@@ -40,10 +41,10 @@ def write_table(posterior: Posterior, path: Path | None, request: Request) -> No
     """The summary, or a hub's layout of it."""
     if request.hub_round is not None:
         table = submission(posterior, request.hub_round)
-        table = table.map(spreadsheet_text).rename(columns=spreadsheet_text)
-        # A hub's whole numbers have no decimal point.
-        values = table["value"].map(lambda value: np.format_float_positional(value, trim="-"))
-        _write(table.assign(value=values).to_csv(index=False, lineterminator="\n", na_rep="NA"), path)
+        if path is None:
+            sys.stdout.write(as_csv(table))
+        else:
+            write_submission(table, path)
     elif request.hubverse:
         write_csv(
             hubverse_table(posterior, request.horizon, np.array(request.levels), request.target or "cases"),

@@ -43,9 +43,11 @@ def test_demo(run):
 
 
 def test_check_prints_the_account(run, file):
+    account = str(dl.Triangle.from_counts(file, by="region", max_delay=2))
+    assert "max_delay=4" in account
     assert run("check", file, "--by", "region", "--max-delay", 2)[:2] == (
         0,
-        f"{dl.Triangle.from_counts(file, by='region', max_delay=2)}\n",
+        account.replace("max_delay=", "--max-delay ") + "\n",
     )
 
 
