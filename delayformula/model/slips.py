@@ -19,7 +19,7 @@ from ..terms.smooth import multiplier_of
 from .specification import Specification
 from .variables import PERIODS
 
-_MOST_CODES = 12  # whole numbers; so few may be labels
+_MOST_CODES = 12  # values; so few may be labels or doses
 _THRESHOLDS = ("<", "<=", ">", ">=", "step", "ramp", "cut", "pmax", "pmin")
 
 
@@ -56,7 +56,7 @@ def _codes_as_numbers(formula: Formula, frame: Frame) -> Iterator[str]:
     for call in formula.calls:
         if call.name.text != "mono" and (factor := multiplier_of(call, frame)):
             (values,) = frame.points([factor]).columns
-            if 2 < len(values) <= _MOST_CODES and not (values % 1).any():
+            if 2 < len(values) <= _MOST_CODES:
                 yield (
                     f"by={factor.text} is a number, so it multiplies the curve, as in mgcv. "
                     f"For a curve for each of its {len(values)} values, write by=factor({factor.text})."

@@ -111,9 +111,10 @@ def test_bad_options(term, words):
         of_totals(MGCV["wavy"], f"y ~ {term}", covariates=X)
 
 
-def test_a_few_whole_numbers_in_by_may_have_been_meant_as_groups():
+@pytest.mark.parametrize("apart", [1, 1.5])
+def test_a_few_values_in_by_may_have_been_meant_as_groups(apart):
     with pytest.warns(dl.FormulaWarning, match=r"by=factor\(code\)"):
-        of_totals(MGCV["wavy"], "y ~ s(t, by=code)", covariates=daily(code=np.arange(80) % 3))
+        of_totals(MGCV["wavy"], "y ~ s(t, by=code)", covariates=daily(code=np.arange(80) % 3 * apart))
 
 
 @pytest.mark.slow
