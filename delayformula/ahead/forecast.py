@@ -52,9 +52,7 @@ class Forecaster(NamedTuple):
     trend: Prediction  # its total's formula follows `recent`
     recent: Totals
     dynamics: Dynamics
-    scenario: Prediction | None = (
-        None  # the same with other covariates, which leave the past counts as they are
-    )
+    scenario: Prediction | None = None  # the same with other covariates; the past counts stay as they are
 
     @property
     def scales(self) -> Mapping[str, float] | None:

@@ -57,11 +57,10 @@ def with_flags(message: object) -> str:
 
     sentences = re.split(r"(?<=[.?]) (?=[A-Z])", text)
     kept = [each for each in sentences if all(flag(name) in FLAGS for name, _ in _ARGUMENT.findall(each))]
-    kept = (
-        kept + ["From Python, there is an option for this."] * (len(kept) < len(sentences))
-        if sentences[0] in kept
-        else sentences
-    )
+    if sentences[0] not in kept:  # it names the cause, so the message stays whole
+        kept = sentences
+    elif len(kept) < len(sentences):
+        kept.append("From Python, there is an option for this.")
     return _ARGUMENT.sub(
         lambda m: flag(m[1]) + " " * bool(m[2]) if flag(m[1]) in FLAGS else m[0], " ".join(kept)
     )

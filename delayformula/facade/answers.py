@@ -68,15 +68,15 @@ class Answers(Workbench):
         rolling : int
             Give totals over this many steps, ending at each date, such as 7 for weekly totals of daily data.
         """
-        return quantities.nowcast(self._value, horizon, sum_over, rolling)
+        return quantities.totals(self._value, "nowcast", horizon, sum_over, rolling)
 
     def expected(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
         """Draws of the mean total, without its random variation. The arguments are those of `nowcast`."""
-        return quantities.expected(self._value, horizon, sum_over, rolling)
+        return quantities.totals(self._value, "expected", horizon, sum_over, rolling)
 
     def true_counts(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
         """The nowcast plus the cases that will never be reported. Needs a ``reporting`` formula."""
-        return quantities.true_counts(self._value, horizon, sum_over, rolling)
+        return quantities.totals(self._value, "true_counts", horizon, sum_over, rolling)
 
     def growth_rate(
         self, horizon: int = 0, *, lag: int | None = None, sum_over: SumOver = None

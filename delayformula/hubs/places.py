@@ -63,11 +63,16 @@ def _tile(parts: set[object], whole: object) -> bool:
     return is_whole and len(bands) == len(parts) and edges == [*(start for start, _ in bands), math.inf]
 
 
+def _named(values: Sequence[object], total: str | None) -> list[object]:
+    """Those that the user called the total."""
+    return [value for value in values if total is not None and _key(value) == _key(total)]
+
+
 def _total_label(name: str, values: Values, used: set[object], total: str | None) -> object | None:
     """It is called a total, or is the one label of its form. It is given only if every part is there."""
     left = [value for value in values.allowed if value not in used]
-    named = [value for value in left if total is not None and _key(value) == _key(total)]
-    if (sure := named or [value for value in left if _tile(used, value)]) or total is not None:
+    sure = _named(left, total) or [value for value in left if _tile(used, value)]
+    if sure or total is not None:
         return next(iter(sure), None)
     # Such as "US" among codes. Among ages, the one word is more likely "unknown".
     worded = [
@@ -119,8 +124,7 @@ def places(
             )
         choices.append(options if whole is None else [(name, whole, set(range(len(labels)))), *options])
     for name, values in free.items():  # the data are not split this way
-        named = [value for value in values.allowed if total is not None and _key(value) == _key(total)]
-        only = named or [
+        only = _named(values.allowed, total) or [
             value for value in values.allowed if len(values.allowed) == 1 or TOTAL.fullmatch(label_key(value))
         ]
         if len(only) != 1:

@@ -12,11 +12,12 @@ from ..atomic import replacing
 from ..errors import DataError, check_choice, require
 from ..hubs.columns import for_parquet
 from ..markup import spreadsheet_text
+from .text import write_text
 
 FORMATS = "csv", "parquet"
 
 
-def as_csv(table: pd.DataFrame) -> str:
+def _as_csv(table: pd.DataFrame) -> str:
     """Whole numbers have no decimal point, and an empty cell is NA."""
     table = table.astype(object).map(spreadsheet_text).rename(columns=spreadsheet_text)
     table["output_type_id"] = table["output_type_id"].map(_plain)
@@ -31,14 +32,14 @@ def _plain(value: object) -> object:
     )
 
 
-def write_submission(table: pd.DataFrame, path: Path) -> None:
-    """As Parquet, if the name ends so."""
+def write_submission(table: pd.DataFrame, path: Path | None) -> None:
+    """As Parquet, if the name ends so; and otherwise as CSV, to a file or to stdout."""
+    if path is None or path.suffix.lower() != ".parquet":
+        write_text(_as_csv(table), path)
+        return
+    require("pyarrow", "files", "Writing Parquet")
     with replacing(path) as temporary:
-        if path.suffix.lower() == ".parquet":
-            require("pyarrow", "files", "Writing Parquet")
-            for_parquet(table).to_parquet(temporary, index=False)
-        else:
-            temporary.write_bytes(as_csv(table).encode())
+        for_parquet(table).to_parquet(temporary, index=False)
 
 
 def hub_path(folder: Path, model_id: str, round_date: str, file_format: str) -> Path:

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..atomic import replacing
 from ..hubs.hubverse import hubverse_table
 from ..hubs.submission import submission
 from ..markup import spreadsheet_text
 from ..results.posterior import Posterior
 from ..results.quantities import summary
-from .hub import as_csv, write_submission
+from .hub import write_submission
 from .request import Request
+from .text import write_text
 
 
 def write_csv(table: pd.DataFrame, path: Path | None) -> None:
@@ -26,25 +25,13 @@ def write_csv(table: pd.DataFrame, path: Path | None) -> None:
     places = {
         name: 3 for name in table.select_dtypes("float") if name not in ("output_type_id", "quantile_level")
     }
-    _write(table.round(places).to_csv(index=False, lineterminator="\n"), path)
-
-
-def _write(text: str, path: Path | None) -> None:
-    if path is None:
-        sys.stdout.write(text)
-        return
-    with replacing(path) as temporary:
-        temporary.write_bytes(text.encode())
+    write_text(table.round(places).to_csv(index=False, lineterminator="\n"), path)
 
 
 def write_table(posterior: Posterior, path: Path | None, request: Request) -> None:
     """The summary, or a hub's layout of it."""
     if request.hub_round is not None:
-        table = submission(posterior, request.hub_round)
-        if path is None:
-            sys.stdout.write(as_csv(table))
-        else:
-            write_submission(table, path)
+        write_submission(submission(posterior, request.hub_round), path)
     elif request.hubverse:
         write_csv(
             hubverse_table(posterior, request.horizon, np.array(request.levels), request.target or "cases"),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 from ..errors import DataError, as_list, listing, require, suggest
 from ..triangle.cells import Cells
@@ -37,13 +38,16 @@ def holiday_days(holidays: Holidays, data: Cells) -> list[int]:
     return sorted(_of_place(*_place(str(holidays)), data))
 
 
+def _calendar(country: str, **options: object) -> Any:
+    package = require("holidays", "holidays", "Looking up a country's holidays")
+    return package.country_holidays(country, **options)
+
+
 def _place(code: str) -> tuple[str, str | None]:
     """The country and the part of it, as the package spells them."""
     country, _, part = code.partition("-")
     try:
-        calendar = require("holidays", "holidays", "Looking up a country's holidays").country_holidays(
-            country.upper()
-        )
+        calendar = _calendar(country.upper())
     except NotImplementedError:
         raise DataError(
             f"There is no calendar of holidays for {code!r}. "
@@ -59,7 +63,7 @@ def _of_place(country: str, part: str | None, data: Cells) -> dict[int, str]:
     """Names by day. Some countries list every Sunday, which is a weekday's affair."""
     first, last = data.date_labels()[[0, -1]].year
     years = range(first, last + _YEARS_AHEAD + 1)
-    calendar = require("holidays", "holidays", "").country_holidays(country, subdiv=part, years=years)
+    calendar = _calendar(country, subdiv=part, years=years)
     counts = Counter(name for date in calendar for name in calendar.get_list(date))
     return {
         day_number(date.year, date.month, date.day): name
@@ -74,7 +78,7 @@ def regional_holidays(holidays: Holidays | None, data: Cells) -> list[str]:
     if not is_country(holidays) or "-" in str(holidays) or not data.calendar.dated:
         return []
     country, _ = _place(str(holidays))
-    parts = require("holidays", "holidays", "").country_holidays(country).subdivisions
+    parts = _calendar(country).subdivisions
     if not 0 < len(parts) <= _FEW_PARTS:
         return []
     whole, each = _of_place(country, None, data), [_of_place(country, part, data) for part in parts]

@@ -49,10 +49,9 @@ class Table:
 
     frame: pd.DataFrame
     row_word: str = "row"  # a file has lines
+    # Notes and cautions reach no file unless they are `Remark`s.
     notes: list[str] = field(default_factory=list)
-    cautions: list[str] = field(
-        default_factory=list
-    )  # like notes, they reach no file unless they are `Remark`s
+    cautions: list[str] = field(default_factory=list)
     is_dated_by_name: bool = False  # whether its report dates are the names of files
 
     def __len__(self) -> int:

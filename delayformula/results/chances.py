@@ -15,8 +15,8 @@ from ..errors import DataError, FitError, as_list, listing, whole_number
 from ..triangle.groups import group_name
 from ..triangle.labelling import label
 from ..triangle.names import label_key
+from . import quantities
 from .posterior import Posterior
-from .quantities import nowcast
 from .summaries import DRAWS, SumOver, summed
 
 ByGroup: TypeAlias = float | Mapping[object, float] | pd.Series
@@ -105,7 +105,7 @@ def probability_above(
     population: ByGroup | str | None,
 ) -> xr.DataArray:
     """See `Fit.probability_above`."""
-    values = nowcast(posterior, horizon, sum_over, rolling)
+    values = quantities.totals(posterior, "nowcast", horizon, sum_over, rolling)
     if per is not None:
         values = values * _number("per", per, 0) / _people(posterior, population, sum_over)
     elif population is not None:
@@ -128,7 +128,7 @@ def _latest_and_before(
         raise FitError(
             f"Comparing {rolling} steps with those before needs {2 * rolling} dates. Lower rolling=."
         )
-    totals = nowcast(posterior, horizon, sum_over, rolling)
+    totals = quantities.totals(posterior, "nowcast", horizon, sum_over, rolling)
     latest = totals.isel(reference_date=slice(rolling, None))
     return latest, latest.copy(data=totals.isel(reference_date=slice(-rolling)).values)
 

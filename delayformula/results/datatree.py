@@ -18,7 +18,7 @@ from .posterior import Posterior
 def _derived(posterior: Posterior) -> dict[str, xr.DataArray]:
     """The expected totals; and each dispersion that has a formula, on the latest date."""
     prediction, data = posterior.prediction, posterior.spec.data
-    found = {"expected": quantities.expected(posterior)}
+    found = {"expected": quantities.totals(posterior, "expected")}
     draws = {"chain": np.arange(prediction.chains), "draw": np.arange(posterior.settings.draws)}
     for name in [name for name in ("theta", "phi") if name in posterior.spec.formulas]:
         with suppress(DataError):  # a covariate need not cover report dates that are still to come
@@ -50,7 +50,7 @@ def datatree(posterior: Posterior) -> xr.DataTree:
         draws = draws.assign(_derived(posterior))
     groups = {name: values.to_dataset() for name, values in by_row.items()} | {
         "posterior": draws,
-        "predictions": quantities.nowcast(posterior).to_dataset(),
+        "predictions": quantities.totals(posterior, "nowcast").to_dataset(),
         "constant_data": labelled_counts(data).to_dataset(name="counts_by_delay"),
     }
     if posterior.sample.stats:

@@ -43,13 +43,6 @@ def _merged(data: Cells, values: np.ndarray, sum_over: SumOver) -> tuple[Cells, 
     ), sums
 
 
-def _labelled(
-    posterior: Posterior, values: np.ndarray, name: str, sum_over: SumOver, rolling: int
-) -> xr.DataArray:
-    data, sums = _merged(posterior.spec.data, posterior.prediction.by_chain(values), sum_over)
-    return summaries.summed(label(data, sums, name, absent=0), (), None, rolling)
-
-
 def _in_a_row(data: Cells, values: np.ndarray, name: str) -> xr.DataArray:
     """With the groups along one dimension, and their labels as its coordinates."""
     row, dates = (
@@ -61,26 +54,12 @@ def _in_a_row(data: Cells, values: np.ndarray, name: str) -> xr.DataArray:
     return xr.DataArray(values, {"reference_date": dates, **labels}, dims, name)
 
 
-def nowcast(
-    posterior: Posterior, horizon: int = 0, sum_over: SumOver = None, rolling: int = 1
-) -> xr.DataArray:
-    """See `Fit.nowcast`."""
-    return _labelled(posterior, posterior.totals(horizon), "nowcast", sum_over, rolling)
-
-
 def compact_nowcast(posterior: Posterior) -> xr.DataArray:
-    """The same, with one dimension for the groups if many combinations of their labels do not exist."""
+    """The nowcast, with one dimension for the groups if some combinations of labels do not exist."""
     data = posterior.spec.data
     if math.prod(len({*labels}) for labels in zip(*data.groups, strict=True)) == len(data.groups):
-        return nowcast(posterior)
+        return totals(posterior, "nowcast")
     return _in_a_row(data, posterior.prediction.by_chain(posterior.totals(0)), "nowcast")
-
-
-def expected(
-    posterior: Posterior, horizon: int = 0, sum_over: SumOver = None, rolling: int = 1
-) -> xr.DataArray:
-    """See `Fit.expected`."""
-    return _labelled(posterior, posterior.expected(horizon), "expected", sum_over, rolling)
 
 
 def _true_counts(posterior: Posterior, horizon: int) -> np.ndarray:
@@ -88,15 +67,24 @@ def _true_counts(posterior: Posterior, horizon: int) -> np.ndarray:
         raise FitError(
             "This model assumes that every case is reported. Add a 'reporting ~ 1' formula and its prior."
         )
-    prediction, totals = posterior.trend, posterior.totals(horizon)
-    return np.asarray(totals + prediction.unreported(totals, posterior.dated_expected(horizon)))
+    prediction, reported = posterior.trend, posterior.totals(horizon)
+    return np.asarray(reported + prediction.unreported(reported, posterior.dated_expected(horizon)))
 
 
-def true_counts(
-    posterior: Posterior, horizon: int = 0, sum_over: SumOver = None, rolling: int = 1
+OF_TOTALS: dict[str, Callable[[Posterior, int], np.ndarray]] = {
+    "nowcast": Posterior.totals,
+    "expected": Posterior.expected,
+    "true_counts": _true_counts,
+}
+
+
+def totals(
+    posterior: Posterior, what: str, horizon: int = 0, sum_over: SumOver = None, rolling: int = 1
 ) -> xr.DataArray:
-    """See `Fit.true_counts`."""
-    return _labelled(posterior, _true_counts(posterior, horizon), "true_count", sum_over, rolling)
+    """Labelled draws of one of `OF_TOTALS`. See `Fit.nowcast`."""
+    draws = posterior.prediction.by_chain(OF_TOTALS[what](posterior, horizon))
+    data, sums = _merged(posterior.spec.data, draws, sum_over)
+    return summaries.summed(label(data, sums, what.removesuffix("s"), absent=0), (), None, rolling)
 
 
 def reported_fraction(posterior: Posterior, draws: int | None) -> xr.DataArray:
@@ -131,18 +119,6 @@ def residuals(posterior: Posterior, what: str, scale: str, seed: int) -> xr.Data
     )
 
 
-OF_TOTALS: dict[str, Callable[..., xr.DataArray]] = {
-    "nowcast": nowcast,
-    "expected": expected,
-    "true_counts": true_counts,
-}
-_UNLABELLED: dict[str, Callable[[Posterior, int], np.ndarray]] = {
-    "nowcast": Posterior.totals,
-    "expected": Posterior.expected,
-    "true_counts": _true_counts,
-}
-
-
 def summary(
     posterior: Posterior,
     what: str = "nowcast",
@@ -158,7 +134,7 @@ def summary(
         return term_table(posterior)
     if what == "parameters":
         return summaries.parameter_table(parameters(posterior.prediction), levels)
-    draws = _UNLABELLED[what](posterior, horizon)
+    draws = OF_TOTALS[what](posterior, horizon)
     so_far = np.pad(data.so_far.astype(np.int64), [(0, horizon), (0, 0)])
     values, reported = (
         summaries.summed(_in_a_row(*_merged(data, each, sum_over), "reported"), (), None, rolling)

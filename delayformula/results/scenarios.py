@@ -106,7 +106,7 @@ def contrast(
         )
 
     if isinstance(what, str) and what in quantities.OF_TOTALS:
-        what = quantities.OF_TOTALS[what](posterior, horizon)
+        what = quantities.totals(posterior, what, horizon)
 
     def side(at: At) -> xr.DataArray:
         if isinstance(what, xr.DataArray):
