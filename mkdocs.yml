@@ -67,6 +67,7 @@ nav:
       - results.md
       - forecasts.md
       - questions.md
+      - several-series.md
       - backtests.md
       - hubs.md
       - saving.md

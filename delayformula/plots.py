@@ -23,7 +23,9 @@ from .figures import fits as _fits
 from .figures import questions as _questions
 from .figures import residuals as _residuals
 from .figures.panels import Groups, Panels
-from .results.generation import GenerationTime
+from .model.durations import Duration
+from .results.infections import Imported
+from .results.reproduction import Renewal
 from .results.summaries import SumOver
 
 __all__ = [
@@ -32,13 +34,16 @@ __all__ = [
     "delay_summary",
     "effect",
     "effects",
+    "lag",
     "nowcast",
     "predictive",
     "probability",
+    "ratio",
     "reports",
     "reproduction_number",
     "residuals",
     "scores",
+    "share",
     "triangle",
     "weekdays",
 ]
@@ -105,18 +110,38 @@ def delay_summary(fit: Fit, *, groups: Groups = None, ax: Panels | None = None) 
 
 def reproduction_number(
     fit: Fit,
-    generation_time: GenerationTime,
+    generation_time: Duration,
     *,
     horizon: int = 0,
     sum_over: SumOver = None,
     rolling: int = 1,
+    imported: Imported | None = None,
+    infection_delay: Duration | None = None,
     groups: Groups = None,
     ax: Panels | None = None,
 ) -> Panels:
     """R on each date, beside the line at 1. `Fit.reproduction_number` describes the arguments."""
-    return _questions.reproduction_number(
-        inner(_expect(fit, Fit)), generation_time, horizon, sum_over, rolling, groups, ax
-    )
+    asked = Renewal(generation_time, horizon, sum_over, rolling, imported, infection_delay)
+    return _questions.reproduction_number(inner(_expect(fit, Fit)), asked, groups, ax)
+
+
+def ratio(
+    fit: Fit, leader: str | None = None, *, horizon: int = 0, groups: Groups = None, ax: Panels | None = None
+) -> Panels:
+    """`Fit.ratio` on each date, for every 100 cases of the leading series."""
+    return _questions.ratio(inner(_expect(fit, Fit)), leader, horizon, groups, ax)
+
+
+def lag(fit: Fit, leader: str | None = None, *, ax: Panels | None = None) -> Panels:
+    """`Fit.lag`: how long after a leading series' cases this one's follow."""
+    return _questions.lag(inner(_expect(fit, Fit)), leader, ax)
+
+
+def share(
+    fit: Fit, *, horizon: int = 0, sum_over: SumOver = None, groups: Groups = None, ax: Panels | None = None
+) -> Panels:
+    """`Fit.share` on each date, as a percentage."""
+    return _questions.share(inner(_expect(fit, Fit)), horizon, sum_over, groups, ax)
 
 
 def probability(

@@ -18,7 +18,7 @@ import delayformula as dl
 PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CODE = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PRACTICALS = sorted((ROOT / "examples").glob("*.ipynb"))
-LONG = "extending.md", "guide.md", "command-line.md", "hubs.md", "workbench.md"
+LONG = "extending.md", "guide.md", "command-line.md", "hubs.md", "workbench.md", "several-series.md"
 
 
 @pytest.mark.parametrize(

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from ..design.block import Block
-from ..formula.functions import REGRESSION_BASES
+from ..leading.lags import Relation
 from ..model.prediction import Prediction
 from .dynamics import Dynamics
+from .effects import known_effects
+from .following import followed_paths
 from .paths import Paths, dip_prior, paths
 from .rhythms import Series
 from .signals import Past
@@ -31,27 +31,13 @@ def scored_horizon(step: str) -> int:
     return 56 if step == "day" else 8
 
 
-def _is_trend(block: Block) -> bool:
-    """A step or ramp from a date, and a coefficient that varies, have causes of their own."""
-    is_dated = any(each.days and each.function not in REGRESSION_BASES for each in block.expressions)
-    return "t" in block.names and not is_dated and block.design.unit is None
-
-
-def _known_effects(trend: Prediction, dates: range) -> Series:
-    """On the log total, of all that is not the trend: weekdays, holidays, covariates and offsets."""
-    spec = trend.spec
-    slot = spec.slots["y"]
-    known = slot._replace(blocks=tuple(block for block in slot.blocks if not _is_trend(block)))
-    alone = replace(trend, spec=replace(spec, slots={**spec.slots, "y": known}), departures=None)
-    return alone.slot("y", dates) + trend.log_share_reported(dates)
-
-
 class Forecaster(NamedTuple):
     """All that a forecast goes on from."""
 
     trend: Prediction  # its total's formula follows `recent`
     recent: Totals
     dynamics: Dynamics
+    relations: Mapping[str, Relation]  # to the series that it follows
     scenario: Prediction | None = None  # the same with other covariates; the past counts stay as they are
 
     @property
@@ -75,12 +61,13 @@ class Forecaster(NamedTuple):
     def paths(self, horizon: int, calm: bool = False) -> Paths:
         """If `calm`, they go on as if no date were a holiday. They begin from the same totals either way."""
         trend, dates = self.trend, self.trend.spec.dates
-        known = _known_effects(trend, range(dates))
+        known = known_effects(trend, range(dates))
         factors = np.exp((known - (usual := known.mean(1, keepdims=True))).clip(-30, 30))
         curve = trend.expected(range(dates - 1, dates))[:, 0] / factors[:, -1]
         found = paths(self._past(factors), curve, horizon, trend.seed, self.dynamics, self.scales or {})
-        later = _known_effects(self._supposed(calm), range(dates, dates + horizon)) - usual
-        return found._replace(parts=found.parts | {"other terms": later})
+        later = known_effects(self._supposed(calm), range(dates, dates + horizon)) - usual
+        found = found._replace(parts=found.parts | {"other terms": later})
+        return followed_paths(trend, self.recent, self.relations, found) if self.relations else found
 
     def totals(self, horizon: int) -> Totals:
         """Of the steps after now."""

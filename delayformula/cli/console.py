@@ -26,7 +26,7 @@ _SWITCHES = {
     "with target=": "with --hub-target",
     **{
         f"from_{shape}": f"--shape {shape}"
-        for shape in ("counts", "linelist", "cumulative", "wide", "hubverse")
+        for shape in ("counts", "linelist", "cumulative", "wide", "hubverse", "snapshot")
     },
 }
 

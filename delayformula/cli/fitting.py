@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,12 +14,15 @@ from ..facade.wrapping import inner
 from .console import NOT_CONVERGED, protect_inputs, say, with_flags
 from .options import (
     Covariates,
+    DelayDoubt,
+    DelayPrior,
     Draws,
     Family,
     Formulas,
     History,
     Holidays,
     Horizon,
+    Leading,
     Link,
     Method,
     MissingDates,
@@ -28,6 +31,7 @@ from .options import (
     Priors,
     Quantiles,
     Seed,
+    Whole,
     Window,
     Withdrawals,
 )
@@ -98,6 +102,10 @@ def nowcast(
     holidays: Holidays = None,
     withdrawals: Withdrawals = True,
     missing_dates: MissingDates = False,
+    leading: Leading = None,
+    whole: Whole = None,
+    delay_prior: DelayPrior = None,
+    delay_doubt: DelayDoubt = None,
     seed: Seed = 0,
     draws: Draws = None,
     self_check: Annotated[
@@ -137,8 +145,9 @@ def nowcast(
     from ..results.posterior import check_horizon
     from ..results.summaries import LEVELS, check_levels
 
+    borrowed, fits = _borrowed(leading, whole, delay_prior, delay_doubt)
     protect_inputs(
-        out or [], [source.file, *(covariates or []), *filter(None, (hub_tasks, locations, history))]
+        out or [], [source.file, *fits, *(covariates or []), *filter(None, (hub_tasks, locations, history))]
     )
     writers = [(path, writer_for(path, hub_tasks is not None)) for path in out or []]
     said = None if getattr(context.get_parameter_source("target"), "name", "") == "DEFAULT" else target
@@ -157,7 +166,9 @@ def nowcast(
     if hub_tasks is not None:
         asked = Round(hub_tasks, round_date, source.hub_target, locations, total, Rules(since), just_ended)
         with muted(""):  # they come again with the table
-            (first, *_) = plans(inner(data), asked)  # so that a slip is found before the wait
+            (first, *_) = plans(
+                inner(data), asked, whole is not None
+            )  # so that a slip is found before the wait
         if model_id is not None:
             writers.append(
                 (hub_path(model_output, model_id, first.task.round_date, file_format), write_table)
@@ -183,6 +194,7 @@ def nowcast(
         self_check=self_check,
         warmup=warmup,
         target_accept=target_accept,
+        **borrowed,
     )
     say(
         "\n".join(
@@ -230,6 +242,10 @@ def backtest(
     covariates: Covariates = None,
     holidays: Holidays = None,
     withdrawals: Withdrawals = True,
+    leading: Leading = None,
+    whole: Whole = None,
+    delay_prior: DelayPrior = None,
+    delay_doubt: DelayDoubt = None,
     seed: Seed = 0,
     draws: Draws = None,
 ) -> None:
@@ -252,6 +268,7 @@ def backtest(
         covariates=covariates,
         holidays=_holidays(holidays),
         withdrawals=withdrawals,
+        **_borrowed(leading, whole, delay_prior, delay_doubt)[0],
     )
     dates = [date for text in nows for date in _dates(text, inner(data))] if nows else None
     result = dl.backtest(
@@ -267,6 +284,26 @@ def backtest(
         write_csv(table.to_dataframe().dropna(subset="q0.5").reset_index(), out)
     if not result.dataset["converged"].all():
         raise typer.Exit(NOT_CONVERGED)
+
+
+def _borrowed(
+    leading: list[str] | None, whole: Path | None, delay: str | None, doubt: float | None
+) -> tuple[dict[str, Any], list[Path]]:
+    """The model's arguments that may be saved fits, and the files of those."""
+    paths: dict[str, Path] = {}
+    for text in leading or ():
+        name, equals, path = text.partition("=")
+        if not equals or name in paths:
+            raise DataError(f"Give each --leading its own name, as in admissions=fit.nc, not {text!r}.")
+        paths[name] = Path(path)
+    lender = Path(delay) if delay and delay.lower().endswith(".nc") else None
+    options = {
+        "leading": {name: dl.load(path) for name, path in paths.items()},
+        "whole": whole and dl.load(whole),
+        "delay_prior": dl.load(lender) if lender else delay,
+        "delay_doubt": doubt,
+    }
+    return options, [*paths.values(), *filter(None, (whole, lender))]
 
 
 def _holidays(text: str | None) -> str | list[str] | None:

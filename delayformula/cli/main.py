@@ -24,7 +24,10 @@ app = typer.Typer(
 
 for command in (fitting.demo, fitting.check, fitting.nowcast, fitting.backtest):
     app.command()(command)
-for question in (questions.rt, questions.chance, questions.peak, questions.delays):
+for question in (
+    *(questions.rt, questions.chance, questions.peak, questions.delays),
+    *(questions.ratio, questions.share, questions.eventual),
+):
     app.command(rich_help_panel="Questions for a saved fit")(question)
 
 

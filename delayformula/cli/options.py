@@ -45,3 +45,16 @@ MissingDates = Annotated[
     ),
 ]
 Quantiles = Annotated[list[float] | None, typer.Option(help="A quantile level for CSV. Repeatable.")]
+Leading = Annotated[
+    list[str] | None, typer.Option(help="NAME=FIT.nc: the saved fit of a series that runs ahead. Repeatable.")
+]
+Whole = Annotated[Path | None, typer.Option(help="The saved fit of the series that this one is a part of.")]
+DelayPrior = Annotated[
+    str | None,
+    typer.Option(
+        help="A delay from elsewhere: probabilities with commas, gamma:MEAN,SD in days, or a saved fit."
+    ),
+]
+DelayDoubt = Annotated[
+    float | None, typer.Option(help="How unsure that delay is; 0.3, or 0.6 for a saved fit.")
+]

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
 
     from ..figures.panels import Panels
     from ..results.chances import ByGroup
-    from ..results.generation import GenerationTime
+    from ..results.infections import Imported
 
 Saved = Annotated[Path, typer.Argument(help="A fit that nowcast --out FILE.nc saved.", show_default=False)]
 Out = Annotated[
@@ -57,29 +56,14 @@ def _answer(
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _generation_time(text: str) -> GenerationTime:
-    from scipy import stats
-
-    name, _, numbers = text.rpartition(":")
-    try:
-        values = [float(number) for number in numbers.split(",")]
-    except ValueError:
-        values = []
-    if values and not name:
-        return values
-    if (
-        name not in ("gamma", "lognormal")
-        or len(values) != 2
-        or not all(0 < each < math.inf for each in values)
-    ):
-        raise FitError(
-            f"Cannot read --generation-time {text}. Give probabilities from lag 0, as in 0,0.3,0.5,0.2, "
-            "or a mean and sd in days, as in gamma:4.7,2.9 or lognormal:4.7,2.9."
-        )
-    mean, square = values[0], (values[1] / values[0]) ** 2
-    if name == "gamma":
-        return stats.gamma(1 / square, scale=mean * square)
-    return stats.lognorm(math.sqrt(math.log1p(square)), scale=mean / math.sqrt(1 + square))
+def _imported(texts: list[str] | None) -> Imported | None:
+    """Groups, each as COLUMN=LABEL; or one table."""
+    if not texts or (len(texts) == 1 and (Path(texts[0]).exists() or "=" not in texts[0])):
+        return Path(texts[0]) if texts else None
+    groups: dict[str, list[str]] = {}
+    for column, _, label in (text.partition("=") for text in texts):
+        groups.setdefault(column, []).append(label)
+    return groups
 
 
 def rt(
@@ -87,31 +71,81 @@ def rt(
     generation_time: Annotated[
         str,
         typer.Option(
-            help="Probabilities from lag 0, with commas; or gamma:MEAN,SD or lognormal:MEAN,SD in days."
+            help="Probabilities from lag 0, with commas; or gamma:MEAN,SD or lognormal:MEAN,SD in days. "
+            "Either number may have a standard error, as in gamma:4.7+-0.7,2.9+-0.5."
         ),
     ],
     horizon: Horizon = 0,
     sum_over: SumOver = None,
     rolling: Annotated[int, typer.Option(help="Take R to be constant over this many steps.")] = 1,
+    imported: Annotated[
+        list[str] | None,
+        typer.Option(help="Imported cases: a group as COLUMN=LABEL, or a table of their counts."),
+    ] = None,
+    infection_delay: Annotated[
+        str | None,
+        typer.Option(help="Date R by infection, given the time from it, written as the generation time is."),
+    ] = None,
     quantile: Quantiles = None,
     out: Out = None,
 ) -> None:
     """The reproduction number, from a saved fit."""
     from ..results import summaries
 
-    times, fit = _generation_time(generation_time), dl.load(file)
-    draws = fit.reproduction_number(times, horizon, sum_over=sum_over, rolling=rolling)
+    fit = dl.load(file)
+    options: dict[str, Any] = {"horizon": horizon, "sum_over": sum_over, "rolling": rolling}
+    options |= {"imported": _imported(imported), "infection_delay": infection_delay}
+    draws = fit.reproduction_number(generation_time, **options)
     table = summaries.table(draws, summaries.check_levels(quantile or _LEVELS))
     table["probability_above_1"] = (
         (draws > 1).where(draws.notnull()).mean(summaries.DRAWS).to_series().dropna().to_numpy()
     )
+    _answer(file, fit, out, table, lambda: dl.plots.reproduction_number(fit, generation_time, **options))
+
+
+def ratio(
+    file: Saved,
+    leader: Annotated[str | None, typer.Option(help="Which leading series, if there are several.")] = None,
+    lag: Annotated[bool, typer.Option("--lag", help="Give the distribution of the lag instead.")] = False,
+    horizon: Horizon = 0,
+    quantile: Quantiles = None,
+    out: Out = None,
+) -> None:
+    """The ratio to a leading series, or the lag behind it, from a saved fit."""
+    from ..results import summaries
+
+    fit = dl.load(file)
+    draws = fit.lag(leader) if lag else fit.ratio(leader, horizon)
+    table = summaries.table(draws, summaries.check_levels(quantile or _LEVELS))
     _answer(
         file,
         fit,
         out,
         table,
-        lambda: dl.plots.reproduction_number(fit, times, horizon=horizon, sum_over=sum_over, rolling=rolling),
+        lambda: dl.plots.lag(fit, leader) if lag else dl.plots.ratio(fit, leader, horizon=horizon),
     )
+
+
+def share(
+    file: Saved, horizon: Horizon = 0, sum_over: SumOver = None, quantile: Quantiles = None, out: Out = None
+) -> None:
+    """A part's share of its whole, from a saved fit."""
+    fit = dl.load(file)
+    table = fit.summary("share", horizon=horizon, quantiles=quantile or _LEVELS, sum_over=sum_over)
+    _answer(file, fit, out, table, lambda: dl.plots.share(fit, horizon=horizon, sum_over=sum_over))
+
+
+def eventual(
+    file: Saved,
+    horizon: Horizon = 0,
+    sum_over: SumOver = None,
+    quantile: Quantiles = None,
+    out: Annotated[list[Path] | None, typer.Option(help="Write .csv; by default it goes to stdout.")] = None,
+) -> None:
+    """The totals with the cases that come later than the maximum delay, from a saved fit."""
+    fit = dl.load(file)
+    table = fit.summary("eventual", horizon=horizon, quantiles=quantile or _LEVELS, sum_over=sum_over)
+    _answer(file, fit, out, table, None)
 
 
 def _population(text: str | None, fit: dl.Fit) -> ByGroup | str | None:

@@ -15,6 +15,8 @@ from ..errors import DataError, check_choice
 if TYPE_CHECKING:
     from ..facade.triangle import Triangle
 
+SHAPES = ("counts", "linelist", "cumulative", "wide", "wide-cumulative", "hubverse", "snapshot")
+
 
 class Read(NamedTuple):
     """A file that is yet to be read."""
@@ -35,7 +37,8 @@ def read(
         typer.Argument(help="A file, or a folder or quoted pattern of dated copies.", show_default=False),
     ],
     shape: Annotated[
-        str, _option("counts (the default), linelist, cumulative, wide, wide-cumulative or hubverse.")
+        str,
+        _option("counts (the default), linelist, cumulative, wide, wide-cumulative, hubverse or snapshot."),
     ] = "counts",
     reference: Annotated[
         str | None, _option("The column of reference dates; by default reference_date.")
@@ -105,9 +108,7 @@ def read(
         for group, _, dates in (gap.rpartition("=") for gap in gaps):
             by_group.setdefault(group or None, []).append(dates)
         options["gaps"] = by_group
-    check_choice(
-        "shape", shape, ("counts", "linelist", "cumulative", "wide", "wide-cumulative", "hubverse"), DataError
-    )
+    check_choice("shape", shape, SHAPES, DataError)
     reader = getattr(Triangle, f"from_{shape.split('-')[0]}")
     unknown = options.keys() - inspect.signature(reader).parameters.keys()
     for name in sorted(unknown):

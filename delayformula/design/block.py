@@ -179,6 +179,13 @@ class Term:
         return sum(math.prod(block.shape) for block in self.blocks)
 
 
+class Anchor(NamedTuple):
+    """What is known of the delay before the data are seen."""
+
+    probabilities: Float[np.ndarray, " delays"]
+    doubt: float
+
+
 @dataclass(frozen=True)
 class Context:
     """What a term may use while it is built."""
@@ -191,6 +198,7 @@ class Context:
     graphs: Mapping[str, Graph] = field(default_factory=dict)
     link: str | None = None  # set for the delay formula only
     max_delay: int = 0
+    anchor: Anchor | None = None
 
     @property
     def has_baseline(self) -> bool:

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..design.block import generator
 from ..errors import FitError, check_choice
 from ..inference.laplace import sketch
+from ..inference.response import with_leaders
+from ..leading.leader import Leader
 from ..model.defaults import VARIANTS
 from ..model.definition import Definition
 from ..model.prediction import Prediction
 from ..model.specification import Specification
-from ..reading.covariates import Sources
 from ..runtime import serial_blas
+from ..triangle.cells import Cells
 
 CORRECTIONS = "past corrections"
 _DRAWS = 400  # of a model that only lends its quantiles
@@ -62,14 +65,22 @@ def with_odds(members: tuple[Member, ...], odds: Mapping[str, float]) -> tuple[M
     return tuple(member._replace(odds=float(odds.get(member.name, 1))) for member in members)
 
 
-def with_covariates(members: tuple[Member, ...], covariates: Sources | None) -> tuple[Member, ...]:
-    """With newer covariates for every model, if there are any."""
-    if covariates is None:
-        return members
-    return tuple(
-        member._replace(definition=member.definition and replace(member.definition, covariates=covariates))
-        for member in members
-    )
+def each_changed(members: Sequence[Member], change: Callable[[Definition], Definition]) -> tuple[Member, ...]:
+    """With the same change made to every model."""
+    return tuple(each._replace(definition=each.definition and change(each.definition)) for each in members)
+
+
+def leaders_as_of(data: Cells, then: Cells, method: str, seed: int) -> Callable[[Definition], Definition]:
+    """What takes a model's other series back to when `data` stood as `then`. Models share their refits."""
+    made: dict[Leader, Leader] = {}
+
+    def change(definition: Definition) -> Definition:
+        for name, leader in definition.others.items():
+            if leader not in made:
+                made[leader] = leader.as_of(data, then, method, int(generator(seed, name).integers(2**31)))
+        return replace(definition, others={name: made[each] for name, each in definition.others.items()})
+
+    return change
 
 
 def led_by(members: tuple[Member, ...], lead: Definition) -> tuple[Member, ...]:
@@ -80,4 +91,4 @@ def led_by(members: tuple[Member, ...], lead: Definition) -> tuple[Member, ...]:
 def rough(spec: Specification, seed: int) -> Prediction:
     """From the approximation at the posterior's mode."""
     with serial_blas:
-        return Prediction(spec, sketch(spec, _DRAWS, seed), 1, seed)
+        return with_leaders(Prediction(spec, sketch(spec, _DRAWS, seed), 1, seed))

@@ -10,15 +10,15 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ..ahead.dynamics import Dynamics
-from ..ahead.forecast import Forecaster, Totals, usual_horizon
+from ..ahead.forecast import Forecaster, usual_horizon
 from ..errors import DelayFormulaError
-from ..model.prediction import Prediction
 from ..model.specification import specify
 from ..progress import progress_bar
 from ..triangle.cells import Cells, tabulate
 from .answer import Answer, Shares, answer
 from .flat import flat_baseline
-from .members import Member, rough
+from .informed import informed
+from .members import Member, each_changed, leaders_as_of, rough
 from .record import ForecastRecord, Record
 from .trend import trend_given
 
@@ -42,15 +42,22 @@ def replay_steps(data: Cells) -> list[int]:
     return np.unique(np.linspace(oldest, newest, _REPLAYS * (oldest <= newest)).round().astype(int)).tolist()
 
 
-def replay(members: Sequence[Member], data: Cells, step: int, seed: int) -> tuple[Prediction, Answer, Totals]:
-    """The first model on a past date, the answer then, and that model's own totals. Fits are rough."""
-    calendar, lead = data.calendar, members[0].definition
-    assert lead is not None
+def replay(
+    members: Sequence[Member], data: Cells, step: int, dynamics: Dynamics, seed: int
+) -> tuple[Answer, Forecaster]:
+    """The answer on a past date, and what goes on from it. Fits are rough."""
+    calendar = data.calendar
     reports = replace(data.reports, start=int(calendar.first_day(data.first)))
     known = tabulate(reports.until(int(calendar.cut_off(data.first + step, reports.now))))
-    prediction = rough(specify(lead, known), seed)
+    members = each_changed(members, leaders_as_of(data, known, "laplace", seed))
+    assert members[0].definition is not None
+    prediction = rough(specify(members[0].definition, known), seed)
     own = prediction.totals()
-    return prediction, answer(members, prediction.spec, own, seed), own
+    then = answer(members, prediction.spec, own, seed)
+    totals, relations = informed(prediction, then.totals)
+    return then._replace(totals=totals), Forecaster(
+        trend_given(prediction, totals, own), totals, dynamics, relations
+    )
 
 
 def _verdicts(draws: np.ndarray, outcome: np.ndarray, *others: np.ndarray) -> np.ndarray:
@@ -117,10 +124,9 @@ def record_of(
     with progress_bar(len(steps), "Replaying the past", None) as advance:
         for step in steps:
             with suppress(DelayFormulaError, np.linalg.LinAlgError):  # too little was known then
-                lead, then, own = replay(members, data, step, seed)
-                judged = _judged(members, lead.spec.data, then, data, outcomes)
+                then, forecaster = replay(members, data, step, dynamics, seed)
+                judged = _judged(members, forecaster.trend.spec.data, then, data, outcomes)
                 found |= {data.calendar.text(data.first + step): judged} if judged.size else {}
-                forecaster = Forecaster(trend_given(lead, then.totals, own), then.totals, dynamics)
                 ahead.append(_judged_ahead(forecaster, data, outcomes))
             advance()
     judged = np.concatenate([np.zeros((5, 0)), *found.values()], axis=1)

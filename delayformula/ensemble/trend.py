@@ -15,13 +15,13 @@ from jaxtyping import Float, Int
 from ..design.arrow import Arrow
 from ..design.block import Draws, generator
 from ..design.layout import Layout
+from ..inference.response import HELD
 from ..inference.working import Quadratic, condition
 from ..model.prediction import Prediction
 from ..runtime import serial_blas
 
 _FEW = 5.0  # cases, added before a log is taken; fewer are mostly counting noise
 _TYPICAL = 100  # draws, whose mean is where the regression is made linear
-_HELD = 1e12  # the precision of a coefficient that must not leave its bounds
 
 
 def _coefficients(
@@ -43,7 +43,7 @@ def _coefficients(
         if piece.structure is not None:
             precisions[piece.block.name] = piece.structure.precision(np.median(hyper, axis=0))
         else:
-            bend = np.abs(prior.expansion(coefficients.mean(0))[2]) + 1e-6 if prior.is_direct else _HELD
+            bend = np.abs(prior.expansion(coefficients.mean(0))[2]) + 1e-6 if prior.is_direct else HELD
             diagonal[piece.index] = bend
     root = condition(layout, Quadratic(curvature.plus_diagonal(diagonal), 0 * diagonal), precisions)[1]
     of_common, of_own = (each[..., -changes.shape[1] :] for each in (by_common, by_own))

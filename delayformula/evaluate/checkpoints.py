@@ -9,6 +9,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..design.block import Block, Draws
 from ..design.frame import Frame, Tile
 from ..errors import DataError, DelayFormulaError
 from ..model.specification import Specification, specify
+from ..results.leaders import FittedLeader
 from ..version import code_digest
 from .job import Job, Outcome
 
@@ -52,17 +54,26 @@ def _of_model(spec: Specification, horizon: int) -> Iterator[object]:
                 yield slot.offset(frame)
 
 
+def _of_job(job: Job) -> Iterator[object]:
+    data = job.data
+    yield job.settings, job.horizon, data.groups, data.first, data.calendar
+    yield from (data.changes, data.closed, data.older, *_of_model(job.specification(), job.horizon))
+    for _, definition, odds in job.members[1:]:
+        yield odds / job.members[0].odds
+        yield from _of_model(specify(definition, data), 0) if definition else ()
+    for definition in filter(None, [job.definition, *(each.definition for each in job.members[1:])]):
+        for name, each in definition.others.items():
+            assert isinstance(each, FittedLeader)
+            yield name
+            own = {"definition": each.definition, "members": each.members, "settings": each.settings}
+            yield from _of_job(replace(job, data=each.data, **own))  # type: ignore[arg-type]
+
+
 def path_of(job: Job, folder: Path) -> Path | None:
     """None if the model cannot be built; the job will meet the same error, and record it."""
     data, digest = job.data, hashlib.sha256(code_digest().encode())
-    about = job.settings, job.horizon, data.groups, data.first, data.calendar
     try:
-        parts = [about, data.changes, data.closed, data.older, *_of_model(job.specification(), job.horizon)]
-        for _, definition, odds in job.members[1:]:
-            parts += [
-                odds / job.members[0].odds,
-                *(_of_model(specify(definition, data), 0) if definition else ()),
-            ]
+        parts = list(_of_job(job))
     except DelayFormulaError:
         return None
     for part in parts:

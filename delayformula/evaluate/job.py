@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..ensemble.members import Member
-from ..inference.settings import Settings, run
+from ..inference.settings import Settings
 from ..model.definition import Definition
 from ..model.specification import Specification, specify
-from ..results.posterior import Posterior
+from ..results.posterior import fit
 from ..terms.registry import PlugIns
 from ..triangle.cells import Cells
 
@@ -43,7 +43,6 @@ class Job:
 
 def run_job(job: Job) -> Outcome:
     """Fit, and keep the dates that were not yet complete."""
-    spec = job.specification()
-    fit = Posterior(spec, job.settings, run(spec, job.settings, False, job.sizes)).pooled(job.members)
+    found = fit(job.specification(), job.members, job.settings, sizes=job.sizes)
     first = max(job.data.dates - job.data.max_delay, 0)
-    return Outcome(fit.dated_totals(job.horizon, first), not fit.problems)
+    return Outcome(found.dated_totals(job.horizon, first), not found.problems)

@@ -15,7 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from ..design.block import generator
-from ..ensemble.members import Member
+from ..ensemble.members import Member, each_changed, leaders_as_of
 from ..errors import DataError, DelayFormulaError, FitError, as_list, whole_number
 from ..inference.settings import Settings
 from ..model.definition import Definition
@@ -65,7 +65,7 @@ def run_backtest(
         own = {}
         for j, day in enumerate(days):
             try:
-                own[i, j] = replace(_job(each, data, day, window, settings, horizon), members=members[name])
+                own[i, j] = _job(each, members[name], data, day, window, settings, horizon)
             except DataError as error:
                 results.fail((i, j), error)
         jobs |= _padded(own) if settings.method == "nuts" else own
@@ -125,13 +125,22 @@ def _days(data: Cells, nows: Sequence[DateLike] | None, horizon: int) -> list[in
 
 
 def _job(
-    definition: Definition, data: Cells, day: int, window: int | None, settings: Settings, horizon: int
+    definition: Definition,
+    members: tuple[Member, ...],
+    data: Cells,
+    day: int,
+    window: int | None,
+    settings: Settings,
+    horizon: int,
 ) -> Job:
     """The seed depends on the day alone, so neither the other dates nor the executor can change a fit."""
     known = tabulate(data.reports.until(day))
     known = known.last(window) if window else known
     settings = settings._replace(seed=int(generator(settings.seed, "backtest", day).integers(2**31)))
-    return Job(definition, known, settings, horizon, dict(PLUG_INS))
+    change = leaders_as_of(data, known, settings.method, settings.seed)
+    return Job(
+        change(definition), known, settings, horizon, dict(PLUG_INS), members=each_changed(members, change)
+    )
 
 
 def _padded(jobs: dict[Key, Job]) -> dict[Key, Job]:

@@ -22,15 +22,17 @@ from ..hubs.places import Locations
 from ..hubs.submission import Round, submission
 from ..hubs.targets import Rules, Thresholds
 from ..markup import card
+from ..model.durations import Duration
 from ..outputs.hub import hub_path, write_submission
 from ..outputs.page import write_page
 from ..outputs.request import Request
 from ..outputs.saved import write_fit
 from ..reading.dates import DateLike, reader_for
-from ..results import chances, quantities, reproduction
+from ..results import chances, quantities, ratios, reproduction
 from ..results.chances import ByGroup
 from ..results.datatree import datatree
-from ..results.generation import GenerationTime
+from ..results.eventual import longest_delay
+from ..results.infections import Imported
 from ..results.overview import diagnostics, overview, terms_shown
 from ..results.posterior import check_horizon
 from ..results.summaries import LEVELS, SumOver, check_levels
@@ -78,6 +80,34 @@ class Answers(Workbench):
         """The nowcast plus the cases that will never be reported. Needs a ``reporting`` formula."""
         return quantities.totals(self._value, "true_counts", horizon, sum_over, rolling)
 
+    def eventual(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
+        """The nowcast plus the cases that come later than `max_delay`. The arguments are `nowcast`'s.
+
+        Older dates show how many more to expect, up to the longest delay that they have reached. The
+        attribute ``longest_delay`` gives that, in steps.
+        """
+        found = quantities.totals(self._value, "eventual", horizon, sum_over, rolling)
+        return found.assign_attrs(longest_delay=longest_delay(self._value.spec.data))
+
+    def share(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
+        """Draws of the total over its `whole`, or NaN where that is 0. The arguments are `nowcast`'s."""
+        return quantities.share(self._value, horizon, sum_over, rolling)
+
+    def ratio(self, leader: str | None = None, horizon: int = 0) -> xr.DataArray:
+        """Draws of the expected total for each case of a leading series, such as deaths for each admission.
+
+        The leader is spread over its lags first, and both series are nowcast. So neither a wave's rise nor
+        late reports bend the ratio. Weekdays are taken out. `leader` is needed only if there are several.
+        """
+        return ratios.ratio(self._value, leader, horizon)
+
+    def lag(self, leader: str | None = None) -> xr.DataArray:
+        """Draws of the probability of each `lag` behind a leading series, in that series' steps.
+
+        The last lag stands for all longer ones too.
+        """
+        return ratios.lag(self._value, leader)
+
     def growth_rate(
         self, horizon: int = 0, *, lag: int | None = None, sum_over: SumOver = None
     ) -> xr.Dataset:
@@ -90,23 +120,39 @@ class Answers(Workbench):
         return reproduction.growth_rate(self._value, horizon, lag, sum_over)
 
     def reproduction_number(
-        self, generation_time: GenerationTime, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1
+        self,
+        generation_time: Duration,
+        horizon: int = 0,
+        *,
+        sum_over: SumOver = None,
+        rolling: int = 1,
+        imported: Imported | None = None,
+        infection_delay: Duration | None = None,
     ) -> xr.DataArray:
         """Draws of R, by the renewal equation on the expected totals, free of weekdays and holidays.
 
-        It is dated by the reference date, so it lags infection by the time from infection to that date.
+        Without `infection_delay`, it is dated by the reference date, and so lags infection.
         It begins once a whole generation time has passed.
 
         Parameters
         ----------
-        generation_time : list of float, or a SciPy or NumPyro distribution
+        generation_time : list of float, SciPy or NumPyro distribution, text, or a list of several
             Probabilities for lags of 0, 1, 2, ... steps; or a distribution in days, which is discretised.
+            Text gives a mean and sd in days, with any standard errors, as in ``"gamma:4.7±0.7,2.9±0.5"``.
+            Several are taken to be equally likely, so they may be draws from another study.
         horizon, sum_over
             As for `nowcast`.
         rolling : int
             Take R to be constant over this many steps, ending at each date, as Cori et al. (2013) do.
+        imported : dict, DataFrame, Series or path, optional
+            Cases that were infected elsewhere. They infect others, but were not infected here. Name their
+            group, as in ``{"origin": "abroad"}``, or give their counts by date and group.
+        infection_delay : optional
+            The time from infection to the reference date, in any form that `generation_time` may have.
+            R is then dated by infection, so its latest values rest on the forecast.
         """
-        return reproduction.reproduction_number(self._value, generation_time, horizon, sum_over, rolling)
+        asked = reproduction.Renewal(generation_time, horizon, sum_over, rolling, imported, infection_delay)
+        return reproduction.reproduction_number(self._value, asked)
 
     def probability_above(
         self,
@@ -202,10 +248,11 @@ class Answers(Workbench):
         sum_over: SumOver = None,
         rolling: int = 1,
     ) -> pd.DataFrame:
-        """Means, sds and quantiles of "nowcast", "expected", "true_counts" or "parameters".
+        """Means, sds and quantiles of "nowcast", "expected", "eventual", "true_counts" or "share".
 
-        "terms" gives a row for each term: its number of `coefficients`, how many of those the data decide
-        (`edf`), and the `mean` and standard deviation (`size`) of what it adds to its predictor.
+        "parameters" gives those of the model. "terms" gives a row for each term: its number of
+        `coefficients`, how many of those the data decide (`edf`), and the `mean` and standard deviation
+        (`size`) of what it adds to its predictor.
         """
         return quantities.summary(self._value, what, horizon, quantiles, sum_over, rolling)
 
@@ -295,7 +342,8 @@ class Answers(Workbench):
             The round's date, from which the hub counts its horizons.
         target : str, optional
             By default, the round's one target that is a count; or "cases", without `tasks`. It may also be
-            a cumulative count, a category of change, or the height or week of the season's peak.
+            a cumulative count, a category of change, or the height or week of the season's peak; or, for a
+            part of a whole, a proportion or a percentage.
         locations : dict or path, optional
             From your labels to the hub's, or the hub's ``locations.csv``. US states need neither.
         total : str, optional

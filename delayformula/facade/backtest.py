@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ..ensemble.members import Member
-from ..errors import DataWarning, FitError, as_list, warn
+from ..errors import DataError, DataWarning, FitError, as_list, warn
 from ..evaluate.leave_one_out import compare_fits
 from ..evaluate.rolling import run_backtest
 from ..evaluate.scores import comparison, mean_scores, quantile_table
@@ -232,6 +232,8 @@ def backtest(
     }
     members = {name: _anchored(each) if isinstance(each, Ensemble) else () for name, each in named.items()}
     specs = {name: inner(each if isinstance(each, Model) else each.lead) for name, each in named.items()}
+    if any(spec.data.reports.is_single for spec in specs.values()):
+        raise DataError("One snapshot does not say what was known earlier. A backtest needs report dates.")
     for text in dict.fromkeys(
         text for spec in specs.values() for text in foresight(spec, check_horizon(horizon))
     ):

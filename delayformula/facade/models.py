@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
@@ -14,7 +13,7 @@ import xarray as xr
 from ..design.block import Graph, generator
 from ..design.sampling import prior_draws
 from ..ensemble import display as of_ensembles
-from ..ensemble.members import CORRECTIONS, Member, default_members, led_by, named, with_covariates, with_odds
+from ..ensemble.members import CORRECTIONS, Member, default_members, each_changed, led_by, named, with_odds
 from ..errors import (
     ConvergenceWarning,
     DataWarning,
@@ -27,19 +26,21 @@ from ..errors import (
     whole_number,
 )
 from ..inference.adopted import adopt
-from ..inference.settings import Settings, run
+from ..inference.settings import Settings
 from ..inference.start import Start, carried_over
 from ..model import display
 from ..model.definition import Definition
+from ..model.durations import Duration
 from ..model.prediction import Prediction
-from ..model.slips import refuse_stray_dates, slips, slips_on_other_data
+from ..model.slips import excesses, refuse_stray_dates, slips, slips_on_other_data
 from ..model.specification import Specification, specify, with_changes
 from ..priors.book import Choices, Priors
 from ..reading.covariates import Sources
 from ..reading.holidays import Holidays, regional_holidays
-from ..results.posterior import Posterior
+from ..results.posterior import Posterior, fit, with_own_seed
 from ..triangle.cells import Cells
 from .answers import Answers
+from .borrowing import known_delay, other_series
 from .triangle import Triangle, cells_of
 from .wrapping import Wrapper, inner
 
@@ -83,6 +84,18 @@ class Model(Wrapper[Specification]):
     missing_dates : bool or str
         Whether to include cases that have a report date but no reference date. They are taken to have the
         same delays as the others. It may be the formula for their share, such as ``"missing ~ s(t)"``.
+    leading : dict from names to fits, optional
+        Series that run ahead of this one, each fitted with the same `now`. A name is a variable of the
+        formulas, and can go in ``lagged()`` or ``follow()``. The default formula follows each of them.
+    whole : Fit, optional
+        The series that this one is a part of, as positive tests are of all tests. The total's formula,
+        such as ``"share ~ rw(t)"``, is then for the logit of its share.
+    delay_prior : list of float, SciPy or NumPyro distribution, text, or Fit, optional
+        The delay, as it is known from elsewhere: probabilities for 0, 1, 2, ... steps; a distribution in
+        days; its mean and sd in days, as in ``"gamma:4,3"``; or the fit of a like feed. The data revise it.
+    delay_doubt : float, optional
+        How far off that may be, as an sd on the probit scale. By the default of 0.3, a delay by which half
+        are said to be in may have from 28% to 72%. For a fit, the default is 0.6.
 
     Examples
     --------
@@ -105,6 +118,10 @@ class Model(Wrapper[Specification]):
         holidays: Holidays | None = None,
         withdrawals: bool = True,
         missing_dates: bool | str = False,
+        leading: Mapping[str, Fit] | None = None,
+        whole: Fit | None = None,
+        delay_prior: Duration | Fit | None = None,
+        delay_doubt: float | None = None,
     ) -> None:
         cells = cells_of(data)
         if not isinstance(graphs, Mapping | None):
@@ -120,11 +137,13 @@ class Model(Wrapper[Specification]):
             holidays,
             bool(withdrawals),
             missing_dates if isinstance(missing_dates, str) else bool(missing_dates),
+            others=other_series(leading, whole),
+            delay_prior=known_delay(delay_prior, delay_doubt, cells),
         )
         self._value, self._data = specify(definition, cells), data
         refuse_stray_dates(self._value)
         _warn_of(slips(self._value))
-        for caution in regional_holidays(holidays, cells):
+        for caution in (*regional_holidays(holidays, cells), *excesses(self._value)):
             warn(caution, DataWarning)
 
     @property
@@ -153,13 +172,24 @@ class Model(Wrapper[Specification]):
 
         return numpyro_model(self._value)
 
-    def with_data(self, data: Triangle, covariates: Sources | None = None) -> Model:
-        """The same model of other data. Knots, levels and defaults are learned afresh."""
+    def with_data(
+        self,
+        data: Triangle,
+        covariates: Sources | None = None,
+        *,
+        leading: Mapping[str, Fit] | None = None,
+        whole: Fit | None = None,
+    ) -> Model:
+        """The same model of other data. Knots, levels and defaults are learned afresh.
+
+        `leading` and `whole` give newer fits of the series that it has.
+        """
         definition = self._value.definition
-        if covariates is not None:
-            definition = replace(definition, covariates=covariates)
-        spec = specify(definition, cells_of(data))
+        others = other_series(leading, whole, definition.others)
+        spec = specify(definition.renewed(covariates, others), cells_of(data))
         _warn_of(slips_on_other_data(self._value, spec))
+        for caution in excesses(spec):
+            warn(caution, DataWarning)
         return model_of(spec, data)
 
     def update(self, *formulas: str, priors: Priors = None, covariates: Sources | None = None) -> Model:
@@ -168,9 +198,7 @@ class Model(Wrapper[Specification]):
         As in R, a dot stands for the terms that a formula has: ``"y ~ . + x - s(t)"``. A formula with no
         dot replaces the old one. `priors` add to the old ones, and `covariates` replace them.
         """
-        definition = with_changes(self._value, formulas, Choices.of(priors))
-        if covariates is not None:
-            definition = replace(definition, covariates=covariates)
+        definition = with_changes(self._value, formulas, Choices.of(priors)).renewed(covariates, {})
         spec = specify(definition, self._value.data)
         refuse_stray_dates(spec, self._value)
         if found := slips(spec):
@@ -224,7 +252,10 @@ class Model(Wrapper[Specification]):
         seed : int
             For the totals that are drawn from them.
         """
-        return _announced(self, Posterior(self._value, *adopt(self._value, samples, seed)))
+        settings, sample = adopt(self._value, samples, seed)
+        return _announced(
+            self, Posterior(self._value, with_own_seed(self._value, settings), sample).finished(())
+        )
 
     def __reduce__(self) -> tuple[Callable[[Definition, Cells], Model], tuple[Definition, Cells]]:
         return _rebuild, (self._value.definition, self._value.data)
@@ -381,6 +412,8 @@ class Fit(Answers):
         data: Triangle,
         covariates: Sources | None = None,
         *,
+        leading: Mapping[str, Fit] | None = None,
+        whole: Fit | None = None,
         method: str | None = None,
         seed: int | None = None,
         chains: int | None = None,
@@ -389,12 +422,17 @@ class Fit(Answers):
         target_accept: float | None = None,
         progress: bool | None = None,
     ) -> Fit:
-        """Fit the same model or ensemble to newer data. `Model.fit`'s options default to this fit's."""
+        """Fit the same model or ensemble to newer data, with newer fits of any `leading` series or `whole`.
+
+        `Model.fit`'s options default to this fit's.
+        """
         settings = self._settings(
             method=method, seed=seed, chains=chains, draws=draws, warmup=warmup, target_accept=target_accept
         )
-        members = with_covariates(self._value.members, covariates)
-        return fitted(self.model.with_data(data, covariates), members, settings, progress)
+        model = self.model.with_data(data, covariates, leading=leading, whole=whole)
+        others = inner(model).definition.others
+        members = each_changed(self._value.members, lambda each: each.renewed(covariates, others))
+        return fitted(model, members, settings, progress)
 
     def update(
         self,
@@ -418,8 +456,8 @@ class Fit(Answers):
         )
         model = self.model.update(*formulas, priors=priors, covariates=covariates)
         start = carried_over(self._value.spec, self._value.sample.draws, inner(model))
-        members = led_by(with_covariates(self._value.members, covariates), inner(model).definition)
-        return fitted(model, members, settings, progress, start)
+        members = each_changed(self._value.members, lambda each: each.renewed(covariates, {}))
+        return fitted(model, led_by(members, inner(model).definition), settings, progress, start)
 
     def _settings(self, **options: object) -> Settings:
         if self._value.sample.offset is not None:
@@ -438,10 +476,7 @@ def fitted(
     start: Start | None = None,
 ) -> Fit:
     """The fit of a model, or of the ensemble that it leads."""
-    spec = inner(model)
-    return _announced(
-        model, Posterior(spec, settings, run(spec, settings, progress, None, start)).pooled(members)
-    )
+    return _announced(model, fit(inner(model), members, settings, progress, start=start))
 
 
 def _announced(model: Model, posterior: Posterior) -> Fit:

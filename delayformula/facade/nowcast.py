@@ -10,6 +10,7 @@ from ..ensemble.members import default_members
 from ..errors import DataError, check_choice, whole_number
 from ..inference.settings import Settings
 from ..model.defaults import usual_window
+from ..model.durations import Duration
 from ..priors.book import Priors
 from ..reading.covariates import Sources
 from ..reading.dates import DateLike
@@ -24,7 +25,7 @@ from .reading_help import describes_reading
 from .triangle import Triangle, expecting_undated
 from .wrapping import inner, names_mistakes
 
-_SHAPES = ("counts", "linelist", "cumulative", "wide", "hubverse")
+_SHAPES = ("counts", "linelist", "cumulative", "wide", "hubverse", "snapshot")
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
@@ -55,6 +56,10 @@ def nowcast(
     holidays: Holidays | None = None,
     withdrawals: bool = True,
     missing_dates: bool | str = False,
+    leading: Mapping[str, Fit] | None = None,
+    whole: Fit | None = None,
+    delay_prior: Duration | Fit | None = None,
+    delay_doubt: float | None = None,
     chains: int = 4,
     draws: int | None = None,
     warmup: int = 150,
@@ -96,7 +101,7 @@ def nowcast(
         The counts, or a table to read them from.
     *formulas : str
         With none, the defaults.
-    shape : {"counts", "linelist", "cumulative", "wide", "hubverse"}
+    shape : {"counts", "linelist", "cumulative", "wide", "hubverse", "snapshot"}
         Which of `Triangle`'s readers to use.
     window : int, optional
         Use only this many of the latest reference dates. By default, all of a Triangle, or of a
@@ -111,6 +116,10 @@ def nowcast(
         beside two simpler ones; and which has a `record`. By default it is on when no formula is given.
     link, family, priors, modelled_delays, covariates, graphs, holidays, withdrawals, missing_dates
         As for `Model`.
+    leading, whole
+        As for `Model`: the fits of series that run ahead of this one, or of one that it is a part of.
+    delay_prior, delay_doubt
+        As for `Model`: a delay from elsewhere, for a young feed or a single snapshot.
     chains, draws, warmup, target_accept, progress
         As for `Model.fit`.
     reference, report, count, delay, columns, cumulative, target
@@ -152,6 +161,10 @@ def nowcast(
         holidays=holidays,
         withdrawals=withdrawals,
         missing_dates=missing_dates,
+        leading=leading,
+        whole=whole,
+        delay_prior=delay_prior,
+        delay_doubt=delay_doubt,
     )
     is_pooled = not formulas if self_check is None else self_check
     settings = Settings.checked(method, seed, chains, draws, warmup, target_accept)

@@ -29,8 +29,8 @@ from .wrapping import Wrapper, inner, names_mistakes
 class Triangle(Wrapper[Cells]):
     """Counts by reference date, group and delay, as they stood on one date.
 
-    Make one with `from_counts`, `from_linelist`, `from_cumulative`, `from_wide` or `from_hubverse`, and
-    print it to see what was understood.
+    Make one with `from_counts`, `from_linelist`, `from_cumulative`, `from_wide`, `from_hubverse` or
+    `from_snapshot`, and print it to see what was understood.
 
     Examples
     --------
@@ -259,6 +259,42 @@ class Triangle(Wrapper[Cells]):
             Which rows to read, if the column `target` has several values.
         """
         return cls._read(**locals(), hubverse=True)
+
+    @classmethod
+    @names_mistakes(DataError)
+    @describes_reading
+    def from_snapshot(
+        cls,
+        source: Source,
+        *,
+        reference: str = "reference_date",
+        count: str | None = "count",
+        by: str | Sequence[str] | None = None,
+        step: str | None = None,
+        max_delay: int | None = None,
+        start: DateLike | None = None,
+        now: DateLike | None = None,
+        groups: Sequence[Label | Group] | None = None,
+        suppressed: str | int = "error",
+        week_start: str | None = None,
+        week_end: str | bool | None = None,
+        dayfirst: bool | None = None,
+        date_format: str | None = None,
+        timezone: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> Triangle:
+        """Read counts by reference date alone, as they stood on one day. It needs `now` and `max_delay`.
+
+        Such data say nothing of the delay, so their model needs a `delay_prior`.
+
+        Parameters
+        ----------
+        reference, count : str
+            The names of those columns. If `count` is None or empty, each row is one case.
+        """
+        count = count or None
+        return cls._read(**locals(), snapshot=True)
 
     @property
     def by(self) -> tuple[str, ...]:

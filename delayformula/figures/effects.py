@@ -64,7 +64,9 @@ def name_weekdays(axes: Axes, name: object) -> None:
 def _scale(spec: Specification, role: str, term: Term) -> str:
     """The predictor's scale, and what a rise in it means."""
     if role != "delay":
-        return _SCALES[role]
+        return (
+            "logit of the share of the whole\nup is more" if role == "y" and spec.is_part else _SCALES[role]
+        )
     if spec.likelihood.link == "log":
         return "log mean of a cell\nup is more"
     is_probit = spec.likelihood.link == "survivor" and term.blocks[0] not in getattr(

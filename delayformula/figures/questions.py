@@ -1,4 +1,4 @@
-"""Plots of what follows from a nowcast: the reproduction number, the delay, and chances."""
+"""Plots of what follows from a nowcast: R, the delay, chances, and how it stands to other series."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ..errors import FitError, whole_number
+from ..markup import capitalised
 from ..model.delays import STATISTICS
-from ..results import quantities, reproduction
-from ..results.generation import GenerationTime
+from ..results import quantities, ratios, reproduction
 from ..results.posterior import Posterior
 from ..results.summaries import DRAWS, SumOver
 from ..triangle.groups import group_name
@@ -45,24 +45,58 @@ def _panels(values: xr.DataArray, groups: Groups, ax: Panels | None) -> list[tup
     return [(axes, parts[name]) for axes, name in zip(panels, names, strict=True)]
 
 
+def _fans(
+    posterior: Posterior, values: xr.DataArray, horizon: int, groups: Groups, ax: Panels | None
+) -> list[Axes]:
+    panels = _panels(values, groups, ax)
+    for axes, draws in panels:
+        fan(axes, draws, "median")
+        if horizon:
+            mark_forecast(axes, posterior.spec.data)
+    return [axes for axes, _ in panels]
+
+
 def reproduction_number(
     posterior: Posterior,
-    generation_time: GenerationTime,
-    horizon: int,
-    sum_over: SumOver,
-    rolling: int,
+    asked: reproduction.Renewal,
     groups: Groups,
     ax: Panels | None,
 ) -> Panels:
     """Beside the line at 1."""
-    values = reproduction.reproduction_number(posterior, generation_time, horizon, sum_over, rolling)
-    panels = _panels(values, groups, ax)
-    for axes, draws in panels:
-        fan(axes, draws, "median")
+    values = reproduction.reproduction_number(posterior, asked)
+    panels = _fans(posterior, values, asked.horizon, groups, ax)
+    for axes in panels:
         axes.axhline(1, color="black", linewidth=0.8)
-        if horizon:
-            mark_forecast(axes, posterior.spec.data)
-    return finish([axes for axes, _ in panels], "Reference date", "Reproduction number")
+    dated_by = "Reference date" if asked.infection_delay is None else "Date of infection"
+    return finish(panels, dated_by, "Reproduction number")
+
+
+def ratio(
+    posterior: Posterior, leader: str | None, horizon: int, groups: Groups, ax: Panels | None
+) -> Panels:
+    """For each 100 of the leader's cases."""
+    values = ratios.ratio(posterior, leader, horizon)
+    panels = _fans(posterior, 100 * values, horizon, groups, ax)
+    for axes in panels:
+        from_zero(axes, 1e-6)
+    return finish(panels, "Reference date", capitalised(f"{posterior.spec.counted} for 100 {values.leader}"))
+
+
+def share(posterior: Posterior, horizon: int, sum_over: SumOver, groups: Groups, ax: Panels | None) -> Panels:
+    """As a percentage."""
+    panels = _fans(posterior, 100 * quantities.share(posterior, horizon, sum_over), horizon, groups, ax)
+    for axes in panels:
+        from_zero(axes, 1e-6)
+    return finish(panels, "Reference date", "Share of the whole (%)")
+
+
+def lag(posterior: Posterior, leader: str | None, ax: Panels | None) -> Panels:
+    """The probability of each lag."""
+    values, (axes,) = ratios.lag(posterior, leader), make_axes(1, ax)
+    is_lump = values.sizes["lag"] > 1 and values[..., -1].mean() < 0.01  # of all the longest lags
+    fan(axes, 100 * (values[..., :-1] if is_lump else values), "median")
+    from_zero(axes)
+    return finish([axes], f"Lag behind {values.leader} ({values.step}s)", "Probability (%)")
 
 
 def probability(chances: xr.DataArray, last: int | None, groups: Groups, ax: Panels | None) -> Panels:

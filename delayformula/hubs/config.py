@@ -15,6 +15,7 @@ from ..errors import DataError, as_list, check_choice, listing
 Tasks = str | os.PathLike[str] | Mapping[str, Any]  # the file, or what it holds
 OUTPUT_COLUMNS = ("output_type", "output_type_id", "value")
 _COUNTED = ("count", "counts", "cases")  # a target's units
+SHARES = {"proportion": 1, "percent": 100}  # the value of each, when a part is all of its whole
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class ModelTask:
     fixed: Mapping[str, str]  # the columns that name the round and the target
     outputs: Mapping[str, Output]
     time_unit: str | None
-    kind: str  # "count", "cumulative", "change", "peak" or "peak week"
+    kind: str  # "count", "cumulative", "change", "peak", "peak week", or one of `SHARES`
     season: tuple[str, ...]  # the weeks in which the round's targets let a peak lie
     rounds: tuple[str, ...]  # every date on which the task is set
 
@@ -110,12 +111,15 @@ def _kind(task: Mapping[str, Any], about: Mapping[str, Any]) -> str | None:
     if about.get("target_type") == "ordinal" and "pmf" in outputs:
         categories = _output(outputs["pmf"]).ids.allowed
         return "change" if len(categories) % 2 and "increase" in str(categories).casefold() else None
+    if unit := next((unit for unit in SHARES if unit in str(about.get("target_units")).casefold()), None):
+        return unit if about.get("target_type") == "continuous" else None
     return ("cumulative" if re.search(r"(?<![a-z])cum", name) else "count") if is_count else None
 
 
-def _usual_target(found: Sequence[_Entry]) -> str:
+def _usual_target(found: Sequence[_Entry], is_part: bool) -> str:
     ahead = [each for each in found if each.about.get("is_step_ahead")]
-    counts = [each for each in ahead if _kind(each.task, each.about) == "count"] or ahead
+    shares = [each for each in ahead if is_part and _kind(each.task, each.about) in SHARES]
+    counts = shares or [each for each in ahead if _kind(each.task, each.about) == "count"] or ahead
     counts = [each for each in counts if each.about.get("target_units") in _COUNTED] or counts
     if len(names := {each.about["target_id"] for each in counts}) != 1:
         every = dict.fromkeys(repr(each.about["target_id"]) for each in found)
@@ -127,8 +131,8 @@ def _model_task(entry: _Entry, round_date: str, season: tuple[str, ...]) -> Mode
     hub_round, task, about = entry
     if (kind := _kind(task, about)) is None:
         raise DataError(
-            f"The target {about['target_id']!r} is not a count, a cumulative count, a category of change or "
-            "a peak. Choose one that is."
+            f"The target {about['target_id']!r} is not a count, a cumulative count, a category of change, "
+            "a proportion or a peak. Choose one that is."
         )
     names = dict.fromkeys(name for each in hub_round["model_tasks"] for name in each["task_ids"])
     fixed = {hub_round["round_id"]: round_date} if hub_round["round_id_from_variable"] else {}
@@ -150,7 +154,9 @@ def _model_task(entry: _Entry, round_date: str, season: tuple[str, ...]) -> Mode
     )
 
 
-def _model_tasks(config: Mapping[str, Any], round_date: str, target: str | None) -> list[ModelTask]:
+def _model_tasks(
+    config: Mapping[str, Any], round_date: str, target: str | None, is_part: bool
+) -> list[ModelTask]:
     every = [(each, task) for each in config["rounds"] for task in each["model_tasks"]]
     found = [
         _Entry(each, task, about)
@@ -168,17 +174,17 @@ def _model_tasks(config: Mapping[str, Any], round_date: str, target: str | None)
             f"The hub has no round on {round_date}. Choose one such as "
             f"{' or '.join(before[-1:] + after[:1])}."
         )
-    target = _usual_target(found) if target is None else target
+    target = _usual_target(found, is_part) if target is None else target
     check_choice("target", target, [each.about["target_id"] for each in found], DataError)
     dated = (each.task for each in found if _kind(each.task, each.about) == "peak week")
     season = next((_output(each["output_type"]["pmf"]).ids.allowed for each in dated), ())
     return [_model_task(each, round_date, season) for each in found if each.about["target_id"] == target]
 
 
-def model_tasks(tasks: Tasks, round_date: str, target: str | None) -> list[ModelTask]:
-    """Each that lists the target, which by default is the round's one count for each horizon."""
+def model_tasks(tasks: Tasks, round_date: str, target: str | None, is_part: bool = False) -> list[ModelTask]:
+    """Each that lists the target. By default that is the round's one count; or, for a part, its one share."""
     try:
-        return _model_tasks(_loaded(tasks), round_date, target)
+        return _model_tasks(_loaded(tasks), round_date, target, is_part)
     except (KeyError, TypeError, AttributeError) as error:
         raise DataError(
             f"This is not a hub's tasks.json ({error!r}). Give its hub-config/tasks.json."

@@ -14,7 +14,7 @@ from ..reading.dates import DateLike, reader_for
 from ..results.posterior import Posterior
 from ..triangle.cells import Cells
 from .columns import with_one_type
-from .config import OUTPUT_COLUMNS, ModelTask, Output, Tasks, model_tasks
+from .config import OUTPUT_COLUMNS, SHARES, ModelTask, Output, Tasks, model_tasks
 from .horizons import Times, meaning, step_of_zero, times_of
 from .places import Locations, Places, places
 from .targets import Rules, check_thresholds, draws_of, span
@@ -75,12 +75,17 @@ def _check_freshness(data: Cells, round_day: int) -> None:
         )
 
 
-def plans(data: Cells, asked: Round) -> list[Plan]:
+def plans(data: Cells, asked: Round, is_part: bool) -> list[Plan]:
     """For each model task: every horizon that the hub accepts, for every group and their total."""
     if asked.date is None or not data.calendar.dated:
         raise DataError("A submission needs dated data, and the date of its round in round_date=.")
     day, found = reader_for(data.calendar).one(asked.date, "round_date"), []
-    for task in model_tasks(asked.tasks, data.calendar.day_text(day), asked.target):
+    for task in model_tasks(asked.tasks, data.calendar.day_text(day), asked.target, is_part):
+        if task.kind in SHARES and not is_part:
+            raise DataError(
+                f"The target is not a count, but a {task.kind} of a whole. "
+                "Choose another target, or nowcast that whole and pass its fit as whole=."
+            )
         times = _times(data, task, day, asked)
         taken = {*task.fixed, *next(iter(times.values()), ())}
         rest = {name: values for name, values in task.columns.items() if values.allowed and name not in taken}
@@ -129,7 +134,7 @@ def _rows(
     else:
         return None
     if kind != "pmf":  # which must add up to 1
-        values = values.round(0 if output.value.get("type") == "integer" else 3)
+        values = values.round(0 if output.value.get("type") == "integer" else 6 if task.kind in SHARES else 3)
     every = np.broadcast_to(labels, values.shape).T.astype(object).ravel()
     return ids.loc[ids.index.repeat(len(values))].assign(
         output_type=kind, output_type_id=pd.array(every, dtype=object), value=values.T.ravel()
@@ -153,7 +158,7 @@ def _table(posterior: Posterior, planned: Plan, rules: Rules) -> pd.DataFrame:
 
 def submission(posterior: Posterior, asked: Round) -> pd.DataFrame:
     """See `Fit.hub_table`."""
-    every = plans(posterior.spec.data, asked)
+    every = plans(posterior.spec.data, asked, posterior.spec.is_part)
     table = pd.concat([_table(posterior, each, asked.rules) for each in every], ignore_index=True)
     table = table.drop_duplicates(list(table.columns[:-1]), ignore_index=True)  # two tasks may overlap
     types = {

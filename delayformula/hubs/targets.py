@@ -1,4 +1,4 @@
-"""Draws of a hub's target, read off whole paths: counts, their sums, their change, and their peak."""
+"""Draws of a hub's target, read off whole paths: counts, their sums, their change, peak and share."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ..reading.dates import DateLike, reader_for
 from ..results.chances import ByGroup, populations
 from ..results.posterior import Posterior
 from ..triangle.cells import Cells
-from .config import ModelTask
+from .config import SHARES, ModelTask
 from .places import Places
 
 Thresholds = Mapping[int, Sequence[float]]
@@ -107,13 +107,30 @@ def _paths(posterior: Posterior, dates: range, where: Places) -> Float[np.ndarra
     return np.stack([totals[..., groups].sum(-1) for _, groups in where], axis=1)
 
 
+def _shares(posterior: Posterior, dates: range, where: Places) -> Float[np.ndarray, "draws places dates"]:
+    """0 where the whole is."""
+    data = posterior.spec.data
+    if dates.start < 0:
+        raise DataError(
+            f"The hub asks for shares from before {data.calendar.text(data.first)}. Start earlier."
+        )
+    parts, wholes = (
+        np.stack([each[:, dates.start : dates.stop, groups].sum(-1) for _, groups in where], axis=1)
+        for each in posterior.parts_and_wholes(max(dates.stop - data.dates, 0))
+    )
+    return parts / np.maximum(wholes, 1)
+
+
 def draws_of(
     posterior: Posterior, task: ModelTask, horizons: Mapping[int, int], where: Places, rules: Rules
 ) -> Float[np.ndarray, "draws places times"]:
     """A category or a week is given by its place among `task.categories`."""
     data = posterior.spec.data
     dates = span(data, task, horizons, rules)
-    paths, at = _paths(posterior, dates, where), np.array(list(horizons), int) - dates.start
+    at = np.array(list(horizons), int) - dates.start
+    if task.kind in SHARES:
+        return SHARES[task.kind] * _shares(posterior, dates, where)[..., at]
+    paths = _paths(posterior, dates, where)
     if task.kind == "peak":
         return paths.max(-1, keepdims=True)
     if task.kind == "peak week":

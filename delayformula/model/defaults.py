@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..leading.leader import WHOLE
 from ..likelihood.families.registry import FAMILIES
 from ..triangle.cells import Cells
+from .definition import Definition
 
 VARIANTS = {"flexible": "survivor", "steady": "hazard", "smooth": "survivor"}  # with the link of each
 # The names of priors that earlier releases' defaults had where today's may not.
@@ -37,12 +39,13 @@ def group_of(data: Cells) -> str | None:
 class Terms(NamedTuple):
     """The default terms for one triangle, by what they are for. Any list may be empty."""
 
+    left: str  # of the total
     groups: list[str]  # of the total: each group's level
     slope: list[str]  # it carries growth on
     walk: list[str]  # it follows every turn
     curve: list[str]  # in place of those two, it follows only slow turns
     calendar: list[str]  # weekdays, holidays, Christmas and the lengths of months
-    ahead: list[str]  # the forecaster, which only the model that leads needs
+    ahead: list[str]  # leading series and the forecaster, which only the first model needs
     baseline: list[str]  # of the delay
     changes: list[str]  # every way in which reporting may change
     drift: list[str]  # in place of those, one slow change
@@ -73,11 +76,16 @@ def _changes(dates: int, group: str | None, has_week: bool, has_bands: bool) -> 
     ]
 
 
-def _baseline_terms(data: Cells, delays: int, group: str | None) -> list[str]:
+def _baseline_terms(data: Cells, delays: int, group: str | None, is_known: bool) -> list[str]:
     if group:
         return [f"psi(d, {group}, pool=True)"]
     is_rich = np.nansum(data.final()) >= _FIXING * delays
-    if delays <= _MANY_DELAYS or data.calendar.part_steps or (is_rich and data.missed.mean() < 0.5):
+    if (
+        is_known
+        or delays <= _MANY_DELAYS
+        or data.calendar.part_steps
+        or (is_rich and data.missed.mean() < 0.5)
+    ):
         return ["psi(d)"]
     # Few cases, or few snapshots, cannot fix dozens of free steps, so those lean on a smooth curve.
     return ['psi(d, dist="lognormal")', "(1|d_band)" if is_rich else "ar(d)"]
@@ -89,18 +97,21 @@ def _has_seen_christmas(data: Cells) -> bool:
     return data.step == "week" and round(7 * shares.sum()) >= 9
 
 
-def default_terms(data: Cells, delays: int, family: str, has_holidays: bool) -> Terms:
+def default_terms(data: Cells, delays: int, definition: Definition) -> Terms:
     """One rule for every disease. docs/model.md gives the reason for each term."""
-    dates, group = data.dates, group_of(data)
+    dates, group, family = data.dates, group_of(data), definition.family
+    has_holidays, is_part = definition.holidays is not None, WHOLE in definition.others
     has_time, is_long, has_bands = dates > _SHORT, dates > _LONG, delays > 1
     has_weekdays = data.step == "day" and data.calendar.dated and dates > 7
     # If reports come on one day of the week, the delay tells both weekdays.
-    has_week = has_weekdays and len(data.reports.closed_weekdays) < 6
+    has_reports = not data.reports.is_single  # one snapshot shows no change in reporting
+    has_week = has_weekdays and has_reports and len(data.reports.closed_weekdays) < 6
     by = f", by={group}, shared=True" if group else ""
     detail = f", group_k={_GROUP_DETAIL}" if group and dates > _GROUP_DETAIL + 1 else ""
     stiff = [f"s(t{by}, k={min(dates // 8, 150)}, damp=0)"] * is_long
     level = f"(1|{group})" if group else "1"
     return Terms(
+        left="share" if is_part else "y",
         groups=[level] * bool(group),
         slope=["s(t, damp=0.7)"] * (has_time and not is_long),
         walk=stiff + [f"rw(t{_last(dates)}{by}{detail})"] * has_time,
@@ -110,18 +121,19 @@ def default_terms(data: Cells, delays: int, family: str, has_holidays: bool) -> 
             *["holiday"] * has_holidays,
             *["christmas"] * (_has_seen_christmas(data) and not has_holidays),
             *["offset(log(days_in_month / 30))"] * (data.step == "month" and data.calendar.dated),
-        ],
-        ahead=["ahead()"],
-        baseline=_baseline_terms(data, delays, group),
-        changes=_changes(dates, group, has_week, has_bands) * has_time,
-        drift=["s(t)"] * has_time,
+        ]
+        * (not is_part),  # the whole has those already
+        ahead=[*(f"follow({quoted(name)})" for name in definition.others), "ahead()"] * (not is_part),
+        baseline=_baseline_terms(data, delays, group, definition.delay_prior is not None),
+        changes=_changes(dates, group, has_week, has_bands) * (has_time and has_reports),
+        drift=["s(t)"] * (has_time and has_reports),
         schedule=[
             *["cc(dow)", f"cc(report_dow{', by=d_band, shared=True' * has_bands})"] * has_week,
-            *["report_holiday"] * has_holidays,
+            *["report_holiday"] * (has_holidays and has_reports),
         ],
         theta=["Inf" if FAMILIES[family].is_poisson else level],
-        phi=([level] + ["(1|d_band)"] * has_bands) * FAMILIES[family].has_delay_dispersion,
-        phi_curve=["s(d, k=4)"] * (min(delays, dates) > 3),
+        phi=([level] + ["(1|d_band)"] * (has_bands and has_reports)) * FAMILIES[family].has_delay_dispersion,
+        phi_curve=["s(d, k=4)"] * (min(delays, dates) > 3 and has_reports),
     )
 
 
@@ -133,7 +145,7 @@ def default_formulas(terms: Terms, variant: str) -> tuple[str, ...]:
         "smooth": (terms.curve, terms.drift, []),
     }[variant]
     sides = {
-        "y": terms.groups + total + terms.calendar + terms.ahead * (variant == "flexible"),
+        terms.left: terms.groups + total + terms.calendar + terms.ahead * (variant == "flexible"),
         "delay": terms.baseline + changes + terms.schedule,
         "theta": terms.theta,
     }

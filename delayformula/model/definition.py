@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from ..design.block import Graph
+from ..leading.lags import Relation
+from ..leading.leader import Leader
 from ..priors.book import Choices
 from ..reading.covariates import Sources
 from ..reading.holidays import Holidays
+from .known_delay import KnownDelay
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,3 +30,14 @@ class Definition:
     missing_dates: bool | str = False  # or its formula
     variant: str = "flexible"  # which default formulas, if there are no others
     origin: int | None = None  # the step at which t is 0, if a backtest's window begins later
+    others: Mapping[str, Leader] = field(default_factory=dict)  # leading series, and any whole
+    relations: Mapping[str, Relation] = field(default_factory=dict)  # as a saved fit learned them
+    delay_prior: KnownDelay | None = None
+
+    def renewed(self, covariates: Sources | None, others: Mapping[str, Leader]) -> Definition:
+        """With any newer covariates, and newer fits of the other series that it has."""
+        return replace(
+            self,
+            covariates=self.covariates if covariates is None else covariates,
+            others={name: others.get(name, old) for name, old in self.others.items()},
+        )

@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from html import escape
 
+from ..leading.leader import WHOLE
 from .sides.registry import SIDES
 from .specification import Specification
 
@@ -54,7 +55,7 @@ def equations(spec: Specification) -> list[Equation]:
     """The likelihood, then each predictor."""
     link = spec.likelihood.link
     lines = [
-        line.replace("( λ_tg", "( π_tg λ_tg") if "reporting" in spec.terms else line
+        line.replace("( λ_tg", "( π_tg λ_tg") if "reporting" in spec.slots else line
         for line in spec.likelihood.family.equations
     ]
     is_poisson = spec.has_poisson_total
@@ -64,7 +65,11 @@ def equations(spec: Specification) -> list[Equation]:
         lines.append("w_tgd ∼ BetaBinomial ( Σ_j<d ( z_tgj − w_tgj ) , ω_tgd κ_tgd , ( 1 − ω_tgd ) κ_tgd )")
     if "missing" in spec.terms:
         lines.append("u_tg ∼ BetaBinomial ( n_tg , m_tg ρ_tg , ( 1 − m_tg ) ρ_tg )")
-    result = [line.split() for line in lines] + [["log", "λ_tg", "=", *_sum(spec, "y")]]
+    result = [line.split() for line in lines]
+    if spec.is_part:
+        result += [["λ_tg", "=", Text(WHOLE)], ["logit", "π_tg", "=", *_sum(spec, "y")]]
+    else:
+        result.append(["log", "λ_tg", "=", *_sum(spec, "y")])
     if link == "survivor":
         hazard = ["(", "S_tgd", "−", "S_tg,d−1", ")", "/", "(", "1", "−", "S_tg,d−1", ")"]
         result.append(["probit", "S_tgd", "=", *_sum(spec, "delay", by_delay=False)])

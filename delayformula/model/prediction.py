@@ -12,20 +12,24 @@ import xarray as xr
 from ..design.block import Draws, generator
 from ..design.frame import Tile
 from ..errors import FitError, whole_number
+from ..leading.leader import WHOLE
 from ..likelihood.factors import sample_negative_binomial
 from ..likelihood.families.family import Parameters
 from ..likelihood.gradient import log_likelihood
 from ..likelihood.links import Predictors
 from ..likelihood.maths import NUMPY
+from ..likelihood.parts import as_parts, sample_parts
 from ..likelihood.processes.withdrawals import sample_kept, sample_settled, share_kept
 from ..likelihood.rows import last_open, open_cells
 from ..likelihood.totals import BASELINE, arrival_shares, draw_totals
+from ..runtime import runs
 from ..triangle.labelling import Coordinates, label
 from .specification import Specification
 from .tiling import Tiling
 
 _Work = Callable[[Tiling, Tile, Parameters, Predictors], np.ndarray]
 _OF_WITHDRAWALS = *BASELINE, "withdrawn", "withdrawn_phi"  # the slots that say how much will be withdrawn
+_DRAWS_AT_ONCE = 25
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Prediction:
     chains: int
     seed: int
     departures: np.ndarray | None = None  # of the latest log means from their formula; the last carries on
+    leader_draws: np.ndarray | None = None  # the draw of the other series in each; or else their mean
 
     @property
     def count(self) -> int:
@@ -62,12 +67,14 @@ class Prediction:
     def mapped(self, change: Callable[[np.ndarray], np.ndarray], chains: int) -> Prediction:
         """With the same change made to every array of draws."""
         draws = {name: Draws(*map(change, each)) for name, each in self.draws.items()}
-        departures = None if self.departures is None else change(self.departures)
-        return replace(self, draws=draws, chains=chains, departures=departures)
+        departures, others = (
+            None if each is None else change(each) for each in (self.departures, self.leader_draws)
+        )
+        return replace(self, draws=draws, chains=chains, departures=departures, leader_draws=others)
 
     def at_mean(self) -> Prediction:
         """With one draw, which is the mean of them all."""
-        return self.mapped(lambda draws: draws.mean(0, keepdims=True), chains=1)
+        return replace(self, leader_draws=None).mapped(lambda draws: draws.mean(0, keepdims=True), chains=1)
 
     def without_holidays(self) -> Prediction:
         """As if no date were a holiday, or at Christmas."""
@@ -94,7 +101,30 @@ class Prediction:
             padded = np.pad(self.departures, [(0, 0), (1, 0), (0, 0)]).transpose(1, 2, 0)
             at = (np.array(dates) - self.spec.dates + len(padded)).clip(0, len(padded) - 1)
             tiling.add("y", lambda tile: padded[None, at[tile.dates], tile.groups])
+        if self.leader_draws is not None and "y" in slots:
+            changes = self.from_leaders(dates).transpose(1, 2, 0)[None]
+            tiling.add("y", lambda tile: tile.of(changes))
         return tiling
+
+    def from_leaders(self, dates: range) -> np.ndarray:
+        """What each draw of the other series adds to the log mean, beyond what their mean does."""
+        spec, index, slot = self.spec, self.leader_draws, self.spec.slots["y"]
+        assert index is not None
+        slot = slot._replace(offsets=tuple(filter(spec.names_other_series, slot.offsets)))
+        usual, changes = spec.variables.frame(dates), np.zeros((self.count, len(dates), spec.groups))
+        changes += slot.offset(spec.variables.drawn(index).frame(dates)) - slot.offset(usual)
+        for block in filter(spec.names_other_series, slot.blocks):
+            for some in runs(self.count, _DRAWS_AT_ONCE):  # every draw of the block meets every one of theirs
+                draws = Draws(*(each[some] for each in self.draws[block.name]))
+                frames = spec.variables.drawn(index[some]).frame(dates), usual
+                drawn, at_mean = (block.predict(draws, frame, self.seed)(Tile()) for frame in frames)
+                pairs = np.broadcast_to(drawn - at_mean, (*changes[some].shape, len(draws.hyper)))
+                changes[some] += np.einsum("itgi->itg", pairs)
+        return changes
+
+    def whole(self, dates: range) -> np.ndarray:
+        """Of which this series is a part."""
+        return self.spec.variables.inputs.totals(WHOLE, dates, self.leader_draws).round().astype(np.int64)
 
     def slot(self, name: str, dates: range) -> np.ndarray:
         """One of the predictors that has a value for each row."""
@@ -189,9 +219,12 @@ class Prediction:
                 spec.likelihood, predictors, tiling.rows(tile), self.count, tiling.stream("totals", tile)
             )
 
-        return np.where(is_open, tiling.gather(work, wanted=is_open), spec.data.so_far[dates.start :]).astype(
-            np.int64
-        )
+        totals = tiling.gather(work, wanted=is_open).astype(np.int64)
+        if spec.is_part:
+            totals = as_parts(
+                totals, self.whole(dates), self.expected(dates), np.exp(self.slot("theta", dates))
+            )
+        return np.where(is_open, totals, spec.data.so_far[dates.start :].astype(np.int64))
 
     def forecast(self, horizon: int) -> np.ndarray:
         """Totals for the dates after now."""
@@ -202,6 +235,10 @@ class Prediction:
         if not self.spec.likelihood.family.has_total:
             return np.concatenate([self.replicates(range(t, t + 1)).sum(-1) for t in dates], axis=1)
         mean, dispersion = self._added(dates), np.exp(self.slot("theta", dates))
+        if self.spec.is_part:
+            by_date = (each.swapaxes(0, 1) for each in (self.whole(dates), self.expected(dates), dispersion))
+            streams = (generator(self.seed, "forecast", t) for t in dates)
+            return np.stack(list(map(sample_parts, streams, *by_date)), 1)
         totals = []
         for i, t in enumerate(dates):
             added = sample_negative_binomial(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..design.block import Anchor
 from ..design.frame import Frame
 from ..likelihood.definition import Likelihood
 from ..likelihood.rows import Rows
@@ -22,6 +23,7 @@ class Setting:
     delays: int  # how many are modelled one by one
     rows: Rows
     variables: Variables
+    anchor: Anchor | None  # a delay from elsewhere
 
     @property
     def dates(self) -> int:
@@ -30,6 +32,11 @@ class Setting:
     @property
     def groups(self) -> int:
         return len(self.data.groups)
+
+    @property
+    def is_part(self) -> bool:
+        """Of a whole. The total's formula is then for the logit of its share."""
+        return self.variables.inputs.is_part
 
     def cell_frame(self, dates: range, unseen: bool, width: int | None = None) -> Frame:
         """The variables at each modelled delay. Without `unseen`, cells not yet reportable need no values."""

@@ -8,14 +8,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..design.frame import TIMES, Frame
-from ..errors import suggest
+from ..errors import listing, suggest
 from ..formula.expression import Expression, literal
 from ..formula.functions import STATISTICS
 from ..formula.parser import Formula, summands_of
 from ..formula.source import Span
 from ..formula.syntax import Apply, Name, Value, walk
+from ..leading.leader import WHOLE
 from ..terms.linear import is_idle
 from ..terms.smooth import multiplier_of
+from ..triangle.groups import group_name
+from .defaults import quoted
 from .specification import Specification
 from .variables import PERIODS
 
@@ -149,11 +152,41 @@ def _unknown_labels(spec: Specification, role: str, frame: Frame) -> Iterator[st
                         yield f"{variable.name} is never {label!r}. {suggest(label, sorted(map(str, known)))}"
 
 
+def _unused_leaders(spec: Specification) -> Iterator[str]:
+    inputs = spec.variables.inputs
+    used = {name for each in spec.expressions for name in each.names} | {
+        *inputs.followed,
+        *(inputs.lagged or ()),
+    }
+    for name in inputs.leaders:
+        if name not in used:
+            yield (
+                f"No formula names the leading series {name!r}, so it changes nothing. "
+                f"Add lagged({quoted(name)}), or follow({quoted(name)}) + ahead(), to the total's."
+            )
+
+
+def excesses(spec: Specification) -> list[str]:
+    """A sentence, if more of a part has been reported than its whole is likely to come to."""
+    if not spec.is_part:
+        return []
+    data = spec.data
+    rows = np.argwhere(data.so_far > spec.variables.inputs.series[WHOLE].totals(range(data.dates), None)[0])
+    places = (
+        " ".join([data.calendar.text(data.first + t), group_name(data.groups[g])]).strip() for t, g in rows
+    )
+    return [
+        f"The part exceeds the whole in {len(rows):,} of {data.so_far.size:,} rows: {listing(places, 3)}. "
+        "Those counts are kept, and their share is taken to be 1. Check that both count the same people."
+    ] * bool(len(rows))
+
+
 def slips(spec: Specification) -> list[str]:
     """A sentence on each, with the spelling that was likely meant."""
     if not spec.definition.formulas:
-        return []
+        return list(_unused_leaders(spec)) if spec.is_part else []
     found = list(_curves_without_levels(spec)) if spec.likelihood.link != "log" else []
+    found += _unused_leaders(spec)
     if spec.name("y") == "missing" and spec.data.reports.undated is not None:
         found.append(
             "With no other formula for it, missing is the total's name. "

@@ -14,6 +14,7 @@ from ..design.layout import Layout, Slot
 from ..errors import DataError, FormulaError, check_choice, whole_number
 from ..formula.expression import Expression
 from ..formula.parser import Formula
+from ..leading.inputs import LAGGED
 from ..likelihood.definition import Likelihood
 from ..likelihood.families.registry import FAMILIES
 from ..likelihood.parametric import Parametric
@@ -30,6 +31,7 @@ from ..triangle.covariates import Covariates
 from .defaults import RETIRED, default_formulas, default_terms
 from .definition import Definition
 from .formulas import by_role, settled, updated
+from .others import inputs_of
 from .setting import Setting
 from .sides.registry import SIDES
 from .variables import Variables
@@ -74,7 +76,11 @@ class Specification(Setting):
     def counted(self) -> str:
         """What is counted: the total's name, if that is a word, or else the table's."""
         name = self.name("y").strip("`").replace("_", " ")
-        return name if len(name) > 2 and name not in ("count", "total") else self.data.counted
+        return (
+            name
+            if len(name) > 2 and name not in ("count", "total") and not self.is_part
+            else self.data.counted
+        )
 
     @property
     def expressions(self) -> list[Expression]:
@@ -89,6 +95,11 @@ class Specification(Setting):
         has_knots = any("knots" in call.options for each in self.formulas.values() for call in each.calls)
         matters = self.definition.formulas and (is_computed or has_knots)
         return replace(self.definition, origin=self.data.first) if matters else self.definition
+
+    def names_other_series(self, user: Block | Term) -> bool:
+        """Whether a block, or a term's offset, has a leader or the whole among its variables."""
+        names = user.names if isinstance(user, Block) else user.offset.names if user.offset else ()
+        return not {*self.variables.inputs.series, LAGGED}.isdisjoint(names)
 
     def name(self, role: str) -> str:
         """What the user called a predictor."""
@@ -154,12 +165,25 @@ def _setting(
         arrivals = Arrivals.of(data)
         rows = with_undated(rows, arrivals.undated, arrivals.inside + arrivals.outside)
     holidays = None if definition.holidays is None else holiday_days(definition.holidays, data)
-    return Setting(data, likelihood, delays, rows, Variables(data, covariates, holidays, definition.origin))
+    inputs = inputs_of(definition, formulas, data)
+    variables = Variables(inputs, covariates, holidays, definition.origin)
+    if data.reports.is_single and definition.delay_prior is None:
+        raise DataError(
+            "One snapshot cannot show how late reports come. Give the delay in delay_prior=: "
+            "as probabilities, a distribution, or the fit of a like feed."
+        )
+    return Setting(
+        data,
+        likelihood,
+        delays,
+        rows,
+        variables,
+        definition.delay_prior and definition.delay_prior.anchor(data),
+    )
 
 
 def _defaults(definition: Definition, data: Cells) -> dict[str, Formula]:
-    delays, has_holidays = _modelled_delays(definition, data), definition.holidays is not None
-    terms = default_terms(data, delays, definition.family, has_holidays)
+    terms = default_terms(data, _modelled_delays(definition, data), definition)
     return by_role(default_formulas(terms, definition.variant))
 
 

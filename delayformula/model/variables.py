@@ -11,8 +11,8 @@ import pandas as pd
 
 from ..design.frame import Frame
 from ..errors import DataError
+from ..leading.inputs import Index, Inputs
 from ..triangle.calendar import weekday
-from ..triangle.cells import Cells
 from ..triangle.covariates import Covariates
 from ..triangle.names import label_key
 
@@ -38,21 +38,28 @@ class Variables:
 
     def __init__(
         self,
-        data: Cells,
+        inputs: Inputs,
         covariates: Sequence[Covariates],
         holidays: Sequence[int] | None,
         origin: int | None = None,
     ) -> None:
+        data = inputs.data
         self._data, self.holidays, self.has_christmas = data, holidays, True
+        self.inputs = inputs
+        self._draws: Index = None
         self.origin = data.first if origin is None else origin
         of_holidays = () if holidays is None else ("holiday", "report_holiday")
         self._supposed: tuple[Sequence[Covariates], Mapping[str, np.ndarray]] = (), {}
         self._tables: dict[str, Covariates] = {}
+        built_in = *data.by, "t", *PERIODS, *_BY_DELAY, *of_holidays
         for table in covariates:
             for name in table.names:
-                if name in (*self._tables, *data.by, "t", *PERIODS, *_BY_DELAY, *of_holidays):
+                if name in (*self._tables, *built_in):
                     raise DataError(f"The covariate {name!r} has the name of another variable. Rename it.")
                 self._tables[name] = table
+        for name in inputs.series:
+            if name in (*self._tables, *built_in, "christmas", "days_in_month"):
+                raise DataError(f"The series {name!r} has the name of another variable. Rename one of them.")
         self.by_delay = {
             *_BY_DELAY,
             *of_holidays[1:],
@@ -67,6 +74,12 @@ class Variables:
         """With these tables' values wherever they have any, and one value everywhere for some variables."""
         other = copy.copy(self)
         vars(other).update(_supposed=(tables, values))
+        return other
+
+    def drawn(self, draws: Index) -> Variables:
+        """With those draws of the other series along the first axis of a total's frame."""
+        other = copy.copy(self)
+        vars(other).update(_draws=draws)
         return other
 
     def is_timeless(self, name: str) -> bool:
@@ -109,6 +122,7 @@ class Variables:
             variables[name] = np.array(labels, object).reshape(1, 1, -1).copy
             keys[name] = np.array([label_key(label) for label in labels], object).reshape(1, 1, -1)
         variables |= {name: partial(table.lookup, name, keys) for name, table in self._tables.items()}
+        variables |= self.inputs.variables(dates, self._draws)
         for table in self._supposed[0]:
             for name in set(table.names) & variables.keys():
                 variables[name] = partial(_overlaid, variables[name], partial(table.lookup, name, keys))

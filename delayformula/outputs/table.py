@@ -22,9 +22,9 @@ def write_csv(table: pd.DataFrame, path: Path | None) -> None:
     table = table.rename(columns=spreadsheet_text)
     for name in table.select_dtypes(exclude=["number", "datetime"]):
         table[name] = table[name].map(spreadsheet_text)
-    places = {
-        name: 3 for name in table.select_dtypes("float") if name not in ("output_type_id", "quantile_level")
-    }
+    numbers = table.select_dtypes("float").drop(columns=["output_type_id", "quantile_level"], errors="ignore")
+    are_shares = "mean" in numbers and numbers.max(axis=None) <= 1  # a small ratio needs more places
+    places = dict.fromkeys(numbers, 6 if are_shares else 3)
     write_text(table.round(places).to_csv(index=False, lineterminator="\n"), path)
 
 

@@ -41,6 +41,11 @@ def refuse_other_shape(table: Table, options: ReadOptions) -> None:
         )
     elif missing[0] == options.report and (delays := [h for h in headers if "delay" in h.casefold()]):
         advice = f"To use the delays in place of report dates, pass delay={delays[0]!r}."
+    elif missing == [options.report]:
+        advice = (
+            f"{suggest(missing[0], headers)} Name the right one with report=. "
+            "If the table has no report dates, use from_snapshot."
+        )
     else:
         return
     raise DataError(f"There is no column {missing[0]!r}. {advice}")

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 import xarray as xr
+from jaxtyping import Float
 
 from ..errors import DataError, listing
 from ..triangle.calendar import WEEKDAYS, days_in, spacing, weekday
@@ -29,7 +30,7 @@ _COUNTS = ("count", "observation", "value")
 _ENOUGH = 4  # dates, to tell a step from holes
 
 
-def _opened(source: Totals, data: Cells) -> Table:
+def _opened(source: Totals, data: Cells, what: str = "history") -> Table:
     if isinstance(source, xr.DataArray):
         source = source.to_series().dropna()
     if isinstance(source, pd.Series):
@@ -39,19 +40,19 @@ def _opened(source: Totals, data: Cells) -> Table:
     table = read_table(source, (_DATES[0], *data.by), None, None)
     if absent := [name for name in data.by if not table.has(name)]:
         raise DataError(
-            f"The history has no column {absent[0]!r}, so its groups are not the triangle's. "
+            f"The {what} has no column {absent[0]!r}, so its groups are not the triangle's. "
             "Give each group's totals, or read the triangle without by=."
         )
     return table
 
 
-def _columns(table: Table, data: Cells) -> tuple[pd.Series, pd.Series]:
+def _columns(table: Table, data: Cells, what: str = "history") -> tuple[pd.Series, pd.Series]:
     """The dates and the counts: by name, or else as the only two columns that are left, in that order."""
     named = [next(filter(table.has, names), None) for names in (_DATES, _COUNTS)]
     others = table.others([*data.by, *filter(None, named)])
     if None in named and len(others) != named.count(None):
         raise DataError(
-            f"The history's dates and counts are unclear in {listing(map(repr, map(tidy, table.frame)))}."
+            f"The {what}'s dates and counts are unclear in {listing(map(repr, map(tidy, table.frame)))}."
             f" Call those columns {_DATES[0]!r} and {_COUNTS[0]!r}."
         )
     dates, counts = (table.column(name, "history") if name else others.pop(0) for name in named)
@@ -160,3 +161,25 @@ def with_history(data: Cells, source: Totals) -> tuple[Cells, list[str]]:
     history = History(data.first - len(data.older) - len(older), data.groups, np.r_[older, data.older])
     reports = replace(data.reports, history=history, cautions=(*data.reports.cautions, *cautions))
     return replace(data, reports=reports), cautions
+
+
+def read_imports(data: Cells, source: Totals) -> Float[np.ndarray, "dates groups"]:
+    """A table like a history's, but of the triangle's own dates, in which a row that is absent is 0."""
+    table = _opened(source, data, "table of imports")
+    dates, counts = _columns(table, data, "table of imports")
+    (days, _), cases = reader_for(data.calendar).read(table, [dates]), read_numbers(table, counts)
+    codes, groups = read_groups(table, data.by)
+    position = {tuple(map(label_key, group)): i for i, group in enumerate(data.groups)}
+    groups_of_rows = np.array([*(position.get(tuple(map(label_key, each)), -1) for each in groups), -1])[
+        codes
+    ]
+    if (is_bad := np.isnan(days) | ~(cases >= 0) | (groups_of_rows < 0)).any():
+        raise DataError(
+            f"The table of imports needs a date, a count of 0 or more, and one of the data's groups, at "
+            f"{table.where(np.flatnonzero(is_bad))}. Correct it."
+        )
+    steps, found = data.calendar.index(days.astype(np.int64)) - data.first, np.zeros(data.so_far.shape)
+    if not (within := (steps >= 0) & (steps < data.dates)).any():
+        raise DataError("No date in the table of imports lies within the data's. Check its dates.")
+    np.add.at(found, (steps[within], groups_of_rows[within]), cases[within])
+    return found

@@ -22,6 +22,7 @@ class ReadOptions:
     wide: bool = False
     cumulative: bool = False
     hubverse: bool = False
+    snapshot: bool = False
     target: str | None = None
     by: str | Sequence[str] | None = None
     step: str | None = None
@@ -55,5 +56,5 @@ class ReadOptions:
             return ["as_of", "observation"]
         if self.wide:
             return [self.reference]
-        second = self.report if self.delay is None else self.delay
-        return [self.reference, second] + ([] if self.count is None else [self.count])
+        second = [self.report if self.delay is None else self.delay] * (not self.snapshot)
+        return [self.reference, *second] + ([] if self.count is None else [self.count])

@@ -87,11 +87,18 @@ def _as_copies(table: Table, entries: Entries, group: np.ndarray) -> tuple[Entri
 def _opened(source: Source, options: ReadOptions) -> tuple[Table, ReadOptions]:
     """A table with the columns that the options name."""
     names = [*options.wanted, *check_by(options.by)]
+    if options.snapshot and None in (options.now, options.max_delay):
+        raise DataError(
+            "A snapshot has no report dates. Say when it was taken with now=, and after how many steps a "
+            "count is complete with max_delay=."
+        )
     if options.step is not None:
         options = replace(options, step=step_named("step", options.step))
     if len(set(names)) < len(names):
         raise DataError(f"One column is given two roles among {names}. Name a different column for each.")
     files = files_of(source)
+    if files is not None and options.snapshot:
+        raise DataError("A snapshot is one file. For a folder of dated copies, use from_cumulative.")
     table = (
         read_table(source, names, options.encoding, options.sheet)
         if files is None
@@ -159,7 +166,21 @@ def _read(table: Table, options: ReadOptions) -> Reports:
             Remark(f"max_delay was not given, so the suggestion of {calendar.units(max_delay)} was used.")
         )
     max_delay = whole_number("max_delay", max_delay, DataError, most=LONGEST_DELAY)
-    return replace(reports, max_delay=max_delay, notes=tuple(table.notes), cautions=tuple(table.cautions))
+    reports = replace(reports, max_delay=max_delay, notes=tuple(table.notes), cautions=tuple(table.cautions))
+    return _as_single(reports) if options.snapshot else reports
+
+
+def _as_single(reports: Reports) -> Reports:
+    """A date that is `max_delay` steps old is taken to be complete."""
+    calendar, records = reports.calendar, reports.records
+    if calendar.last_whole(reports.now) < calendar.index(reports.now):
+        raise DataError(
+            f"now, {calendar.day_text(reports.now)}, is part of the way through a {calendar.step}, and one "
+            f"snapshot cannot be cut back to the last whole one. Give the last day of a {calendar.step}."
+        )
+    complete = calendar.first_day(calendar.index(records.reference) + reports.max_delay)
+    report = np.maximum(np.minimum(complete, reports.now), records.reference)
+    return replace(reports, records=records._replace(report=report), is_single=True, finds_gaps=0)
 
 
 def _counted(options: ReadOptions) -> str:

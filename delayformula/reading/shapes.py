@@ -22,7 +22,10 @@ def _long_entries(table: Table, reader: DateReader, options: ReadOptions) -> Ent
     """One entry a row. Without a count column, each row is one case."""
     reference, report, delay, count = options.reference, options.report, options.delay, options.count
     columns = [table.column(reference, "reference")]
-    if delay is None:
+    if options.snapshot:
+        references, _ = reader.read(table, columns)
+        reports = np.full(len(table), reader.one(options.now, "now"), float)  # type: ignore[arg-type]
+    elif delay is None:
         references, reports, _ = reader.read(table, [*columns, table.column(report, "report")])
     else:
         references, _ = reader.read(table, columns)

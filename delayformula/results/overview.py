@@ -8,7 +8,17 @@ import pandas as pd
 from ..inference.sample import ADOPTED
 from ..model.display import headline
 from .posterior import Posterior
+from .ratios import lag_weights
 from .terms import term_table
+
+
+def _mean_lag(posterior: Posterior, name: str) -> str:
+    weights, step = (
+        lag_weights(posterior, name),
+        posterior.spec.variables.inputs.series[name].leader.data.step,
+    )
+    low, median, high = np.quantile(weights @ np.arange(weights.shape[1]), [0.025, 0.5, 0.975])
+    return f"with a mean lag of {median:.1f} {step}s" + f" ({low:.1f} to {high:.1f})" * bool(high > low)
 
 
 def overview(posterior: Posterior) -> tuple[dict[str, str], pd.DataFrame]:
@@ -27,6 +37,12 @@ def overview(posterior: Posterior) -> tuple[dict[str, str], pd.DataFrame]:
     if posterior.shares is not None:
         weights = zip(posterior.members, posterior.shares.weights, strict=True)
         facts["Pooled"] = ", ".join(f"{member.name} {weight:.0%}" for member, weight in weights)
+    inputs = spec.variables.inputs
+    led = {name: f", trusted {trust:.0%}" for name, trust in inputs.trust(posterior.relations).items()}
+    if led := led | ({inputs.lagged[0]: ""} if inputs.lagged else {}):
+        facts["Led by"] = "; ".join(
+            f"{name}{trust}, {_mean_lag(posterior, name)}" for name, trust in led.items()
+        )
     if posterior.members:
         facts["Record"] = str(
             posterior.known_record or "fit.record replays past dates, to show how well it does."

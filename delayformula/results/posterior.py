@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,14 +14,18 @@ from jaxtyping import Float, Int
 from ..ahead.dynamics import Dynamics, learned
 from ..ahead.forecast import Forecaster, scored_horizon
 from ..ensemble.answer import Shares, answer
+from ..ensemble.informed import informed
 from ..ensemble.members import Member
 from ..ensemble.record import Record
 from ..ensemble.replays import record_of
 from ..ensemble.trend import trend_given
 from ..errors import DataWarning, FitError, warn, whole_number
 from ..inference.around import degrees_of_freedom
+from ..inference.response import with_leaders
 from ..inference.sample import Sample
-from ..inference.settings import Settings
+from ..inference.settings import Settings, run
+from ..inference.start import Start
+from ..leading.lags import Relation
 from ..model.prediction import Prediction
 from ..model.specification import Specification
 from ..model.undated import Undated
@@ -49,34 +54,45 @@ class Posterior:
     saved_record: Record | None = None
     dynamics: Dynamics = field(default_factory=learned)
     own_totals: Int[np.ndarray, "draws recent groups"] | None = None  # as they were before any pooling
+    relations: Mapping[str, Relation] = field(default_factory=dict)  # to the series that it follows
 
-    def pooled(self, members: Sequence[Member]) -> Posterior:
-        """The fit of the ensemble that this model leads; or itself, if there are no members."""
-        if not members:
+    def finished(self, members: Sequence[Member]) -> Posterior:
+        """Pooled with the members of any ensemble that this model leads, and informed by any other series."""
+        if not (members or self.spec.definition.others):
             return self
-        totals, shares, _ = answer(members, self.spec, self.recent, self.settings.seed)
+        totals, shares = self.recent, None
+        if members:
+            totals, shares, _ = answer(members, self.spec, totals, self.settings.seed)
+        totals, relations = informed(self.prediction, totals)
         return replace(
-            self, given_totals=totals, members=tuple(members), shares=shares, own_totals=self.recent
+            self,
+            given_totals=totals,
+            members=tuple(members),
+            shares=shares,
+            own_totals=self.recent,
+            relations=relations,
         )
 
-    @property
+    @cached_property
     def prediction(self) -> Prediction:
         """The model's own."""
         sample, settings = self.sample, self.settings
-        return Prediction(self.spec, sample.draws, settings.chains, settings.seed, sample.offset)
+        return with_leaders(
+            Prediction(self.spec, sample.draws, settings.chains, settings.seed, sample.offset)
+        )
 
     @cached_property
     def trend(self) -> Prediction:
         """The same, with the total's formula following the draws of the totals."""
         return (
             self.prediction
-            if self.shares is None
+            if self.shares is None and not self.relations
             else trend_given(self.prediction, self.recent, self.own_totals)
         )
 
     @property
     def forecaster(self) -> Forecaster:
-        return Forecaster(self.trend, self.recent, self.dynamics)
+        return Forecaster(self.trend, self.recent, self.dynamics, self.relations)
 
     @cached_property
     def record(self) -> Record | None:
@@ -122,6 +138,13 @@ class Posterior:
             means = self.forecaster.expected(horizon, calm=False)
             parts.append(self.undated.forecast(dated[:, -horizon:], means[:, -horizon:]))
         return dated + np.concatenate(parts, axis=1)
+
+    def parts_and_wholes(self, horizon: int) -> tuple[Int[np.ndarray, "draws dates groups"], ...]:
+        """The totals, and those of the series that they are a part of."""
+        if not self.spec.is_part:
+            raise FitError("A share needs the series that this one is a part of. Pass its fit as whole=.")
+        parts = self.totals(horizon)
+        return parts, self.prediction.whole(range(parts.shape[1]))
 
     def expected(self, horizon: int, calm: bool = False) -> Float[np.ndarray, "draws dates groups"]:
         """The mean total, up to `horizon` steps past now. If `calm`, as if no date were a holiday."""
@@ -179,3 +202,22 @@ class Posterior:
     def problems(self) -> list[str]:
         """Advice on each check that failed."""
         return [check.advice for check in self.checks if not check.ok]
+
+
+def fit(
+    spec: Specification,
+    members: Sequence[Member],
+    settings: Settings,
+    progress: bool | None = False,
+    sizes: Mapping[str, int] | None = None,
+    start: Start | None = None,
+) -> Posterior:
+    """Of a model, or of the ensemble that it leads."""
+    settings = with_own_seed(spec, settings)
+    return Posterior(spec, settings, run(spec, settings, progress, sizes, start)).finished(members)
+
+
+def with_own_seed(spec: Specification, settings: Settings) -> Settings:
+    """The next that no other series has, or the same random numbers would tie their draws together."""
+    taken = {seed for each in spec.definition.others.values() for seed in each.seeds}
+    return settings._replace(seed=next(seed for seed in itertools.count(settings.seed) if seed not in taken))

@@ -18,6 +18,7 @@ from ..triangle.cells import Cells
 from ..triangle.labelling import label
 from ..triangle.names import natural_order
 from . import summaries
+from .eventual import eventual
 from .parameters import parameters
 from .posterior import Posterior
 from .summaries import SumOver
@@ -63,7 +64,7 @@ def compact_nowcast(posterior: Posterior) -> xr.DataArray:
 
 
 def _true_counts(posterior: Posterior, horizon: int) -> np.ndarray:
-    if "reporting" not in posterior.spec.slots:
+    if "reporting" not in posterior.spec.terms:
         raise FitError(
             "This model assumes that every case is reported. Add a 'reporting ~ 1' formula and its prior."
         )
@@ -74,6 +75,7 @@ def _true_counts(posterior: Posterior, horizon: int) -> np.ndarray:
 OF_TOTALS: dict[str, Callable[[Posterior, int], np.ndarray]] = {
     "nowcast": Posterior.totals,
     "expected": Posterior.expected,
+    "eventual": eventual,
     "true_counts": _true_counts,
 }
 
@@ -85,6 +87,17 @@ def totals(
     draws = posterior.prediction.by_chain(OF_TOTALS[what](posterior, horizon))
     data, sums = _merged(posterior.spec.data, draws, sum_over)
     return summaries.summed(label(data, sums, what.removesuffix("s"), absent=0), (), None, rolling)
+
+
+def share(posterior: Posterior, horizon: int = 0, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
+    """See `Fit.share`."""
+    parts, wholes = (
+        summaries.summed(
+            label(*_merged(posterior.spec.data, each, sum_over), "share", absent=0), (), None, rolling
+        )
+        for each in map(posterior.prediction.by_chain, posterior.parts_and_wholes(horizon))
+    )
+    return parts / wholes.where(wholes > 0)
 
 
 def reported_fraction(posterior: Posterior, draws: int | None) -> xr.DataArray:
@@ -128,10 +141,12 @@ def summary(
     rolling: int = 1,
 ) -> pd.DataFrame:
     """See `Fit.summary`."""
-    check_choice("summary", what, (*OF_TOTALS, "parameters", "terms"), FitError)
+    check_choice("summary", what, (*OF_TOTALS, "share", "parameters", "terms"), FitError)
     levels, data = summaries.check_levels(quantiles), posterior.spec.data
     if what == "terms":
         return term_table(posterior)
+    if what == "share":
+        return summaries.table(share(posterior, horizon, sum_over, rolling), levels)
     if what == "parameters":
         return summaries.parameter_table(parameters(posterior.prediction), levels)
     draws = OF_TOTALS[what](posterior, horizon)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,12 @@ from jaxtyping import Float
 
 from ..ahead.christmas import second_differences
 from ..errors import FitError, whole_number
+from ..model.durations import Duration
 from ..reading.dates import DateLike, reader_for
-from .generation import GenerationTime, generation_weights
+from ..triangle.cells import Cells
+from .infections import Imported, deconvolved, generation_weights, infection_weights, local_share
 from .posterior import Posterior, check_horizon
-from .summaries import DRAWS, SumOver, growth, summed
+from .summaries import DRAWS, SumOver, growth, summed, summed_columns
 
 _LEAST_FOR_A_CYCLE = 9  # days
 _MONTH = 365.25 / 12  # days
@@ -23,10 +26,13 @@ _MONTH = 365.25 / 12  # days
 _PEAK_BY_TERMS, _PEAK_AHEAD = (5, 3), (42, 6)
 
 
-def _without_cycle(
-    means: Float[np.ndarray, "draws dates groups"], known: int
+def without_weekdays(
+    means: Float[np.ndarray, "draws dates groups"], data: Cells, horizon: int
 ) -> Float[np.ndarray, "draws dates groups"]:
-    """Divided by the weekly pattern that leaves the first `known` days smoothest, whatever terms made it."""
+    """Divided by the weekly pattern that leaves the days up to now smoothest, whatever terms made it."""
+    known = means.shape[1] - horizon
+    if not data.calendar.dated or data.step != "day" or known < _LEAST_FOR_A_CYCLE:
+        return means
     weekdays = np.eye(7)[np.arange(means.shape[1]) % 7]
     bends = np.diff(np.eye(known), 2, axis=0)
     solver = np.linalg.pinv(bends @ weekdays[:known], 1e-10) @ bends
@@ -58,9 +64,7 @@ def underlying(
     if data.calendar.dated and data.step == "month":
         days = np.diff(data.calendar.first_day(data.first + np.arange(means.shape[1] + 1)))
         return _without(means, np.log(days / _MONTH), data.dates)
-    if data.calendar.dated and data.step == "day" and data.dates >= _LEAST_FOR_A_CYCLE and not weekdays:
-        return _without_cycle(means, data.dates)
-    return means
+    return means if weekdays else without_weekdays(means, data, horizon)
 
 
 def trend(posterior: Posterior, horizon: int, sum_over: SumOver, weekdays: bool = False) -> xr.DataArray:
@@ -79,17 +83,47 @@ def growth_rate(
     return growth(means, whole_number("lag", lag, FitError, 1, length - 1))
 
 
-def reproduction_number(
-    posterior: Posterior, generation_time: GenerationTime, horizon: int, sum_over: SumOver, rolling: int
-) -> xr.DataArray:
-    """See `Fit.reproduction_number`."""
-    weights = generation_weights(generation_time, posterior.spec.data)
-    cases = trend(posterior, horizon, sum_over)
-    windows = np.lib.stride_tricks.sliding_window_view(cases.values, len(weights), 2)
-    cases = cases.isel(reference_date=slice(len(weights) - 1, None))
-    sources = cases.copy(data=np.einsum("...k,k->...", windows, weights[::-1]))
-    cases, sources = (summed(each, (), None, rolling) for each in (cases, sources))
-    return (cases / sources.where(sources > 0)).rename("reproduction_number")
+class Renewal(NamedTuple):
+    """The arguments of `Fit.reproduction_number`."""
+
+    generation_time: Duration
+    horizon: int
+    sum_over: SumOver
+    rolling: int
+    imported: Imported | None = None
+    infection_delay: Duration | None = None
+
+
+def _curves(posterior: Posterior, asked: Renewal) -> list[xr.DataArray]:
+    """Of all cases, and of those that were infected here."""
+    data, horizon = posterior.spec.data, check_horizon(asked.horizon)
+    delay = None if asked.infection_delay is None else infection_weights(asked.infection_delay, data)
+    further = (
+        0 if delay is None else int(np.searchsorted(delay.cumsum(), 0.95))
+    )  # today's infections show later
+    curves = [underlying(posterior, horizon + further)]
+    if asked.imported is not None:
+        columns = summed_columns(data.by, asked.sum_over)
+        curves.append(curves[0] * local_share(asked.imported, data, columns, horizon + further))
+    if delay is not None:
+        curves = [deconvolved(each, delay)[:, : data.dates + horizon] for each in curves]
+    found = [summed(posterior.prediction.label(each, "trend"), data.by, asked.sum_over, 1) for each in curves]
+    return [found[0], found[-1]]
+
+
+def reproduction_number(posterior: Posterior, asked: Renewal) -> xr.DataArray:
+    """See `Fit.reproduction_number`. Several generation times are dealt out to the draws in turn."""
+    versions, prediction = (
+        generation_weights(asked.generation_time, posterior.spec.data),
+        posterior.prediction,
+    )
+    cases, local = _curves(posterior, asked)
+    weights = prediction.by_chain(versions[np.arange(prediction.count) % len(versions), ::-1])
+    windows = np.lib.stride_tricks.sliding_window_view(cases.values, versions.shape[1], 2)
+    local = local.isel(reference_date=slice(versions.shape[1] - 1, None))
+    sources = local.copy(data=np.einsum("cd...k,cdk->cd...", windows, weights))
+    local, sources = (summed(each, (), None, asked.rolling) for each in (local, sources))
+    return (local / sources.where(sources > 0)).rename("reproduction_number")
 
 
 def peak(posterior: Posterior, horizon: int | None, since: DateLike | None, sum_over: SumOver) -> xr.Dataset:

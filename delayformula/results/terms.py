@@ -27,7 +27,7 @@ def term_table(posterior: Posterior) -> pd.DataFrame:
     spec, mean, rows = posterior.spec, posterior.prediction.at_mean(), []
     for role, terms in spec.terms.items():
         for term in terms:
-            values = contribution(mean, role, term) if term.blocks or term.meaning == "offset" else np.nan
+            values = contribution(mean, role, term) if term.blocks or term.offset else np.nan
             rows.append(
                 {
                     "formula": spec.name(role),

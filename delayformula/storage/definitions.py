@@ -11,7 +11,9 @@ import numpyro.distributions as dist
 
 from ..ensemble.members import Member
 from ..errors import DelayFormulaError, FitError
+from ..leading.leader import Leader
 from ..model.definition import Definition
+from ..model.known_delay import KnownDelay
 from ..model.specification import Specification, specify
 from ..priors.book import Choices
 from ..priors.numpyro_priors import describe
@@ -60,7 +62,7 @@ def _covariates(
 
 
 def definition_as_json(
-    definition: Definition, data: Cells, spec: Specification | None = None
+    definition: Definition, data: Cells, leaders: Sequence[Leader], spec: Specification | None = None
 ) -> dict[str, Any]:
     """With only the covariates and graphs that its formulas name. `spec` is its model, if that is at hand."""
     holidays, graphs = definition.holidays, definition.graphs
@@ -82,6 +84,8 @@ def definition_as_json(
         "country": holidays if is_country(holidays) else None,
         "withdrawals": definition.withdrawals,
         "missing_dates": definition.missing_dates,
+        "others": {name: leaders.index(each) for name, each in definition.others.items()},
+        "delay_prior": definition.delay_prior and definition.delay_prior._asdict(),
     }
 
 
@@ -90,8 +94,9 @@ def priors_from(about: Mapping[str, Any]) -> dict[str, dist.Distribution]:
     return {name: from_json(prior) for name, prior in about.items()}
 
 
-def definition_from(about: Mapping[str, Any]) -> Definition:
+def definition_from(about: Mapping[str, Any], leaders: Sequence[Leader]) -> Definition:
     """The reverse of `definition_as_json`. Its defaults are chosen afresh for any data."""
+    delay = about["delay_prior"]
     return Definition(
         formulas=() if about["default_formulas"] else tuple(about["formulas"]),
         priors=Choices(about["prior_set"], priors_from(about["given_priors"])),
@@ -101,16 +106,20 @@ def definition_from(about: Mapping[str, Any]) -> Definition:
         withdrawals=about["withdrawals"],
         missing_dates=about["missing_dates"],
         variant=about["variant"],
+        others={name: leaders[i] for name, i in about["others"].items()},
+        delay_prior=delay and KnownDelay(tuple(delay["probabilities"]), delay["step"], delay["doubt"]),
         **about["options"],
     )
 
 
-def members_as_json(members: Sequence[Member], lead: Specification) -> list[dict[str, Any]]:
+def members_as_json(
+    members: Sequence[Member], lead: Specification, leaders: Sequence[Leader]
+) -> list[dict[str, Any]]:
     """Each model is written as what sets it apart from the first, so no table is held twice."""
     models = [
         None
         if each.definition is None
-        else definition_as_json(each.definition, lead.data, None if i else lead)
+        else definition_as_json(each.definition, lead.data, leaders, None if i else lead)
         for i, each in enumerate(members)
     ]
     return [
@@ -124,12 +133,14 @@ def members_as_json(members: Sequence[Member], lead: Specification) -> list[dict
     ]
 
 
-def members_from(about: Sequence[Mapping[str, Any]], lead: Mapping[str, Any]) -> tuple[Member, ...]:
+def members_from(
+    about: Sequence[Mapping[str, Any]], lead: Mapping[str, Any], leaders: Sequence[Leader]
+) -> tuple[Member, ...]:
     """The reverse of `members_as_json`, given the first model's plain data."""
     return tuple(
         Member(
             each["name"],
-            None if each["model"] is None else definition_from({**lead, **each["model"]}),
+            None if each["model"] is None else definition_from({**lead, **each["model"]}, leaders),
             each["odds"],
         )
         for each in about

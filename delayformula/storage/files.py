@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -27,11 +27,14 @@ from ..ensemble.record import EarlyRecord, ForecastRecord, Record
 from ..errors import DataError
 from ..inference.sample import ADOPTED, Sample
 from ..inference.settings import Settings
+from ..leading.lags import Relation
+from ..leading.leader import Leader
 from ..model.definition import Definition
 from ..model.specification import specify
 from ..priors.book import Choices
 from ..reading.limits import check_unpacked
 from ..results import quantities
+from ..results.leaders import FittedLeader
 from ..results.posterior import Posterior
 from ..triangle.minimal import minimal
 from ..version import __version__
@@ -47,18 +50,25 @@ from .migration import migrated
 from .triangles import about_reports, history_as_arrays, records_as_arrays, triangle_from
 
 FORMAT = "delayformula fit"
-FORMAT_VERSION = 7
+FORMAT_VERSION = 8
 
 
-def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
-    """See `Fit.save`."""
+def _groups(posterior: Posterior) -> dict[str, xr.Dataset]:
+    """By their paths. Each other series is a whole fit, in a group of its own."""
     spec, record, shares = posterior.spec, posterior.known_record, posterior.shares
     reports = minimal(spec.data)
-    header = definition_as_json(spec.definition, spec.data, spec) | {
+    models, inputs = (
+        [spec.definition, *(each.definition for each in posterior.members)],
+        spec.variables.inputs,
+    )
+    leaders = list(dict.fromkeys(leader for each in models if each for leader in each.others.values()))
+    relations = {**posterior.relations, **({inputs.lagged[0]: inputs.relation} if inputs.lagged else {})}
+    header = definition_as_json(spec.definition, spec.data, leaders, spec) | {
+        "relations": {name: each.as_json() for name, each in relations.items()},
         "formulas": spec.texts,
         "priors": priors_as_json({prior.name: prior.distribution for prior in spec.priors}),
         "models_withdrawals": "withdrawn" in spec.slots,
-        "members": members_as_json(posterior.members, spec),
+        "members": members_as_json(posterior.members, spec, leaders),
         "shares": shares and shares._asdict(),
         "record": record and record._asdict(),
         "dynamics": spec.forecaster and posterior.dynamics._asdict(),
@@ -92,6 +102,17 @@ def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
         if block.design.knots is not None:
             arrays["knots"] = ("knot",), np.ravel(block.design.knots)
         groups[f"block_{i}"] = xr.Dataset(arrays, attrs={"name": block.name})
+    for i, leader in enumerate(leaders):
+        assert isinstance(leader, FittedLeader)
+        own = _groups(leader.posterior)
+        del own["predictions"]
+        groups |= {f"other_{i}/{name}".rstrip("/"): group for name, group in own.items()}
+    return groups
+
+
+def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
+    """See `Fit.save`."""
+    groups = _groups(posterior)
     for group in groups.values():
         for variable in group.data_vars.values():
             variable.encoding = (
@@ -152,7 +173,7 @@ def _draws(block: Block, saved: xr.Dataset) -> Draws:
 
 
 def _ensemble(
-    header: Mapping[str, Any], lead: Definition
+    header: Mapping[str, Any], lead: Definition, leaders: Sequence[Leader]
 ) -> tuple[tuple[Member, ...], Shares | None, Record | None]:
     """A record with no shares is from format 2 or 3. A refit of such a file uses today's members."""
     record, shares = (
@@ -164,9 +185,56 @@ def _ensemble(
     if record and record.get("forecasts"):
         record["forecasts"] = ForecastRecord(*record["forecasts"])
     return (
-        led_by(members_from(header["members"], header), lead),
+        led_by(members_from(header["members"], header, leaders), lead),
         Shares(**shares),
         Record(**record) if record else None,
+    )
+
+
+def _posterior(tree: xr.DataTree, version: int) -> Posterior:
+    groups = {name: child.to_dataset() for name, child in tree.children.items()}
+    header = migrated(json.loads(tree.attrs["header"]), version)
+    count = sum(name.startswith("other_") for name in groups)
+    leaders = [FittedLeader.of(_posterior(tree.children[f"other_{i}"], version)) for i in range(count)]
+    data = triangle_from(header["data"], groups)
+    relations = {name: Relation.of(each) for name, each in header["relations"].items()}
+    # The saved model keeps the formulas and priors that it was fitted with. A refit chooses afresh.
+    asked = definition_from(header, leaders)
+    as_fitted = replace(
+        asked,
+        formulas=tuple(header["formulas"]),
+        priors=Choices(header["prior_set"], priors_from(header["priors"])),
+        holidays=header["holidays"],
+        withdrawals=header["models_withdrawals"],
+        missing_dates=False,
+        relations=relations,
+    )
+    spec = specify(as_fitted, data)
+    if asked.formulas:  # they hold any formula for the missing dates
+        asked = replace(asked, missing_dates=bool(asked.missing_dates))
+    spec = replace(spec, definition=replace(asked, covariates=spec.definition.covariates))
+    draws = {b.name: _draws(b, groups[f"block_{header['blocks'].index(b.name)}"]) for b in spec.blocks}
+    stats = {str(name): values.values for name, values in groups["sample_stats"].data_vars.items()}
+    offset = groups["offset"]["offset"].values if "offset" in groups else None
+    if offset is not None and offset.shape != (len(groups["totals"]["recent"]), spec.dates, spec.groups):
+        raise ValueError("its offset is not of its dates and groups")
+    sample = Sample(draws, stats, header["checks"], offset)
+    settings = Settings.checked(**header["settings"], also=ADOPTED)
+    recent = groups["totals"]["recent"].values
+    if {len(recent), *(len(each.coefficients) for each in draws.values())} != {
+        settings.chains * settings.draws
+    }:
+        raise ValueError("its arrays do not hold the draws that it declares")
+    dynamics = Dynamics.of(header["dynamics"]) if header["dynamics"] else learned()
+    followed = {name: relations[name] for name in spec.variables.inputs.followed}
+    return Posterior(
+        spec,
+        settings,
+        sample,
+        recent,
+        *_ensemble(header, spec.definition, leaders),
+        dynamics,
+        relations=followed,
     )
 
 
@@ -174,36 +242,7 @@ def load(path: str | os.PathLike[str]) -> Posterior:
     """See `delayformula.load`."""
     try:
         tree = _read(path)
-        groups = {name: child.to_dataset() for name, child in tree.children.items()}
-        header = migrated(json.loads(tree.attrs["header"]), tree.attrs["format_version"])
-        # The saved model keeps the formulas and priors that it was fitted with. A refit chooses afresh.
-        asked = definition_from(header)
-        as_fitted = replace(
-            asked,
-            formulas=tuple(header["formulas"]),
-            priors=Choices(header["prior_set"], priors_from(header["priors"])),
-            holidays=header["holidays"],
-            withdrawals=header["models_withdrawals"],
-            missing_dates=False,
-        )
-        spec = specify(as_fitted, triangle_from(header["data"], groups))
-        if asked.formulas:  # they hold any formula for the missing dates
-            asked = replace(asked, missing_dates=bool(asked.missing_dates))
-        spec = replace(spec, definition=replace(asked, covariates=spec.definition.covariates))
-        draws = {b.name: _draws(b, groups[f"block_{header['blocks'].index(b.name)}"]) for b in spec.blocks}
-        stats = {str(name): values.values for name, values in groups["sample_stats"].data_vars.items()}
-        offset = groups["offset"]["offset"].values if "offset" in groups else None
-        if offset is not None and offset.shape != (len(groups["totals"]["recent"]), spec.dates, spec.groups):
-            raise ValueError("its offset is not of its dates and groups")
-        sample = Sample(draws, stats, header["checks"], offset)
-        settings = Settings.checked(**header["settings"], also=ADOPTED)
-        recent = groups["totals"]["recent"].values
-        if {len(recent), *(len(each.coefficients) for each in draws.values())} != {
-            settings.chains * settings.draws
-        }:
-            raise ValueError("its arrays do not hold the draws that it declares")
-        dynamics = Dynamics.of(header["dynamics"]) if header["dynamics"] else learned()
-        return Posterior(spec, settings, sample, recent, *_ensemble(header, spec.definition), dynamics)
+        return _posterior(tree, tree.attrs["format_version"])
     except (
         OSError,
         KeyError,

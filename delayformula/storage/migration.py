@@ -15,7 +15,7 @@ from ..terms.registry import parse_formula
 from ..terms.smooth import possible_multiplier
 from .tables import table_from_json
 
-_ABSENT_AT_FIRST = {
+_ABSENT_AT_FIRST: dict[str, Any] = {
     "holidays": None,
     "country": None,
     "withdrawals": True,
@@ -25,6 +25,9 @@ _ABSENT_AT_FIRST = {
     "variant": "flexible",
     "shares": None,
     "dynamics": None,
+    "others": {},
+    "delay_prior": None,
+    "relations": {},
 }
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..design.block import Block, Context, Design, Term, constant
 from ..design.delays import DISTRIBUTIONS, PARAMETRIC_SLOTS
@@ -18,6 +19,10 @@ from ..priors.bounds import POSITIVE
 from ..priors.standard import Standard
 from .smooth import flag, refuse_unknown_options
 from .walks import autoregression_priors, cosine_autoregression
+
+_ANY_DELAY = 0.002  # the share of a given delay that is spread evenly, so that none is ruled out
+_RARE = 0.02  # a delay with less of the cases is known less well than the others
+_LOGITS = 1.7  # in a probit
 
 
 def distribution_of(call: Call) -> str | None:
@@ -52,6 +57,29 @@ def _parametric_blocks(
             yield Block(f"{name}.group_{parameter}", constant(), (scale,), independent(1), by, slot=slot)
 
 
+def _centres(context: Context, delays: int) -> tuple[np.ndarray, np.ndarray]:
+    """Of the curve's priors, with their spreads. Under the survivor link, they are a start and log steps."""
+    if context.anchor is None and context.link == "survivor":
+        # A curve that climbs from a sixth to 99% over the delays, with room for any other.
+        return np.r_[-1, np.full(delays - 1, np.log(3 / delays).round(2))], np.r_[
+            1.5, np.full(delays - 1, 1.25)
+        ]
+    if context.anchor is None:
+        return np.full(delays, -np.log(max(delays / 3, 1)) if context.link == "hazard" else 0.0), np.full(
+            delays, 2.0
+        )
+    given, doubt = context.anchor
+    shares = (1 - _ANY_DELAY) * given + _ANY_DELAY / len(given)
+    left = shares[::-1].cumsum()[::-1]
+    spreads = doubt * np.sqrt(1 + _RARE / (shares + _RARE / 10))[:delays]
+    if context.link == "survivor":
+        curve = ndtri(shares.cumsum()[:delays])
+        return np.r_[curve[0], np.log(np.diff(curve))].round(2), np.r_[doubt, spreads[1:]].round(3)
+    if context.link == "hazard":
+        return np.log(shares[:delays] / left[1 : delays + 1]), (_LOGITS * spreads).round(3)
+    return np.log(np.r_[shares[: delays - 1], left[delays - 1]] * delays), (_LOGITS * spreads).round(3)
+
+
 def baseline_term(call: Call, context: Context) -> Term:
     """One free value for each delay; under the survivor link, a start and then positive steps."""
     if context.link is None:
@@ -79,6 +107,8 @@ def baseline_term(call: Call, context: Context) -> Term:
     name = f"{context.formula}.{label}"
     meaning = (f" for each {by.name}" if by else "") + ", around an overall one" * pool
     if (kind := distribution_of(call)) is not None:
+        if context.anchor is not None:
+            raise call.options["dist"].error("delay_prior already gives the curve its shape. Remove dist=.")
         parts = _parametric_blocks(kind, name, by, pool, context)
         return Term(
             label, call.span, tuple(parts), f"{kind} baseline delay{meaning}", ("psi",), is_curve=True
@@ -94,30 +124,24 @@ def baseline_term(call: Call, context: Context) -> Term:
         )
 
     first = 1 if context.link == "survivor" else 0
+    centres, spreads = _centres(context, delays)
     if context.link == "survivor":
-        # Centred on a curve that climbs from a sixth to 99% over the delays, with room for any other.
-        step = round(float(np.log(3 / delays)), 2)
-        steps = Standard("LogNormal", step, 1.25)
-        blocks = [
-            Block(
-                f"{name}.start", design(identity[:, :1], range(1)), (book.normal(f"{name}.start", -1.0, 1.5),)
-            )
-        ]
+        prior = book.normal(f"{name}.start", centres[0], spreads[0])
+        blocks = [Block(prior.name, design(identity[:, :1], range(1)), (prior,))]
         if delays > 1:
-            article = Standard("HalfNormal", 10.0)
+            step, spread = (each[1:] if context.anchor else float(each[1]) for each in (centres, spreads))
             prior = book.choose(
                 f"{name}.steps",
-                steps,
+                Standard("LogNormal", step, spread),
                 np.exp(step),
                 POSITIVE,
-                article=article,
+                article=Standard("HalfNormal", 10.0),
                 link="log",
                 shape=(delays - 1,),
             )
             blocks.append(Block(prior.name, design(identity[:, 1:], range(1, delays)), (prior,)))
     else:
-        centre = -np.log(max(delays / 3, 1)) if context.link == "hazard" else 0.0
-        prior = book.normal(f"{name}.values", centre, np.full(delays, 2.0))
+        prior = book.normal(f"{name}.values", centres if context.anchor else centres[0], spreads)
         blocks = [Block(prior.name, design(identity, range(delays)), (prior,))]
 
     if pool:

@@ -15,6 +15,7 @@ from ..formula.functions import FUNCTIONS
 from ..formula.parser import Call, Formula, parse
 from .ahead import ahead_term
 from .baseline import baseline_term
+from .leading import follow_term, lagged_term
 from .linear import fixed_terms, offset_term, random_term
 from .monotone import monotone_term
 from .process import GaussianProcess
@@ -48,6 +49,8 @@ TERMS: dict[str, Callable[[Call, Context], Term]] = {
     "psi": baseline_term,
     "shock": shock_term,
     "ahead": ahead_term,
+    "lagged": lagged_term,
+    "follow": follow_term,
     "offset": offset_term,
 }
 # A plug-in may take any other name, and then stands in for what is built in. So no new term breaks a program.

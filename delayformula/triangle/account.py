@@ -76,6 +76,8 @@ def facts(data: Cells) -> dict[str, str]:
     closed += map(calendar.day_text, reports.closed_days)
     if closed:
         lines["No reports on"] = listing(closed)
+    if reports.is_single:
+        return lines | {"Maximum delay": f"{calendar.units(reports.max_delay)}; one snapshot shows no delays"}
     share = cumulative_share(reports)
     lines["Maximum delay"] = (
         f"{calendar.units(reports.max_delay)}, by when {round(share_within(reports), 2):.0%} are in; "

@@ -32,12 +32,14 @@ def cautions(data: Cells) -> list[str]:
             f"The data begin on {calendar.day_text(references[0])}, so the first "
             f"{calendar.step} may be only a part. If so, pass start={calendar.text(first + 1)!r}."
         )
+    if reports.is_single:  # the rest concern report dates
+        return found
     complete = max(len(cells) - data.max_delay, 0)
     if complete < 3:
         found.append(
             f"The history is too short to learn max_delay={data.max_delay}: "
             f"{complete} of {len(cells)} reference dates are complete, so the nowcast leans on the priors. "
-            "Shorten max_delay or add earlier data."
+            "Shorten max_delay, add earlier data, or give the model a delay_prior."
         )
     by_delay = np.nansum(cells, axis=(0, 1))
     if by_delay.any():

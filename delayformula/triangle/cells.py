@@ -177,7 +177,10 @@ def tabulate(reports: Reports) -> Cells:
             "no_reports leaves some reference dates no day to be reported within "
             f"max_delay={reports.max_delay}. Lengthen max_delay."
         )
-    missed = np.repeat(used.is_missed(report_step)[:, None] & ~future, len(groups), axis=1)
+    is_missed = (
+        report_step < report_step[:, -1:].clip(max=last) if reports.is_single else used.is_missed(report_step)
+    )
+    missed = np.repeat(is_missed[:, None] & ~future, len(groups), axis=1)
     expected = ~(future | closed[:, None] | missed[:, :1])
     found = [Gap("was declared unobserved", _declared(reports, groups, report_step))] if reports.gaps else []
     if reports.finds_gaps:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..errors import DataError
 from .calendar import Calendar
 from .groups import Group
 from .history import History
@@ -89,6 +90,7 @@ class Reports:
     counted: str = ""  # what the table calls its counts, if that says what they are
     undated: Records | None = None  # cases with no reference date; their `reference` repeats the report day
     history: History | None = None
+    is_single: bool = False  # one snapshot: each count is put at the last delay that it has reached
 
     def without(self, unwanted: np.ndarray, reason: str) -> Reports:
         """Move some records to the account of what was set aside."""
@@ -102,6 +104,8 @@ class Reports:
     def until(self, now: int) -> Reports:
         """Forget everything reported after the day `now`."""
         calendar = self.calendar
+        if self.is_single and calendar.last_known(now) < calendar.last_known(self.now):
+            raise DataError("One snapshot does not say what was known earlier. That needs report dates.")
         last = calendar.last_day(calendar.index(now)) if calendar.whole_steps else now
         undated = None if self.undated is None else self.undated.take(self.undated.report <= last)
         return replace(

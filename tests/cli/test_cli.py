@@ -201,3 +201,52 @@ def test_it_runs_with_no_home_folder(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", script, "--version"], env=environment).startswith(
         b"delay"
     )
+
+
+def test_one_series_informs_another(run, file, outbreak):
+    outbreak.reports.replace(NAMES).assign(count=lambda rows: rows["count"] // 3).to_csv(
+        "few.csv", index=False
+    )
+    few = ["few.csv", "--by", "region", "--max-delay", 3, "--draws", 25]
+
+    def table(*arguments):
+        code, out, err = run(*arguments)
+        assert code in (0, 3), err
+        return pd.read_csv(io.StringIO(out)) if out else None
+
+    table("nowcast", file, *QUICK, "--draws", 25, "--out", "all.nc")
+    led = ["--leading", "all=all.nc", "-f", "y ~ lagged(all, weights=c(1))"]
+    table("nowcast", *few, *led, "--out", "led.nc")
+    assert table("ratio", "led.nc")["q0.5"].between(0.27, 0.34).all()
+    assert table("ratio", "led.nc", "--lag", "--out", "lag.png") is None
+    assert "wis" in run("backtest", *few, *led, "--nows", "2024-01-30")[1]
+    table(
+        "nowcast", *few, "--whole", "all.nc", "-f", "share ~ 1", "--delay-prior", "all.nc", "--out", "part.nc"
+    )
+    assert table("share", "part.nc", "--sum-over", "region")["q0.5"][15:28].between(0.25, 0.34).all()
+    assert table("eventual", "led.nc")["mean"].sum() > dl.load("led.nc").summary()["mean"].sum()
+    rt = "rt", "all.nc", "--generation-time", "gamma:3+-0.5,1", "--sum-over", "region"
+    assert (
+        table(*rt, "--imported", "region=<b>", "--infection-delay", "0,1")["mean"] < table(*rt)["mean"]
+    ).all()
+    assert "its own name" in run("nowcast", *few, "--leading", "all.nc")[2]
+    assert "overwrite an input" in run("nowcast", *few, *led, "--out", "all.nc")[2]
+
+
+def test_a_single_snapshot(run, outbreak):
+    outbreak.data.counts.sum(["delay", "region"]).to_series().rename("count").to_csv("once.csv")
+    options = (
+        "nowcast",
+        "once.csv",
+        "--shape",
+        "snapshot",
+        "--now",
+        "2024-02-04",
+        "--max-delay",
+        2,
+        "-f",
+        "y ~ s(t)",
+    )
+    assert "Give the delay in --delay-prior" in run(*options)[2]
+    last = pd.read_csv(io.StringIO(run(*options, "--delay-prior", "0.3,0.4,0.3")[1])).iloc[-1]
+    assert last["q0.5"] > 1.5 * last["reported"]

@@ -7,6 +7,7 @@ from helpers import draw_counts, quietly, table, triangle
 from scipy import stats
 
 import delayformula as dl
+from delayformula.ahead.dynamics import learned
 from delayformula.ensemble import replays
 from delayformula.ensemble.record import Record
 
@@ -40,7 +41,7 @@ def test_a_short_history_has_no_record():
 def test_nothing_reported_later_reaches_a_replay():
     later = (np.add.outer(np.arange(40), np.arange(5)) > 31)[:, None]
     ensembles = (dl.Ensemble(data=triangle(counts)) for counts in (COUNTS, COUNTS * (1 + later)))
-    one, other = (replays.replay(each._value, each.data._value, 31, 0)[1] for each in ensembles)
+    one, other = (replays.replay(each._value, each.data._value, 31, learned(), 0)[0] for each in ensembles)
     np.testing.assert_array_equal(one.totals, other.totals)
 
 

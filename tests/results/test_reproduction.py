@@ -8,7 +8,7 @@ from helpers import DRAWS, MONDAY, renewal, triangle
 from scipy import integrate, stats
 
 import delayformula as dl
-from delayformula.results.generation import generation_weights
+from delayformula.results.infections import generation_weights
 
 WEIGHTS = np.array([0, 0.1, 0.2, 0.25, 0.2, 0.12, 0.08, 0.05])
 TRUE_R = np.where(np.arange(70) < 40, 1.4, 0.8)
@@ -67,7 +67,7 @@ def test_draws_are_joint_and_a_horizon_changes_none(fit, tmp_path):
 @pytest.mark.parametrize(("step", "days"), [("day", 1), ("week", 7)])
 def test_a_distribution_is_censored_at_both_ends(step, days):
     data, gamma = dl.simulate(step=step, groups=1).data._value, stats.gamma(4, scale=1.5)
-    ours = generation_weights(gamma, data)
+    ours = generation_weights(gamma, data)[0]
 
     def exact(lag):
         """Integrate over the source's time within its step."""
@@ -78,11 +78,11 @@ def test_a_distribution_is_censored_at_both_ends(step, days):
     kept = np.array([exact(lag) for lag in range(len(ours))])
     assert kept.sum() > 0.994
     np.testing.assert_allclose(ours, kept / kept.sum(), atol=2e-4)
-    np.testing.assert_allclose(generation_weights(dist.Gamma(4, 1 / 1.5), data), ours, atol=1e-4)
+    np.testing.assert_allclose(generation_weights(dist.Gamma(4, 1 / 1.5), data)[0], ours, atol=1e-4)
 
 
 def test_a_discrete_distribution_keeps_its_probabilities(fit):
-    ours = generation_weights(stats.poisson(4), fit.data._value)
+    ours = generation_weights(stats.poisson(4), fit.data._value)[0]
     np.testing.assert_allclose(ours, stats.poisson(4).pmf(np.arange(len(ours))), atol=1e-3)
 
 

@@ -23,7 +23,8 @@ class Delay(Side):
         """Supply the baseline curve where it is left out."""
         baseline = parse("delay ~ psi(d)")
         formula = formula or baseline
-        if setting.likelihood.link == "log" or any(call.name.text == "psi" for call in formula.calls):
+        is_free = setting.likelihood.link == "log" and setting.anchor is None
+        if is_free or any(call.name.text == "psi" for call in formula.calls):
             return formula
         if not formula.fixed.intercept:
             raise formula.fixed.span.error(

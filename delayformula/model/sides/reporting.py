@@ -30,6 +30,8 @@ class Reporting(Side):
             raise formula.left.error(
                 "Under-reporting cannot be combined with missing dates. Remove one of them."
             )
+        if formula and setting.is_part:
+            raise formula.left.error("Under-reporting cannot be combined with whole=. Remove one of them.")
         return formula
 
     def terms(

@@ -56,6 +56,7 @@ class Side:
             graphs,
             link,
             longest,
+            setting.anchor,
         )
 
     def terms(

@@ -1,12 +1,23 @@
-"""``y ~``: the log mean of the total."""
+"""``y ~``: the log mean of the total; or, for a part of a whole, the logit of its share."""
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
 
-from ...design.block import Level
+import numpy as np
+from scipy.special import logit
+
+from ...design.block import Context, Level, Term
+from ...design.frame import Frame
+from ...design.layout import Slot
+from ...formula.parser import Formula, parse
+from ...leading.leader import WHOLE
+from ...priors.book import Choices, PriorBook
+from ...terms.linear import offset_term
 from ..setting import Setting
 from .side import Built, Side
+
+OF_WHOLE = f"offset(log({WHOLE} + 0.1))"  # a whole may be 0
 
 
 class Total(Side):
@@ -15,12 +26,38 @@ class Total(Side):
     name, symbol, needs = "y", "log λ_tg", ("reporting",)
     has_light_tails = True
 
+    def complete(self, formula: Formula | None, setting: Setting) -> Formula | None:
+        if formula and setting.is_part:
+            if not setting.likelihood.family.has_total:
+                raise formula.left.error("A share needs a model of the total: family='gdm' or 'multinomial'.")
+            if setting.rows.undated is not None:
+                raise formula.left.error("A share cannot be combined with missing dates. Remove one of them.")
+            for call in formula.calls:
+                if call.name.text == "ahead":
+                    raise call.span.error(
+                        "ahead() forecasts counts, and the whole's fit has it. Remove it here."
+                    )
+        return formula
+
+    def slots(self, terms: Sequence[Term], frame: Frame, setting: Setting) -> dict[str, Slot]:
+        """To the likelihood, a part is the cases of the whole that happen to be reported."""
+        slot = super().slots(terms, frame, setting)[self.name]
+        if not setting.is_part:
+            return {self.name: slot}
+        whole = offset_term(
+            parse(f"y ~ {OF_WHOLE}").calls[0], Context(self.name, frame, PriorBook(Choices.of(None)))
+        )
+        return {self.name: Slot(frame, 1, (), (whole,)), "reporting": slot}
+
     def level(self, setting: Setting, built: Built) -> Level:
         """Centred on the typical count of the older dates."""
         dates = setting.dates
         older = setting.rows.so_far.reshape(dates, -1)[
             : max(dates - setting.data.max_delay, (dates + 1) // 2)
         ]
+        if setting.is_part:
+            whole = setting.variables.inputs.totals(WHOLE, range(len(older)), None)
+            return float(logit((older.sum() + 0.5) / (np.maximum(whole, older).sum() + 1))), 1.5
         level = np.log((older.sum(0) + 0.5) / len(older)).mean()
         if setting.likelihood.link == "log":
             level -= np.log(setting.delays + 1)

@@ -1,0 +1,87 @@
+"""What R needs beside a curve: the generation time, the share imported, and the dates of infection."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+from jaxtyping import Float
+
+from ..ahead.rhythms import Series
+from ..errors import DataError, FitError, as_list, check_choice
+from ..model.durations import Duration, duration_weights
+from ..reading.history import Totals, read_imports
+from ..triangle.cells import Cells
+from ..triangle.names import label_key
+
+Imported: TypeAlias = "Mapping[str, object] | Totals"
+_ROUNDS = 30  # of deconvolution; more would sharpen only the noise
+
+
+def generation_weights(given: Duration, data: Cells) -> Float[np.ndarray, "versions lags"]:
+    """From lag 0."""
+    weights = duration_weights(given, "generation_time", data.calendar, data.dates)
+    if weights.shape[1] > data.dates:
+        raise FitError(
+            f"generation_time is longer than the history of {data.calendar.units(data.dates)}. "
+            "Use more dates, or check its unit: steps for a list, and days for a distribution."
+        )
+    if weights[:, 0].mean() > 0.99:
+        raise FitError(
+            f"Nearly all of generation_time lies within one {data.step}, "
+            "so R cannot be told. Use a shorter step."
+        )
+    return weights
+
+
+def _imported_groups(imported: Mapping[str, object], data: Cells, summed: list[str]) -> np.ndarray:
+    is_imported = np.zeros(len(data.groups), bool)
+    for column, wanted in imported.items():
+        check_choice("group column", column, data.by, FitError)
+        if column not in summed:
+            raise FitError(f"Imported cases infect local ones, so add them up: pass sum_over={column!r}.")
+        labels = [str(group[data.by.index(column)]) for group in data.groups]
+        for each in map(str, as_list(wanted)):
+            found = np.array([label_key(label) == label_key(each) for label in labels])
+            if not found.any():
+                check_choice(column, each, labels, FitError)
+            is_imported |= found
+    return is_imported
+
+
+def local_share(
+    imported: Imported, data: Cells, summed: list[str], horizon: int
+) -> Float[np.ndarray, "dates groups"]:
+    """Of each row's cases. Counts are set beside the counts so far, which are as late as they are."""
+    if isinstance(imported, Mapping):
+        return np.tile(~_imported_groups(imported, data, summed), (data.dates + horizon, 1))
+    counts = read_imports(data, imported)
+    if (counts.sum(0) > data.so_far.sum(0)).any():
+        raise DataError("imported has more cases than the data have in all. Count them in the data too.")
+    dates = np.arange(data.dates + horizon).clip(max=data.dates - 1)
+    near = np.exp(-2 * ((dates[:, None] - np.arange(data.dates)) / data.calendar.week) ** 2)
+    return 1 - (near @ counts / (near @ data.so_far + 1e-9)).clip(0, 1)
+
+
+def infection_weights(given: Duration, data: Cells) -> Float[np.ndarray, " lags"]:
+    """From infection to the reference date."""
+    weights = duration_weights(given, "infection_delay", data.calendar, data.dates).mean(0)
+    if len(weights) > data.dates:
+        raise FitError(
+            f"infection_delay is longer than the history of {data.calendar.units(data.dates)}. "
+            "Use more dates, or check its unit: steps for a list, and days for a distribution."
+        )
+    return weights
+
+
+def deconvolved(cases: Series, weights: Float[np.ndarray, " lags"]) -> Series:
+    """The infections on the same dates, by Richardson and Lucy's iteration (Goldstein et al. 2009)."""
+    dates, lags = cases.shape[1], len(weights)
+    spread = np.stack([np.pad(weights[::-1], (t, dates - 1 - t)) for t in range(dates)])
+    seen, mean = spread.sum(0), round(weights @ np.arange(lags))
+    rows = cases.mT.reshape(-1, dates) + 1e-300
+    found = rows[:, (np.arange(1 - lags, dates) + mean).clip(0, dates - 1)]
+    for _ in range(_ROUNDS):
+        found *= (rows / (found @ spread.T) @ spread + 1e-12) / (seen + 1e-12)
+    return found[:, lags - 1 :].reshape(len(cases), -1, dates).mT

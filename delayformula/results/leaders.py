@@ -1,0 +1,109 @@
+"""A fit in the service of another model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from jaxtyping import Int
+
+from ..ahead.following import observed
+from ..ensemble.members import Member, each_changed, leaders_as_of, rough
+from ..errors import muted
+from ..inference.settings import Settings
+from ..leading.alignment import Aligned
+from ..leading.lags import Cases, Lag, Relation
+from ..leading.transfer import Transfer
+from ..model.definition import Definition
+from ..model.specification import specify
+from ..priors.book import Choices
+from ..runtime import serial_blas
+from ..triangle.cells import Cells, tabulate
+from .posterior import Posterior, fit
+
+# The follower's totals, by a model that assumes little, for learning a lag before the user's model exists.
+_PILOT = Definition((), "hazard", "gdm", Choices.of(None), None, None, {}, None, True, variant="steady")
+
+
+@dataclass(frozen=True, eq=False)
+class FittedLeader:
+    """A `leading.leader.Leader`. One that is made for a past date is fitted when it is first needed."""
+
+    definition: Definition
+    members: tuple[Member, ...]
+    data: Cells
+    settings: Settings
+    relations: WeakKeyDictionary[Cells, dict[Lag, Relation]] = field(default_factory=WeakKeyDictionary)
+
+    @classmethod
+    def of(cls, posterior: Posterior) -> FittedLeader:
+        leader = cls(posterior.spec.anchored, posterior.members, posterior.spec.data, posterior.settings)
+        vars(leader)["posterior"] = posterior
+        return leader
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        return fit(specify(self.definition, self.data), self.members, self.settings)
+
+    @property
+    def seeds(self) -> frozenset[int]:
+        return frozenset([self.settings.seed]).union(
+            *(each.seeds for each in self.definition.others.values())
+        )
+
+    def totals(self, horizon: int) -> Int[np.ndarray, "draws dates groups"]:
+        with muted("This forecast goes"):  # the follower says so
+            return self.posterior.totals(horizon)
+
+    def relation(self, name: str, follower: Cells, lag: Lag) -> Relation:
+        known = self.relations.setdefault(follower, {})
+        if lag not in known:
+            aligned = Aligned(name, self, follower)
+            if len(shapes := lag.candidates(aligned.is_daily)) == 1:
+                return Relation(Cases(shapes, np.ones(1), np.zeros(1)), np.ones(1), 0.0)
+            pilot = rough(specify(_PILOT, follower), 0)
+            with serial_blas:
+                known[lag] = Transfer(observed(pilot, pilot.totals()), aligned, lag).learn(in_proportion=True)
+        return known[lag]
+
+    def as_of(self, follower: Cells, then: Cells, method: str, seed: int) -> FittedLeader:
+        """It keeps as many dates before the follower's first as it has now."""
+        calendar, reports, now = follower.calendar, self.data.reports, then.reports.now
+        latest = calendar.last_day(calendar.index(now)) if calendar.whole_steps else now
+        known = tabulate(reports.until(int(min(now + reports.now - follower.reports.now, latest))))
+        earlier = min(
+            reports.calendar.index(calendar.first_day(follower.first)) - self.data.first, follower.dates
+        )
+        first = reports.calendar.index(calendar.first_day(then.first)) - max(earlier, 0)
+        known = known.last(known.latest + 1 - int(first))
+        change, settings = (
+            leaders_as_of(self.data, known, method, seed),
+            self.settings.changed(method=method, seed=seed),
+        )
+        return FittedLeader(change(self.definition), each_changed(self.members, change), known, settings)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A specification holds functions, so it is built again."""
+        fitted = vars(self).get("posterior")
+        rest = fitted and {each.name: getattr(fitted, each.name) for each in fields(fitted)} | {
+            "spec": fitted.spec.texts
+        }
+        return _unpickled, (self.definition, self.members, self.data, self.settings, rest)
+
+
+def _unpickled(
+    definition: Definition,
+    members: tuple[Member, ...],
+    data: Cells,
+    settings: Settings,
+    fitted: Mapping[str, Any] | None,
+) -> FittedLeader:
+    leader = FittedLeader(definition, members, data, settings)
+    if fitted:
+        spec = specify(replace(definition, formulas=fitted["spec"], missing_dates=False), data)
+        vars(leader)["posterior"] = Posterior(**{**fitted, "spec": replace(spec, definition=definition)})
+    return leader
