@@ -5,30 +5,25 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-from jaxtyping import Int
 
 from ..leading.lags import Relation
 from ..leading.transfer import ASSUMED, FEW, Assumptions, Observed, Transfer
-from ..model.prediction import Prediction
+from ..model.prediction import TYPICAL, Prediction
 from ..runtime import serial_blas
 from . import rhythms
 from .effects import known_effects
 from .paths import Paths
-from .rhythms import Series
-
-_TYPICAL = 100  # draws, whose mean is where the totals are made linear
-Totals = Int[np.ndarray, "draws recent groups"]
+from .rhythms import Series, Totals
 
 
 def observed(prediction: Prediction, recent: Totals) -> Observed:
     """Every date's totals, as a transfer function takes them."""
-    data, typical = prediction.spec.data, prediction.thinned(_TYPICAL)
+    data, (typical, means) = prediction.spec.data, prediction.typical()
     totals = np.repeat(data.so_far[None], len(recent), axis=0)
     totals[:, -recent.shape[1] :] = recent
-    means = np.exp(np.log(typical.expected(range(data.dates)) + 1e-9).mean(0))
     effects = known_effects(typical, range(data.dates)).mean(0)
     effects = (effects - effects.mean(0)).clip(-30, 30)
-    noise = np.median(rhythms.noise(totals[:_TYPICAL] / np.exp(effects)), axis=0)
+    noise = np.median(rhythms.noise(totals[:TYPICAL] / np.exp(effects)), axis=0)
     return Observed.of(totals, means, effects, noise, data.calendar.week)
 
 

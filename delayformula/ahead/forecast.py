@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from ..leading.lags import Relation
 from ..model.prediction import Prediction
@@ -14,11 +14,10 @@ from .dynamics import Dynamics
 from .effects import known_effects
 from .following import followed_paths
 from .paths import Paths, dip_prior, paths
-from .rhythms import Series
+from .rhythms import Series, Totals
 from .signals import Past
 
 _SEASONAL = {"week", "month"}  # variables
-Totals = Int[np.ndarray, "draws dates groups"]
 
 
 def usual_horizon(step: str) -> int:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 Series = Float[np.ndarray, "draws dates groups"]
+Totals = Int[np.ndarray, "draws dates groups"]
 _REMEMBERED = 56  # dates, for the weekdays and the noise
 _HALF_LIFE = 21  # of their weights
 _USUAL_NOISE = 0.01  # a variance of the log, which counts as one date of evidence

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ..triangle.calendar import Calendar
+from ..triangle.history import unbroken
 from . import rhythms
 from .christmas import Dip, festive_effect
 from .rhythms import Series
@@ -167,8 +168,7 @@ def read(past: Past, horizon: int, dip: Dip, rng: np.random.Generator | None) ->
     whole = _by_week(np.concatenate([earlier, totals.mean(0)])[None], week)[0]
     years = season(whole, _in_a_year(past.calendar), leads)
 
-    unbroken = int(np.argmax(np.r_[np.isnan(earlier).any(1)[::-1], True]))
-    older = earlier[len(earlier) - min(unbroken, _WEEKS * week - own) :]
+    older = unbroken(earlier[max(len(earlier) - (_WEEKS * week - own), 0) :])
     weekly = _by_week(np.concatenate([np.broadcast_to(older, (count, *older.shape)), totals], 1), week)
     cycle = rhythms.weekdays(totals) if week > 1 else np.ones((count, 7, 1))
     weekdays = cycle[:, np.arange(-own, horizon) % 7]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..ahead.following import Totals, followed_nowcast
+from ..ahead.following import followed_nowcast
+from ..ahead.rhythms import Totals
 from ..leading.lags import Relation
 from ..model.prediction import Prediction
 

@@ -15,13 +15,12 @@ from jaxtyping import Float, Int
 from ..design.arrow import Arrow
 from ..design.block import Draws, generator
 from ..design.layout import Layout
-from ..inference.response import HELD
+from ..inference.response import HELD, moved
 from ..inference.working import Quadratic, condition
 from ..model.prediction import Prediction
 from ..runtime import serial_blas
 
 _FEW = 5.0  # cases, added before a log is taken; fewer are mostly counting noise
-_TYPICAL = 100  # draws, whose mean is where the regression is made linear
 
 
 def _coefficients(
@@ -51,14 +50,7 @@ def _coefficients(
         np.tensordot(changes, of_common, ((2, 1), (0, 2))),
         (of_own @ changes.T).reshape(-1, len(changes)).T,
     )
-    moves, draws = root.colour(root.whiten(np.concatenate(pulls, axis=1))), dict(prediction.draws)
-    for piece in layout.pieces:
-        before = draws[piece.block.name]
-        if piece.structure is not None or piece.block.priors[0].is_direct:
-            draws[piece.block.name] = before._replace(
-                coefficients=before.coefficients + moves[:, piece.index]
-            )
-    return draws
+    return moved(prediction.draws, layout, root.colour(root.whiten(np.concatenate(pulls, axis=1))))
 
 
 def trend_given(
@@ -73,19 +65,18 @@ def trend_given(
     `own` are the prediction's totals, if they have been drawn already.
     """
     dates, recent = range(prediction.spec.dates), prediction.recent_dates
-    typical, own = prediction.thinned(_TYPICAL), prediction.totals() if own is None else own
-    mean = np.exp(np.log(typical.expected(dates) + 1e-9).mean(0))
+    (typical, mean), own = prediction.typical(), prediction.totals() if own is None else own
     variance = mean + mean**2 * np.exp(-typical.slot("theta", dates).mean(0))
     slope = (mean / (mean + _FEW))[recent.start :]  # of the shifted log, by the log mean
     with serial_blas:
         changes = np.log((totals + _FEW) / (own + _FEW)) / slope
-        moved = replace(prediction, draws=_coefficients(prediction, mean**2 / variance, changes))
+        following = replace(prediction, draws=_coefficients(prediction, mean**2 / variance, changes))
     before, after = (
         np.log((counts + _FEW) / (each.expected(recent) + _FEW))
-        for counts, each in ((own, prediction), (totals, moved))
+        for counts, each in ((own, prediction), (totals, following))
     )
     noise = (variance / (mean + _FEW) ** 2)[recent.start :]
     excess = np.maximum((after**2).mean(0) - (before**2).mean(0), 0)
     gain = excess / (excess + noise)
     doubt = generator(prediction.seed, "trend").standard_normal((len(totals), 1, totals.shape[2]))
-    return replace(moved, departures=gain * after + np.sqrt(gain * noise) * doubt)
+    return replace(following, departures=gain * after + np.sqrt(gain * noise) * doubt)

@@ -18,8 +18,9 @@ from ..atomic import replacing
 from ..design.block import Block, Draws
 from ..design.frame import Frame, Tile
 from ..errors import DataError, DelayFormulaError
+from ..leading.leader import Leader
 from ..model.specification import Specification, specify
-from ..results.leaders import FittedLeader
+from ..results.leaders import every_leader
 from ..version import code_digest
 from .job import Job, Outcome
 
@@ -61,12 +62,16 @@ def _of_job(job: Job) -> Iterator[object]:
     for _, definition, odds in job.members[1:]:
         yield odds / job.members[0].odds
         yield from _of_model(specify(definition, data), 0) if definition else ()
+    leaders: list[Leader] = []
+    for each in every_leader(job.definition, job.members):
+        leaders.append(each)
+        yield from _of_job(
+            replace(
+                job, definition=each.definition, data=each.data, settings=each.settings, members=each.members
+            )
+        )
     for definition in filter(None, [job.definition, *(each.definition for each in job.members[1:])]):
-        for name, each in definition.others.items():
-            assert isinstance(each, FittedLeader)
-            yield name
-            own = {"definition": each.definition, "members": each.members, "settings": each.settings}
-            yield from _of_job(replace(job, data=each.data, **own))  # type: ignore[arg-type]
+        yield from ((name, leaders.index(each)) for name, each in definition.others.items())
 
 
 def path_of(job: Job, folder: Path) -> Path | None:

@@ -7,12 +7,14 @@ So the follower's counts do not alter the leader's draws: it is a *cut* posterio
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from jaxtyping import Float
 
-from ..design.block import Block, Context, Term
-from ..design.layout import Layout
+from ..design.block import Block, Context, Draws, Term
+from ..design.layout import Layout, Piece
 from ..model.defaults import group_of
 from ..model.prediction import Prediction
 from ..priors.book import Choices, PriorBook
@@ -22,6 +24,21 @@ from .around import Around
 from .gaussian import Root
 
 HELD = 1e12  # the precision of a coefficient that must not move
+
+
+def _is_bounded(piece: Piece) -> bool:
+    return piece.structure is None and not piece.block.priors[0].is_direct
+
+
+def moved(
+    draws: Mapping[str, Draws], layout: Layout, moves: Float[np.ndarray, "draws size"]
+) -> dict[str, Draws]:
+    """With the moves added to the coefficients, apart from any that might then leave their bounds."""
+    found = dict(draws)
+    for piece in layout.pieces:
+        if (name := piece.block.name) in found and not _is_bounded(piece):
+            found[name] = found[name]._replace(coefficients=found[name].coefficients + moves[:, piece.index])
+    return found
 
 
 def with_leaders(prediction: Prediction) -> Prediction:
@@ -35,19 +52,13 @@ def with_leaders(prediction: Prediction) -> Prediction:
     (block,) = build_terms(rows, Context("each row", slot.frame, PriorBook(Choices.of(None))), None)[0].blocks
     assert block.grouping is not None
     layout = Layout({**spec.slots, "y": slot._replace(blocks=(*slot.blocks, block))})
-    held, pulls, free = np.zeros(layout.size), np.zeros((prediction.count, layout.size)), []
+    held, pulls = np.zeros(layout.size), np.zeros((prediction.count, layout.size))
     for piece in layout.pieces:
         if piece.block is block:
             index = piece.index[block.grouping.locate(slot.frame)[0][0], 0]
             held[index], pulls[:, index] = HELD, HELD * led.from_leaders(range(spec.dates))
-        elif piece.structure is None and not piece.block.priors[0].is_direct:
-            held[piece.index] = HELD  # or it might leave its bounds
-        else:
-            free.append(piece)
+        elif _is_bounded(piece):
+            held[piece.index] = HELD
     with serial_blas:
         root = Root.of(Around.of(prediction, layout).curvature.plus_diagonal(held))
-        moves, draws = root.colour(root.whiten(pulls)), dict(prediction.draws)
-    for piece in free:
-        before = draws[piece.block.name]
-        draws[piece.block.name] = before._replace(coefficients=before.coefficients + moves[:, piece.index])
-    return replace(led, draws=draws)
+        return replace(led, draws=moved(prediction.draws, layout, root.colour(root.whiten(pulls))))

@@ -9,6 +9,7 @@ from ..design.block import generator
 from ..errors import DataError, listing
 from ..triangle.cells import Cells
 from ..triangle.groups import group_name
+from ..triangle.history import unbroken
 from ..triangle.names import label_key
 from .leader import WHOLE, Leader
 
@@ -83,8 +84,7 @@ class Aligned:
         self.name, self.leader, self._data = name, leader, data
         self._sums, self._columns = _columns(name, leader.data, data)
         self._drawn: Series = np.zeros((0, 0, 0))
-        older = leader.data.older
-        self._older = older[len(older) - int(np.argmax(np.r_[np.isnan(older).any(1)[::-1], True])) :]
+        self._older = unbroken(leader.data.older)
         self._first = leader.data.first - len(self._older)
         day = leader.data.calendar.first_day(self._first)
         self.begins = int(data.calendar.index(day - 1)) + 1 - data.first  # among the follower's dates

@@ -53,7 +53,8 @@ class Inputs:
         weights = self.lagged[1].spread(shapes)
         return weights.mean(0, keepdims=True) if draws is None else weights[draws]
 
-    def _lagged(self, dates: range, draws: Index) -> Series:
+    def lagged_totals(self, dates: range, draws: Index) -> Series:
+        """Of the lagged() term."""
         assert self.lagged is not None
         series = self.series[self.lagged[0]]
         series.require(self.data.dates, "lagged()")
@@ -73,7 +74,7 @@ class Inputs:
         found: dict[str, Callable[[], np.ndarray]] = {
             name: partial(self.totals, name, dates, draws) for name in self.series
         }
-        return found | ({LAGGED: partial(self._lagged, dates, draws)} if self.lagged else {})
+        return found | ({LAGGED: partial(self.lagged_totals, dates, draws)} if self.lagged else {})
 
     def trust(self, relations: Mapping[str, Relation]) -> dict[str, float]:
         """The chance that each followed series is the one that leads. At first, none is as likely as any."""

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy.special import betaln, gammaln, softmax
+from scipy.special import gammaln, softmax
 
+from .factors import beta_binomial, negative_binomial
+from .maths import NUMPY
+
+EMPTY = 0.1  # added to a whole, which may be 0
 Counts = Int[np.ndarray, "draws *rows"]
 Values = Float[np.ndarray, "draws *rows"]
 
 
 def _shapes(whole: Counts, mean: Values, dispersion: Values) -> tuple[Values, Values]:
     """Of the beta distribution. A small share then varies as a total with that dispersion would."""
-    size, share = dispersion.clip(1e-3, 1e7), (mean / (whole + 0.1)).clip(1e-12, 1 - 1e-9)
+    size, share = dispersion.clip(1e-3, 1e7), (mean / (whole + EMPTY)).clip(1e-12, 1 - 1e-9)
     return size, size * (1 / share - 1)
 
 
@@ -28,8 +32,8 @@ def as_parts(totals: Counts, whole: Counts, mean: Values, dispersion: Values) ->
     """
     (a, b), rest = _shapes(whole, mean, dispersion), np.maximum(whole - totals, 0)
     mean, count = np.maximum(mean, 1e-300), len(totals)
-    wanted = gammaln(whole + 1) - gammaln(rest + 1) + betaln(totals + a, rest + b) - betaln(a, b)
-    made = gammaln(totals + a) - gammaln(a) - a * np.log1p(mean / a) - totals * np.log1p(a / mean)
+    wanted = gammaln(whole + 1) - gammaln(rest + 1) + beta_binomial(totals, rest, a, b, NUMPY)
+    made = negative_binomial(totals, np.log(mean), a, NUMPY)  # both lack the part's own factorial
     weights = softmax(np.where(totals <= whole, (wanted - made).clip(-1e6), -1e9), axis=0)
     weights = np.minimum(weights, count**-0.5)  # as Ionides (2008) truncates them
     shares = totals / np.maximum(whole, 1)

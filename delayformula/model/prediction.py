@@ -30,6 +30,7 @@ from .tiling import Tiling
 _Work = Callable[[Tiling, Tile, Parameters, Predictors], np.ndarray]
 _OF_WITHDRAWALS = *BASELINE, "withdrawn", "withdrawn_phi"  # the slots that say how much will be withdrawn
 _DRAWS_AT_ONCE = 25
+TYPICAL = 100  # draws
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,11 @@ class Prediction:
     def at_mean(self) -> Prediction:
         """With one draw, which is the mean of them all."""
         return replace(self, leader_draws=None).mapped(lambda draws: draws.mean(0, keepdims=True), chains=1)
+
+    def typical(self) -> tuple[Prediction, np.ndarray]:
+        """A few draws, and the geometric mean of their expected totals. Regressions are made linear there."""
+        some = self.thinned(TYPICAL)
+        return some, np.exp(np.log(some.expected(range(self.spec.dates)) + 1e-9).mean(0))
 
     def without_holidays(self) -> Prediction:
         """As if no date were a holiday, or at Christmas."""
@@ -234,12 +240,12 @@ class Prediction:
         """Drawn afresh, whatever was reported. Each date has its own stream, so the others change no draw."""
         if not self.spec.likelihood.family.has_total:
             return np.concatenate([self.replicates(range(t, t + 1)).sum(-1) for t in dates], axis=1)
-        mean, dispersion = self._added(dates), np.exp(self.slot("theta", dates))
+        dispersion = np.exp(self.slot("theta", dates))
         if self.spec.is_part:
             by_date = (each.swapaxes(0, 1) for each in (self.whole(dates), self.expected(dates), dispersion))
             streams = (generator(self.seed, "forecast", t) for t in dates)
             return np.stack(list(map(sample_parts, streams, *by_date)), 1)
-        totals = []
+        mean, totals = self._added(dates), []
         for i, t in enumerate(dates):
             added = sample_negative_binomial(
                 generator(self.seed, "forecast", t), mean[:, i], dispersion[:, i]

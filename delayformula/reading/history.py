@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -14,7 +14,7 @@ from jaxtyping import Float
 from ..errors import DataError, listing
 from ..triangle.calendar import WEEKDAYS, days_in, spacing, weekday
 from ..triangle.cells import MOST_CELLS, Cells
-from ..triangle.groups import group_name
+from ..triangle.groups import Group, group_name, positions
 from ..triangle.history import History
 from ..triangle.names import label_key, tidy
 from ..triangle.remarks import Remark
@@ -91,12 +91,17 @@ def _steps(table: Table, column: pd.Series, data: Cells) -> np.ndarray:
     return steps
 
 
+def _matched(groups: Sequence[Group], data: Cells) -> np.ndarray:
+    """Each one's place among the triangle's, however it is spelled; or −1."""
+    theirs, ours = ([tuple(map(label_key, group)) for group in each] for each in (groups, data.groups))
+    return positions(theirs, ours)
+
+
 def _groups(table: Table, data: Cells) -> np.ndarray:
     codes, groups = read_groups(table, data.by)
     if (codes < 0).any():
         raise DataError(f"The history has no group at {table.where(np.flatnonzero(codes < 0))}. Fill it in.")
-    position = {tuple(map(label_key, group)): i for i, group in enumerate(data.groups)}
-    found = np.array([position.get(tuple(map(label_key, group)), -1) for group in groups])
+    found = _matched(groups, data)
     strangers = [group for group, i in zip(groups, found, strict=True) if i < 0]
     absent = [group for i, group in enumerate(data.groups) if i not in found and data.so_far[:, i].any()]
     if strangers or absent:
@@ -169,10 +174,7 @@ def read_imports(data: Cells, source: Totals) -> Float[np.ndarray, "dates groups
     dates, counts = _columns(table, data, "table of imports")
     (days, _), cases = reader_for(data.calendar).read(table, [dates]), read_numbers(table, counts)
     codes, groups = read_groups(table, data.by)
-    position = {tuple(map(label_key, group)): i for i, group in enumerate(data.groups)}
-    groups_of_rows = np.array([*(position.get(tuple(map(label_key, each)), -1) for each in groups), -1])[
-        codes
-    ]
+    groups_of_rows = np.r_[_matched(groups, data), -1][codes]
     if (is_bad := np.isnan(days) | ~(cases >= 0) | (groups_of_rows < 0)).any():
         raise DataError(
             f"The table of imports needs a date, a count of 0 or more, and one of the data's groups, at "

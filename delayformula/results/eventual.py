@@ -9,6 +9,7 @@ from ..design.block import generator
 from ..errors import DataWarning, FitError, warn
 from ..likelihood.factors import sample_negative_binomial
 from ..triangle.cells import Cells
+from ..triangle.groups import positions
 from .posterior import Posterior
 
 _LEAST_DATES = 5  # that must have reached a delay, for it to be judged
@@ -28,8 +29,7 @@ def _late(data: Cells) -> Float[np.ndarray, "dates groups delays"]:
         reports.delays() - reports.max_delay - 1,
     )
     used = (dates >= 0) & (beyond >= 0) & (reports.step_of(records.report) <= data.latest)
-    position = {group: i for i, group in enumerate(data.groups)}
-    groups = np.array([position.get(group, -1) for group in reports.groups], int)[records.group[used]]
+    groups = positions(reports.groups, data.groups)[records.group[used]]
     late = np.zeros((data.dates, len(data.groups), beyond[used].max(initial=0) + 1))
     np.add.at(late, (dates[used], groups, beyond[used]), records.cases[used])
     return late

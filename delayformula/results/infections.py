@@ -19,14 +19,19 @@ Imported: TypeAlias = "Mapping[str, object] | Totals"
 _ROUNDS = 30  # of deconvolution; more would sharpen only the noise
 
 
-def generation_weights(given: Duration, data: Cells) -> Float[np.ndarray, "versions lags"]:
-    """From lag 0."""
-    weights = duration_weights(given, "generation_time", data.calendar, data.dates)
+def _within_history(given: Duration, what: str, data: Cells) -> Float[np.ndarray, "versions lags"]:
+    weights = duration_weights(given, what, data.calendar, data.dates)
     if weights.shape[1] > data.dates:
         raise FitError(
-            f"generation_time is longer than the history of {data.calendar.units(data.dates)}. "
+            f"{what} is longer than the history of {data.calendar.units(data.dates)}. "
             "Use more dates, or check its unit: steps for a list, and days for a distribution."
         )
+    return weights
+
+
+def generation_weights(given: Duration, data: Cells) -> Float[np.ndarray, "versions lags"]:
+    """From lag 0."""
+    weights = _within_history(given, "generation_time", data)
     if weights[:, 0].mean() > 0.99:
         raise FitError(
             f"Nearly all of generation_time lies within one {data.step}, "
@@ -66,13 +71,7 @@ def local_share(
 
 def infection_weights(given: Duration, data: Cells) -> Float[np.ndarray, " lags"]:
     """From infection to the reference date."""
-    weights = duration_weights(given, "infection_delay", data.calendar, data.dates).mean(0)
-    if len(weights) > data.dates:
-        raise FitError(
-            f"infection_delay is longer than the history of {data.calendar.units(data.dates)}. "
-            "Use more dates, or check its unit: steps for a list, and days for a distribution."
-        )
-    return weights
+    return _within_history(given, "infection_delay", data).mean(0)
 
 
 def deconvolved(cases: Series, weights: Float[np.ndarray, " lags"]) -> Series:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -107,3 +107,10 @@ def _unpickled(
         spec = specify(replace(definition, formulas=fitted["spec"], missing_dates=False), data)
         vars(leader)["posterior"] = Posterior(**{**fitted, "spec": replace(spec, definition=definition)})
     return leader
+
+
+def every_leader(lead: Definition, members: Sequence[Member]) -> list[FittedLeader]:
+    """Of a model and its ensemble, each once."""
+    models = filter(None, [lead, *(each.definition for each in members)])
+    found = dict.fromkeys(leader for model in models for leader in model.others.values())
+    return cast(list[FittedLeader], list(found))

@@ -64,7 +64,7 @@ class Posterior:
         if members:
             totals, shares, _ = answer(members, self.spec, totals, self.settings.seed)
         totals, relations = informed(self.prediction, totals)
-        return replace(
+        found = replace(
             self,
             given_totals=totals,
             members=tuple(members),
@@ -72,6 +72,8 @@ class Posterior:
             own_totals=self.recent,
             relations=relations,
         )
+        vars(found)["prediction"] = self.prediction  # with other series, it costs a factorisation
+        return found
 
     @cached_property
     def prediction(self) -> Prediction:

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from ..ahead.following import observed
 from ..errors import FitError, check_choice, listing
 from ..leading.lags import Lag, Relation
-from ..leading.transfer import FEWEST, Transfer
+from ..leading.transfer import Transfer
 from ..runtime import serial_blas
 from ..triangle.labelling import label
 from . import summaries
@@ -68,10 +68,8 @@ def ratio(posterior: Posterior, name: str | None, horizon: int) -> xr.DataArray:
     name, spec, prediction = leader_named(posterior, name), posterior.spec, posterior.prediction
     first, dates = 0, range(spec.dates + check_horizon(horizon))
     if _is_lagged(posterior, name):
-        lagged = spec.variables.inputs.series[name].lagged(
-            dates, lag_weights(posterior, name), np.arange(prediction.count)
-        )
-        values = posterior.dated_expected(horizon, calm=True) / (lagged + FEWEST)
+        lagged = spec.variables.inputs.lagged_totals(dates, np.arange(prediction.count))
+        values = posterior.dated_expected(horizon, calm=True) / lagged
     else:
         transfer, relation = _transfer(posterior, name)
         with serial_blas:

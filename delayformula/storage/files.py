@@ -34,7 +34,7 @@ from ..model.specification import specify
 from ..priors.book import Choices
 from ..reading.limits import check_unpacked
 from ..results import quantities
-from ..results.leaders import FittedLeader
+from ..results.leaders import FittedLeader, every_leader
 from ..results.posterior import Posterior
 from ..triangle.minimal import minimal
 from ..version import __version__
@@ -57,11 +57,7 @@ def _groups(posterior: Posterior) -> dict[str, xr.Dataset]:
     """By their paths. Each other series is a whole fit, in a group of its own."""
     spec, record, shares = posterior.spec, posterior.known_record, posterior.shares
     reports = minimal(spec.data)
-    models, inputs = (
-        [spec.definition, *(each.definition for each in posterior.members)],
-        spec.variables.inputs,
-    )
-    leaders = list(dict.fromkeys(leader for each in models if each for leader in each.others.values()))
+    inputs, leaders = spec.variables.inputs, every_leader(spec.definition, posterior.members)
     relations = {**posterior.relations, **({inputs.lagged[0]: inputs.relation} if inputs.lagged else {})}
     header = definition_as_json(spec.definition, spec.data, leaders, spec) | {
         "relations": {name: each.as_json() for name, each in relations.items()},
@@ -87,7 +83,6 @@ def _groups(posterior: Posterior) -> dict[str, xr.Dataset]:
         "sample_stats": xr.Dataset(
             {name: ("sample", values) for name, values in posterior.sample.stats.items()}
         ),
-        "predictions": quantities.compact_nowcast(posterior).to_dataset(),
     }
     if posterior.sample.offset is not None:
         groups["offset"] = xr.Dataset({"offset": (("sample", "date", "group"), posterior.sample.offset)})
@@ -103,16 +98,14 @@ def _groups(posterior: Posterior) -> dict[str, xr.Dataset]:
             arrays["knots"] = ("knot",), np.ravel(block.design.knots)
         groups[f"block_{i}"] = xr.Dataset(arrays, attrs={"name": block.name})
     for i, leader in enumerate(leaders):
-        assert isinstance(leader, FittedLeader)
         own = _groups(leader.posterior)
-        del own["predictions"]
         groups |= {f"other_{i}/{name}".rstrip("/"): group for name, group in own.items()}
     return groups
 
 
 def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
     """See `Fit.save`."""
-    groups = _groups(posterior)
+    groups = _groups(posterior) | {"predictions": quantities.compact_nowcast(posterior).to_dataset()}
     for group in groups.values():
         for variable in group.data_vars.values():
             variable.encoding = (

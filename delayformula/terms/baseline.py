@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from ..design.block import Block, Context, Design, Term, constant
+from ..design.block import Anchor, Block, Context, Design, Term, constant
 from ..design.delays import DISTRIBUTIONS, PARAMETRIC_SLOTS
 from ..design.frame import Grouping
 from ..design.parts import independent
@@ -23,6 +23,7 @@ from .walks import autoregression_priors, cosine_autoregression
 _ANY_DELAY = 0.002  # the share of a given delay that is spread evenly, so that none is ruled out
 _RARE = 0.02  # a delay with less of the cases is known less well than the others
 _LOGITS = 1.7  # in a probit
+_Normal = tuple[float | np.ndarray, float | np.ndarray]  # a centre and a spread
 
 
 def distribution_of(call: Call) -> str | None:
@@ -57,27 +58,31 @@ def _parametric_blocks(
             yield Block(f"{name}.group_{parameter}", constant(), (scale,), independent(1), by, slot=slot)
 
 
-def _centres(context: Context, delays: int) -> tuple[np.ndarray, np.ndarray]:
-    """Of the curve's priors, with their spreads. Under the survivor link, they are a start and log steps."""
-    if context.anchor is None and context.link == "survivor":
-        # A curve that climbs from a sixth to 99% over the delays, with room for any other.
-        return np.r_[-1, np.full(delays - 1, np.log(3 / delays).round(2))], np.r_[
-            1.5, np.full(delays - 1, 1.25)
-        ]
-    if context.anchor is None:
-        return np.full(delays, -np.log(max(delays / 3, 1)) if context.link == "hazard" else 0.0), np.full(
-            delays, 2.0
-        )
-    given, doubt = context.anchor
+def _given(anchor: Anchor, delays: int) -> tuple[np.ndarray, np.ndarray]:
+    """The share at every delay, and the doubt of each that is modelled."""
+    given, doubt = anchor
     shares = (1 - _ANY_DELAY) * given + _ANY_DELAY / len(given)
-    left = shares[::-1].cumsum()[::-1]
-    spreads = doubt * np.sqrt(1 + _RARE / (shares + _RARE / 10))[:delays]
-    if context.link == "survivor":
-        curve = ndtri(shares.cumsum()[:delays])
-        return np.r_[curve[0], np.log(np.diff(curve))].round(2), np.r_[doubt, spreads[1:]].round(3)
-    if context.link == "hazard":
-        return np.log(shares[:delays] / left[1 : delays + 1]), (_LOGITS * spreads).round(3)
-    return np.log(np.r_[shares[: delays - 1], left[delays - 1]] * delays), (_LOGITS * spreads).round(3)
+    return shares, doubt * np.sqrt(1 + _RARE / (shares + _RARE / 10))[:delays]
+
+
+def _start_and_steps(anchor: Anchor | None, delays: int) -> tuple[_Normal, _Normal]:
+    """The priors of the survivor link's start, and of its log steps."""
+    if anchor is None:  # a curve that climbs from a sixth to 99% over the delays, with room for any other
+        return (-1.0, 1.5), (round(float(np.log(3 / delays)), 2), 1.25)
+    shares, spreads = _given(anchor, delays)
+    curve = ndtri(shares.cumsum()[:delays])
+    return (curve[0], np.round(anchor.doubt, 3)), (np.log(np.diff(curve)).round(2), spreads[1:].round(3))
+
+
+def _values(anchor: Anchor | None, link: str, delays: int) -> _Normal:
+    """The prior of the free value that each delay has under the other links."""
+    if anchor is None:
+        return -np.log(max(delays / 3, 1)) if link == "hazard" else 0.0, np.full(delays, 2.0)
+    shares, spreads = _given(anchor, delays)
+    left, spreads = shares[::-1].cumsum()[::-1], (_LOGITS * spreads).round(3)
+    if link == "hazard":
+        return np.log(shares[:delays] / left[1 : delays + 1]), spreads
+    return np.log(np.r_[shares[: delays - 1], left[delays - 1]] * delays), spreads
 
 
 def baseline_term(call: Call, context: Context) -> Term:
@@ -124,12 +129,11 @@ def baseline_term(call: Call, context: Context) -> Term:
         )
 
     first = 1 if context.link == "survivor" else 0
-    centres, spreads = _centres(context, delays)
     if context.link == "survivor":
-        prior = book.normal(f"{name}.start", centres[0], spreads[0])
+        start, (step, spread) = _start_and_steps(context.anchor, delays)
+        prior = book.normal(f"{name}.start", *start)
         blocks = [Block(prior.name, design(identity[:, :1], range(1)), (prior,))]
         if delays > 1:
-            step, spread = (each[1:] if context.anchor else float(each[1]) for each in (centres, spreads))
             prior = book.choose(
                 f"{name}.steps",
                 Standard("LogNormal", step, spread),
@@ -141,7 +145,7 @@ def baseline_term(call: Call, context: Context) -> Term:
             )
             blocks.append(Block(prior.name, design(identity[:, 1:], range(1, delays)), (prior,)))
     else:
-        prior = book.normal(f"{name}.values", centres if context.anchor else centres[0], spreads)
+        prior = book.normal(f"{name}.values", *_values(context.anchor, context.link, delays))
         blocks = [Block(prior.name, design(identity, range(delays)), (prior,))]
 
     if pool:

@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float, Int
 from ..errors import DataError
 from .calendar import Calendar
 from .gaps import Evidence, Gap, find_gaps
-from .groups import Group, arrange
+from .groups import Group, arrange, positions
 from .history import History
 from .reports import Reports, Tally
 
@@ -161,8 +161,7 @@ def tabulate(reports: Reports) -> Cells:
     )
     used = used.without(used.delays() > reports.max_delay, "reported after max_delay")
 
-    position = {group: i for i, group in enumerate(groups)}
-    group = np.array([position.get(group, -1) for group in used.groups], int)[used.records.group]
+    group = positions(used.groups, groups)[used.records.group]
     step = calendar.index(used.records.reference)
     where = step - first, group, used.step_of(used.records.report) - step
     net, listed = np.zeros((dates, len(groups), delays)), np.zeros((dates, len(groups), delays), bool)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,12 @@ def arrange(seen: set[Group]) -> list[Group]:
         tuple(label for _, label in sorted(itertools.chain(*parts))) for parts in itertools.product(*choices)
     ]
     return sorted(groups, key=lambda group: [natural_order(label) for label in group])
+
+
+def positions(groups: Iterable[Group], among: Iterable[Group]) -> np.ndarray:
+    """Of each group, or −1."""
+    place = {group: i for i, group in enumerate(among)}
+    return np.array([place.get(group, -1) for group in groups], np.int64)
 
 
 def unstack(

@@ -24,3 +24,8 @@ class History(NamedTuple):
         rows[(rows < 0) | (rows >= len(self.totals))] = -1
         padded = np.pad(self.totals, (0, 1), constant_values=np.nan)
         return padded[np.ix_(rows, [position.get(group, -1) for group in groups])]
+
+
+def unbroken(totals: Float[np.ndarray, "steps groups"]) -> Float[np.ndarray, "latest groups"]:
+    """The steps since the last that has an unknown total."""
+    return totals[len(totals) - int(np.argmax(np.r_[np.isnan(totals).any(1)[::-1], True])) :]

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .cells import BEFORE_START, Cells
+from .groups import positions
 from .remarks import for_files
 from .reports import Records, Reports, Tally
 
@@ -45,8 +46,7 @@ def minimal(data: Cells) -> Reports:
             records = Records(*map(np.concatenate, zip(records, early, strict=True)))
             left = Tally(rows, cases - int(early.cases.sum()))
             reports = replace(reports, set_aside=reports.set_aside | {BEFORE_START: left})
-    position = {group: i for i, group in enumerate(data.groups)}
-    codes = np.array([position.get(group, -1) for group in reports.groups], np.int64)
+    codes = positions(reports.groups, data.groups)
 
     def renumbered(some: Records) -> Records:
         some = some._replace(group=codes[some.group], position=0 * some.position)
@@ -64,5 +64,5 @@ def minimal(data: Cells) -> Reports:
         declared=tuple(group for group in data.groups if group in {*reports.declared, *(before - after)})
         if is_early.any()
         else reports.declared,
-        gaps=tuple(gap for gap in reports.gaps if gap[0] is None or gap[0] in position),
+        gaps=tuple(gap for gap in reports.gaps if gap[0] is None or gap[0] in data.groups),
     )

@@ -12,12 +12,13 @@ from ...design.frame import Frame
 from ...design.layout import Slot
 from ...formula.parser import Formula, parse
 from ...leading.leader import WHOLE
+from ...likelihood.parts import EMPTY
 from ...priors.book import Choices, PriorBook
 from ...terms.linear import offset_term
 from ..setting import Setting
 from .side import Built, Side
 
-OF_WHOLE = f"offset(log({WHOLE} + 0.1))"  # a whole may be 0
+_OF_WHOLE = f"y ~ offset(log({WHOLE} + {EMPTY}))"
 
 
 class Total(Side):
@@ -44,9 +45,7 @@ class Total(Side):
         slot = super().slots(terms, frame, setting)[self.name]
         if not setting.is_part:
             return {self.name: slot}
-        whole = offset_term(
-            parse(f"y ~ {OF_WHOLE}").calls[0], Context(self.name, frame, PriorBook(Choices.of(None)))
-        )
+        whole = offset_term(parse(_OF_WHOLE).calls[0], Context(self.name, frame, PriorBook(Choices.of(None))))
         return {self.name: Slot(frame, 1, (), (whole,)), "reporting": slot}
 
     def level(self, setting: Setting, built: Built) -> Level:
