@@ -29,10 +29,16 @@ Out = Annotated[
 ]
 SumOver = Annotated[list[str] | None, typer.Option(help="A group column to add up over. Repeatable.")]
 _LEVELS = [0.025, 0.5, 0.975]
+_FINE = 6  # decimal places, since a ratio or a share may be tiny
 
 
 def _answer(
-    file: Path, fit: dl.Fit, out: list[Path] | None, table: pd.DataFrame, plot: Callable[[], Panels] | None
+    file: Path,
+    fit: dl.Fit,
+    out: list[Path] | None,
+    table: pd.DataFrame,
+    plot: Callable[[], Panels] | None,
+    places: int = 3,
 ) -> None:
     from ..outputs.picture import PICTURES, write_figure
     from ..outputs.table import write_csv
@@ -43,12 +49,12 @@ def _answer(
         if path.suffix.lower() not in kinds:
             raise DataError(f"Cannot write this to {path.name!r}. End its name in {' or '.join(kinds)}.")
     if not out:
-        write_csv(table, None)
+        write_csv(table, None, places)
     for path in out or []:
         if plot and path.suffix.lower() in PICTURES:
             write_figure(plot(), path)
         else:
-            write_csv(table, path)
+            write_csv(table, path, places)
         say(f"Wrote {path}")
     for problem in inner(fit).problems:
         say(f"Warning: {problem}")
@@ -123,6 +129,7 @@ def ratio(
         out,
         table,
         lambda: dl.plots.lag(fit, leader) if lag else dl.plots.ratio(fit, leader, horizon=horizon),
+        _FINE,
     )
 
 
@@ -132,7 +139,7 @@ def share(
     """A part's share of its whole, from a saved fit."""
     fit = dl.load(file)
     table = fit.summary("share", horizon=horizon, quantiles=quantile or _LEVELS, sum_over=sum_over)
-    _answer(file, fit, out, table, lambda: dl.plots.share(fit, horizon=horizon, sum_over=sum_over))
+    _answer(file, fit, out, table, lambda: dl.plots.share(fit, horizon=horizon, sum_over=sum_over), _FINE)
 
 
 def eventual(

@@ -17,15 +17,13 @@ from .request import Request
 from .text import write_text
 
 
-def write_csv(table: pd.DataFrame, path: Path | None) -> None:
+def write_csv(table: pd.DataFrame, path: Path | None, places: int = 3) -> None:
     """To a file, or to stdout."""
     table = table.rename(columns=spreadsheet_text)
     for name in table.select_dtypes(exclude=["number", "datetime"]):
         table[name] = table[name].map(spreadsheet_text)
     numbers = table.select_dtypes("float").drop(columns=["output_type_id", "quantile_level"], errors="ignore")
-    are_shares = "mean" in numbers and numbers.max(axis=None) <= 1  # a small ratio needs more places
-    places = dict.fromkeys(numbers, 6 if are_shares else 3)
-    write_text(table.round(places).to_csv(index=False, lineterminator="\n"), path)
+    write_text(table.round(dict.fromkeys(numbers, places)).to_csv(index=False, lineterminator="\n"), path)
 
 
 def write_table(posterior: Posterior, path: Path | None, request: Request) -> None:

@@ -11,6 +11,7 @@ from scipy import stats
 
 import delayformula as dl
 from delayformula.cli import main
+from delayformula.outputs.table import write_csv
 
 pytestmark = pytest.mark.dependencies
 
@@ -250,3 +251,9 @@ def test_a_single_snapshot(run, outbreak):
     assert "Give the delay in --delay-prior" in run(*options)[2]
     last = pd.read_csv(io.StringIO(run(*options, "--delay-prior", "0.3,0.4,0.3")[1])).iloc[-1]
     assert last["q0.5"] > 1.5 * last["reported"]
+
+
+def test_a_tables_values_do_not_decide_its_rounding(capsys):
+    write_csv(pd.DataFrame({"mean": [0.1234567]}), None)
+    write_csv(pd.DataFrame({"mean": [2.1234567]}), None, 6)
+    assert capsys.readouterr().out.split() == ["mean", "0.123", "mean", "2.123457"]
