@@ -20,6 +20,8 @@ from . import disk_cache
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
+enable_x64 = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64  # it moved in JAX 0.8
+
 # The arrays are small, so splitting one operation over cores costs more than it saves.
 # Whole chains and batches of rows go to threads instead.
 _COMPILER_OPTIONS = {
@@ -30,21 +32,27 @@ _COMPILER_OPTIONS = {
 }
 
 
-@functools.cache
-def _compiler_options() -> dict[str, object] | None:
-    """The options above, unless this release of XLA rejects them."""
+def _accepts(options: dict[str, object]) -> bool:
     try:
-        jax.jit(lambda: 0, compiler_options=_COMPILER_OPTIONS).lower().compile()
+        jax.jit(lambda: 0, compiler_options=options).lower().compile()
     except jax.errors.JaxRuntimeError:
-        return None
-    return _COMPILER_OPTIONS
+        return False
+    return True
+
+
+@functools.cache
+def _compiler_options() -> dict[str, object]:
+    """Those of the options above that this release of XLA knows."""
+    if _accepts(_COMPILER_OPTIONS):
+        return _COMPILER_OPTIONS
+    return {name: value for name, value in _COMPILER_OPTIONS.items() if _accepts({name: value})}
 
 
 @contextmanager
 def double_precision() -> Iterator[None]:
     """Float64 and JAX's usual rules, in this thread and block only."""
     with (
-        jax.enable_x64(True),
+        enable_x64(True),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
         jax.debug_nans(False),

@@ -47,7 +47,7 @@ def fit(outbreak):
 
 @pytest.fixture
 def double():
-    import jax
+    from delayformula.compiling import enable_x64
 
-    with jax.enable_x64(True):
+    with enable_x64(True):
         yield

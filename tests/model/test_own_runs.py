@@ -11,6 +11,7 @@ from numpyro.infer.util import log_likelihood
 from scipy import stats
 
 import delayformula as dl
+from delayformula.compiling import enable_x64
 
 COUNTS = draw_counts(np.full((12, 1), 3.0), theta=1e9, phi=None)
 pytestmark = pytest.mark.filterwarnings("ignore::delayformula.ConvergenceWarning")
@@ -85,7 +86,7 @@ def test_the_poisson_likelihood_is_scipys(is_double, delays):
     exact = cells + np.where(
         np.isnan(seen[:, -1]), stats.poisson.logsf(late - 1, means[-1]), stats.poisson.logpmf(late, means[-1])
     )
-    with jax.enable_x64(is_double):
+    with enable_x64(is_double):
         found = jax.jit(lambda: log_likelihood(model.numpyro_model, {}, batch_ndims=0))()["counts"]
     np.testing.assert_allclose(found, exact, atol=2e-3)
 

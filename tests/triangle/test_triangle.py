@@ -97,9 +97,8 @@ def test_days_add_up_to_weeks(week_start, first):
         weeks=1
     ) * pd.Timedelta(weeks=1)
     expected = long.groupby(week)["count"].sum()
-    assert (
-        data.counts.sum("delay").to_series()[expected.index] == expected
-    ).all() and data.counts.sum() == long["count"].sum()
+    assert data.counts.sum("delay").to_series()[expected.index].tolist() == expected.tolist()
+    assert data.counts.sum() == long["count"].sum()
 
 
 def test_calendar_months():
