@@ -14,6 +14,7 @@ from ..model.durations import Duration
 from ..priors.book import Priors
 from ..reading.covariates import Sources
 from ..reading.dates import DateLike
+from ..reading.filters import Where
 from ..reading.gaps import Gaps
 from ..reading.history import Totals
 from ..reading.holidays import Holidays
@@ -72,6 +73,7 @@ def nowcast(
     columns: str | None = None,
     cumulative: bool | None = None,
     target: str | None = None,
+    where: Where | None = None,
     by: str | Sequence[str] | None = None,
     step: str | None = None,
     max_delay: int | None = None,

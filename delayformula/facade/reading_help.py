@@ -11,6 +11,9 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 
 _OPTIONS = """\
+where : dict, optional
+    Read only the rows that have these values, as in ``{"disease": "flu", "age": ["0-4", "5-14"]}``.
+    To leave a value out, write ``{"status": {"not": "discarded"}}``.
 by : str or list of str, optional
     Columns that define groups.
 step : str, optional

@@ -12,6 +12,7 @@ import xarray as xr
 from ..errors import DataError, DataWarning, muted, warn
 from ..markup import card
 from ..reading.dates import DateLike, reader_for
+from ..reading.filters import Where
 from ..reading.gaps import Gaps
 from ..reading.history import Totals, with_history
 from ..reading.options import ReadOptions
@@ -67,6 +68,7 @@ class Triangle(Wrapper[Cells]):
         report: str = "report_date",
         count: str = "count",
         delay: str | None = None,
+        where: Where | None = None,
         by: str | Sequence[str] | None = None,
         step: str | None = None,
         max_delay: int | None = None,
@@ -111,6 +113,7 @@ class Triangle(Wrapper[Cells]):
         reference: str = "reference_date",
         report: str = "report_date",
         delay: str | None = None,
+        where: Where | None = None,
         by: str | Sequence[str] | None = None,
         step: str | None = None,
         max_delay: int | None = None,
@@ -153,6 +156,7 @@ class Triangle(Wrapper[Cells]):
         report: str = "report_date",
         count: str = "count",
         delay: str | None = None,
+        where: Where | None = None,
         by: str | Sequence[str] | None = None,
         step: str | None = None,
         max_delay: int | None = None,
@@ -197,6 +201,7 @@ class Triangle(Wrapper[Cells]):
         reference: str = "reference_date",
         columns: str | None = None,
         cumulative: bool = False,
+        where: Where | None = None,
         by: str | Sequence[str] | None = None,
         step: str | None = None,
         max_delay: int | None = None,
@@ -239,6 +244,7 @@ class Triangle(Wrapper[Cells]):
         source: Source,
         *,
         target: str | None = None,
+        where: Where | None = None,
         by: str | Sequence[str] | None = None,
         max_delay: int | None = None,
         start: DateLike | None = None,
@@ -269,6 +275,7 @@ class Triangle(Wrapper[Cells]):
         *,
         reference: str = "reference_date",
         count: str | None = "count",
+        where: Where | None = None,
         by: str | Sequence[str] | None = None,
         step: str | None = None,
         max_delay: int | None = None,

@@ -14,7 +14,7 @@ import pandas as pd
 from ..errors import DataError
 from ..triangle.calendar import Calendar
 from ..triangle.names import tidy
-from ..triangle.remarks import Remark
+from ..triangle.remarks import Remark, pointing
 from . import weeks
 from .table import Table, distinct, header_key, is_missing
 from .weeks import day_number, week_begins
@@ -264,7 +264,7 @@ class DateReader:
             )
         self.readings.add("day first" if self.dayfirst else "month first")
 
-    def _without_times(self, column: pd.Series) -> pd.Series:
+    def without_times(self, column: pd.Series) -> pd.Series:
         """Drop times of day in bulk where that is simple, so that few distinct values remain."""
         if column.dtype.kind == "M" and hasattr(column.dt, "normalize"):
             if getattr(column.dt, "tz", None) is not None:
@@ -281,7 +281,7 @@ class DateReader:
         self, table: Table, columns: Sequence[pd.Series], headers: Sequence[object] = ()
     ) -> list[np.ndarray]:
         """Each column's dates as floats, NaN where missing; then the headers' dates, if any."""
-        parts = [distinct(self._without_times(column)) for column in columns]
+        parts = [distinct(self.without_times(column)) for column in columns]
         parts.append((np.arange(len(headers)), list(headers)))
         values = [value for _, distinct_values in parts for value in distinct_values]
         starts = np.cumsum([0] + [len(distinct_values) for _, distinct_values in parts])
@@ -305,12 +305,15 @@ class DateReader:
                 advice = (
                     "say with week_start= whether weeks are ISO's or the CDC's: that year has no such week."
                 )
-            raise DataError(f"Cannot read a date in {point(bad)}. Correct it, or {advice}")
+            raise DataError(pointing("Cannot read a date", f" in {point(bad)}", f". Correct it, or {advice}"))
         absurd = np.flatnonzero(self._is_absurd(days)).tolist()
         if absurd:
             raise DataError(
-                f"The year looks mistyped in {point(absurd)}: it is outside {_YEARS[0]} to {_YEARS[-1]}. "
-                "Correct it."
+                pointing(
+                    "The year looks mistyped",
+                    f" in {point(absurd)}",
+                    f": it is outside {_YEARS[0]} to {_YEARS[-1]}. Correct it.",
+                )
             )
         return [days[start:][codes] for start, (codes, _) in zip(starts, parts, strict=False)]
 

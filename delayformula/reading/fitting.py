@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import DataError, listing, suggest
 from ..triangle.names import tidy
-from ..triangle.remarks import Remark
+from ..triangle.remarks import Remark, pointing
 from ..triangle.reports import Records
 from .options import ReadOptions
 from .table import Table, distinct, header_key
@@ -48,7 +48,7 @@ def refuse_other_shape(table: Table, options: ReadOptions) -> None:
         )
     else:
         return
-    raise DataError(f"There is no column {missing[0]!r}. {advice}")
+    raise DataError(pointing(f"There is no column {missing[0]!r}.", f" {advice}", ""))
 
 
 def _holds_counts(column: pd.Series) -> bool:

@@ -68,7 +68,10 @@ def read_numbers(table: Table, column: pd.Series) -> np.ndarray:
     )
     if len(bad):
         raise DataError(
-            f"Expected whole numbers up to 10¹² in {table.show(column, codes, bad)}. "
-            "Correct or remove those rows."
+            pointing(
+                "Expected whole numbers up to 10¹²",
+                f" in {table.show(column, codes, bad)}",
+                ". Correct or remove those rows.",
+            )
         )
     return numbers[codes]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ..triangle.groups import Group, Label
 from .dates import DateLike
+from .filters import Where
 from .gaps import Gaps
 
 
@@ -24,6 +25,7 @@ class ReadOptions:
     hubverse: bool = False
     snapshot: bool = False
     target: str | None = None
+    where: Where | None = None
     by: str | Sequence[str] | None = None
     step: str | None = None
     max_delay: int | None = None

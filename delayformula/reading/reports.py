@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from ..triangle.reports import Records, Reports, Tally
 from ..triangle.running import repeats_earlier_reports
 from .dates import DateLike, DateReader
 from .entries import Entries
+from .filters import keep_rows, last_report_of_all
 from .fitting import caution_of_counts, refuse_other_shape
 from .folders import files_of, stacked
 from .gaps import declared_gaps
@@ -96,6 +97,9 @@ def _opened(source: Source, options: ReadOptions) -> tuple[Table, ReadOptions]:
         options = replace(options, step=step_named("step", options.step))
     if len(set(names)) < len(names):
         raise DataError(f"One column is given two roles among {names}. Name a different column for each.")
+    if not isinstance(options.where, Mapping | None):
+        raise DataError("where must be a dict from columns to values, such as {'disease': 'flu'}.")
+    names += [name for name in options.where or () if name not in names]
     files = files_of(source)
     if files is not None and options.snapshot:
         raise DataError("A snapshot is one file. For a folder of dated copies, use from_cumulative.")
@@ -105,11 +109,11 @@ def _opened(source: Source, options: ReadOptions) -> tuple[Table, ReadOptions]:
         else _of_copies(files, names, options)
     )
     refuse_other_shape(table, options)
-    if options.hubverse:
-        return table, as_snapshots(table, options)
-    if not options.is_linelist:
+    if not (options.hubverse or options.is_linelist):
         fill_down(table, [name for name in names if name != options.count])
-    return table, options
+    if options.where:
+        keep_rows(table, options.where)
+    return table, as_snapshots(table, options) if options.hubverse else options
 
 
 def _read(table: Table, options: ReadOptions) -> Reports:
@@ -134,7 +138,9 @@ def _read(table: Table, options: ReadOptions) -> Reports:
     report_days = np.unique(records.report)
     calendar = settle_calendar(table, reader, np.unique(records.reference), report_days, options)
     start = None if options.start is None else reader.one(options.start, "start")
-    now = None if options.now is None else reader.one(options.now, "now")
+    now = _last_report(table, records, calendar) if options.now is None else reader.one(options.now, "now")
+    if options.now is None and not (entries.cumulative or options.wide or options.delay):
+        now = last_report_of_all(table, reader, options.report, now)
     weekdays, days = _schedule(options.no_reports, calendar, reader)
     reports = Reports(
         records=records,
@@ -144,7 +150,7 @@ def _read(table: Table, options: ReadOptions) -> Reports:
         declared=tuple(declared_groups(options.groups, by, groups)),
         max_delay=0,
         start=start,
-        now=_last_report(table, records, calendar) if now is None else now,
+        now=now,
         closed_weekdays=weekdays,
         closed_days=days,
         snapshots=tuple(report_days.tolist()) if entries.cumulative else None,
@@ -289,10 +295,9 @@ def _refuse_outliers(
     for i in np.flatnonzero(gaps > np.maximum(least, 2 * (values[:-1] - values[:1]))):
         beyond = signed > values[i]
         if 3 * beyond.sum() <= len(days):
-            raise DataError(
-                f"The date {calendar.day_text(days[beyond][0])} at {table.where(records.position[beyond])} "
-                f"lies far from all the others. Correct it if the year is mistyped, or pass {option}=."
-            )
+            which = f"{calendar.day_text(days[beyond][0])} at {table.where(records.position[beyond])}"
+            fault = f"lies far from all the others. Correct it if the year is mistyped, or pass {option}=."
+            raise DataError(Remark(f"The date {which} {fault}", f"A date {fault}"))
 
 
 def _without_impossible(table: Table, reports: Reports, negative_delays: str) -> Reports:
@@ -305,9 +310,12 @@ def _without_impossible(table: Table, reports: Reports, negative_delays: str) ->
     early = records.report < records.reference if is_daily else reports.delays() < 0
     if negative_delays == "error" and records.cases[early].any():
         raise DataError(
-            "The report date is before the reference date at "
-            f"{table.where(records.position[early & (records.cases != 0)])}. Check that the two "
-            "columns are not swapped, or pass negative_delays='drop' to set those rows aside."
+            pointing(
+                "The report date is before the reference date",
+                f" at {table.where(records.position[early & (records.cases != 0)])}",
+                ". Check that the two columns are not swapped, or pass negative_delays='drop' to set those "
+                "rows aside.",
+            )
         )
     closed = reports.is_closed(reports.calendar.index(records.report)) & (records.cases != 0) & ~early
     if closed.any():

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
+from ..triangle.remarks import pointing
 from .dates import DateReader
 from .entries import Entries, report_dates
 from .numbers import read_numbers
@@ -45,8 +46,11 @@ def _long_entries(table: Table, reader: DateReader, options: ReadOptions) -> Ent
     )
     if np.isnan(cases).any():
         raise DataError(
-            f"The count is missing in column {count!r}, {table.where(np.flatnonzero(np.isnan(cases)))}. "
-            "Write 0 if nothing was reported, or remove the row if it is not yet known."
+            pointing(
+                f"The count is missing in column {count!r}",
+                f", {table.where(np.flatnonzero(np.isnan(cases)))}",
+                ". Write 0 if nothing was reported, or remove the row if it is not yet known.",
+            )
         )
     return Entries(references, reports, cases, np.arange(len(table)))
 
@@ -73,8 +77,11 @@ def increments(table: Table, entries: Entries, group: np.ndarray) -> Entries:
     repeated = (keys.duplicated(keep=False) & keys.notna().all(axis=1)).to_numpy()
     if repeated.any():
         raise DataError(
-            f"The same dates and group appear more than once, at {table.where(entries.position[repeated])}. "
-            "Remove the repeats, or add the column that tells them apart to by=."
+            pointing(
+                "The same dates and group appear more than once",
+                f", at {table.where(entries.position[repeated])}",
+                ". Remove the repeats, or add the column that tells them apart to by=.",
+            )
         )
     if not entries.cumulative:
         return entries

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, suggest
+from ..triangle.remarks import Remark
 from .formats.registry import read_file
 from .formats.request import Request
 from .furniture import drop_furniture
@@ -44,7 +45,7 @@ def read_table(
         )
     drop_furniture(table, wanted)
     if not (len(table) or may_be_empty):
-        raise DataError("The table has a header but no rows. Check that the export finished.")
+        raise DataError(Remark("The table has a header but no rows. Check that the export finished."))
     return table
 
 
@@ -65,7 +66,7 @@ def _read_bytes(source: Source) -> bytes:
         names = [path.name for path in folder.iterdir()] if folder.is_dir() else []
         hint = suggest(Path(str(source)).name, names)
         hint = hint if hint.startswith("Did") else "Check the path."
-        raise DataError(f"There is no file {str(source)!r}. {hint}") from None
+        raise DataError(Remark(f"There is no file {str(source)!r}. {hint}", "The file is missing.")) from None
     except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
         raise DataError(
             f"Cannot read {str(source)[:200]!r}: {error}. Give the path of one whole file."

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..errors import DataError, listing, suggest
 from ..triangle.names import tidy
+from ..triangle.remarks import pointing
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "-", ".", "unknown", "missing"}
 
@@ -53,6 +54,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     is_dated_by_name: bool = False  # whether its report dates are the names of files
+    left_out: pd.DataFrame | None = None  # by the option `where`
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -75,9 +77,8 @@ class Table:
         found = found or [i for i, header in enumerate(headers) if header_key(header) == header_key(name)]
         if not found:
             known = [tidy(header) for header in headers if tidy(header)]
-            raise DataError(
-                f"There is no column {name!r}. {suggest(name, known)} Name the right one with {option}=."
-            )
+            advice = f" {suggest(name, known)} Name the right one with {option}=."
+            raise DataError(pointing(f"There is no column {name!r}.", advice, ""))
         if len(found) > 1:
             raise DataError(f"{len(found)} columns are called {name!r}. Rename or remove all but one.")
         return found[0]

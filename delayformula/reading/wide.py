@@ -161,7 +161,7 @@ def _without_edges(
 def wide_entries(table: Table, reader: DateReader, by: Sequence[str], options: ReadOptions) -> Entries:
     """One entry for each cell that is not empty."""
     reference, columns = options.reference, options.columns
-    positions, others = _value_columns(table, reference, by)
+    positions, others = _value_columns(table, reference, [*by, *(options.where or ())])
     headers = [table.frame.columns[i] for i in positions]
     matches = list(map(delay_in, headers))
     chosen = columns or ("delay" if 2 * sum(map(bool, matches)) > len(matches) else "report")

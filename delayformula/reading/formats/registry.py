@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 
 from ...errors import DataError
+from ...triangle.remarks import Remark, pointing
 from ..table import Table
 from .delimited import read_text
 from .parquet import read_parquet
@@ -38,11 +39,10 @@ _OTHERS = {
 def read_file(raw: bytes, request: Request) -> Table:
     """The table in a file's bytes. A file with no known signature is text."""
     if not raw or raw.isspace():
-        raise DataError("The file is empty. Check that the export finished.")
+        raise DataError(Remark("The file is empty. Check that the export finished."))
     for signature, kind in _OTHERS.items():
         if re.match(signature, raw, re.DOTALL):
-            raise DataError(
-                f"This is {kind}. Export its table as CSV, or open it yourself and pass a DataFrame."
-            )
+            advice = " Export its table as CSV, or open it yourself and pass a DataFrame."
+            raise DataError(pointing(f"This is {kind}.", advice, ""))
     read = next((read for signature, read in FORMATS.items() if re.match(signature, raw)), read_text)
     return read(raw, request)
