@@ -42,6 +42,18 @@ class ConvergenceWarning(UserWarning):
 
 
 _MUTED: ContextVar[tuple[str, ...]] = ContextVar("muted", default=())
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Gather our warnings in a list, each once, in place of giving them. It affects this thread alone."""
+    messages: list[str] = []
+    token = _COLLECTED.set(messages)
+    try:
+        yield messages
+    finally:
+        _COLLECTED.reset(token)
 
 
 @contextmanager
@@ -59,6 +71,9 @@ def warn(message: str, category: type[Warning]) -> None:
     import inspect
 
     if message.startswith(_MUTED.get()):
+        return
+    if (messages := _COLLECTED.get()) is not None:
+        messages += [message] * (message not in messages)
         return
     package, level = str(Path(__file__).parent), 1
     frame = inspect.currentframe()

@@ -8,6 +8,11 @@ from html import escape
 
 import pandas as pd
 
+_COMMON_NOUN = re.compile(  # unlike "Ebola cases", these need no capital inside a sentence
+    r"(Deaths|Cases|Admissions|Hospitali[sz]ations|Tests|Visits|Notifications|Infections|Reports|Positives|Samples"
+    r"|Onsets|Patients|Consultations|Attendances|New|Confirmed|Hospital|Positive|Daily|Weekly|Total)\b",
+    re.IGNORECASE,
+)
 _LEFT = 'style="text-align:left;padding:2px 12px 2px 0;vertical-align:top"'
 
 
@@ -48,6 +53,14 @@ def spreadsheet_text(value: object) -> object:
         if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
         else value
     )
+
+
+def in_sentence(counted: str) -> str:
+    """What is counted, without the capitals of a heading. A name such as "Ebola" keeps its own."""
+    *others, last = counted.split() or [""]
+    is_noun = last.istitle() and last.endswith("s") and not {"in", "of", "from", "at"} & {*others}
+    words = [*others, last.lower() if is_noun else last]
+    return " ".join(word.lower() if _COMMON_NOUN.fullmatch(word) else word for word in words)
 
 
 def capitalised(text: str) -> str:

@@ -72,7 +72,7 @@ def reports(
 def triangle(
     data: Triangle, *, last: int | None = None, groups: Groups = None, ax: Panels | None = None
 ) -> Panels:
-    """The triangle as a heat map. Grey cells cannot have been reported yet."""
+    """The triangle as a heat map. Hatched cells have not been seen."""
     return _data.triangle(inner(_expect(data, Triangle)), last, groups, ax)
 
 
@@ -117,12 +117,13 @@ def reproduction_number(
     rolling: int = 1,
     imported: Imported | None = None,
     infection_delay: Duration | None = None,
+    last: int | None = None,
     groups: Groups = None,
     ax: Panels | None = None,
 ) -> Panels:
-    """R on each date, beside the line at 1. `Fit.reproduction_number` describes the arguments."""
+    """R on the `last` dates, by default 28. `Fit.reproduction_number` describes the other arguments."""
     asked = Renewal(generation_time, horizon, sum_over, rolling, imported, infection_delay)
-    return _questions.reproduction_number(inner(_expect(fit, Fit)), asked, groups, ax)
+    return _questions.reproduction_number(inner(_expect(fit, Fit)), asked, last, groups, ax)
 
 
 def ratio(
@@ -147,7 +148,7 @@ def share(
 def probability(
     chances: xr.DataArray, *, last: int | None = None, groups: Groups = None, ax: Panels | None = None
 ) -> Panels:
-    """What `Fit.probability_above` or `Fit.probability_of_rise` gives. `last` shows only that many dates."""
+    """What `Fit.probability_above` or `Fit.probability_of_rise` gives, on the `last` dates: by default 28."""
     return _questions.probability(_expect(chances, xr.DataArray), last, groups, ax)
 
 

@@ -1,4 +1,5 @@
 import os
+import sys
 import tempfile
 
 import matplotlib
@@ -7,6 +8,7 @@ from helpers import SHARED
 from hypothesis import settings
 
 import delayformula as dl
+from delayformula.cli import main
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -51,3 +53,18 @@ def double():
 
     with enable_x64(True):
         yield
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """A command, in this process and in a new folder. It gives the exit code, stdout and stderr."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["delayformula", *map(str, arguments)])
+        with pytest.raises(SystemExit) as caught:
+            main()
+        return caught.value.code, *capsys.readouterr()
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    return run

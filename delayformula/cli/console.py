@@ -1,17 +1,17 @@
-"""What every command does: speak on stderr, keep its inputs safe, and end with a code."""
+"""What every command does: speak on stderr, and end with a code."""
 
 from __future__ import annotations
 
 import re
 import sys
-from pathlib import Path
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
-from ..atomic import check_writable
-from ..errors import DataError
+from ..errors import collected
 
-BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+BAD_INPUT, NOT_CONVERGED, BAD_EXPORT, INTERRUPTED = 2, 3, 4, 130
 FLAGS: set[str] = set()  # of the command that is running
-_ARGUMENT = re.compile(r"(?<=\s)([a-z_]{2,})=(?![^()]*\))(?=([\w'])|)")  # outside any brackets
+_ARGUMENT = re.compile(r"(?<!\S)([a-z_]{2,})=(?![^()]*\))(?=([\w'])|)")  # outside any brackets
 _SWITCHES = {
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",
@@ -22,6 +22,7 @@ _SWITCHES = {
     "cumulative=True": "--shape wide-cumulative",
     "cumulative=False": "--shape wide",
     " gaps=": " --gap",
+    "gaps= does": "--gap does",
     " priors=": " --prior ",
     "with target=": "with --hub-target",
     **{
@@ -35,10 +36,21 @@ def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def protect_inputs(outputs: list[Path], inputs: list[Path]) -> None:
-    for path in map(check_writable, outputs):
-        if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
-            raise DataError(f"--out {path} would overwrite an input. Choose another name.")
+def say_warnings(messages: Iterable[object]) -> None:
+    for message in messages:
+        say(f"Warning: {with_flags(message)}")
+
+
+@contextmanager
+def warnings_last() -> Iterator[list[str]]:
+    """Hold our warnings until the block ends, so that they are the last thing on the screen."""
+    with collected() as messages:
+        try:
+            yield messages
+        finally:
+            if messages:
+                say("")
+            say_warnings(messages)
 
 
 def with_flags(message: object) -> str:

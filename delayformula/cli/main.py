@@ -11,21 +11,22 @@ import typer
 
 from ..errors import DelayFormulaError
 from ..version import __version__
-from . import fitting, questions
-from .console import BAD_INPUT, FLAGS, INTERRUPTED, say, with_flags
+from . import fitting, folders, questions
+from .console import BAD_INPUT, FLAGS, INTERRUPTED, say, say_warnings, with_flags
 
 app = typer.Typer(
     help="Nowcast disease counts that are reported late.",
-    epilog="Exit codes: 0 success, 2 bad input, 3 a fit that did not converge, 130 interrupted.",
+    epilog="Exit codes: 0 success, 2 bad input, 3 a fit that did not converge, "
+    "4 a bad or stale export in a routine, 130 interrupted.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
 
-for command in (fitting.demo, fitting.check, fitting.nowcast, fitting.backtest):
+for command in (fitting.demo, fitting.check, fitting.nowcast, fitting.backtest, folders.run, folders.course):
     app.command()(command)
 for question in (
-    *(questions.rt, questions.chance, questions.peak, questions.delays),
+    *(questions.report, questions.rt, questions.chance, questions.peak, questions.delays),
     *(questions.ratio, questions.share, questions.eventual),
 ):
     app.command(rich_help_panel="Questions for a saved fit")(question)
@@ -55,7 +56,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8")
-    warnings.showwarning = lambda message, *_, **__: say(f"Warning: {with_flags(message)}")
+    warnings.showwarning = lambda message, *_, **__: say_warnings([message])
     try:
         app(prog_name="delayformula")
     except DelayFormulaError as error:

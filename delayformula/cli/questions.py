@@ -12,22 +12,33 @@ import delayformula as dl
 
 from ..errors import DataError, FitError
 from ..facade.wrapping import inner
-from .console import NOT_CONVERGED, protect_inputs, say
-from .options import Horizon, Quantiles
+from ..jobs.job import Plan
+from ..jobs.values import by_group, imported_of
+from ..jobs.writing import (
+    GENERATION_TIME,
+    IMPORTED,
+    INFECTION_DELAY,
+    POPULATION,
+    Horizon,
+    Quantiles,
+    SumOver,
+    Writing,
+    protect_inputs,
+)
+from .console import NOT_CONVERGED, say, say_warnings, warnings_last
+from .groups import takes_groups
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ..figures.panels import Panels
-    from ..results.chances import ByGroup
-    from ..results.infections import Imported
 
 Saved = Annotated[Path, typer.Argument(help="A fit that nowcast --out FILE.nc saved.", show_default=False)]
 Out = Annotated[
     list[Path] | None,
     typer.Option(help="Write .csv, .png, .svg or .pdf. Repeatable; by default CSV goes to stdout."),
 ]
-SumOver = Annotated[list[str] | None, typer.Option(help="A group column to add up over. Repeatable.")]
+Last = Annotated[int | None, typer.Option(help="Plot this many of the latest dates; by default 28.")]
 _LEVELS = [0.025, 0.5, 0.975]
 _FINE = 6  # decimal places, since a ratio or a share may be tiny
 
@@ -56,42 +67,39 @@ def _answer(
         else:
             write_csv(table, path, places)
         say(f"Wrote {path}")
-    for problem in inner(fit).problems:
-        say(f"Warning: {problem}")
+    _end(fit)
+
+
+def _end(fit: dl.Fit) -> None:
+    """A fit that was doubtful when it was saved is doubtful still."""
+    say_warnings(inner(fit).problems)
     if inner(fit).problems:
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _imported(texts: list[str] | None) -> Imported | None:
-    """Groups, each as COLUMN=LABEL; or one table."""
-    if not texts or (len(texts) == 1 and (Path(texts[0]).exists() or "=" not in texts[0])):
-        return Path(texts[0]) if texts else None
-    groups: dict[str, list[str]] = {}
-    for column, _, label in (text.partition("=") for text in texts):
-        groups.setdefault(column, []).append(label)
-    return groups
+@takes_groups
+def report(file: Saved, writing: Writing) -> None:
+    """The HTML report, or any other output, from a saved fit. With no --out, it is written beside the fit."""
+    from ..outputs.registry import writer_for
+
+    out = writing.out or [file.with_suffix(".html")]
+    protect_inputs(out, [file, *writing.inputs()])
+    writers, fit = [(path, writer_for(path)) for path in out], dl.load(file)
+    with warnings_last():
+        for path in Plan(writing.request(inner(fit.data)), writers).write(fit):
+            say(f"Wrote {path}")
+    _end(fit)
 
 
 def rt(
     file: Saved,
-    generation_time: Annotated[
-        str,
-        typer.Option(
-            help="Probabilities from lag 0, with commas; or gamma:MEAN,SD or lognormal:MEAN,SD in days. "
-            "Either number may have a standard error, as in gamma:4.7+-0.7,2.9+-0.5."
-        ),
-    ],
+    generation_time: Annotated[str, typer.Option(help=GENERATION_TIME)],
     horizon: Horizon = 0,
     sum_over: SumOver = None,
     rolling: Annotated[int, typer.Option(help="Take R to be constant over this many steps.")] = 1,
-    imported: Annotated[
-        list[str] | None,
-        typer.Option(help="Imported cases: a group as COLUMN=LABEL, or a table of their counts."),
-    ] = None,
-    infection_delay: Annotated[
-        str | None,
-        typer.Option(help="Date R by infection, given the time from it, written as the generation time is."),
-    ] = None,
+    imported: Annotated[list[str] | None, typer.Option(help=IMPORTED)] = None,
+    infection_delay: Annotated[str | None, typer.Option(help=INFECTION_DELAY)] = None,
+    last: Last = None,
     quantile: Quantiles = None,
     out: Out = None,
 ) -> None:
@@ -100,13 +108,19 @@ def rt(
 
     fit = dl.load(file)
     options: dict[str, Any] = {"horizon": horizon, "sum_over": sum_over, "rolling": rolling}
-    options |= {"imported": _imported(imported), "infection_delay": infection_delay}
+    options |= {"imported": imported_of(imported), "infection_delay": infection_delay}
     draws = fit.reproduction_number(generation_time, **options)
     table = summaries.table(draws, summaries.check_levels(quantile or _LEVELS))
     table["probability_above_1"] = (
         (draws > 1).where(draws.notnull()).mean(summaries.DRAWS).to_series().dropna().to_numpy()
     )
-    _answer(file, fit, out, table, lambda: dl.plots.reproduction_number(fit, generation_time, **options))
+    _answer(
+        file,
+        fit,
+        out,
+        table,
+        lambda: dl.plots.reproduction_number(fit, generation_time, last=last, **options),
+    )
 
 
 def ratio(
@@ -155,26 +169,6 @@ def eventual(
     _answer(file, fit, out, table, None)
 
 
-def _population(text: str | None, fit: dl.Fit) -> ByGroup | str | None:
-    """A number, a table with the group columns, or a covariate's name."""
-    from ..reading.numbers import read_numbers
-    from ..reading.sources import read_table
-
-    if text is None:
-        return None
-    try:
-        return float(text)
-    except ValueError:
-        if not Path(text).suffix:
-            return text
-    table = read_table(text, [*fit.data.by, "population"], None, None)
-    people = read_numbers(table, table.column("population", "population")).tolist()
-    groups = list(zip(*(table.column(name, "by") for name in fit.data.by), strict=True)) or [()] * len(people)
-    if len(set(groups)) < len(groups):
-        raise DataError(f"{text} has more than one row for a group. Give one population for each.")
-    return dict(zip(groups, people, strict=True))
-
-
 def chance(
     file: Saved,
     above: Annotated[float | None, typer.Option(help="The chance that the total is above this.")] = None,
@@ -183,15 +177,13 @@ def chance(
         typer.Option(help="The chance of a rise on the week before, by more than this share, such as 0.1."),
     ] = None,
     per: Annotated[float | None, typer.Option(help="Makes --above a rate for this many people.")] = None,
-    population: Annotated[
-        str | None,
-        typer.Option(help="A number, a covariate's name, or a table with the groups and 'population'."),
-    ] = None,
+    population: Annotated[str | None, typer.Option(help=POPULATION)] = None,
     horizon: Horizon = 0,
     sum_over: SumOver = None,
     rolling: Annotated[
         int | None, typer.Option(help="Add up this many steps; by default 1, or 7 days for --rise.")
     ] = None,
+    last: Last = None,
     out: Out = None,
 ) -> None:
     """The chance of passing a threshold, or of a rise, from a saved fit."""
@@ -203,14 +195,18 @@ def chance(
             sum_over=sum_over,
             rolling=1 if rolling is None else rolling,
             per=per,
-            population=_population(population, fit),
+            population=by_group(population, fit.data.by, "population"),
         )
     elif rise is not None and above is per is population is None:
         chances = fit.probability_of_rise(rise, horizon, sum_over=sum_over, rolling=rolling)
     else:
         raise FitError("Ask one question: --above, with any --per and --population, or else --rise.")
     _answer(
-        file, fit, out, chances.to_dataframe().dropna().reset_index(), lambda: dl.plots.probability(chances)
+        file,
+        fit,
+        out,
+        chances.to_dataframe().dropna().reset_index(),
+        lambda: dl.plots.probability(chances, last=last),
     )
 
 

@@ -28,6 +28,7 @@ from ..outputs.page import write_page
 from ..outputs.request import Request
 from ..outputs.saved import write_fit
 from ..reading.dates import DateLike, reader_for
+from ..report.brief import Brief, Levels
 from ..results import chances, quantities, ratios, reproduction
 from ..results.chances import ByGroup
 from ..results.datatree import datatree
@@ -305,12 +306,41 @@ class Answers(Workbench):
         later = inner(truth) if isinstance(truth, Triangle) else truth
         return nowcast(self._value, horizon, later, last, total, groups, ax, target)
 
-    def report(self, path: str | os.PathLike[str], *, horizon: int = 0, target: str | None = None) -> None:
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        horizon: int = 0,
+        target: str | None = None,
+        population: ByGroup | str | None = None,
+        per: float = 100_000,
+        thresholds: Levels | None = None,
+        generation_time: Duration | None = None,
+        infection_delay: Duration | None = None,
+        imported: Imported | None = None,
+    ) -> None:
         """Write one self-contained HTML page, for a reader who is not a statistician.
 
-        It leads with the latest week beside the one before. `horizon` and `target` are as for `plot`.
+        It leads with the total of the latest week, or longer step, beside the one before.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        horizon, target
+            As for `plot`.
+        population : float, dict by group, or str, optional
+            Also give rates for `per` people. One number is for all groups together. Text names a covariate.
+        thresholds : float, list, or dict by name, optional
+            Give the chance that the latest total is above each, as in ``{"medium": 5, "high": 10}``.
+            With a `population` they are rates. Without one they are counts for all groups together,
+            unless a name has a dict by group.
+        generation_time, infection_delay, imported : optional
+            Also give R. They are as for `reproduction_number`.
         """
-        write_page(self._value, Path(path), Request(check_horizon(horizon), target))
+        renewal = generation_time, infection_delay, imported
+        brief = Brief(check_horizon(horizon), target, *renewal, population, per, thresholds)
+        write_page(self._value, Path(path), Request(brief))
 
     def hub_table(
         self,

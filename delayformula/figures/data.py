@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
+from dataclasses import replace
 
 import matplotlib
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
@@ -14,7 +17,7 @@ from ..markup import capitalised
 from ..triangle.calendar import WEEKDAYS
 from ..triangle.cells import Cells
 from ..triangle.labelling import labelled_counts
-from .panels import BLUE, ORANGE, Facets, Groups, Panels, along, edges, finish, from_zero, whole_counts
+from .panels import BLUE, GREY, ORANGE, Facets, Groups, Panels, along, edges, finish, from_zero, whole_counts
 
 
 def first_shown(data: Cells, last: int | None) -> int:
@@ -51,12 +54,13 @@ def reports(data: Cells, last: int | None = None, groups: Groups = None, ax: Pan
 
 
 def triangle(data: Cells, last: int | None = None, groups: Groups = None, ax: Panels | None = None) -> Panels:
-    """The triangle as a heat map. Grey cells cannot have been reported yet."""
+    """The triangle as a heat map. Hatched cells have not been seen."""
     first = first_shown(data, last)
     facets = Facets(data, groups, ax, share_y=True)
     counts = labelled_counts(data)
-    colours = matplotlib.colormaps["cividis"].with_extremes(bad="#d9d9d9")
+    colours = matplotlib.colormaps["viridis"].with_extremes(bad=(0, 0, 0, 0))  # it has no grey or white
     for axes, group in facets:
+        axes.patch.set(hatch="////", edgecolor=GREY)
         cells = counts[first:].sel(group).values.T
         norm = PowerNorm(0.5, 0, max(np.nanmax(cells, initial=0), 1))
         mesh = axes.pcolormesh(
@@ -74,9 +78,25 @@ def triangle(data: Cells, last: int | None = None, groups: Groups = None, ax: Pa
     return finish(facets.axes, "Reference date", f"Delay ({data.step}s)")
 
 
+def _has_weekdays(data: Cells) -> bool:
+    return data.step == "day" and data.calendar.dated and data.dates >= 7
+
+
+def overview(data: Cells) -> Panels:
+    """The three plots, of all groups together."""
+    unseen = np.isnan(data.counts).all(1, keepdims=True)
+    counts = np.where(unseen, np.nan, np.nansum(data.counts, 1, keepdims=True))
+    total = replace(data, counts=counts, groups=((),), reports=replace(data.reports, by=()))
+    plots: list[Callable[..., Panels]] = [reports, triangle, *[weekdays] * _has_weekdays(data)]
+    panels = plt.subplots(len(plots), figsize=(8, 3 * len(plots)), layout="constrained")[1]
+    for plot, axes in zip(plots, panels, strict=True):
+        plot(total, ax=axes)
+    return np.asarray(panels)
+
+
 def weekdays(data: Cells, groups: Groups = None, ax: Panels | None = None) -> Panels:
     """The share of cases by the weekday that they were reported on, beside the weekday that they refer to."""
-    if data.step != "day" or not data.calendar.dated or data.dates < 7:
+    if not _has_weekdays(data):
         raise DataError("Weekdays need at least a week of daily, dated data.")
     facets = Facets(data, groups, ax, share_y=True)
     counts = labelled_counts(data).fillna(0)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
@@ -23,6 +24,14 @@ from .dates import DateLabels, DateTicks
 BLUE, ORANGE, GREEN, PINK, SKY, YELLOW = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00"
 PALETTE, GREY = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, "#000000"), "#b3b3b3"
 MOST_PANELS = 60
+_ABOVE: dict[str, Any] = {
+    "loc": "lower left",
+    "bbox_to_anchor": (0, 1),
+    "frameon": False,
+    "fontsize": "small",
+}
+_ABOVE |= {"borderpad": 0, "borderaxespad": 0.3, "handlelength": 1.4, "handletextpad": 0.1}
+_ABOVE |= {"columnspacing": 1, "labelspacing": 0.2}
 Selection = dict[str, Label]
 Panels: TypeAlias = Axes | np.ndarray  # one axes, or an array of several
 Groups = Label | Group | list[Label | Group] | None
@@ -105,6 +114,17 @@ def _legend_texts(axes: Axes) -> list[str]:
     return [] if legend is None else [text.get_text() for text in legend.get_texts()]
 
 
+def _legend_above(axes: Axes, entries: dict[str, Artist]) -> None:
+    """Between a user's own axes and their title, where it covers no data."""
+    widest = 0.4 + 0.065 * max(map(len, entries))  # inches
+    columns = int(np.clip(axes.bbox.width / axes.figure.dpi // widest, 1, len(entries)))
+    if sum(0.4 + 0.065 * len(text) for text in entries) < axes.bbox.width / axes.figure.dpi:
+        columns = len(entries)
+    axes.legend(entries.values(), entries, ncols=columns, **_ABOVE)
+    pad = 6 + 11 * math.ceil(len(entries) / columns)  # points
+    axes.set_title(axes.get_title("left"), loc="left", fontsize="medium", pad=pad)
+
+
 def finish(panels: np.ndarray | Sequence[Axes], x: str | None, y: str | None) -> Panels:
     """Label the panels, unless each has its own, and give them one legend. Returns one axes, or several."""
     axes = np.asarray(panels, object)
@@ -139,7 +159,7 @@ def finish(panels: np.ndarray | Sequence[Axes], x: str | None, y: str | None) ->
             fontsize="small",
         )
     elif entries and not any(_legend_texts(each) == list(entries) for each in figure.axes):
-        axes[0].legend(entries.values(), entries, frameon=False, fontsize="small")
+        _legend_above(axes[0], entries)
     return axes[0] if len(axes) == 1 else axes
 
 

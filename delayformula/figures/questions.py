@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
@@ -10,7 +11,7 @@ from ..markup import capitalised
 from ..model.delays import STATISTICS
 from ..results import quantities, ratios, reproduction
 from ..results.posterior import Posterior
-from ..results.summaries import DRAWS, SumOver
+from ..results.summaries import DRAWS, RECENT, SumOver, limits_around
 from ..triangle.groups import group_name
 from .panels import (
     BLUE,
@@ -30,7 +31,19 @@ from .panels import (
 )
 
 
-def _panels(values: xr.DataArray, groups: Groups, ax: Panels | None) -> list[tuple[Axes, xr.DataArray]]:
+def _recent(values: xr.DataArray, last: int | None, horizon: int = 0) -> xr.DataArray:
+    count = RECENT if last is None else whole_number("last", last, FitError, 1)
+    return values.tail(reference_date=count + horizon)
+
+
+def _note(axes: Axes, text: str) -> None:
+    """In the margin that is left above the data."""
+    axes.text(0.99, 0.99, text, transform=axes.transAxes, ha="right", va="top", fontsize="small")
+
+
+def _panels(
+    values: xr.DataArray, groups: Groups, ax: Panels | None, share_y: bool = True
+) -> list[tuple[Axes, xr.DataArray]]:
     """One for each group that a result still has."""
     by = [dim for dim in values.dims if dim not in (*DRAWS, "reference_date")]
     parts = {"": values}
@@ -39,7 +52,7 @@ def _panels(values: xr.DataArray, groups: Groups, ax: Panels | None) -> list[tup
         parts = {group_name(group): stacked.isel({"": i}) for i, group in enumerate(stacked[""].values)}
     names = list(parts)
     names = [names[i] for i in choose(names, groups)]
-    panels = make_axes(len(names), ax, share_y=True)
+    panels = make_axes(len(names), ax, share_y)
     for axes, name in zip(panels, names, strict=True):
         set_title(axes, name)
     return [(axes, parts[name]) for axes, name in zip(panels, names, strict=True)]
@@ -59,16 +72,23 @@ def _fans(
 def reproduction_number(
     posterior: Posterior,
     asked: reproduction.Renewal,
+    last: int | None,
     groups: Groups,
     ax: Panels | None,
 ) -> Panels:
-    """Beside the line at 1."""
-    values = reproduction.reproduction_number(posterior, asked)
-    panels = _fans(posterior, values, asked.horizon, groups, ax)
-    for axes in panels:
+    """Beside the line at 1. Each panel has its own scale, on which the latest date can be read."""
+    values = _recent(reproduction.reproduction_number(posterior, asked), last, asked.horizon)
+    panels = _panels(values, groups, ax, share_y=False)
+    for axes, draws in panels:
+        bands = fan(axes, draws, "median")
+        low, _, median, _, high = bands[:, -1 - asked.horizon]
         axes.axhline(1, color="black", linewidth=0.8)
+        axes.set_ylim(limits_around([1], bands, asked.horizon))
+        _note(axes, f"now {median:.2f} ({low:.2f} to {high:.2f})" * bool(np.isfinite(median)))
+        if asked.horizon:
+            mark_forecast(axes, posterior.spec.data)
     dated_by = "Reference date" if asked.infection_delay is None else "Date of infection"
-    return finish(panels, dated_by, "Reproduction number")
+    return finish([axes for axes, _ in panels], dated_by, "Reproduction number")
 
 
 def ratio(
@@ -103,14 +123,13 @@ def probability(chances: xr.DataArray, last: int | None, groups: Groups, ax: Pan
     """A chance for each date."""
     if "reference_date" not in chances.dims or set(DRAWS) & set(chances.dims):
         raise FitError("This plot takes what fit.probability_above or fit.probability_of_rise gives.")
-    if last is not None:
-        chances = chances.tail(reference_date=whole_number("last", last, FitError, 1))
-    panels = _panels(chances, groups, ax)
+    panels = _panels(_recent(chances, last), groups, ax)
     for axes, own in panels:
         axes.vlines(own["reference_date"], 0, 100 * own, color=BLUE, alpha=0.35)
         axes.plot(own["reference_date"], 100 * own, "o", color=BLUE, markersize=3.5)
         axes.axhline(50, color="grey", linestyle=":", linewidth=1)
-        axes.set_ylim(-3, 103)
+        axes.set(ylim=(-3, 118), yticks=range(0, 101, 25))
+        _note(axes, f"{own[-1].item():.0%} on the last date")
         along(axes, own["reference_date"].to_index())
     what = {"probability_of_rise": " of a rise", "probability_above": " of being above the threshold"}
     return finish(

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..atomic import replacing
+from ..atomic import check_writable
+from ..report.findings import findings
+from ..report.page import report
 from ..results.posterior import Posterior
 from .request import Request
+from .text import write_text
 
 
 def write_page(posterior: Posterior, path: Path, request: Request) -> None:
-    """One file, with its pictures inside it."""
-    from ..report.page import report  # matplotlib is slow to import
-
-    with replacing(path) as temporary:
-        temporary.write_bytes(
-            report(posterior, request.horizon, request.target or posterior.spec.counted).encode()
-        )
+    """One file, with its charts inside it."""
+    check_writable(path)  # before the wait for the record
+    write_text(report(findings(posterior, request.brief)), path)

@@ -27,4 +27,4 @@ def write_picture(posterior: Posterior, path: Path, request: Request) -> None:
     """The plot of the nowcast."""
     from ..figures.fits import nowcast
 
-    write_figure(nowcast(posterior, request.horizon, target=request.target), path)
+    write_figure(nowcast(posterior, request.brief.horizon, target=request.brief.target), path)

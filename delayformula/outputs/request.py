@@ -5,14 +5,17 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ..hubs.submission import Round
-from ..results.summaries import LEVELS
+from ..report.brief import Brief
+from ..results.summaries import LEVELS, SumOver
 
 
 class Request(NamedTuple):
     """Each kind of output uses the parts that concern it."""
 
-    horizon: int
-    target: str | None  # what is counted, if the user said
+    brief: Brief  # the horizon, what is counted, and what else a report shows
     levels: tuple[float, ...] = LEVELS
     hubverse: bool = False
     hub_round: Round | None = None
+    sum_over: SumOver = None
+    rolling: int = 1
+    total: str | None = None  # the label for further rows, of all groups together

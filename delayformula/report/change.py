@@ -12,7 +12,6 @@ from ..results.reproduction import underlying
 from ..triangle.groups import group_name
 from . import words
 
-_FEW = 10  # cases; a percentage of fewer misleads
 _SURE = 0.95
 _APART = 0.99  # surer still, since every group is tried both ways
 _NO_CHANGE = 1e-9  # rounding, in a model whose level cannot move
@@ -41,6 +40,11 @@ class Change(NamedTuple):
         return 0.0 if self.before is None else float((self.growth < -_NO_CHANGE).mean())
 
     @property
+    def likelier(self) -> tuple[str, float]:
+        """A rise or a fall, and its chance."""
+        return ("rise", self.rising) if self.rising >= self.falling else ("fall", self.falling)
+
+    @property
     def trend(self) -> str:
         return words.trend(self.rising, self.falling)
 
@@ -49,9 +53,7 @@ class Change(NamedTuple):
         """Such as "up 12%"; or "down 3", for small counts."""
         if self.before is None:
             return ""
-        latest, before = np.median(self.latest), np.median(self.before)
-        amount = f"{abs(latest - before):,.0f}" if before < _FEW else f"{abs(latest / before - 1):,.0%}"
-        return "level" if amount in ("0", "0%") else f"{'up' if latest > before else 'down'} {amount}"
+        return words.change(np.median(self.before), np.median(self.latest))
 
 
 def period(posterior: Posterior) -> int:

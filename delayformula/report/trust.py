@@ -24,6 +24,19 @@ _LOST = {  # reasons for setting rows aside that leave the counts too low
 }
 
 
+def _each_figure(posterior: Posterior) -> str:
+    """What an error is the error of. It is often far smaller than the headline's total."""
+    data = posterior.spec.data
+    if not data.groups[1:]:
+        return f"For a single {data.step}"
+    group = data.by[0].replace("_", " ") if len(data.by) == 1 else "group"
+    return f"For a single {group} in a single {data.step}, which is only a part of the total above"
+
+
+def _error(cases: float) -> str:
+    return f"{cases:,.1f}" if cases < 10 else words.about(cases)
+
+
 def record(posterior: Posterior, counted: str) -> str:
     """How recent nowcasts did."""
     found = posterior.record
@@ -45,8 +58,9 @@ def record(posterior: Posterior, counted: str) -> str:
         f"We made this estimate again for {times}, using only what was known then, and compared "
         f"{found.judged:,} of its figures with what is known now. The likely range was right "
         f"{found.coverage95:.0%} "
-        f"of the time, and aims for 95%. {verdict} The best estimate was out by {found.error:,.1f} {counted} "
-        f"on average, where the count reported at the time was out by {found.error_so_far:,.1f}."
+        f"of the time, and aims for 95%. {verdict} {_each_figure(posterior)}, the best estimate was out by "
+        f"{_error(found.error)} {counted} on average, where the count reported at the time was out by "
+        f"{_error(found.error_so_far)}."
     )
 
 
@@ -59,18 +73,23 @@ def forecasts(posterior: Posterior, horizon: int, counted: str) -> str:
     return (
         f"We also made the forecast again, for up to {found.reach} ahead, and compared {found.judged:,} of "
         f"its figures with what followed. The likely range was right {found.coverage95:.0%} of the time. "
-        f"The best estimate was out by {found.error:,.1f} {counted} on average, which is {verdict} than "
-        f"assuming no change ({found.error_flat:,.1f})."
+        f"{_each_figure(posterior)}, it was out by {_error(found.error)} {counted} on average, which is "
+        f"{verdict} than assuming no change ({_error(found.error_flat)})."
     ) + f" This page looks {calendar.units(horizon)} ahead, which is further than that test." * (
         horizon > usual_horizon(calendar.step)
     )
 
 
 def _when(data: Cells, steps: np.ndarray) -> str:
-    dates = [words.step(data.calendar, data.first + int(step)) for step in steps]
-    if len(steps) > 2 and np.ptp(steps) == len(steps) - 1:
-        return f"from {dates[0]} to {dates[-1]}"
-    return f"for {words.series(dates[::-1], 4)}"
+    """Each run of steps is given by its ends, the latest first."""
+    runs = np.split(data.first + steps, np.flatnonzero(np.diff(steps) > 1) + 1)
+    texts = [
+        words.span(data.calendar, run[0], run[-1])
+        if run[1:].size
+        else f"for {words.step(data.calendar, run[0])}"
+        for run in reversed(runs)
+    ]
+    return words.series(texts if len(texts) < 5 else [*texts[:3], f"at {len(texts) - 3} other times"])
 
 
 def _gaps(data: Cells) -> Iterator[str]:
@@ -118,5 +137,5 @@ def oddities(posterior: Posterior, counted: str) -> list[str]:
             "The series is still too short to show how late reports can be, so the estimate is rough."
         )
     if not found and cautions(data):
-        found.append("Reading the data raised a warning. An analyst will find it below.")
+        found.append("Reading the data raised a warning. It is given at the end of this page.")
     return found

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..triangle.calendar import Calendar
 
+_FEW = 10  # cases; a percentage of fewer misleads
 _TRENDS = (
     "very likely falling",
     "probably falling",
@@ -32,6 +33,21 @@ def step(calendar: Calendar, index: int) -> str:
     if not calendar.dated or calendar.step == "day":
         return last
     return last.partition(" ")[2] if calendar.step == "month" else f"the {calendar.step} to {last}"
+
+
+def short_step(calendar: Calendar, index: int) -> tuple[str, str]:
+    """For an axis: such as "4 May" or "May", and the year."""
+    if not calendar.dated:
+        return str(index), ""
+    number, month, year = day(calendar, calendar.last_day(index)).split()
+    return f"{number} " * (calendar.step != "month") + month[:3], year
+
+
+def span(calendar: Calendar, first: int, last: int) -> str:
+    """Of some steps, such as "from 28 April 2020 to 23 November 2020"."""
+    if calendar.step == "month":
+        return f"from {step(calendar, first)} to {step(calendar, last)}"
+    return f"from {day(calendar, calendar.first_day(first))} to {day(calendar, calendar.last_day(last))}"
 
 
 def within(calendar: Calendar, index: int, steps: int) -> str:
@@ -59,6 +75,23 @@ def limits(draws: np.ndarray) -> str:
     low, high = np.quantile(draws, [0.025, 0.975], method="inverted_cdf")
     unit = 10 ** max(int(np.log10(max(high - low, 1))) - 1, 0)
     return f"{low:,.0f}" if low == high else f"{low // unit * unit:,.0f} to {-(-high // unit) * unit:,.0f}"
+
+
+def decimals(values: np.ndarray) -> list[str]:
+    """With as many places as give the first about three figures."""
+    size = abs(values[0]) or np.abs(values).max() or 1
+    places = int(np.clip(2 - np.floor(np.log10(size)) - (size < 1), 0, 8))
+    return [f"{value:,.{places}f}" for value in values]
+
+
+def change(before: float, after: float) -> str:
+    """Such as "up 12%"; or "down 3", for small counts."""
+    amount = f"{abs(after - before):,.0f}" if before < _FEW else f"{abs(after / before - 1):,.0%}"
+    return "level" if amount in ("0", "0%") else f"{'up' if after > before else 'down'} {amount}"
+
+
+def quoted(name: str) -> str:
+    return name and f"“{name}”"
 
 
 def chance(probability: float) -> str:

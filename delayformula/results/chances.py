@@ -22,41 +22,45 @@ from .summaries import DRAWS, SumOver, summed
 ByGroup: TypeAlias = float | Mapping[object, float] | pd.Series
 
 
-def _number(what: str, value: object, least: float = -np.inf) -> float:
+def check_number(what: str, value: object, least: float = -np.inf) -> float:
+    """`value` as a float, if it is a finite number above `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least < float(value) < np.inf:
         limit = f" above {least:g}" if np.isfinite(least) else ""
         raise FitError(f"{what} must be a number{limit}, not {value!r}.")
     return float(value)
 
 
-def _for_each(
+def for_each(
     what: str, given: Mapping[object, float] | pd.Series, names: list[str], least: float
 ) -> np.ndarray:
+    """A number for each of the groups that are named."""
     known = {label_key(group_name(as_list(key))): value for key, value in given.items()}
     if absent := [name for name in names if pd.isna(known.get(label_key(name)))]:
         raise DataError(f"{what} has no value for {listing(map(repr, absent))}. Give one for every group.")
-    return np.array([_number(f"The {what} of {name}", known[label_key(name)], least) for name in names])
+    return np.array(
+        [check_number(f"The value of {what} for {name}", known[label_key(name)], least) for name in names]
+    )
 
 
 def populations(posterior: Posterior, population: ByGroup | str | None) -> np.ndarray:
     """Of each group: as given, or from a covariate."""
     spec, names = posterior.spec, list(map(group_name, posterior.spec.data.groups))
     if isinstance(population, Mapping | pd.Series):
-        return _for_each("population", population, names, 0)
+        return for_each("population", population, names, 0)
     if isinstance(population, numbers.Real):
         if len(names) > 1:
             raise DataError(
                 "population is one number, but there are several groups. "
                 "Give a dict by group, or use sum_over=."
             )
-        return np.array([_number("population", population, 0)])
+        return np.array([check_number("population", population, 0)])
     frame, name = spec.frame("y", range(spec.dates - 1, spec.dates)), str(population or "population")
     if name not in frame.variables or (values := frame.variables[name]()).dtype == object:
         raise DataError(
             f"A rate needs a population, and there is no numeric covariate {name!r}. "
             "Pass population= as a number, or as a dict by group."
         )
-    return _for_each(
+    return for_each(
         name, dict(zip(names, np.broadcast_to(values.ravel(), len(names)), strict=True)), names, 0
     )
 
@@ -66,7 +70,7 @@ def _people(
 ) -> xr.DataArray | float:
     data = posterior.spec.data
     if isinstance(population, numbers.Real) and set(as_list(sum_over)) == set(data.by):
-        return _number("population", population, 0)
+        return check_number("population", population, 0)
     each = populations(posterior, population)
     return summed(label(data, each[None], "population", absent=0), data.by, sum_over, 1).isel(
         reference_date=0, drop=True
@@ -91,7 +95,7 @@ def _limits(thresholds: Mapping[object, float] | pd.Series, exists: xr.DataArray
     groups = itertools.product(*(exists[dim].values.tolist() for dim in exists.dims))
     names = list(map(group_name, itertools.compress(groups, exists.values.ravel())))
     limits = np.zeros(exists.shape)
-    limits[exists.values] = _for_each("threshold", thresholds, names, -np.inf)
+    limits[exists.values] = for_each("threshold", thresholds, names, -np.inf)
     return exists.copy(data=limits)
 
 
@@ -107,13 +111,13 @@ def probability_above(
     """See `Fit.probability_above`."""
     values = quantities.totals(posterior, "nowcast", horizon, sum_over, rolling)
     if per is not None:
-        values = values * _number("per", per, 0) / _people(posterior, population, sum_over)
+        values = values * check_number("per", per, 0) / _people(posterior, population, sum_over)
     elif population is not None:
         raise FitError("A population makes the threshold a rate, so it needs per=, such as per=100_000.")
     limit = (
         _limits(threshold, _exists(posterior, sum_over))
         if isinstance(threshold, Mapping | pd.Series)
-        else _number("threshold", threshold)
+        else check_number("threshold", threshold)
     )
     return _share(values > limit, posterior, sum_over, "probability_above")
 
@@ -139,7 +143,7 @@ def probability_of_rise(
     """See `Fit.probability_of_rise`."""
     latest, before = _latest_and_before(posterior, horizon, sum_over, rolling)
     return _share(
-        latest > (1 + _number("margin", margin, -1)) * before + 1e-9,
+        latest > (1 + check_number("margin", margin, -1)) * before + 1e-9,
         posterior,
         sum_over,
         "probability_of_rise",

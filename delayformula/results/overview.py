@@ -21,8 +21,8 @@ def _mean_lag(posterior: Posterior, name: str) -> str:
     return f"with a mean lag of {median:.1f} {step}s" + f" ({low:.1f} to {high:.1f})" * bool(high > low)
 
 
-def overview(posterior: Posterior) -> tuple[dict[str, str], pd.DataFrame]:
-    """Labelled lines, and a table of the last few dates."""
+def overview(posterior: Posterior, advises: bool = True) -> tuple[dict[str, str], pd.DataFrame]:
+    """Labelled lines, and a table of the last few dates. If it `advises`, it names methods of `Fit`."""
     settings, spec = posterior.settings, posterior.spec
     name = {"nuts": "NUTS", "laplace": "Laplace"}.get(settings.method, "Your own NumPyro run")
     method = f"{name}, {settings.chains} × {settings.draws:,} draws"
@@ -32,7 +32,7 @@ def overview(posterior: Posterior) -> tuple[dict[str, str], pd.DataFrame]:
     facts = {
         "Model": headline(spec),
         "Method": method,
-        "Checks": f"{verdict}. For what the model lacks, call fit.check().",
+        "Checks": f"{verdict}." + " For what the model lacks, call fit.check()." * advises,
     }
     if posterior.shares is not None:
         weights = zip(posterior.members, posterior.shares.weights, strict=True)
@@ -43,7 +43,7 @@ def overview(posterior: Posterior) -> tuple[dict[str, str], pd.DataFrame]:
         facts["Led by"] = "; ".join(
             f"{name}{trust}, {_mean_lag(posterior, name)}" for name, trust in led.items()
         )
-    if posterior.members:
+    if posterior.members and advises:
         facts["Record"] = str(
             posterior.known_record or "fit.record replays past dates, to show how well it does."
         )

@@ -12,6 +12,7 @@ from ..errors import FitError, check_choice, whole_number
 
 DRAWS = ("chain", "draw")
 LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)  # of tables and scores, unless the user names others
+RECENT = 28  # dates that a plot of R or of a chance shows. An outbreak's first days would dwarf today
 SumOver = str | Sequence[str] | None
 
 
@@ -65,6 +66,17 @@ def statistics(values: xr.DataArray, levels: np.ndarray) -> xr.Dataset:
     quantiles = values.quantile(levels, DRAWS, skipna=False)
     columns = {f"q{level:g}": quantiles.isel(quantile=i, drop=True) for i, level in enumerate(levels)}
     return xr.Dataset({"mean": values.mean(DRAWS), "sd": values.std(DRAWS), **columns})
+
+
+def limits_around(values: Sequence[float], bands: np.ndarray, horizon: int) -> tuple[float, float]:
+    """For an axis that holds `values`, the latest date's 95% interval, and every date's 50% interval.
+
+    `bands` has those limits and the median, from the lowest, for each date and then `horizon` more.
+    """
+    shown = [*values, *bands[1], *bands[3], *bands[:, -1 - horizon]]
+    low, high = np.nanmin(shown), np.nanmax(shown)
+    margin = max(0.15 * (high - low), 0.05)
+    return float(max(low - margin, 0)), float(high + margin)
 
 
 def table(values: xr.DataArray, levels: np.ndarray) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -11,6 +10,7 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from ..errors import DataError
+from ..markup import in_sentence
 from .calendar import Calendar
 from .gaps import Evidence, Gap, find_gaps
 from .groups import Group, arrange, positions
@@ -19,11 +19,6 @@ from .reports import Reports, Tally
 
 MOST_CELLS = 20_000_000
 BEFORE_START = "reference date before start"
-_COMMON_NOUN = re.compile(  # unlike "Ebola cases", these need no capital inside a sentence
-    r"(Deaths|Cases|Admissions|Hospitali[sz]ations|Tests|Visits|Notifications|Infections|Reports|Positives|Samples"
-    r"|Onsets|Patients|Consultations|Attendances|New|Confirmed|Hospital|Positive|Daily|Weekly|Total)\b",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +47,7 @@ class Cells:
     @property
     def counted(self) -> str:
         """What is counted, as a plural noun."""
-        return " ".join(
-            word.lower() if _COMMON_NOUN.fullmatch(word) else word
-            for word in (self.reports.counted or "cases").split()
-        )
+        return in_sentence(self.reports.counted or "cases")
 
     @property
     def step(self) -> str:

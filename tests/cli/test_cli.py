@@ -10,7 +10,6 @@ import pytest
 from scipy import stats
 
 import delayformula as dl
-from delayformula.cli import main
 from delayformula.outputs.table import write_csv
 
 pytestmark = pytest.mark.dependencies
@@ -23,19 +22,6 @@ QUICK = ["--by", "region", "--max-delay", "4", "--formula", "y ~ s(t, k=5) + (1|
 def file(outbreak, tmp_path):
     outbreak.reports.replace(NAMES).to_csv(tmp_path / "counts.csv", index=False)
     return tmp_path / "counts.csv"
-
-
-@pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["delayformula", *map(str, arguments)])
-        with pytest.raises(SystemExit) as caught:
-            main()
-        return caught.value.code, *capsys.readouterr()
-
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(os, "environ", dict(os.environ))
-    return run
 
 
 def test_demo(run):
@@ -80,11 +66,60 @@ def test_every_kind_of_output(run, file, tmp_path):
     )
     page = (tmp_path / "report.html").read_text()
     assert (
-        "<td>&lt;b&gt;<small>" in page
+        '<td><a href="#group-' in page
+        and ">&lt;b&gt;</a>" in page
         and "<i>" not in page
-        and "http" not in page.replace("http://www.w3", "").split("base64")[0]
+        and "://" not in page
     )
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_csv_holds_the_total_and_weekly_sums(run, fit):
+    fit.save("fit.nc")
+    assert run("report", "fit.nc", "--out", "weeks.csv", "--total", "All", "--rolling", 7)[0] == 0
+    table = pd.read_csv("weeks.csv").set_index(["region", "reference_date"])
+    weeks = fit.nowcast().values[:, :, -7:].sum(2)
+    assert len(table) == (35 - 6) * 4 and table.loc[("East", "2024-02-04"), "q0.5"] == np.median(
+        weeks[..., 0]
+    )
+    assert table.loc[("All", "2024-02-04"), "q0.9"] == pytest.approx(
+        np.quantile(weeks.sum(-1), 0.9), abs=1e-3
+    )
+    run("report", "fit.nc", "--out", "total.csv", "--sum-over", "region", "--rolling", 7)
+    assert pd.read_csv("total.csv", index_col="reference_date").equals(table.loc["All"])
+    for options, words in [
+        (["--total", "east"], "already called"),
+        (["--total", "All", "--sum-over", "region"], "no groups to add up"),
+        (["--rolling", 7, "--hubverse"], "no place for other sums"),
+        (["--threshold", "high=lots"], "must be a number"),
+    ]:
+        assert words in run("report", "fit.nc", "--out", "no.csv", *options)[2]
+
+
+def test_the_report_of_a_saved_fit_is_that_of_python(run, fit, tmp_path):
+    fit.save("fit.nc")
+    (tmp_path / "people.csv").write_text("region,population\nEast,200000\nNorth,100000\nSouth,400000\n")
+    options = "--population", "people.csv", "--threshold", "high=90", "--generation-time", "gamma:4,2"
+    assert run("report", "fit.nc", *options)[:2] == (0, "")
+    people = {"East": 2e5, "North": 1e5, "South": 4e5}
+    fit.report("own.html", population=people, thresholds={"high": 90}, generation_time="gamma:4,2")
+    assert (tmp_path / "fit.html").read_text("utf-8") == (tmp_path / "own.html").read_text("utf-8")
+    assert "overwrite an input" in run("report", "fit.nc", *options, "--out", "people.csv")[2]
+
+
+def test_check_filters_and_plots(run, file, tmp_path):
+    code, out, _ = run("check", file, "--by", "region", "--where", "region!==1+1", "--out", "data.png")
+    assert code == 0 and "2: $x$, <b>" in out and (tmp_path / "data.png").read_bytes().startswith(b"\x89PNG")
+    assert run("check", file, "--plot", "weekdays", "--out", "days.svg")[0] == 0
+    assert "Sun" in (tmp_path / "days.svg").read_text() and run("check", file, "--plot", "weekdays")[0] == 2
+
+
+def test_warnings_come_last(run, file):
+    err = run("nowcast", file, *QUICK, "--start", "2024-01-30", "--draws", 10, "--out", "a.csv")[2]
+    before, _, last = err.rpartition("Wrote a.csv\n\n")
+    assert (
+        "y ~" in before and "Warning" not in before and last.startswith("Warning: The history is too short")
+    )
 
 
 def test_backtest(run, file):

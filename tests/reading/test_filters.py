@@ -43,7 +43,8 @@ def test_the_faults_of_other_rows_do_not_matter():
 
 def test_a_disease_with_no_recent_row_is_read_up_to_the_day_of_the_export():
     rows = BOTH.query("disease == 'rsv' or report_date <= '2024-01-17'")
-    data = dl.Triangle.from_counts(rows, where={"disease": "flu"}, find_gaps=False, **OPTIONS)
+    with pytest.warns(dl.DataWarning, match="had no new reports, where many were usual"):
+        data = dl.Triangle.from_counts(rows, where={"disease": "flu"}, **OPTIONS)
     assert data.now == pd.Timestamp("2024-01-20")
 
 

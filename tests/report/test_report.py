@@ -1,19 +1,16 @@
 """The page for officials."""
 
-import html
-import json
-import os
 import re
-import shutil
-import subprocess
 
+import browser
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import draw_counts, quietly, table
 
 import delayformula as dl
-from delayformula.report import words
+from delayformula.markup import in_sentence
+from delayformula.report import charts, words
 from delayformula.triangle.calendar import Calendar
 
 NAMES = ["<b>Ash", "Birch " + "and Beech" * 8, "$x$", "Oak"]
@@ -21,8 +18,7 @@ NAMES = ["<b>Ash", "Birch " + "and Beech" * 8, "$x$", "Oak"]
 
 def text_of(fit, path, **options):
     fit.report(path, **options)
-    page = re.sub(r"<(style|details).*?</\1>", "", path.read_text("utf-8"), flags=re.DOTALL)
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", re.sub("</?b>", "", page))).split())
+    return browser.text_of(path)
 
 
 @pytest.fixture(scope="module")
@@ -83,41 +79,90 @@ def test_words():
     assert words.step(Calendar("day"), (pd.Timestamp("2020-05-04") - pd.Timestamp(0)).days) == "4 May 2020"
 
 
-def test_it_fits_a_phone_and_prints_in_a_real_browser(fit, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not browser:
-        pytest.skip("Chromium is not installed")
-    fit.report(tmp_path / "page.html")
-    page = html.escape((tmp_path / "page.html").read_text("utf-8"))
-    # A headless window cannot be as narrow as a phone, but a frame can.
-    (tmp_path / "phone.html").write_text(
-        f'<iframe style="width:360px;border:0" srcdoc="{page}">'
-        "</iframe><script>onload = () => { const page = frames[0].document; document.title = JSON.stringify("
-        "[page.documentElement.scrollWidth, [...page.images].map(image => image.naturalWidth), "
-        "[...page.querySelectorAll('td:first-child')].map(cell => cell.firstChild.data)]) }</script>",
-        "utf-8",
+def test_rates_thresholds_and_r_are_those_of_the_fit(fit, tmp_path):
+    people = dict(zip(NAMES, [1e5, 2e5, 3e5, 4e5], strict=True))
+    week = fit.nowcast(sum_over="region", rolling=7)[:, :, -1]
+    middle = float(week.median()) / 10
+    levels = {"high": 2 * middle, "medium": middle, "low": middle / 2}
+    text = text_of(
+        fit, tmp_path / "page.html", population=people, thresholds=levels, generation_time="gamma:4,2"
     )
-    command = [browser, "--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    command += [
-        "--disable-background-networking",
-        "--disable-component-update",
-        f"--user-data-dir={tmp_path}/profile",
-    ]
-    command += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    chance = fit.probability_above(middle, sum_over="region", rolling=7, per=1e5, population=people)[
+        -1
+    ].item()
+    assert 0.4 < chance < 0.6 and f"people {10 * middle:,.0f} {chance:.0%} low" in text
+    assert f"For each 100,000 people {middle:.0f} " in text
+    assert f"Probably above the threshold “medium”: {NAMES[0]} (" in text  # it has the fewest people
+    r = fit.reproduction_number("gamma:4,2", sum_over="region")[:, :, -1].quantile([0.5, 0.025, 0.975]).values
+    assert "We estimate {:.2f} ({:.2f} to {:.2f})".format(*r) in text
+    oak = fit.reproduction_number("gamma:4,2").sel(region="Oak")[:, :, -1].median().item()
+    assert re.search(rf"Oak [\d,]+ so far .*? sure {oak:.2f} ", text)
 
-    def show(name, flag):
-        return subprocess.run(
-            [*command, flag, (tmp_path / name).as_uri()], capture_output=True, text=True, timeout=120
-        ).stdout
 
-    width, images, labels = json.loads(
-        html.unescape(re.search("<title>(.*?)</title>", show("phone.html", "--dump-dom"))[1])
-    )
-    assert (
-        width <= 360
-        and len(images) == 5
-        and all(0 < each < 700 for each in images)
-        and set(NAMES) <= set(labels)
-    )
-    show("page.html", f"--print-to-pdf={tmp_path}/page.pdf")
-    assert 1 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "page.pdf").read_bytes())) <= 3
+def test_a_count_is_a_threshold_for_the_total_unless_it_is_by_group(fit, tmp_path):
+    beds = dict.fromkeys(NAMES, 1500)
+    text = text_of(fit, tmp_path / "page.html", thresholds={"all": 100, "beds": beds})
+    assert "Threshold above all" in text and "“beds”: Oak (up" in text and text.count("below beds") == 3
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"thresholds": "high"}, "must be a number"),
+        ({"thresholds": {"beds": {"Oak": 3}}}, "has no value for"),
+        ({"population": -5}, "above 0"),
+        ({"population": {"Oak": 3}}, "has no value for"),
+        ({"population": "people"}, "no numeric covariate"),
+        ({"generation_time": "gamma:4"}, "Cannot read"),
+        ({"infection_delay": "gamma:4,2"}, "Pass generation_time"),
+    ],
+)
+def test_mistakes_write_nothing(fit, tmp_path, options, words):
+    with pytest.raises(dl.DelayFormulaError, match=words):
+        fit.report(tmp_path / "page.html", **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_series_too_young_for_r_still_has_its_report(tmp_path):
+    fit = dl.nowcast(dl.simulate(dates=8, groups=1, max_delay=2).data, "y ~ 1", draws=10)
+    with pytest.warns(dl.DataWarning, match="The report has no R"):
+        assert "R cannot be estimated" in text_of(fit, tmp_path / "page.html", generation_time="gamma:9,4")
+
+
+def test_an_error_says_what_it_is_the_error_of(fit, tmp_path):
+    text = text_of(fit, tmp_path / "page.html", target="Flu Admissions")
+    assert "For a single region in a single day, which is only a part of the total above" in text
+    assert "Flu admissions on average" in text and "Admissions" not in text
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_week_is_named_by_its_last_day_everywhere(tmp_path):
+    rows = table(draw_counts(np.full((30, 1), 5.0)), days=7)
+    options = {"max_delay": 4, "now": "2024-07-22", "gaps": "2024-02-05..2024-03-04", "draws": 10}
+    text = text_of(dl.nowcast(rows, "y ~ 1", **options), tmp_path / "page.html")
+    ticks = re.findall(r">(\d+ \w{3})<tspan", (tmp_path / "page.html").read_text("utf-8"))
+    assert "Week to 28 July 2024" in text and ticks[-1] == "28 Jul"
+    assert {pd.Timestamp(f"{tick} 2024").day_name() for tick in ticks} == {"Sunday"}
+    assert "missing from 5 February 2024 to 10 March 2024" in text
+
+
+def test_a_chart_draws_its_numbers_where_its_axis_says():
+    draws = np.array([[10.0, 40, 20]]).repeat(5, 0)
+    drawn = charts.svg(charts.Chart(Calendar("day"), 0, draws, "", rules={"far": 1e6}))
+    axis = {int(value): float(y) for y, value in re.findall(r'y="([\d.]+)%">(\d+)<', drawn)}
+    line = [float(point.split(",")[1]) / 10 for point in re.search('"line" points="(.*?)"', drawn)[1].split()]
+    assert line == pytest.approx([axis[10], axis[40], axis[20]], abs=0.11) and axis[0] == 100
+    assert "far" not in drawn
+
+
+@pytest.mark.parametrize(
+    ("heading", "expected"),
+    [
+        ("Ebola Cases", "Ebola cases"),
+        ("Transfers", "transfers"),
+        ("Deaths in Texas", "deaths in Texas"),
+        ("SARS",) * 2,
+    ],
+)
+def test_what_is_counted_loses_the_capitals_of_a_heading(heading, expected):
+    assert in_sentence(heading) == expected

@@ -1,0 +1,1 @@
+"""Nowcast several series every morning, and write a small site about them."""

@@ -1,0 +1,72 @@
+"""Read a series' export as it stood on the day of the run, and judge whether it is fresh."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import DataError, DataWarning, collected, warn
+from ..facade.triangle import Triangle
+from ..facade.wrapping import inner
+from ..jobs.job import Job
+from ..report import words
+from ..triangle.cells import Cells
+from ..triangle.remarks import Remark
+
+_EPOCH = dt.date(1970, 1, 1)
+_LATELY = 30  # reports, whose spacing shows how often the export changes
+
+
+def day_number(day: dt.date) -> int:
+    """As calendars count days."""
+    return (day - _EPOCH).days
+
+
+def _with_now(job: Job, day: dt.date) -> Job:
+    return replace(job, reading=replace(job.reading, now=day.isoformat()))
+
+
+def read_as_of(job: Job, day: dt.date) -> Triangle:
+    """Up to the last report, unless that is after `day`. Days with no report yet would look like a fall."""
+    said = job.reading.now
+    if said is not None:
+        named = {"today": day, "yesterday": day - dt.timedelta(1)}
+        return _with_now(job, min(day, named.get(said) or dt.date.fromisoformat(said))).read()
+    if job.reading.shape in ("hubverse", "snapshot"):  # these readers find their own last day, or have none
+        return _with_now(job, day).read()
+    with collected() as warnings:
+        data = job.read()
+    if not inner(data).calendar.dated:
+        raise DataError(
+            Remark("A routine needs dates, and these times are numbered. Use the command nowcast.")
+        )
+    if inner(data).reports.now > day_number(day):
+        return _with_now(job, day).read()
+    for message in warnings:
+        warn(message, DataWarning)
+    return data
+
+
+def staleness(data: Cells, day: dt.date, stale_after: int | None) -> str:
+    """Why the export is stale; or nothing, if it is not.
+
+    By default a report may take one step to reach the export. The next is due within the longest recent wait.
+    """
+    calendar, reports = data.calendar, data.reports
+    days = np.unique(reports.records.report if reports.snapshots is None else reports.snapshots)[-_LATELY:]
+    days = calendar.last_day(calendar.index(days)) if calendar.whole_steps else days
+    if reports.is_single or not len(days):
+        return ""
+    step = round(calendar.days) if calendar.whole_steps else 1
+    closed = int(reports.is_closed(np.arange(days[-1] + 1, day_number(day))).sum()) if step == 1 else 0
+    usual = max(int(np.diff(days).max(initial=step)) - 1, closed) + step
+    limit, age = usual if stale_after is None else stale_after, day_number(day) - int(days[-1])
+    if age <= limit:
+        return ""
+    return (
+        f"Its last report is of {words.day(calendar, days[-1])}, which is {age:,} day{'s' * (age > 1)} "
+        "before "
+        f"this run, and the most that is expected is {limit}. If that is usual for it, set stale_after."
+    )
