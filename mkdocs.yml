@@ -45,6 +45,7 @@ nav:
   - Home: index.md
   - Getting started:
       - guide.md
+      - routine.md
       - from-r.md
       - glossary.md
   - The course:
@@ -57,6 +58,8 @@ nav:
       - examples/6_judging_a_nowcast.md
       - examples/7_a_messy_feed.md
       - examples/8_from_nowcast_to_decision.md
+      - examples/9_criticising_a_model.md
+      - examples/10_forecasts_and_leading_series.md
   - The manual:
       - data.md
       - language.md
@@ -65,6 +68,7 @@ nav:
       - Inference: inference.md
       - ensemble.md
       - results.md
+      - report.md
       - forecasts.md
       - questions.md
       - several-series.md

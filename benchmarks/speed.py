@@ -1,8 +1,8 @@
-"""This checkout beside the last release, each in new processes on the same cores.
+"""The default nowcast beside a GAM in mgcv, each as a whole process; and how the cost grows with the data.
 
     python benchmarks/speed.py [NAME ...]
 
-The release is installed into benchmarks/output, unless RELEASE_PYTHON names an interpreter that has it.
+The GAM needs R and Debian's r-cran-mgcv.
 """
 
 import json
@@ -12,46 +12,46 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import OUTPUT, stopwatch
+import numpy as np
+import pandas as pd
+from common import stopwatch
+from speed_tasks import FEEDS, feed
 
-RELEASE = "4e6ebf8"
 HERE = Path(__file__).parent
-BOTH = {
-    "england": "cold:england",
-    "us_flu": "cold:us_flu",
-    "germany": "cold:germany",
-    "series": "simulated:1:52:4:week",
-    "long": "simulated:16:126:40:day",
-    "hospitals": "hospitals:200",
-    "parana_nuts": "nuts:parana",
-}
+ALONE = {"series": "simulated:1:52:4:week", "long": "simulated:16:126:40:day", "parana_nuts": "nuts:parana"}
 GROWTH = {"groups": ("hospitals:200", "hospitals:2000"), "dates": ("hospitals:20", "hospitals:20:900")}
 
 
-def release_python():
-    if "RELEASE_PYTHON" in os.environ:
-        return os.environ["RELEASE_PYTHON"]
-    python = OUTPUT / "release/bin/python"
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", OUTPUT / "release"], check=True)
-        source = f"git+{HERE.parent.resolve().as_uri()}@{RELEASE}"
-        subprocess.run([python, "-m", "pip", "install", "--quiet", source], check=True)
-    return python
-
-
-def run(python, task):
+def run(task):
     """With empty caches. A task that does not time itself is timed whole, imports included."""
     with tempfile.TemporaryDirectory() as folder, stopwatch() as seconds:
         environment = os.environ | {"XDG_CACHE_HOME": folder, "JAX_ENABLE_COMPILATION_CACHE": "false"}
-        found = json.loads(subprocess.check_output([python, HERE / "speed_tasks.py", task], env=environment))
+        found = json.loads(
+            subprocess.check_output([sys.executable, HERE / "speed_tasks.py", task], env=environment)
+        )
     return {name: round(value, 3) for name, value in ({"seconds": seconds[0]} | found).items()}
 
 
-for name in sys.argv[1:] or [*BOTH, *GROWTH]:
-    if name in BOTH:
-        then, now = (run(python, BOTH[name]) for python in (release_python(), sys.executable))
-        print(f"{name}: {then['seconds'] / now['seconds']:.1f} times faster\n  {then}\n  {now}")
+def gam(name):
+    """Seconds. It is given the triangle ready made."""
+    data = feed(name)
+    t, group, d = np.indices(data.counts.shape).reshape(3, -1)
+    cells = pd.DataFrame(
+        {"t": t, "group": group, "d": d, "count": data.counts.values.ravel(), "step": data.step}
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        cells.to_csv(f"{folder}/cells.csv", index=False)
+        with stopwatch() as seconds:
+            subprocess.run(["Rscript", HERE / "gam.R", f"{folder}/cells.csv"], check=True)
+    return seconds[0]
+
+
+for name in sys.argv[1:] or [*FEEDS, *ALONE, *GROWTH]:
+    if name in FEEDS:
+        print(f"{name}: {run(f'cold:{name}')}; mgcv takes {gam(name):.1f} s")
+    elif name in ALONE:
+        print(f"{name}: {run(ALONE[name])}")
     else:
-        small, large = (run(sys.executable, task) for task in GROWTH[name])
+        small, large = map(run, GROWTH[name])
         print(f"ten times the {name}: {large['seconds'] / small['seconds']:.1f} times\n  {small}\n  {large}")
     sys.stdout.flush()

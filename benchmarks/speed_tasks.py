@@ -1,4 +1,4 @@
-"""One piece of work for `speed.py`. It keeps to the released surface, so that any install can run it.
+"""One piece of work for `speed.py`, in a process of its own.
 
 python benchmarks/speed_tasks.py TASK
 """

@@ -72,7 +72,7 @@ def reports(
 def triangle(
     data: Triangle, *, last: int | None = None, groups: Groups = None, ax: Panels | None = None
 ) -> Panels:
-    """The triangle as a heat map. Hatched cells have not been seen."""
+    """The cells as they were reported, as a heat map. Hatched ones are unseen, and orange ones fell."""
     return _data.triangle(inner(_expect(data, Triangle)), last, groups, ax)
 
 

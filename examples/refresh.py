@@ -1,6 +1,8 @@
 """Run the practicals, and save their outputs in them with small pictures.
 
 python examples/refresh.py [NOTEBOOK ...]
+
+The sections on real data download it, unless DELAYFORMULA_DATA names a folder that has it.
 """
 
 import base64

@@ -16,15 +16,15 @@ from helpers import ROOT, SHARED
 import delayformula as dl
 
 PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
-CODE = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+CODE = re.compile(r"^```(python|sh|toml|formula)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PRACTICALS = sorted((ROOT / "examples").glob("*.ipynb"))
-LONG = "extending.md", "guide.md", "command-line.md", "hubs.md", "workbench.md", "several-series.md"
+QUICK = "README.md", "data.md", "language.md", "model.md", "results.md", "saving.md"
 
 
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in LONG))
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name not in QUICK))
         for page in PAGES
         if CODE.search(page.read_text("utf-8"))
     ],
@@ -39,6 +39,10 @@ def test_code_on_the_page_runs(page, tmp_path, monkeypatch, request):
     for language, code in CODE.findall(page.read_text("utf-8")):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
+        elif language == "toml":  # its first line is a comment that names its file
+            Path(code.split()[1]).write_text(code, "utf-8")
+        elif language == "formula":
+            dl.Model(code, data=dl.simulate(step="day" if "dow" in code else "week", dates=80).data)
         elif not code.startswith("pip install"):
             subprocess.run(["bash", "-ec", code], check=True)
     plt.close("all")
@@ -48,6 +52,13 @@ def test_code_on_the_page_runs(page, tmp_path, monkeypatch, request):
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_block_only_looks_like_a_formula_or_a_command(page):
+    """A block that is marked as text is not run."""
+    texts = re.findall(r"^```text\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+    assert [text for text in texts if re.search(r"^(\S+ +~|delayformula )", text, re.MULTILINE)] == []
 
 
 @pytest.mark.parametrize(
@@ -86,12 +97,14 @@ def test_a_practical_can_be_read_without_being_run(path):
     assert all(cell["execution_count"] for cell in cells if cell["cell_type"] == "code")
     assert any("image/png" in output.get("data", {}) for output in outputs) and path.stat().st_size < 400_000
     assert not any(output.get("name") == "stderr" for output in outputs)
+    assert any(cell.get("outputs") for cell in cells[-2:])  # those of the real data
+    assert cells[0]["source"] == json.loads(PRACTICALS[0].read_text("utf-8"))["cells"][0]["source"]
 
 
 @pytest.mark.course
 @pytest.mark.parametrize("path", PRACTICALS, ids=lambda path: path.stem)
 def test_the_course_runs_with_its_solutions(path, tmp_path, monkeypatch):
-    """The optional section is run too, if the real data are at hand."""
+    """The section on real data is run too, if those are at hand."""
     nbclient = pytest.importorskip("nbclient")
     nbformat = pytest.importorskip("nbformat")
     monkeypatch.setenv("DELAYFORMULA_DATA", str(SHARED.resolve() / "data/raw"))
@@ -101,9 +114,9 @@ def test_the_course_runs_with_its_solutions(path, tmp_path, monkeypatch):
         cell.source if cell.cell_type == "code" else "".join(code for _, code in CODE.findall(cell.source))
         for cell in notebook.cells
     ]
-    notebook.cells = [
-        nbformat.v4.new_code_cell(source.replace("REAL_DATA = False", f"REAL_DATA = {SHARED.is_dir()}"))
-        for source in sources
-    ]
+    last = next(
+        i for i, cell in enumerate(notebook.cells) if cell.source.startswith("## The same steps on real")
+    )
+    notebook.cells = list(map(nbformat.v4.new_code_cell, sources if SHARED.is_dir() else sources[:last]))
     nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
-    assert bool(notebook.cells[-1].outputs) == SHARED.is_dir()
+    assert any(cell.outputs for cell in notebook.cells[last:]) == SHARED.is_dir()

@@ -54,11 +54,11 @@ def reports(data: Cells, last: int | None = None, groups: Groups = None, ax: Pan
 
 
 def triangle(data: Cells, last: int | None = None, groups: Groups = None, ax: Panels | None = None) -> Panels:
-    """The triangle as a heat map. Hatched cells have not been seen."""
+    """The cells as they were reported, as a heat map. Hatched ones are unseen, and orange ones fell."""
     first = first_shown(data, last)
     facets = Facets(data, groups, ax, share_y=True)
-    counts = labelled_counts(data)
-    colours = matplotlib.colormaps["viridis"].with_extremes(bad=(0, 0, 0, 0))  # it has no grey or white
+    counts = labelled_counts(replace(data, counts=data.changes))
+    colours = matplotlib.colormaps["viridis"].with_extremes(bad=(0, 0, 0, 0), under=ORANGE)
     for axes, group in facets:
         axes.patch.set(hatch="////", edgecolor=GREY)
         cells = counts[first:].sel(group).values.T
@@ -71,7 +71,11 @@ def triangle(data: Cells, last: int | None = None, groups: Groups = None, ax: Pa
             norm=norm,
             rasterized=True,
         )
-        bar = axes.figure.colorbar(mesh, ax=axes, ticks=MaxNLocator(4, integer=True), pad=0.02)
+        ticks, has_falls = MaxNLocator(4, integer=True), (cells < 0).any()
+        bar = axes.figure.colorbar(
+            mesh, ax=axes, ticks=ticks, pad=0.02, extend="min" if has_falls else "neither"
+        )
+        bar.set_label("New reports" + " (orange: a fall)" * bool(has_falls), fontsize="small")
         bar.ax.tick_params(labelsize="small")
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         along(axes, data.date_labels())
@@ -84,9 +88,11 @@ def _has_weekdays(data: Cells) -> bool:
 
 def overview(data: Cells) -> Panels:
     """The three plots, of all groups together."""
-    unseen = np.isnan(data.counts).all(1, keepdims=True)
-    counts = np.where(unseen, np.nan, np.nansum(data.counts, 1, keepdims=True))
-    total = replace(data, counts=counts, groups=((),), reports=replace(data.reports, by=()))
+    counts, changes = (
+        np.where(np.isnan(each).all(1), np.nan, np.nansum(each, 1))[:, None]
+        for each in (data.counts, data.changes)
+    )
+    total = replace(data, counts=counts, changes=changes, groups=((),), reports=replace(data.reports, by=()))
     plots: list[Callable[..., Panels]] = [reports, triangle, *[weekdays] * _has_weekdays(data)]
     panels = plt.subplots(len(plots), figsize=(8, 3 * len(plots)), layout="constrained")[1]
     for plot, axes in zip(plots, panels, strict=True):

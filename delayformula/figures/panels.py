@@ -24,14 +24,6 @@ from .dates import DateLabels, DateTicks
 BLUE, ORANGE, GREEN, PINK, SKY, YELLOW = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00"
 PALETTE, GREY = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, "#000000"), "#b3b3b3"
 MOST_PANELS = 60
-_ABOVE: dict[str, Any] = {
-    "loc": "lower left",
-    "bbox_to_anchor": (0, 1),
-    "frameon": False,
-    "fontsize": "small",
-}
-_ABOVE |= {"borderpad": 0, "borderaxespad": 0.3, "handlelength": 1.4, "handletextpad": 0.1}
-_ABOVE |= {"columnspacing": 1, "labelspacing": 0.2}
 Selection = dict[str, Label]
 Panels: TypeAlias = Axes | np.ndarray  # one axes, or an array of several
 Groups = Label | Group | list[Label | Group] | None
@@ -114,15 +106,28 @@ def _legend_texts(axes: Axes) -> list[str]:
     return [] if legend is None else [text.get_text() for text in legend.get_texts()]
 
 
-def _legend_above(axes: Axes, entries: dict[str, Artist]) -> None:
-    """Between a user's own axes and their title, where it covers no data."""
-    widest = 0.4 + 0.065 * max(map(len, entries))  # inches
-    columns = int(np.clip(axes.bbox.width / axes.figure.dpi // widest, 1, len(entries)))
-    if sum(0.4 + 0.065 * len(text) for text in entries) < axes.bbox.width / axes.figure.dpi:
-        columns = len(entries)
-    axes.legend(entries.values(), entries, ncols=columns, **_ABOVE)
-    pad = 6 + 11 * math.ceil(len(entries) / columns)  # points
-    axes.set_title(axes.get_title("left"), loc="left", fontsize="medium", pad=pad)
+def _legend_inside(axes: Axes, entries: dict[str, Artist]) -> None:
+    """On a user's own axes, in room that is made for it above the data."""
+    width, height = (side / axes.figure.dpi for side in (axes.bbox.width, axes.bbox.height))  # inches
+    columns = int(np.clip(width // (0.3 + 0.055 * max(map(len, entries))), 1, len(entries)))
+    tight = {
+        "handlelength": 1.2,
+        "handletextpad": 0.1,
+        "columnspacing": 0.8,
+        "labelspacing": 0.2,
+        "borderpad": 0,
+    }
+    style: dict[str, Any] = {"loc": "upper left", "frameon": False, "fontsize": "small", **tight}
+    axes.legend(entries.values(), entries, ncols=columns, **style)
+    share = min((0.1 + 0.17 * math.ceil(len(entries) / columns)) / height, 0.4)
+    scale = axes.yaxis.get_transform()
+    low, high = scale.transform(np.array(axes.get_ylim()))
+    (top,) = scale.inverted().transform(np.array([low + (high - low) / (1 - share)]))
+    if axes.get_autoscaley_on():  # it stays free, for a panel that shares it later
+        axes.update_datalim([(0, top)], updatex=False)
+        axes.autoscale_view(scalex=False)
+    else:
+        axes.set_ylim(top=top)
 
 
 def finish(panels: np.ndarray | Sequence[Axes], x: str | None, y: str | None) -> Panels:
@@ -159,7 +164,7 @@ def finish(panels: np.ndarray | Sequence[Axes], x: str | None, y: str | None) ->
             fontsize="small",
         )
     elif entries and not any(_legend_texts(each) == list(entries) for each in figure.axes):
-        _legend_above(axes[0], entries)
+        _legend_inside(axes[0], entries)
     return axes[0] if len(axes) == 1 else axes
 
 

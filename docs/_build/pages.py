@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[2]
 def _practical(path):
     """A notebook's page and pictures, from the outputs that it was saved with."""
     parts, pictures = [f"[Download this notebook]({path.name}?download)"], {}
-    for cell in nbformat.read(path, as_version=4).cells:
+    for cell in nbformat.read(path, as_version=4).cells[1:]:  # the first only installs the library
         if cell.cell_type == "markdown":
             parts.append(cell.source.replace("<details>", '<details markdown="1">'))
         elif cell.source != "# Your answer":

@@ -1,0 +1,1 @@
+"""The practicals, as a folder that a teacher can hand out."""
