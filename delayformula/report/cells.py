@@ -33,8 +33,8 @@ def level(standing: Standing) -> Cell:
     passed, order = standing.passed, sum(each.chance for each in standing.thresholds)
     if passed is None:
         lowest = standing.thresholds[0]
-        return Cell(f"below {lowest.label}", f"{words.chance(1 - lowest.chance)} sure", order)
-    return Cell(f"above {passed.label}", f"{words.chance(passed.chance)} sure", order)
+        return Cell(f"below {lowest.in_sentence}", f"{words.chance(1 - lowest.chance)} sure", order)
+    return Cell(f"above {passed.in_sentence}", f"{words.chance(passed.chance)} sure", order)
 
 
 def rate_head(found: Findings) -> str:

@@ -33,6 +33,11 @@ class Threshold(NamedTuple):
     def label(self) -> str:
         return self.name or f"{self.value:,.10g}"
 
+    @property
+    def in_sentence(self) -> str:
+        """A name is in quotes, since it is often an adjective such as "high"."""
+        return f"“{self.name}”" if self.name[:1].isalpha() else self.label
+
 
 class Standing(NamedTuple):
     """Of one group, or of all together."""

@@ -97,7 +97,7 @@ def _notable(found: Findings) -> Iterator[str]:
     notable: dict[str, list[Change]] = {}
     for each in sorted(found.groups, key=lambda each: -sum(one.chance for one in each.thresholds)):
         if each.passed:
-            heading = f"Probably above the threshold {words.quoted(each.passed.name) or each.passed.label}"
+            heading = f"Probably above the threshold {each.passed.in_sentence}"
             notable.setdefault(heading, []).append(each.change)
     notable |= standing_out(found.whole.change, [each.change for each in found.groups])
     yield "<h2>What stands out</h2>"
@@ -115,7 +115,10 @@ def _thresholds(found: Findings) -> Iterator[str]:
     unit, later = f" {cells.rate_head(found).lower()}", whole.totals[:, -found.steps :].sum(1)
     rows: list[list[Cell | str]] = [
         [
-            Cell(each.label, f"{each.value:,.10g}{unit}" * (whole.per_case is not None)),
+            Cell(
+                each.label,
+                f"{each.value:,.10g}{unit}".removeprefix(each.label) * (whole.per_case is not None),
+            ),
             f"{each.cases:,.0f}",
             words.chance(each.chance),
             words.chance((later > each.cases * (1 + 1e-12)).mean()),

@@ -90,10 +90,6 @@ def change(before: float, after: float) -> str:
     return "level" if amount in ("0", "0%") else f"{'up' if after > before else 'down'} {amount}"
 
 
-def quoted(name: str) -> str:
-    return name and f"“{name}”"
-
-
 def chance(probability: float) -> str:
     """No model is certain."""
     return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"

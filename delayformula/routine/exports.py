@@ -16,6 +16,7 @@ from ..triangle.cells import Cells
 from ..triangle.remarks import Remark
 
 _EPOCH = dt.date(1970, 1, 1)
+_FEW_WAITS = 12
 _LATELY = 30  # reports, whose spacing shows how often the export changes
 
 
@@ -42,11 +43,28 @@ def read_as_of(job: Job, day: dt.date) -> Triangle:
         raise DataError(
             Remark("A routine needs dates, and these times are numbered. Use the command nowcast.")
         )
-    if inner(data).reports.now > day_number(day):
-        return _with_now(job, day).read()
+    calendar, last = inner(data).calendar, day_number(day)
+    if (
+        calendar.whole_steps and calendar.named_day(calendar.index(last)) > last
+    ):  # that week's date is still to come
+        last = int(calendar.named_day(calendar.index(last) - 1))
+    if inner(data).reports.now > last:
+        return _with_now(job, _EPOCH + dt.timedelta(last)).read()
     for message in warnings:
         warn(message, DataWarning)
     return data
+
+
+def warn_if_unfinished(data: Cells, day: dt.date) -> None:
+    """A week that is dated by its first day is taken to be whole as soon as it has a report."""
+    end = data.calendar.last_day(data.latest)
+    if data.calendar.whole_steps and end > day_number(day):
+        warn(
+            f"The latest {data.step} ends on {data.calendar.day_text(end)}, which is after this run. "
+            f"If more will be reported under its date, the estimate is too low. Run it once the {data.step} "
+            "is over.",
+            DataWarning,
+        )
 
 
 def staleness(data: Cells, day: dt.date, stale_after: int | None) -> str:
@@ -61,7 +79,9 @@ def staleness(data: Cells, day: dt.date, stale_after: int | None) -> str:
         return ""
     step = round(calendar.days) if calendar.whole_steps else 1
     closed = int(reports.is_closed(np.arange(days[-1] + 1, day_number(day))).sum()) if step == 1 else 0
-    usual = max(int(np.diff(days).max(initial=step)) - 1, closed) + step
+    waits = np.sort(np.diff(days))
+    waits = waits[:-1] if len(waits) > _FEW_WAITS else waits  # one outage does not make a habit
+    usual = max(int(waits.max(initial=step)) - 1, closed) + step
     limit, age = usual if stale_after is None else stale_after, day_number(day) - int(days[-1])
     if age <= limit:
         return ""

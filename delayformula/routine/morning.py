@@ -27,7 +27,7 @@ from ..triangle.remarks import Remark
 from . import news, track
 from .config import Series
 from .digest import Digest, as_json, digest_of, earlier_digests
-from .exports import read_as_of, staleness
+from .exports import read_as_of, staleness, warn_if_unfinished
 from .folders import Places
 from .settings import as_settings
 
@@ -120,11 +120,7 @@ def _context(
         task.series.title, links, said, (f"<h2>{changes[0]}</h2>", changes[1]), record, needs_replays
     )
     charts = figure(pictures.counts(found, found.whole), pictures.counts_title(found))
-    charts += (
-        figure(past.chart, f"Past estimates: {found.counted} in {today.calendar.units(found.steps)}")
-        if past
-        else ""
-    )
+    charts += figure(past.chart, "Past estimates of the headline") if past else ""
     return context, (
         *said,
         *page.doubts(found.posterior),
@@ -147,6 +143,7 @@ def _worry(found: Findings) -> tuple[float, ...]:
 def _work(task: Task) -> Outcome:
     series, places = task.series, task.places
     data = read_as_of(series.job, task.day)
+    warn_if_unfinished(inner(data), task.day)
     plan = _borrowing(task).plan(data)
     fit, alone = _fit(task, data)
     found = findings(inner(fit), plan.request.brief)

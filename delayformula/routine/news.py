@@ -75,19 +75,20 @@ def _reasons(before: Digest, today: Digest, again: Estimate) -> Iterator[str]:
     if today.now == before.now:
         return
     arrived, to_come = again.so_far - old.so_far, again.median - again.so_far
-    verb = "more" if arrived >= 0 else "fewer"
-    text = f"Those dates have {abs(arrived):,} {verb} reported than they had then"
+    verb = "more have been reported" if arrived >= 0 else "have been taken back"
+    text = (
+        f"Since that run, {abs(arrived):,} {verb} for those dates"
+        if arrived
+        else "Since that run, those counts have not moved"
+    )
     if steps == 0:  # part of the way through a step, where the delays say nothing
         yield f"{text}."
         return
     expected = before.arrivals[min(steps, len(before.arrivals) - 1)]
     left = old.median - old.so_far - expected
-    yield f"{text}, and we expected {_amount(expected)}."
-    if abs(to_come - left) >= max(1, 0.1 * abs(left), 0.25 * abs(again.median - old.median)):
-        yield (
-            f"From the reports that are still to come, we now expect {_amount(to_come)}, and before it was "
-            f"{_amount(left)}."
-        )
+    yield f"{text}, where we expected {_amount(expected)}."
+    if abs(to_come - left) >= max(1, 0.25 * abs(again.median - old.median), 0.05 * abs(left)):
+        yield f"From later reports we now expect {_amount(to_come)}, where we had expected {_amount(left)}."
 
 
 def _amount(cases: float) -> str:
@@ -189,9 +190,9 @@ def news(found: Findings, today: Digest, before: Digest) -> list[str]:
         ]
     said = []
     if today.level != before.level and today.level and before.level:
-        said.append(f"It is now {today.level}, and was {before.level}.")
+        said.append(f"Among its thresholds, it has gone from {before.level} to {today.level}.")
     if today.trend != before.trend:
-        said.append(f"The trend is now “{today.trend}”, and was “{before.trend}”.")
+        said.append(f"The trend has gone from “{before.trend}” to “{today.trend}”.")
     if today.now == before.now:
         said.append("The export has no newer reports.")
     if (today.now, today.estimate) != (before.now, before.estimate):

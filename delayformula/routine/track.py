@@ -54,7 +54,7 @@ def track(found: Findings, today: Digest, earlier: Sequence[Digest]) -> Track | 
     runs = {last: each for last, each in runs.items() if each.estimate.first == last + 1 - steps}
     if not runs:
         return None
-    first = min(min(runs) - 2, latest - 9)
+    first = min(min(runs) - 2, latest - steps - 2)
     first = max(first, min(*runs, found.posterior.spec.data.first + steps - 1))
     totals = rolling_sums(_totals(found, first + 1 - steps), steps)
 
@@ -86,9 +86,9 @@ def _verdict(pairs: list[tuple[Estimate, float]], what: str) -> str:
             f"of about {size}, and it was out by {error}"
         )
     return (
-        f"{len(pairs)} earlier {what}s can be judged, and the likely range held the outcome in {held} of "
-        "them. "
-        f"It aims for 19 in 20. On totals of about {size}, they were out by {error} on average"
+        f"So far {len(pairs)} earlier {what}s can be judged, and the likely range held the outcome in "
+        f"{held} of them. "
+        f"On totals of about {size}, they were out by {error} on average"
     )
 
 

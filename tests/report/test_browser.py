@@ -26,7 +26,7 @@ SHOWN = (
 def report(tmp_path_factory):
     data = triangle(draw_counts(np.tile(np.linspace(1, 5, 50), (21, 1))), NAMES)
     fit, path = dl.nowcast(data, "y ~ (1|region)", draws=25), tmp_path_factory.mktemp("page") / "page.html"
-    options = {"population": PEOPLE, "thresholds": {HOSTILE[1]: 300}, "generation_time": [0, 0.5, 0.5]}
+    options = {"population": PEOPLE, "thresholds": {"<img>": 300}, "generation_time": [0, 0.5, 0.5]}
     fit.report(path, horizon=2, target=HOSTILE[0], **options)
     return fit, path
 

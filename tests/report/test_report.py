@@ -102,7 +102,7 @@ def test_rates_thresholds_and_r_are_those_of_the_fit(fit, tmp_path):
 def test_a_count_is_a_threshold_for_the_total_unless_it_is_by_group(fit, tmp_path):
     beds = dict.fromkeys(NAMES, 1500)
     text = text_of(fit, tmp_path / "page.html", thresholds={"all": 100, "beds": beds})
-    assert "Threshold above all" in text and "“beds”: Oak (up" in text and text.count("below beds") == 3
+    assert "Threshold above “all”" in text and "“beds”: Oak (up" in text and text.count("below “beds”") == 3
 
 
 @pytest.mark.parametrize(

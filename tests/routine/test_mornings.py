@@ -99,7 +99,7 @@ def test_it_says_what_changed_and_why(mornings):
         "and outside the range" in text
     )
     said, expected = map(
-        int, re.search(r"have (\d+) more reported.*?expected about (\d+) more", text).groups()
+        int, re.search(r"(\d+) more have been reported.*?expected about (\d+) more", text).groups()
     )
     assert said == arrived["count"].sum() and expected == pytest.approx(said - 300, rel=0.15)
     assert re.search(r"It moved most in g1 \(up 3\d\d\)", text)
@@ -218,6 +218,14 @@ def test_an_export_is_stale_once_a_report_is_overdue(days, weekdays, options, mo
     on_time, late = (rows["report_date"].max().date() + dt.timedelta(most + more) for more in (0, 1))
     assert not exports.staleness(data, on_time, None) and exports.staleness(data, late, None)
     assert not exports.staleness(data, late, most + 1)
+
+
+def test_a_week_that_is_dated_after_the_run_is_hidden(tmp_path):
+    table(draw_counts(np.full((20, 2), 4.0)), days=7).to_csv(tmp_path / "a.csv", index=False)
+    text = '[series.ends]\nfile = "a.csv"\nweek_end = "Monday"\n[series.begins]\nfile = "a.csv"\n'
+    outcomes = run_routine(routine_in(tmp_path, text), dt.date(2024, 4, 3), print)  # a Wednesday
+    assert outcomes["ends"].period.endswith("to 1 April 2024") and not outcomes["ends"].messages
+    assert "The latest week ends on 2024-04-07, which is after this run" in outcomes["begins"].messages[0]
 
 
 def test_it_leaves_another_site_alone(run, tmp_path):
