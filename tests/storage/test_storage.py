@@ -13,6 +13,7 @@ import delayformula as dl
 from delayformula.design import parts
 from delayformula.outputs.registry import WRITERS
 from delayformula.outputs.request import Request
+from delayformula.report.brief import Brief
 
 pytestmark = pytest.mark.dependencies
 
@@ -97,7 +98,7 @@ def test_an_interrupted_save_leaves_the_old_file(saved, tmp_path, monkeypatch):
 def test_every_output_keeps_a_private_file_private(fit, suffix, tmp_path):
     path = tmp_path / f"out{suffix}"
     path.touch(0o640)
-    WRITERS[suffix](fit._value, path, Request(0, None))
+    WRITERS[suffix](fit._value, path, Request(Brief()))
     assert path.stat().st_mode & 0o777 == 0o640 and path.stat().st_size
 
 
