@@ -23,7 +23,7 @@ def run(
     dask: Annotated[str | None, typer.Option(help="Fit them on the Dask scheduler at this address.")] = None,
 ) -> None:
     """Nowcast every series that a file lists, and write a site about them."""
-    from ..routine import config, morning
+    from ..routine import config, outcome
     from ..routine.run import run as run_routine
 
     routine = config.read_routine(file)
@@ -34,16 +34,16 @@ def run(
     outcomes = run_routine(routine, day, say)
     lines = [f"{name}: {text}" for name, each in outcomes.items() for text in each.messages]
     lines += [
-        f"{name}: {morning.HEADINGS[kind]} {text}"
+        f"{name}: {outcome.HEADINGS[kind]} {text}"
         for name, each in outcomes.items()
         for kind, text in each.flags.items()
-        if kind not in (morning.FAILED, morning.DOUBTFUL)  # their messages have said so
+        if kind not in (outcome.FAILED, outcome.DOUBTFUL)  # their messages have said so
     ]
     say("\n".join([f"Wrote {routine.site / 'index.html'}", *[""] * bool(lines), *lines]))
     flags = {kind for each in outcomes.values() for kind in each.flags}
-    if flags & {*morning.BAD_EXPORTS}:
+    if flags & {*outcome.BAD_EXPORTS}:
         raise typer.Exit(BAD_EXPORT)
-    if morning.DOUBTFUL in flags:
+    if outcome.DOUBTFUL in flags:
         raise typer.Exit(NOT_CONVERGED)
 
 

@@ -15,7 +15,7 @@ from .config import Routine
 from .digest import earlier_digests
 from .exports import day_number
 from .folders import Places
-from .morning import BAD_EXPORTS, FAILED, HEADINGS, Outcome
+from .outcome import BAD_EXPORTS, FAILED, HEADINGS, Outcome
 
 _LINKED_RUNS = 14
 
@@ -51,7 +51,7 @@ def _section(routine: Routine, name: str, outcome: Outcome, places: Places, day:
         return
     page = places.page(name, day).relative_to(places.site)
     yield links({"Full report": page.as_posix(), "Table (CSV)": page.with_suffix(".csv").as_posix()})
-    yield from outcome.parts
+    yield from outcome.section
 
 
 def _body(routine: Routine, outcomes: Mapping[str, Outcome], places: Places, day: dt.date) -> Iterator[str]:

@@ -86,7 +86,11 @@ def _reasons(before: Digest, today: Digest, again: Estimate) -> Iterator[str]:
         return
     expected = before.arrivals[min(steps, len(before.arrivals) - 1)]
     left = old.median - old.so_far - expected
-    yield f"{text}, where we expected {_amount(expected)}."
+    yield (
+        f"{text}, as we expected."
+        if arrived == round(expected)
+        else f"{text}, where we expected {_amount(expected)}."
+    )
     if abs(to_come - left) >= max(1, 0.25 * abs(again.median - old.median), 0.05 * abs(left)):
         yield f"From later reports we now expect {_amount(to_come)}, where we had expected {_amount(left)}."
 
@@ -127,6 +131,16 @@ def revised(found: Findings, today: Digest, before: Digest) -> Estimate | None:
         return None
     columns = _columns(found, old)
     return Estimate.of(old.first, old.last, whole.so_far[columns].sum(), whole.totals[:, columns].sum(1))
+
+
+def frozen(found: Findings, today: Digest, before: Digest) -> str:
+    """Why a single snapshot is stale; or nothing. It has no report dates, so only its counts can tell."""
+    steps, again = today.estimate.last - before.estimate.last, revised(found, today, before)
+    if not found.posterior.spec.data.reports.is_single or again is None or steps < 1:
+        return ""
+    is_same = again.so_far == before.estimate.so_far and not any(today.so_far[-steps:])
+    was_due = before.estimate.median - before.estimate.so_far >= _FEW
+    return f"Its counts are those of {run_of(before)}, though many more were due." * (is_same and was_due)
 
 
 def _revision(found: Findings, before: Digest, today: Digest) -> Iterator[str]:

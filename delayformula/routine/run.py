@@ -10,7 +10,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from .config import Routine
 from .folders import Places, publish, taken
 from .front_page import front_page
-from .morning import FAILED, Outcome, Task, failure, run_series
+from .morning import Task, failure, run_series
+from .outcome import FAILED, Outcome
 from .workers import workers
 
 

@@ -228,6 +228,25 @@ def test_a_week_that_is_dated_after_the_run_is_hidden(tmp_path):
     assert "The latest week ends on 2024-04-07, which is after this run" in outcomes["begins"].messages[0]
 
 
+def test_undated_cases_are_not_expected_to_arrive_and_an_old_snapshot_is_stale(tmp_path):
+    export(pd.concat([FALLING, FALLING.assign(reference_date=None)]), tmp_path / "half.csv")
+    FALLING.query("report_date < '2024-01-29'").groupby(["reference_date", "region"])["count"].sum().to_csv(
+        tmp_path / "once.csv"
+    )
+    text = '[series.half]\nfile = "half.csv"\nmissing_dates = true\n'
+    routine = routine_in(
+        tmp_path,
+        text
+        + '[series.once]\nfile = "once.csv"\nshape = "snapshot"\ndelay_prior = [0.3, 0.3, 0.2, 0.1, 0.1]',
+    )
+    first, second = (run_routine(routine, dt.date(2024, 1, day), print) for day in (28, 29))
+    assert "stale" not in first["once"].flags and "many more were due" in second["once"].flags["stale"]
+    said = re.search(
+        r"(\d+) more have been reported.*?expected about (\d+)", text_of(tmp_path / "site/half/latest.html")
+    )
+    assert int(said[2]) == pytest.approx(int(said[1]), rel=0.2)
+
+
 def test_it_leaves_another_site_alone(run, tmp_path):
     routine_in(tmp_path, 'out = "."\n[series.a]\nfile = "a.csv"')
     (tmp_path / "index.html").write_text("mine")
