@@ -12,7 +12,7 @@ from ..errors import as_list
 from ..markup import plot_text
 from ..model.specification import Specification
 from ..results import effects
-from ..results.grids import DIMENSIONS
+from ..results.grids import DIMENSIONS, axis
 from ..results.posterior import Posterior, check_horizon
 from ..triangle.calendar import WEEKDAYS
 from .panels import (
@@ -161,7 +161,7 @@ def effect(
     )
 
 
-def _in_one_panel(axes: Axes, term: Term, draws: xr.DataArray) -> bool:
+def _in_one_panel(axes: Axes, spec: Specification, term: Term, draws: xr.DataArray) -> bool:
     """Groups are thin lines around their overall curve. Returns whether the effect runs upwards."""
     variables, first = _variables(term), str(draws.dims[2]) if draws.ndim > 2 else ""
     is_curve = variables > 0 and draws[first].dtype.kind in "Mif"
@@ -173,6 +173,8 @@ def _in_one_panel(axes: Axes, term: Term, draws: xr.DataArray) -> bool:
     elif is_curve or (
         draws.ndim == 3 and draws.shape[2] > _MOST_INTERVALS and draws[first].dtype.kind in "if"
     ):
+        if first in TIMES:  # the levels of a term such as shock(t) are numbered
+            draws = draws.assign_coords({first: axis(spec, first, draws[first].values).labels})
         if draws.ndim > 3:
             lines = draws.mean(_DRAWS).values[:, is_pooled:][:, :_MOST_LINES]
             axes.plot(draws[first], lines, color=ORANGE, linewidth=0.7)[0].set_label(" each group")
@@ -180,7 +182,7 @@ def _in_one_panel(axes: Axes, term: Term, draws: xr.DataArray) -> bool:
         if draws.ndim == 3 or is_pooled:
             fan(axes, draws if draws.ndim == 3 else draws[..., 0], "median")
         name_weekdays(axes, first)
-        axes.set_xlabel(plot_text(first if first in TIMES else axis_title(first)))
+        axes.set_xlabel(plot_text(axis_title(first)))
         return True
     else:
         _intervals(axes, draws.stack(each=draws.dims[2:]) if draws.ndim > 3 else draws, 10)
@@ -196,7 +198,7 @@ def every_effect(posterior: Posterior, ax: Panels | None) -> Panels:
     for axes, (name, (role, term)) in zip(panels, terms.items(), strict=True):
         set_title(axes, name)
         scale = _scale(spec, role, term)
-        if _in_one_panel(axes, term, effects.whole_effect(prediction, role, term)):
+        if _in_one_panel(axes, spec, term, effects.whole_effect(prediction, role, term)):
             axes.set_ylabel(scale, fontsize="small")
         elif axes.get_xlabel():
             axes.figure.axes[-1].set_ylabel(scale, fontsize="small")  # the colour bar

@@ -109,3 +109,11 @@ def test_the_axis_has_the_users_name_for_the_target(outbreak):
 def test_late_reports_do_not_make_the_last_weekdays_look_quiet():
     bars = plots.weekdays(triangle(np.full((28, 1, 5), 10))).containers[0]
     np.testing.assert_allclose([bar.get_height() for bar in bars], 100 / 7)
+
+
+def test_the_odd_days_of_a_shock_can_be_read_as_dates(outbreak):
+    fit = dl.nowcast(outbreak.data, "y ~ t + region", "delay ~ shock(report_t)", draws=20)
+    (axes,) = (each for each in plots.effects(fit) if "shock" in each.get_title("left"))
+    days = axes.lines[0].get_xdata()
+    assert axes.get_xlabel() == "Report date"
+    assert (days[0], days[-1]) == (np.datetime64(outbreak.data.start), np.datetime64(outbreak.data.now))
