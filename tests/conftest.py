@@ -22,6 +22,7 @@ def pytest_configure(config):
     folder = tempfile.TemporaryDirectory()
     config.add_cleanup(folder.cleanup)
     os.environ["XDG_CACHE_HOME"] = folder.name
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
     for name in ("DELAYFORMULA_CACHE", "JAX_COMPILATION_CACHE_DIR"):
         os.environ.pop(name, None)
 

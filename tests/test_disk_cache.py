@@ -67,6 +67,7 @@ def test_programs_that_differ_only_in_the_argument_they_use(folder):
     assert [compiling.program(each, *arguments)(*arguments) for each in functions] == [3, 15]
 
 
+@pytest.mark.slow
 def test_nothing_is_kept_where_jax_has_a_cache_of_its_own(tmp_path):
     """A program that came from there can be written out, but its copy cannot be run."""
     script = "from delayformula.compiling import program; assert program(lambda x: x + 1, 1.0)(1.0) == 2"

@@ -18,7 +18,7 @@ import delayformula as dl
 PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CODE = re.compile(r"^```(python|sh|toml|formula)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PRACTICALS = sorted((ROOT / "examples").glob("*.ipynb"))
-QUICK = "README.md", "data.md", "language.md", "model.md", "results.md", "saving.md"
+QUICK = "README.md", "language.md"
 
 
 @pytest.mark.parametrize(
@@ -73,6 +73,7 @@ def test_no_block_only_looks_like_a_formula_or_a_command(page):
         "facade.predictor",
     ],
 )
+@pytest.mark.slow
 def test_docstring_examples(module):
     result = doctest.testmod(importlib.import_module(f"delayformula.{module}"))
     assert result.attempted and not result.failed

@@ -92,10 +92,11 @@ def test_a_holiday_ahead_lowers_its_day_and_is_no_turn():
 
 
 @pytest.mark.parametrize("weeks", [103, 104, 105, 107])
+@pytest.mark.slow
 def test_the_dip_at_christmas_is_no_turn(weeks):
     """The weeks from 23 December 2024 and 22 December 2025 are numbers 51 and 103."""
     days = MONDAY + pd.to_timedelta(np.arange(7 * (weeks + 4)), "D")
-    festive = (((days.month == 12) & (days.day > 23)) | (days.dayofyear == 1)).reshape(-1, 7).mean(1)
+    festive = (((days.month == 12) & (days.day > 23)) | (days.day_of_year == 1)).reshape(-1, 7).mean(1)
     assert (festive[[51, 103]] > 0.7).all()
     truth = 7 - 0.7 * festive
     fit = weekly(truth[:weeks])
@@ -149,6 +150,7 @@ def test_a_far_horizon_is_warned_of(fit):
             ask(57)
 
 
+@pytest.mark.slow
 def test_the_record_and_the_report_speak_of_forecasts(tmp_path):
     fit = dl.nowcast(GROWING, draws=50)
     found = fit.record.forecasts

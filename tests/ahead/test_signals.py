@@ -45,7 +45,7 @@ def test_weekdays_are_found_in_a_growing_series_and_not_in_noise():
 @pytest.mark.parametrize("calendar", [DAILY, WEEKLY, Calendar("week", 6)])
 def test_the_share_of_each_step_at_christmas(calendar):
     days = pd.Series(pd.date_range("2021-11-01", "2024-02-01"))
-    is_festive = days.dt.strftime("%m-%d").between("12-24", "12-31") | (days.dt.dayofyear == 1)
+    is_festive = days.dt.strftime("%m-%d").between("12-24", "12-31") | (days.dt.day_of_year == 1)
     shares = is_festive.groupby(calendar.index(days.to_numpy("datetime64[D]").astype(int))).mean()
     np.testing.assert_allclose(calendar.christmas(range(shares.index[0], shares.index[-1] + 1)), shares)
 

@@ -74,6 +74,7 @@ def test_every_kind_of_output(run, file, tmp_path):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_csv_holds_the_total_and_weekly_sums(run, fit):
     fit.save("fit.nc")
     assert run("report", "fit.nc", "--out", "weeks.csv", "--total", "All", "--rolling", 7)[0] == 0
@@ -151,6 +152,7 @@ def test_a_doubtful_fit_exits_with_3_and_still_gives_its_results(run, tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+@pytest.mark.slow
 def test_ctrl_c_leaves_no_file_and_no_traceback(file, tmp_path):
     # A shell's background jobs ignore SIGINT, and their children inherit that.
     script = (
@@ -177,6 +179,7 @@ def test_gaps_holidays_and_the_ensemble_reach_the_command_line(run, file):
     assert code == 0 and "report_holiday" in err and "Pooled: flexible" in err
 
 
+@pytest.mark.slow
 def test_questions_for_a_saved_fit(run, fit, tmp_path):
     fit.save("fit.nc")
     (tmp_path / "people.csv").write_text("region,population\nEast,200000\nNorth,100000\nSouth,400000\n")
@@ -239,6 +242,7 @@ def test_it_runs_with_no_home_folder(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_one_series_informs_another(run, file, outbreak):
     outbreak.reports.replace(NAMES).assign(count=lambda rows: rows["count"] // 3).to_csv(
         "few.csv", index=False

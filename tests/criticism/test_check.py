@@ -66,6 +66,7 @@ def checked(y=0, row=0, cell=0, formulas=("y ~ s(t) + (1|region)",), noise=(), c
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+@pytest.mark.slow
 def test_the_first_suggestion_is_what_is_lacking(truth, suggestion):
     assert checked(**truth).suggestions[0] == suggestion
 
@@ -73,6 +74,7 @@ def test_the_first_suggestion_is_what_is_lacking(truth, suggestion):
 @pytest.mark.parametrize(
     "options", [{}, {"modelled_delays": 2}, {"link": "hazard"}, {"formulas": ()}, {"y": -4.5}]
 )
+@pytest.mark.slow
 def test_a_true_model_gets_no_suggestion(options):
     found = checked(**options)
     assert found.suggestions == [] and str(found).startswith("None of the") and len(found.tried) > 20
@@ -124,6 +126,7 @@ def test_a_notebook_gets_a_picture_and_names_stay_text():
 @pytest.mark.parametrize(
     "name", ["1_covariates", "1_graph", "1_nuts", "1_revisions", "2_live", "3_undated", "3_gaps", "6_own_run"]
 )
+@pytest.mark.slow
 def test_any_saved_fit_can_be_checked_and_plotted(name):
     import matplotlib.pyplot as plt
     from helpers import ROOT

@@ -41,6 +41,7 @@ def simulated(family, level):
 
 @pytest.mark.parametrize("level", [3, 3000])
 @pytest.mark.parametrize("family", ["gdm", "multinomial", "poisson", "marginal", "direct"])
+@pytest.mark.slow
 def test_they_are_uniform_under_the_true_model(family, level):
     fit = dl.Model("y ~ s(t)", "delay ~ psi(d)", data=triangle(simulated(family, level)), family=family).fit(
         "laplace"

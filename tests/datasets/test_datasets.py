@@ -35,6 +35,7 @@ def mirror(folder, monkeypatch):
 
 
 @pytest.mark.parametrize("name", FILES)
+@pytest.mark.slow
 def test_downloads_equal_the_tidy_files_and_are_cached(shared, monkeypatch, name):
     with mirror(shared / "data/raw", monkeypatch):
         table = getattr(dl.datasets, name)()

@@ -63,6 +63,7 @@ def test_one_model_alone_gives_that_models_answer(pooled):
 
 
 @pytest.mark.parametrize("formula", ["y ~ 0 + offset(log(t + 50000))", "y ~ 0 + offset(0 * t)"])
+@pytest.mark.slow
 def test_a_bad_model_cannot_ruin_the_answer(pooled, formula):
     """Each is sure of its level and of nothing else. One is far too high, and one far too low."""
     from numpyro.distributions import Normal
@@ -74,6 +75,7 @@ def test_a_bad_model_cannot_ruin_the_answer(pooled, formula):
     assert (abs(found - usual) <= (usual[2] - usual[0]) / 2).all()  # the rule's margin of two sds
 
 
+@pytest.mark.slow
 def test_it_lies_below_the_count_so_far_only_if_withdrawals_are_modelled():
     data = triangle(COUNTS * [4, 1, 1, -1, -1])
     so_far = data.counts.sum("delay")
@@ -96,6 +98,7 @@ def test_any_model_can_lead(pooled, formulas, options):
 
 
 @pytest.mark.parametrize("kind", ["default", "own"])
+@pytest.mark.slow
 def test_it_saves_pickles_and_refits(pooled, own, kind, tmp_path):
     fit = pooled if kind == "default" else own.fit(draws=20)
     fit.save(tmp_path / "fit.nc")
@@ -109,6 +112,7 @@ def test_it_saves_pickles_and_refits(pooled, own, kind, tmp_path):
     assert dl.load(tmp_path / "fit.nc").refit(earlier).nowcast().equals(fit.refit(earlier).nowcast())
 
 
+@pytest.mark.slow
 def test_a_backtest_fits_every_member_on_each_date(pooled, own, tmp_path):
     tested = {"fit": pooled, "ensemble": pooled.ensemble, "lead": pooled.model, "own": own, "walk": own.lead}
     fit, ensemble, lead, mine, walk = dl.backtest(

@@ -19,6 +19,7 @@ def simple(data):
     return dl.nowcast(data, "y ~ rw(t)", self_check=True, draws=50)
 
 
+@pytest.mark.slow
 def test_it_is_made_when_first_asked_for_and_then_kept(monkeypatch, tmp_path):
     made, replay = [], replays.replay
     monkeypatch.setattr(replays, "replay", lambda *given: made.append(given[2]) or replay(*given))
@@ -38,6 +39,7 @@ def test_a_short_history_has_no_record():
     assert "no record yet" in str(fit.record) and fit.record.model_weight > 0
 
 
+@pytest.mark.slow
 def test_nothing_reported_later_reaches_a_replay():
     later = (np.add.outer(np.arange(40), np.arange(5)) > 31)[:, None]
     ensembles = (dl.Ensemble(data=triangle(counts)) for counts in (COUNTS, COUNTS * (1 + later)))
@@ -45,6 +47,7 @@ def test_nothing_reported_later_reaches_a_replay():
     np.testing.assert_array_equal(one.totals, other.totals)
 
 
+@pytest.mark.slow
 def test_delays_that_are_always_empty_change_nothing_and_a_great_miss_counts():
     counts = np.random.default_rng(0).poisson([60, 140], (50, 1, 2))
     counts[45, 0, 1] = 5000

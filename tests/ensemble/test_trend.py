@@ -36,6 +36,7 @@ def test_a_models_own_totals_change_nothing(fit):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_tomorrow_is_no_surer_than_today_on_a_level_feed(seed):
     draws = dl.nowcast(triangle(poisson(np.full(42, 200), seed))).nowcast(1)[:, :, -2:, 0]
     today, tomorrow = np.ptp(draws.quantile([0.025, 0.975], DRAWS).values, axis=0)
@@ -54,6 +55,7 @@ def test_after_a_sudden_fall_every_result_tells_one_story():
 
 
 @pytest.mark.parametrize("pooled", [False, True])
+@pytest.mark.slow
 def test_a_holiday_is_no_change_in_the_epidemic(pooled):
     days = [10, 24, 41, 43]
     counts = poisson(np.where(np.isin(np.arange(42), days), 80, 200))

@@ -59,6 +59,7 @@ def assert_sane(troubles, seed):
 
 
 @pytest.mark.parametrize("trouble", TROUBLES)
+@pytest.mark.slow
 def test_one_trouble(trouble):
     assert_sane([trouble], 0)
 
@@ -80,6 +81,7 @@ def test_a_correction_without_precedent_is_named_with_its_dates():
     assert "adds far more" in str(fit)
 
 
+@pytest.mark.slow
 def test_a_release_that_takes_back_more_than_ever_is_named():
     rows, _ = troubled([], 0)
     assert "took back" not in fit_and_warnings(rows)[1]

@@ -147,6 +147,7 @@ def test_threads_give_the_serial_result(model, serial):
         )
 
 
+@pytest.mark.slow
 def test_dask_with_a_worker_killed_midway_gives_the_serial_result(model, serial):
     distributed = pytest.importorskip("distributed")
     options = {

@@ -58,6 +58,7 @@ def test_a_backtests_standard_error_allows_for_neighbouring_dates(likeness):
     assert np.median(errors) == pytest.approx(noise[30:].mean(0).std(), rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_backtest_gives_each_difference_with_its_error(outbreak):
     models = {
         name: dl.Model(formula, data=outbreak.data)

@@ -45,6 +45,7 @@ def odd(outbreak):
         lambda fit, **o: plots.effect(fit, "s(t)", horizon=2, **o),
     ],
 )
+@pytest.mark.slow
 def test_plots_are_faceted_take_axes_and_keep_names_as_text(odd, draw):
     settings, axes = dict(plt.rcParams), draw(odd)
     assert {each.get_title("left").replace("\\$", "$") for each in axes} == set(NAMES.values())

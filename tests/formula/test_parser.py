@@ -196,6 +196,7 @@ RIGHT = (
 @pytest.mark.filterwarnings("ignore::delayformula.FormulaWarning")
 @settings(max_examples=1500)
 @given(RIGHT, st.sampled_from(["y ~ ", "delay ~ ", "phi ~ ", ""]))
+@pytest.mark.slow
 def test_any_string_gives_a_model_or_a_formula_error(right, left):
     with contextlib.suppress(dl.FormulaError):
         model = dl.Model(left + right, *["y ~ 1"] * (left[:1] in ("d", "p")), data=DATA)

@@ -126,6 +126,7 @@ def test_target_data_in_versions():
         dl.Triangle.from_counts(published)
 
 
+@pytest.mark.slow
 def test_flusight_from_the_command_line(shared, tmp_path):
     """It is checked here against the hub's own file, apart from the library's validation."""
     tasks = shared / "reference/flusight_tasks.json"

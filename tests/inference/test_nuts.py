@@ -158,6 +158,7 @@ def test_englands_posterior_matches_jags(shared):
         assert (both["sd_ours"] / both["sd"]).between(0.8, 1.2).all()
 
 
+@pytest.mark.slow
 def test_importing_and_fitting_change_no_global_setting():
     script = """
 import os, sys, warnings
@@ -177,6 +178,7 @@ assert jax.numpy.ones(1).dtype == "float32"
     assert result.returncode == 0, result.stderr
 
 
+@pytest.mark.slow
 def test_a_default_nowcast_imports_no_jax():
     script = (
         "import sys, delayformula as dl; data = dl.simulate(dates=14, groups=2, max_delay=2).data; "

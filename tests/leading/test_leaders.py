@@ -162,6 +162,7 @@ def test_groups_are_matched_by_label_or_added_up():
 
 
 @pytest.mark.parametrize("name", ["followed", "lagged"])
+@pytest.mark.slow
 def test_it_saves_and_pickles(name, request, tmp_path):
     fit = request.getfixturevalue(name)
     fit.save(tmp_path / "fit.nc")

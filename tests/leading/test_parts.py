@@ -43,6 +43,7 @@ def test_the_share_is_recovered_though_the_part_comes_later(part):
     assert so_far[-1, 1] / WHOLE[-1, 1, 0] < 0.7 * wanted[-1, 1]  # so the raw share misleads
 
 
+@pytest.mark.slow
 def test_the_formula_is_for_the_logit_of_the_share(whole, tmp_path):
     fit = dl.nowcast(triangle(PART), "share ~ 0 + region + region:t", whole=whole, draws=100)
     np.testing.assert_allclose(

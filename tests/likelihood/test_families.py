@@ -156,6 +156,7 @@ def two_modes(theta, phi, counts, nu=0.85):
     return row(brentq(balance, 0, 9, xtol=1e-3))
 
 
+@pytest.mark.slow
 def test_rows_with_two_modes():
     cases = [(th, phi, [c, 0, 0, 0, np.nan]) for th in (10, 100, 1e4) for phi in (5, 20, 50) for c in (0, 3)]
     rows = [two_modes(*case) for case in cases if case[0] > 4 * case[1] or case[0] > case[1] * 4 * 0.85]
@@ -281,6 +282,7 @@ def test_curvature_by_louiss_identity_matches_differences_of_the_gradient(family
     ("family", "link"),
     [("gdm", "survivor"), ("multinomial", "hazard"), ("marginal", "survivor"), ("direct", "log")],
 )
+@pytest.mark.slow
 def test_the_closed_forms_are_the_definitions_derivatives(family, link):
     """With every slot, closed days and missed snapshots."""
     rng = np.random.default_rng(5)

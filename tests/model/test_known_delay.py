@@ -26,6 +26,7 @@ def test_the_prior_is_centred_on_the_given_delay(options):
     np.testing.assert_allclose(counts / counts.sum(), DELAY, atol=0.012)
 
 
+@pytest.mark.slow
 def test_one_snapshot_is_nowcast_and_its_doubt_counts(tmp_path):
     data = snapshot()
     assert data.counts.sum("delay").values.tolist() == SO_FAR["count"].tolist()

@@ -68,6 +68,7 @@ def test_the_share_has_a_formula_of_its_own():
         assert_recovers(model.fit("laplace", draws=100).effect("missing.t"), 0.04, within=0.005)
 
 
+@pytest.mark.slow
 def test_it_saves_and_sees_nothing_later(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = dl.load(tmp_path / "fit.nc")

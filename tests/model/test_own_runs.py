@@ -32,6 +32,7 @@ def samples(model):
     return {name: np.asarray(v) for name, v in Predictive(own, num_samples=40)(jax.random.key(0)).items()}
 
 
+@pytest.mark.slow
 def test_predictive_gives_counts_around_the_expected_totals(samples):
     counts, means = samples["counts"], samples["expected"]
     assert counts.shape == (40, 12, 1, 5) and counts.dtype.kind == "i" and counts.min() >= 0
@@ -68,6 +69,7 @@ def test_bad_samples_are_refused(model, samples, change, words):
 
 @pytest.mark.parametrize("is_double", [False, True])
 @pytest.mark.parametrize("delays", [4, 2])
+@pytest.mark.slow
 def test_the_poisson_likelihood_is_scipys(is_double, delays):
     priors = {"Intercept": 3.0, "start": -0.5, "*steps": 0.7}
     model = dl.Model(
@@ -107,6 +109,7 @@ def test_svi_gives_nearly_our_nowcast(model):
 @pytest.mark.parametrize(
     "kind", [pd.Series, lambda d: d.date, lambda d: d.tz_localize("Asia/Tokyo"), lambda d: d.to_period("D")]
 )
+@pytest.mark.slow
 def test_a_linear_predictor_takes_dates(kind):
     days, formula = pd.date_range("2024-01-01", periods=20), "mu ~ s(day, k=4) + step(day, '2024-01-11')"
     dated, numbered = (

@@ -47,6 +47,7 @@ def test_probabilities_are_scipys(name, typical, shape):
         ("weibull", {"scale": 6, "shape": 1.4}, {"family": "marginal"}),
     ],
 )
+@pytest.mark.slow
 def test_known_parameters_are_recovered(name, truth, options):
     counts = case_by_case([SCIPYS[name](6, list(truth.values())[1])])
     fit = dl.Model("y ~ 1", f"delay ~ psi(d, dist='{name}')", data=triangle(counts), **options).fit("laplace")
@@ -67,6 +68,7 @@ def test_pooled_groups_keep_their_own_delays_and_save(tmp_path):
 
 
 @pytest.mark.parametrize("link", ["survivor", "hazard"])
+@pytest.mark.slow
 def test_the_closed_forms_are_jaxs(link):
     rng, never = np.random.default_rng(1), np.zeros((5, 3), bool)
     rows = make_rows(

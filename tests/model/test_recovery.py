@@ -93,6 +93,7 @@ def test_fixed_effects_and_offsets():
 
 
 @pytest.mark.parametrize("bar", ["|", "||"])
+@pytest.mark.slow
 def test_random_slopes(bar):
     effects = np.random.default_rng(4).multivariate_normal([0, 0], [[0.25, 0.12], [0.12, 0.09]], 30)
     time = (np.arange(30) - 14.5) / np.arange(30).std()

@@ -85,6 +85,7 @@ def test_a_fit_that_starts_from_another_reaches_its_own_answer(fit, change):
     np.testing.assert_allclose(a.std(DRAWS), b.std(DRAWS), rtol=0.15)
 
 
+@pytest.mark.slow
 def test_an_ensemble_keeps_its_other_members(outbreak, tmp_path):
     before = dl.nowcast(outbreak.data)
     before.update("y ~ . - cc(dow)").save(tmp_path / "fit.nc")

@@ -59,6 +59,7 @@ def test_text_is_scipys_distribution(outbreak, name, text, exact):
     np.testing.assert_allclose(prior.log_prob(at), exact.logpdf(at), rtol=1e-4, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_fixed_values_stay_fixed_through_a_fit_and_a_file(outbreak, tmp_path):
     priors = {"theta": 25, "*rho": "0.3", "y.Intercept": "constant(4)", "(1|region)": "student_t(3, 0, 1)"}
     model(outbreak, priors).fit("laplace").save(tmp_path / "fit.nc")
@@ -91,6 +92,7 @@ def test_a_bad_prior_is_refused(outbreak, priors, words):
         model(outbreak, priors)
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_priors(outbreak, tmp_path):
     outbreak.reports.to_csv(tmp_path / "counts.csv", index=False)
     command = [

@@ -76,6 +76,7 @@ def test_another_format_is_named(start, words, tmp_path):
 
 @pytest.mark.parametrize("name", ["{:%Y-%m-%d}.csv", "flu_{:%Y%m%d}0630.csv", "{:%Y_%m_%d}/flu.csv"])
 @pytest.mark.parametrize("shape", ["cumulative", "linelist", "counts"])
+@pytest.mark.slow
 def test_dated_copies(shape, name, tmp_path):
     for day in ROWS["report_date"].unique():
         known = ROWS[ROWS["report_date"] == day] if shape == "counts" else ROWS[ROWS["report_date"] <= day]
@@ -128,6 +129,7 @@ def test_day_numbers():
         ("QS-FEB", "quarter"),
     ],
 )
+@pytest.mark.slow
 def test_other_steps(frequency, step, tmp_path):
     dates = pd.date_range("2015-01-03", periods=30, freq=frequency)
     rows = ROWS.assign(**{name: dates[(ROWS[name] - MONDAY).dt.days] for name in DATES})
@@ -266,6 +268,7 @@ def test_holidays():
 
 
 @pytest.mark.parametrize("name", ["Health\nboard", "Health  board", "statistic"])
+@pytest.mark.slow
 def test_awkward_names_of_group_columns(name, tmp_path):
     fit = dl.Model(
         data=dl.Triangle.from_counts(ROWS.rename(columns={"region": name}), by=name, max_delay=4)

@@ -59,5 +59,6 @@ def test_with_scripts_off_on_a_phone_every_chart_is_reached(report):
     assert names == titles and set(names) == set(NAMES) and controls == 0 and width <= 360
 
 
+@pytest.mark.slow
 def test_it_prints(report):
     assert 5 <= printed_pages(report[1]) <= 12

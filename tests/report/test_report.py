@@ -34,6 +34,7 @@ def fit():
         )
 
 
+@pytest.mark.slow
 def test_it_leads_with_the_week_and_says_what_stands_out(fit, tmp_path):
     text = text_of(fit, tmp_path / "page.html")
     weeks = fit.nowcast(sum_over="region", rolling=7).median(("chain", "draw")).values[[-8, -1]]
@@ -79,6 +80,7 @@ def test_words():
     assert words.step(Calendar("day"), (pd.Timestamp("2020-05-04") - pd.Timestamp(0)).days) == "4 May 2020"
 
 
+@pytest.mark.slow
 def test_rates_thresholds_and_r_are_those_of_the_fit(fit, tmp_path):
     people = dict(zip(NAMES, [1e5, 2e5, 3e5, 4e5], strict=True))
     week = fit.nowcast(sum_over="region", rolling=7)[:, :, -1]

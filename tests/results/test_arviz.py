@@ -29,6 +29,7 @@ def test_summaries_loo_and_predictive_checks_of_the_default_model(outbreak):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_saving_and_loading_after_arviz_is_imported_first(fit, tmp_path):
     fit.save(tmp_path / "a.nc")
     script = "import arviz, delayformula as dl; dl.load('a.nc').save('b.nc')"

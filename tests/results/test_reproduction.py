@@ -55,6 +55,7 @@ def test_it_agrees_with_cori_on_complete_data():
     assert np.abs(gaps / [each.std() for each in cori])[away].max() < 2 and np.abs(gaps).max() < 0.1
 
 
+@pytest.mark.slow
 def test_draws_are_joint_and_a_horizon_changes_none(fit, tmp_path):
     now, ahead = (fit.reproduction_number(WEIGHTS, horizon) for horizon in (0, 5))
     np.testing.assert_allclose(ahead[:, :, :-5], now)

@@ -140,6 +140,7 @@ def test_the_front_page_in_a_browser(mornings, tmp_path):
 
 
 @pytest.mark.dependencies
+@pytest.mark.slow
 def test_bad_exports_are_flagged_and_stop_no_other(run, tmp_path):
     names = "good", "stale", "short", "garbled", "gone"
     text = "".join(f'[series.{name}]\nfile = "{name}.csv"\n' for name in names)
@@ -178,6 +179,7 @@ def test_bad_exports_are_flagged_and_stop_no_other(run, tmp_path):
     assert code == 0, err  # a mended export is not a damaged one
 
 
+@pytest.mark.slow
 def test_one_series_leads_another_and_a_change_of_settings_is_named(tmp_path):
     export(RISING, tmp_path / "cases.csv")
     export(RISING.assign(count=RISING["count"] // 4), tmp_path / "deaths.csv")
@@ -212,7 +214,7 @@ def test_one_series_leads_another_and_a_change_of_settings_is_named(tmp_path):
 def test_an_export_is_stale_once_a_report_is_overdue(days, weekdays, options, most):
     """Monday's run may have Friday's reports. A week that is dated by its Monday ends six days later."""
     rows = table(np.ones((26, 1, 1), int), days=days)
-    rows = rows[rows["report_date"].dt.weekday.isin(weekdays)]
+    rows = rows[rows["report_date"].dt.day_of_week.isin(weekdays)]
     with quietly():
         data = inner(dl.Triangle.from_counts(rows, max_delay=1, **options))
     on_time, late = (rows["report_date"].max().date() + dt.timedelta(most + more) for more in (0, 1))
@@ -228,6 +230,7 @@ def test_a_week_that_is_dated_after_the_run_is_hidden(tmp_path):
     assert "The latest week ends on 2024-04-07, which is after this run" in outcomes["begins"].messages[0]
 
 
+@pytest.mark.slow
 def test_undated_cases_are_not_expected_to_arrive_and_an_old_snapshot_is_stale(tmp_path):
     export(pd.concat([FALLING, FALLING.assign(reference_date=None)]), tmp_path / "half.csv")
     FALLING.query("report_date < '2024-01-29'").groupby(["reference_date", "region"])["count"].sum().to_csv(

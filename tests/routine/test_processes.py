@@ -51,6 +51,7 @@ def start(routine, day):
     return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
 
 
+@pytest.mark.slow
 def test_stopping_before_any_file_but_the_front_page_changes_no_old_page(routine, monkeypatch):
     """The last step before the front page is the latest at which a run can die unseen."""
     before, write = files(routine.site), folders.write_text

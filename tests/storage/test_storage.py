@@ -42,6 +42,7 @@ def saved(outbreak, tmp_path_factory):
     return fit, path
 
 
+@pytest.mark.slow
 def test_a_loaded_fit_is_the_same_fit(saved, outbreak):
     fit, loaded = saved[0], dl.load(saved[1])
     assert loaded.nowcast(5).equals(fit.nowcast(5)) and loaded.expected(5).equals(fit.expected(5))

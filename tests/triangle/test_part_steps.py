@@ -26,6 +26,7 @@ def test_no_report_is_thrown_away_and_the_target_is_the_same(days):
     assert weekly("2024-07-28", part_step=True).as_of(now).counts.equals(part.counts)
 
 
+@pytest.mark.slow
 def test_wednesdays_nowcasts_beat_those_that_stop_on_sunday():
     days = pd.date_range("2024-04-17", periods=10, freq="7D")
     part = dl.backtest(dl.Model(data=weekly(part_step=True)), days, draws=100)

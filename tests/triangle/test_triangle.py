@@ -25,6 +25,7 @@ def assert_counts(data, expected):
 @given(
     st.integers(0, 10**6), st.integers(4, 12), st.integers(1, 3), st.integers(1, 5), st.sampled_from([1, 7])
 )
+@pytest.mark.slow
 def test_four_shapes_give_one_triangle_and_lose_no_case(seed, dates, groups, max_delay, days):
     counts = np.random.default_rng(seed).poisson(1.2, (dates, groups, 5))
     counts[0, :, 0] += 1
