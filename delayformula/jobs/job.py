@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..errors import DataError, muted
+from ..errors import DataError, DataWarning, collected, muted, warn, whole_number
 from ..facade.wrapping import inner
 from .modelling import Fitting, Modelling
 from .reading import Reading
@@ -60,11 +60,28 @@ class Job:
         if hub.hub_tasks is not None and self.writing.quantile:
             raise DataError("The hub's tasks.json decides the quantiles. Remove quantile=.")
 
+    def _window(self, data: Triangle) -> int | None:
+        from ..model.defaults import usual_window
+
+        if self.fitting.window is not None:
+            return whole_number("window", self.fitting.window, DataError, 1)
+        return usual_window(data.max_delay) if self.reading.start is None else None
+
     def read(self) -> Triangle:
+        """It warns only of the dates that will be fitted, or last year's outage would return every day."""
         from ..facade.triangle import expecting_undated
+        from ..triangle.cautions import cautions
 
         with expecting_undated(self.fitting.missing_dates):
-            return self.modelling.with_history(self.reading.triangle())
+            with collected() as said:
+                data = self.reading.triangle()
+            cells = inner(data)
+            if (window := self._window(data)) and window < cells.dates:
+                of_all_dates = cautions(cells)
+                said = [text for text in said if text not in of_all_dates] + cautions(cells.last(window))
+            for text in said:
+                warn(text, DataWarning)
+            return self.modelling.with_history(data)
 
     def plan(self, data: Triangle) -> Plan:
         from ..hubs.submission import Round, plans
@@ -93,9 +110,6 @@ class Job:
 
     def fit(self, data: Triangle) -> Fit:
         from ..facade.nowcast import nowcast
-        from ..model.defaults import usual_window
 
         options = self.modelling.of_model() | self.modelling.of_fit() | vars(self.fitting)
-        if self.fitting.window is None and self.reading.start is None:
-            options["window"] = usual_window(data.max_delay)
-        return nowcast(data, *(self.modelling.formula or ()), **options)
+        return nowcast(data, *(self.modelling.formula or ()), **options | {"window": self._window(data)})

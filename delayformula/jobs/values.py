@@ -50,14 +50,21 @@ def by_group(value: ByGroup | str | None, by: Sequence[str], column: str) -> ByG
     return dict(zip(groups, numbers, strict=True))
 
 
+def _name_of(threshold: str) -> str:
+    """It is shown on the page, so a table goes by its name and not by its path."""
+    with suppress(ValueError):
+        return f"{float(threshold):,.10g}"
+    return Path(threshold).stem
+
+
 def thresholds_of(
     given: Sequence[str] | Mapping[str, ByGroup | str] | None, by: Sequence[str]
 ) -> Levels | None:
-    """Each is NAME=VALUE, or a number alone."""
+    """Each is NAME=VALUE, or a value alone."""
     named = dict(given) if isinstance(given, Mapping) else {}
     for text in () if isinstance(given, Mapping) else given or ():
         name, _, value = text.rpartition("=")
-        if named.setdefault(name or value, value) != value:
+        if named.setdefault(name := name or _name_of(value), value) != value:
             raise DataError(f"Two thresholds are called {name!r}. Give each its own name.")
     found = {name: by_group(value, by, "threshold") for name, value in named.items()}
     return found or None  # type: ignore[return-value]  # the report refuses text

@@ -97,12 +97,16 @@ def _reproduction(posterior: Posterior, brief: Brief) -> list[np.ndarray | None]
     return found
 
 
-def relations(posterior: Posterior) -> dict[str, Float[np.ndarray, "draws dates"]]:
-    """For each 100 cases of another series: a part's share, or a single series' ratio to its leaders."""
-    spec = posterior.spec
-    if spec.is_part:
-        return {"of the whole": 100 * _flat(quantities.share(posterior, 0, spec.data.by))}
-    leaders = spec.variables.inputs.leaders if spec.groups == 1 else ()
+def share(posterior: Posterior) -> Float[np.ndarray, "draws dates"]:
+    """Of a part, for each 100 cases of its whole."""
+    return 100 * _flat(quantities.share(posterior, 0, posterior.spec.data.by))
+
+
+def ratios_to_leaders(posterior: Posterior) -> dict[str, Float[np.ndarray, "draws dates"]]:
+    """Of a series with no groups, for each 100 cases. A leader that is probably unrelated has no ratio."""
+    inputs = posterior.spec.variables.inputs
+    trust = inputs.trust(posterior.relations)
+    leaders = [name for name in inputs.leaders if posterior.spec.groups == 1 and trust.get(name, 1) >= 0.5]
     return {name: 100 * _flat(ratios.ratio(posterior, name, 0)) for name in leaders}
 
 

@@ -19,7 +19,7 @@ from ..version import __version__
 from . import cells, pictures, trust, words
 from .change import Change, standing_out
 from .charts import figure
-from .findings import Findings, relations
+from .findings import Findings, ratios_to_leaders, share
 from .html import Cell, bullets, caution, document, links, paragraph, table
 
 _LATEST_DATES = 7
@@ -34,6 +34,7 @@ class Context(NamedTuple):
     news: Sequence[str] = ()
     record: Sequence[str] = ()  # how the estimates of earlier runs did
     needs_replays: bool = True  # to say how far it can be trusted
+    leaders: Mapping[str, str] = {}  # their titles, by the names that formulas know them by
 
 
 def when(found: Findings) -> str:
@@ -152,13 +153,20 @@ def _reproduction(found: Findings) -> Iterator[str]:
     yield pictures.of_measure(found, draws, "R", around=1)
 
 
-def _relations(found: Findings) -> Iterator[str]:
-    for other, draws in relations(found.posterior).items():
-        title = f"{capitalised(found.counted)} for each 100 {other}"
-        now = cells.measure(draws[:, -1])
-        yield f"<h2>{escape(title)}</h2>"
-        yield paragraph(f"The latest figure is {now.text}{f' ({now.below})' * bool(now.below)}.")
-        yield pictures.of_measure(found, draws, title)
+def _relation(found: Findings, other: str, draws: np.ndarray, meaning: str = "") -> Iterator[str]:
+    title, now = f"{capitalised(found.counted)} for each 100 of {other}", cells.measure(draws[:, -1])
+    yield f"<h2>{escape(title)}</h2>"
+    yield paragraph(f"The latest figure is {now.text}{f' ({now.below})' * bool(now.below)}.{meaning}")
+    yield pictures.of_measure(found, draws, title)
+
+
+def _relations(found: Findings, context: Context) -> Iterator[str]:
+    if found.posterior.spec.is_part:
+        yield from _relation(found, "the whole", share(found.posterior))
+        return
+    meaning = f" That series runs ahead, so each date's {found.counted} are set against its earlier counts."
+    for name, draws in ratios_to_leaders(found.posterior).items():
+        yield from _relation(found, f"“{context.leaders.get(name, name)}”", draws, meaning)
 
 
 def _trust(found: Findings, context: Context) -> Iterator[str]:
@@ -225,7 +233,7 @@ def _body(found: Findings, context: Context, title: str) -> Iterator[str]:
         yield from _thresholds(found)
     if found.brief.generation_time is not None:
         yield from _reproduction(found)
-    yield from _relations(found)
+    yield from _relations(found, context)
     yield from _trust(found, context)
     if found.groups[1:]:
         yield from _groups(found)

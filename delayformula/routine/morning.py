@@ -35,6 +35,7 @@ class Task(NamedTuple):
     day: dt.date
     places: Places
     fitted: Mapping[str, Path]  # today's fits of the series that it needs, where those did not fail
+    leaders: Mapping[str, str]  # their titles, by the names that its formulas know them by
 
 
 def _borrowing(task: Task) -> Job:
@@ -103,7 +104,8 @@ def _work(task: Task) -> Outcome:
     flags = _flags(task, found, today, earlier, alone)
     morning = showing.Morning(found, today, earlier, track(found, today, earlier), flags)
 
-    write_text(report(found, showing.context(morning, series.title, _links(task, earlier))), staged(".html"))
+    context = showing.context(morning, series.title, _links(task, earlier), task.leaders)
+    write_text(report(found, context), staged(".html"))
     write_csv(quantile_table(found.posterior, plan.request), staged(".csv"))
     write_text(as_json(today), staged(".json"))
     fit.save(staged(".nc"))  # after the report, so that it holds any record that the report made

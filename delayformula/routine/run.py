@@ -27,7 +27,8 @@ def _outcomes(routine: Routine, day: dt.date, places: Places) -> Iterator[tuple[
             while ready and len(running) < at_once:
                 series = routine.series[ready.pop(0)]
                 fits = {name: places.staged(name, ".nc") for name in series.needs & fitted}
-                running[executor.submit(run_series, Task(series, day, places, fits))] = series.name
+                leaders = {name: routine.series[each].title for name, each in series.leaders.items()}
+                running[executor.submit(run_series, Task(series, day, places, fits, leaders))] = series.name
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 name, error = running.pop(future), future.exception()
                 outcome = future.result() if error is None else failure(error)

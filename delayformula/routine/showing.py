@@ -39,12 +39,16 @@ def _news(morning: Morning, tag: str) -> Iterator[str]:
         yield bullets(news.news(morning.found, morning.today, before))
 
 
-def context(morning: Morning, title: str, links: Mapping[str, str]) -> page.Context:
+def context(
+    morning: Morning, title: str, links: Mapping[str, str], leaders: Mapping[str, str]
+) -> page.Context:
     """For the report."""
     found, past = morning.found, morning.past
     record = (paragraph(track.in_words(past)), track.picture(found, past)) if past else ()
     needs_replays = not (past and past.is_enough(found.brief.horizon))
-    return page.Context(title, links, _cautions(morning), list(_news(morning, "h2")), record, needs_replays)
+    return page.Context(
+        title, links, _cautions(morning), list(_news(morning, "h2")), record, needs_replays, leaders
+    )
 
 
 def _section(morning: Morning) -> Iterator[str]:

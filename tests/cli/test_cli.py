@@ -296,3 +296,27 @@ def test_a_tables_values_do_not_decide_its_rounding(capsys):
     write_csv(pd.DataFrame({"mean": [0.1234567]}), None)
     write_csv(pd.DataFrame({"mean": [2.1234567]}), None, 6)
     assert capsys.readouterr().out.split() == ["mean", "0.123", "mean", "2.123457"]
+
+
+def test_only_the_dates_that_are_fitted_are_warned_of(run, outbreak):
+    rows = outbreak.reports
+    taken_back = (
+        rows.query("report_date == reference_date < '2024-02-01' and count > 2")
+        .iloc[[0, -1]]
+        .assign(count=[-1, -2])
+    )
+    taken_back["report_date"] += pd.Timedelta(days=1)
+    keys = ["reference_date", "report_date", "region"]
+    pd.concat([taken_back, rows]).drop_duplicates(keys).to_csv("falls.csv", index=False)
+    options = "falls.csv", "--by", "region", "--max-delay", 4
+    assert "removed 3 cases" in "".join(run("check", *options)[1:])
+    err = run("nowcast", *options, "--window", 20, "-f", "y ~ t + region", "--draws", 10)[2]
+    assert "removed 2 cases" in err and "removed 3" not in err
+
+
+def test_a_threshold_with_no_name_shows_no_path(run, fit, tmp_path):
+    fit.save("fit.nc")
+    (tmp_path / "beds.csv").write_text("region,threshold\nEast,1\nNorth,1\nSouth,1\n")
+    assert run("report", "fit.nc", "--threshold", tmp_path / "beds.csv", "--threshold", 1e6)[0] == 0
+    page = (tmp_path / "fit.html").read_text("utf-8")
+    assert "above “beds”" in page and "below 1,000,000" in page and tmp_path.name not in page

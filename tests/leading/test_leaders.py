@@ -13,6 +13,7 @@ from scipy import stats
 
 import delayformula as dl
 from delayformula.leading.lags import Lag
+from delayformula.report.findings import ratios_to_leaders
 
 pytestmark = pytest.mark.filterwarnings("ignore::delayformula.ConvergenceWarning")
 LEADER, FOLLOWER = pair(seed=1)
@@ -92,6 +93,9 @@ def test_an_unrelated_leader_is_not_and_trust_can_be_set():
     leading = {"other": dl.nowcast(triangle(other), CURVE, draws=50)}
     fit = dl.nowcast(known(FOLLOWER), "y ~ s(t) + follow(other) + ahead()", leading=leading, draws=50)
     assert fit._value.relations["other"].evidence < -2
+    assert not ratios_to_leaders(fit._value)  # so the report shows none
+    trusting = fit.update("y ~ s(t) + follow(other, trust=0.6) + ahead()")
+    assert list(ratios_to_leaders(trusting._value)) == ["other"]
     deaf = fit.update("y ~ s(t) + follow(other, trust=0) + ahead()")
     np.testing.assert_array_equal(deaf._value.recent, deaf._value.own_totals)
     assert not deaf.effect("ahead()").sel(part="follow(other)").any()

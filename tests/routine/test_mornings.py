@@ -188,9 +188,11 @@ def test_one_series_leads_another_and_a_change_of_settings_is_named(tmp_path):
         'weights=c(1))"\n'
     )
     text += '[series.part]\nfile = "deaths.csv"\nwhole = "cases"\nformula = "share ~ 1"\n'
-    text += '[series.cases]\nfile = "cases.csv"\n'
+    text += '[series.cases]\nfile = "cases.csv"\ntitle = "<b>Lab"\n'
+    text += '[series.all]\nfile = "deaths.csv"\nby = []\nleading = "cases"\nformula = "y ~ lagged(cases)"\n'
     run_routine(routine_in(tmp_path, text), dt.date(2024, 1, 28), lambda _: None)
     assert 0.2 < dl.load(tmp_path / "site-fits/deaths/2024-01-28.nc").ratio().median() < 0.26
+    assert "for each 100 of “<b>Lab” The latest figure is 2" in text_of(tmp_path / "site/all/latest.html")
     assert re.search(
         r"for each 100 of the whole The latest figure is 2\d", text_of(tmp_path / "site/part/latest.html")
     )
