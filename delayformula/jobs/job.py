@@ -112,4 +112,5 @@ class Job:
         from ..facade.nowcast import nowcast
 
         options = self.modelling.of_model() | self.modelling.of_fit() | vars(self.fitting)
-        return nowcast(data, *(self.modelling.formula or ()), **options | {"window": self._window(data)})
+        options["window"] = self._window(data)
+        return nowcast(data, *(self.modelling.formula or ()), **options)

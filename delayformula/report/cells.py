@@ -11,6 +11,7 @@ from .findings import Findings, Standing
 from .html import Cell, table
 
 ESTIMATE = "Best estimate, and likely range"
+TRENDS = "The words under a change are about the underlying level, so a count can go against them by chance."
 
 
 def estimate(draws: np.ndarray, so_far: float) -> Cell:

@@ -192,7 +192,8 @@ def _groups(found: Findings) -> Iterator[str]:
         )
         charts.append(figure(pictures.counts(found, each), name.text, anchor=name.anchor))
     yield f"<h2>By {escape(_grouping(found))}</h2>"
-    yield paragraph(f"These are the {found.counted} {when(found)}. Each name leads to its chart.", "aside")
+    about = f"These are the {found.counted} {when(found)}. Each name leads to its chart."
+    yield paragraph(f"{about} {cells.TRENDS}", "aside")
     yield cells.table_of(rows)
     yield paragraph(f"{pictures.counts_title(found)}. Each chart has its own scale.", "aside")
     yield f'<div class="charts small">{"".join(charts)}</div>'

@@ -57,10 +57,9 @@ def record(posterior: Posterior, counted: str) -> str:
     return (
         f"We made this estimate again for {times}, using only what was known then, and compared "
         f"{found.judged:,} of its figures with what is known now. The likely range was right "
-        f"{found.coverage95:.0%} "
-        f"of the time, and aims for 95%. {verdict} {_each_figure(posterior)}, the best estimate was out by "
-        f"{_error(found.error)} {counted} on average, where the count reported at the time was out by "
-        f"{_error(found.error_so_far)}."
+        f"{found.coverage95:.0%} of the time, and aims for 95%. {verdict} {_each_figure(posterior)}, the "
+        f"best estimate was out by {_error(found.error)} {counted} on average, where the count reported at "
+        f"the time was out by {_error(found.error_so_far)}."
     )
 
 

@@ -47,9 +47,7 @@ class Digest(NamedTuple):
     estimate: Estimate  # the headline
     forecast: Estimate | None  # over as many steps, ending at the horizon
     groups: Mapping[str, float]  # each one's part of the headline
-    arrivals: list[
-        float
-    ]  # the further reports that it expected for the headline's dates, within 0, 1, ... steps
+    arrivals: list[float]  # further reports expected for the headline's dates, within 0, 1, ... steps
     so_far: list[int]  # for each date, up to the latest
     trend: str
     level: str  # among its thresholds
@@ -74,9 +72,8 @@ def _arrivals(found: Findings) -> list[float]:
     delays = (np.arange(steps)[::-1, None] + np.arange(data.max_delay + 1)).clip(max=data.max_delay)
     seen = np.take_along_axis(shares, data.reached()[-steps:, :, None] + 1, -1)
     later = (np.take_along_axis(shares, delays[:, None] + 1, -1) - seen) / (1 - seen + 1e-9)
-    to_come = (
-        posterior.dated_totals(0, data.dates - steps) - data.so_far[-steps:]
-    )  # undated cases never join a date
+    # Undated cases are left out, since they never join a date.
+    to_come = posterior.dated_totals(0, data.dates - steps) - data.so_far[-steps:]
     by_then = np.average(later, (0, 1), np.abs(to_come.mean(0)) + 1e-9)
     return [0.0, *(by_then[1:] * np.median(to_come.sum((1, 2)))).round(1).tolist()]
 

@@ -44,9 +44,7 @@ def read_as_of(job: Job, day: dt.date) -> Triangle:
             Remark("A routine needs dates, and these times are numbered. Use the command nowcast.")
         )
     calendar, last = inner(data).calendar, day_number(day)
-    if (
-        calendar.whole_steps and calendar.named_day(calendar.index(last)) > last
-    ):  # that week's date is still to come
+    if calendar.whole_steps and calendar.named_day(calendar.index(last)) > last:  # a date still to come
         last = int(calendar.named_day(calendar.index(last) - 1))
     if inner(data).reports.now > last:
         return _with_now(job, _EPOCH + dt.timedelta(last)).read()
@@ -87,6 +85,5 @@ def staleness(data: Cells, day: dt.date, stale_after: int | None) -> str:
         return ""
     return (
         f"Its last report is of {words.day(calendar, days[-1])}, which is {age:,} day{'s' * (age > 1)} "
-        "before "
-        f"this run, and the most that is expected is {limit}. If that is usual for it, set stale_after."
+        f"before this run, and the most that is expected is {limit}. If that is usual, set stale_after."
     )

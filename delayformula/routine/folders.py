@@ -90,9 +90,8 @@ def taken(site: Path, fits: Path, say: Callable[[str], None]) -> Iterator[Places
                 raise DataError(
                     f"{index} is not a page of ours, and a run would replace it. Choose another out."
                 )
-            for folder in sorted(
-                {site.resolve(), fits.resolve()}
-            ):  # always in one order, or two could wait for ever
+            # Always in one order, or two runs could wait for each other for ever.
+            for folder in sorted({site.resolve(), fits.resolve()}):
                 stack.enter_context(_locked(folder, say))
             for folder in fits.glob(f"{_WORKING}*"):
                 shutil.rmtree(folder, ignore_errors=True)

@@ -61,7 +61,7 @@ def _body(routine: Routine, outcomes: Mapping[str, Outcome], places: Places, day
             "This run is for a past date.", f"The site also has one for {_day(days[-1])}, linked below."
         )
     for kind, heading in HEADINGS.items():
-        if titles := [routine.series[name].title for name in names if kind in outcomes[name].flags]:
+        if titles := [f"“{routine.series[name].title}”" for name in names if kind in outcomes[name].flags]:
             yield caution(f"{words.series(titles, 8)}:", heading[0].lower() + heading[1:])
     rows = []
     for i, name in enumerate(names, 1):
@@ -72,22 +72,17 @@ def _body(routine: Routine, outcomes: Mapping[str, Outcome], places: Places, day
     yield cells.table_of(rows)
     yield paragraph(
         "The worst come first: any whose export needs mending, then those above a threshold, then those "
-        "that are "
-        "rising. In the charts of counts, grey is what has been reported and blue is the estimate, with "
-        "its likely "
-        f"range. In the charts of past estimates, {track.CAPTION[0].lower()}{track.CAPTION[1:]}",
+        f"that are rising. {cells.TRENDS} In the charts of counts, grey is what has been reported and blue "
+        "is the estimate, with its likely range. In the charts of past estimates, "
+        f"{track.CAPTION[0].lower()}{track.CAPTION[1:]}",
         "aside",
     )
     for i, name in enumerate(names, 1):
-        yield (
-            "<section "
-            f'id="series-{i}">{"".join(_section(routine, name, outcomes[name], places, day))}</section>'
-        )
+        section = "".join(_section(routine, name, outcomes[name], places, day))
+        yield f'<section id="series-{i}">{section}</section>'
     if others := [each for each in reversed(days) if each != day.isoformat()][:_LINKED_RUNS]:
-        yield (
-            "<section><h2>Other "
-            f"runs</h2>{links({_day(d): places.front_page(d).name for d in others})}</section>"
-        )
+        pages = {_day(each): places.front_page(each).name for each in others}
+        yield f"<section><h2>Other runs</h2>{links(pages)}</section>"
     yield paragraph(f"Made with delayformula {__version__}.", "aside")
 
 

@@ -179,12 +179,9 @@ def _other_causes(data: Cells, before: Digest, today: Digest) -> Iterator[str]:
         yield f"The routine's settings changed: {words.series(changed)}."
     if today.max_delay != before.max_delay:
         yield (
-            f"Reports now count if they are up to {data.calendar.units(today.max_delay)} late, and before "
-            "it was "
-            f"{before.max_delay}."
-            + " To keep that steady, set max_delay."
-            * ("max_delay" not in today.settings)
-        )
+            f"Reports now count if they are up to {data.calendar.units(today.max_delay)} late, "
+            f"and before it was {before.max_delay}."
+        ) + " To keep that steady, set max_delay." * ("max_delay" not in today.settings)
     for verb, some, others in (("New", today, before), ("Gone", before, today)):
         if names := [name for name in some.groups if name not in others.groups and name]:
             yield f"{verb} among the groups: {words.series(names)}."

@@ -82,13 +82,11 @@ def _verdict(pairs: list[tuple[Estimate, float]], what: str) -> str:
     if len(pairs) == 1:
         return (
             f"One earlier {what} can be judged so far. Its likely range {'held' if held else 'missed'} the "
-            "outcome "
-            f"of about {size}, and it was out by {error}"
+            f"outcome of about {size}, and it was out by {error}"
         )
     return (
         f"So far {len(pairs)} earlier {what}s can be judged, and the likely range held the outcome in "
-        f"{held} of them. "
-        f"On totals of about {size}, they were out by {error} on average"
+        f"{held} of them. On totals of about {size}, they were out by {error} on average"
     )
 
 

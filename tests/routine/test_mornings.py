@@ -161,6 +161,7 @@ def test_bad_exports_are_flagged_and_stop_no_other(run, tmp_path):
     assert "Zqx" in err and not any(b"Zqx" in path.read_bytes() for path in tmp_path.glob("site*/**/*.*"))
     text = text_of(index)
     for words in (
+        "“garbled” and “gone”: there is no estimate",
         "Cannot read a date.",
         "The file is missing.",
         "The last estimate is from the run of 28 January 2024",
