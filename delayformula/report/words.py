@@ -95,6 +95,11 @@ def chance(probability: float) -> str:
     return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
+def trend_rank(rising: float, falling: float) -> int:
+    """From the chances of each: 0 for very likely falling, up to 4 for very likely rising."""
+    return 2 + (rising >= 0.75) + (rising >= 0.95) - (falling >= 0.75) - (falling >= 0.95)
+
+
 def trend(rising: float, falling: float) -> str:
-    """From the chances of each."""
-    return _TRENDS[2 + (rising >= 0.75) + (rising >= 0.95) - (falling >= 0.75) - (falling >= 0.95)]
+    """The same, in words."""
+    return _TRENDS[trend_rank(rising, falling)]

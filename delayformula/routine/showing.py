@@ -76,8 +76,7 @@ def _worry(found: Findings) -> tuple[float, ...]:
     whole = found.whole
     passed = sum(each.chance >= 0.5 for each in whole.thresholds) / max(len(whole.thresholds), 1)
     change = whole.change
-    sure = sum((change.rising >= limit) - (change.falling >= limit) for limit in (0.75, 0.95))
-    return float(passed), sure, float(np.median(change.growth))
+    return float(passed), words.trend_rank(change.rising, change.falling), float(np.median(change.growth))
 
 
 def outcome(morning: Morning, messages: list[str]) -> Outcome:
