@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import shutil
 import uuid
@@ -9,7 +10,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .errors import DataError
+from .errors import WriteError
+
+_FULL = errno.ENOSPC, errno.EFBIG, errno.EDQUOT
 
 
 def check_writable(path: str | os.PathLike[str]) -> Path:
@@ -17,8 +20,19 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
     target = Path(path).expanduser()
     if target.is_dir() or not target.parent.is_dir():
         problem = "it is a folder" if target.is_dir() else f"the folder {str(target.parent)!r} does not exist"
-        raise DataError(f"Cannot write {str(path)!r}: {problem}. Choose another path.")
+        raise WriteError(f"Cannot write {str(path)!r}: {problem}. Choose another path.")
     return target
+
+
+def with_folder(path: Path) -> Path:
+    """The same path, once its folder exists."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise WriteError(
+            f"Cannot make the folder {str(path.parent)!r}: {error.strerror}. Choose another."
+        ) from None
+    return path
 
 
 def _keep_access(target: Path, temporary: Path) -> None:
@@ -49,8 +63,9 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             _keep_access(target, temporary)
         temporary.replace(target)
     except OSError as error:
-        raise DataError(
-            f"Cannot write {str(path)!r}: {error.strerror or error}. Choose another path."
+        remedy = "Make room on the disk, or choose" if error.errno in _FULL else "Choose"
+        raise WriteError(
+            f"Cannot write {str(path)!r}: {error.strerror or error}. {remedy} another path."
         ) from None
     finally:
         with suppress(OSError):

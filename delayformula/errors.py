@@ -25,6 +25,10 @@ class DataError(DelayFormulaError):
     """The data are impossible, ambiguous or unreadable."""
 
 
+class WriteError(DataError):
+    """A file cannot be written."""
+
+
 class FitError(DelayFormulaError):
     """A fit cannot be made, or cannot give what was asked of it."""
 

@@ -13,8 +13,9 @@ from ..errors import DataError, check_choice, muted
 from ..facade.wrapping import inner
 from ..jobs.job import Job
 from ..jobs.modelling import Fitting, Method, Modelling, Seed
+from ..jobs.paths import protect_inputs
 from ..jobs.reading import Reading
-from ..jobs.writing import Horizon, Submitting, Writing, protect_inputs
+from ..jobs.writing import Horizon, Submitting, Writing
 from .console import NOT_CONVERGED, say, say_warnings, warnings_last, with_flags
 from .groups import takes_groups
 
@@ -86,10 +87,12 @@ def nowcast(
         fit = job.fit(data)
         facts, _ = overview(inner(fit), advises=False)
         say("\n".join([*(f"{name}: {text}" for name, text in facts.items()), *fit.model.formulas]))
-        if not plan.writers:
+        if not (plan.writers or plan.hub_file):
             write_table(inner(fit), None, plan.request)
         for path in plan.write(fit):
             say(f"Wrote {path}")
+        if entry := plan.entry(fit):
+            say(f"Wrote {entry.write()}")
     if inner(fit).problems:
         raise typer.Exit(NOT_CONVERGED)
 

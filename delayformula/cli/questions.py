@@ -13,6 +13,7 @@ import delayformula as dl
 from ..errors import DataError, FitError
 from ..facade.wrapping import inner
 from ..jobs.job import Plan
+from ..jobs.paths import protect_inputs, tables_among
 from ..jobs.values import by_group, imported_of
 from ..jobs.writing import (
     GENERATION_TIME,
@@ -23,7 +24,6 @@ from ..jobs.writing import (
     Quantiles,
     SumOver,
     Writing,
-    protect_inputs,
 )
 from .console import NOT_CONVERGED, say, say_warnings, warnings_last
 from .groups import takes_groups
@@ -44,7 +44,7 @@ _FINE = 6  # decimal places, since a ratio or a share may be tiny
 
 
 def _answer(
-    file: Path,
+    inputs: list[Path],
     fit: dl.Fit,
     out: list[Path] | None,
     table: pd.DataFrame,
@@ -54,7 +54,7 @@ def _answer(
     from ..outputs.picture import PICTURES, write_figure
     from ..outputs.table import write_csv
 
-    protect_inputs(out or [], [file])
+    protect_inputs(out or [], inputs)
     kinds = (".csv", *PICTURES) if plot else (".csv",)
     for path in out or []:
         if path.suffix.lower() not in kinds:
@@ -115,7 +115,7 @@ def rt(
         (draws > 1).where(draws.notnull()).mean(summaries.DRAWS).to_series().dropna().to_numpy()
     )
     _answer(
-        file,
+        [file, *tables_among(imported)],
         fit,
         out,
         table,
@@ -138,7 +138,7 @@ def ratio(
     draws = fit.lag(leader) if lag else fit.ratio(leader, horizon)
     table = summaries.table(draws, summaries.check_levels(quantile or _LEVELS))
     _answer(
-        file,
+        [file],
         fit,
         out,
         table,
@@ -153,7 +153,7 @@ def share(
     """A part's share of its whole, from a saved fit."""
     fit = dl.load(file)
     table = fit.summary("share", horizon=horizon, quantiles=quantile or _LEVELS, sum_over=sum_over)
-    _answer(file, fit, out, table, lambda: dl.plots.share(fit, horizon=horizon, sum_over=sum_over), _FINE)
+    _answer([file], fit, out, table, lambda: dl.plots.share(fit, horizon=horizon, sum_over=sum_over), _FINE)
 
 
 def eventual(
@@ -166,7 +166,7 @@ def eventual(
     """The totals with the cases that come later than the maximum delay, from a saved fit."""
     fit = dl.load(file)
     table = fit.summary("eventual", horizon=horizon, quantiles=quantile or _LEVELS, sum_over=sum_over)
-    _answer(file, fit, out, table, None)
+    _answer([file], fit, out, table, None)
 
 
 def chance(
@@ -202,7 +202,7 @@ def chance(
     else:
         raise FitError("Ask one question: --above, with any --per and --population, or else --rise.")
     _answer(
-        file,
+        [file, *tables_among(population)],
         fit,
         out,
         chances.to_dataframe().dropna().reset_index(),
@@ -223,12 +223,16 @@ def peak(
     from ..results.reproduction import peak_table
 
     fit = dl.load(file)
-    _answer(file, fit, out, peak_table(fit.peak(horizon, since=since, sum_over=sum_over), _LEVELS), None)
+    _answer([file], fit, out, peak_table(fit.peak(horizon, since=since, sum_over=sum_over), _LEVELS), None)
 
 
 def delays(file: Saved, quantile: Quantiles = None, out: Out = None) -> None:
     """The delay's mean, median and 90th percentile, from a saved fit."""
     fit = dl.load(file)
     _answer(
-        file, fit, out, fit.delay_summary(quantiles=quantile or _LEVELS), lambda: dl.plots.delay_summary(fit)
+        [file],
+        fit,
+        out,
+        fit.delay_summary(quantiles=quantile or _LEVELS),
+        lambda: dl.plots.delay_summary(fit),
     )

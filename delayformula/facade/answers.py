@@ -13,17 +13,18 @@ from typing import TYPE_CHECKING, Any, cast
 import pandas as pd
 import xarray as xr
 
+from ..atomic import with_folder
 from ..ensemble.record import Record
 from ..errors import FitError, as_list, check_choice
 from ..hubs.columns import with_one_type
-from ..hubs.config import Tasks
+from ..hubs.config import Tasks, target_columns
 from ..hubs.hubverse import hubverse_table
 from ..hubs.places import Locations
 from ..hubs.submission import Round, submission
 from ..hubs.targets import Rules, Thresholds
 from ..markup import card
 from ..model.durations import Duration
-from ..outputs.hub import hub_path, write_submission
+from ..outputs.hub import Entry, hub_path
 from ..outputs.page import write_page
 from ..outputs.request import Request
 from ..outputs.saved import write_fit
@@ -414,6 +415,8 @@ class Answers(Workbench):
     ) -> Path:
         """Write `hub_table` where the hub expects it, with the hub's name and types, and give its path.
 
+        If the file exists, its rows of other targets are kept.
+
         Parameters
         ----------
         folder : path
@@ -437,8 +440,8 @@ class Answers(Workbench):
             calendar.day_text(reader_for(calendar).one(round_date, "round_date")),
             file_format,
         )
-        write_submission(with_one_type(table, table["value"].dtype.kind == "i"), path)
-        return path
+        table = with_one_type(table, table["value"].dtype.kind == "i")
+        return Entry(with_folder(path), table, target_columns(tasks)).write()
 
     def __repr__(self) -> str:
         facts, table = overview(self._value)

@@ -181,6 +181,13 @@ def _model_tasks(
     return [_model_task(each, round_date, season) for each in found if each.about["target_id"] == target]
 
 
+def target_columns(tasks: Tasks) -> list[str]:
+    """Those that tell one target's rows from another's, in a file that `model_tasks` has accepted."""
+    every = (task for each in _loaded(tasks)["rounds"] for task in each["model_tasks"])
+    keys = (about.get("target_keys") or {} for task in every for about in task["target_metadata"])
+    return sorted({name for each in keys for name in each})
+
+
 def model_tasks(tasks: Tasks, round_date: str, target: str | None, is_part: bool = False) -> list[ModelTask]:
     """Each that lists the target. By default that is the round's one count; or, for a part, its one share."""
     try:

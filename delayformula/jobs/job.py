@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
+from ..atomic import with_folder
 from ..errors import DataError, DataWarning, collected, muted, warn, whole_number
 from ..facade.wrapping import inner
 from .modelling import Fitting, Modelling
+from .paths import protect_inputs, refuse_overwriting
 from .reading import Reading
-from .writing import Submitting, Writing, protect_inputs
+from .writing import Submitting, Writing
 
 if TYPE_CHECKING:
     from ..facade.models import Fit
     from ..facade.triangle import Triangle
+    from ..outputs.hub import Entry
     from ..outputs.registry import Writer
     from ..outputs.request import Request
 
@@ -25,12 +31,23 @@ class Plan(NamedTuple):
 
     request: Request
     writers: list[tuple[Path, Writer]]
+    hub_file: Path | None = None
 
     def write(self, fit: Fit) -> Iterator[Path]:
         """Gives each path once its file is whole."""
         for path, writer in self.writers:
             writer(inner(fit), path, self.request)
             yield path
+
+    def entry(self, fit: Fit) -> Entry | None:
+        """Its rows of the hub's file. Several series may share that, so the caller writes them."""
+        from ..hubs.config import target_columns
+        from ..hubs.submission import submission
+        from ..outputs.hub import Entry
+
+        if (asked := self.request.hub_round) is None or self.hub_file is None:
+            return None
+        return Entry(self.hub_file, submission(inner(fit), asked), target_columns(asked.tasks))
 
 
 @dataclass(frozen=True)
@@ -43,13 +60,44 @@ class Job:
     writing: Writing
     submitting: Submitting
 
+    def inputs(self) -> list[Path]:
+        """Every file that it reads. The first may be a folder or a pattern."""
+        of_hub = filter(None, (self.submitting.hub_tasks, self.submitting.locations))
+        return [self.reading.file, *self.modelling.inputs(), *self.writing.inputs(), *of_hub]
+
+    def _round_date(self) -> str:
+        from ..reading.dates import DateReader
+
+        return str(np.datetime64(DateReader().one(self.submitting.round_date, "round_date"), "D"))
+
+    def hub_files(self) -> list[Path]:
+        """The one that it writes, if any. A slip in the round's options is left for `plan` to explain."""
+        from ..outputs.hub import hub_path
+
+        hub = self.submitting
+        with suppress(DataError):
+            if hub.model_id is not None:
+                return [hub_path(hub.model_output, hub.model_id, self._round_date(), hub.file_format)]
+        return []
+
+    def hub_targets(self, is_part: bool) -> set[str]:
+        """What tells its rows from the others in that file."""
+        from ..hubs.config import model_tasks
+
+        tasks, is_part = self.submitting.hub_tasks, is_part or self.modelling.whole is not None
+        with suppress(DataError):
+            if tasks is not None:
+                found = model_tasks(tasks, self._round_date(), self.reading.hub_target, is_part)
+                return {str(each.fixed) for each in found}
+        return set()
+
     def check(self) -> None:
         """What needs no data."""
         from ..outputs.registry import writer_for
 
         hub, out = self.submitting, self.writing.out or []
-        inputs = [self.reading.file, *self.modelling.inputs(), *self.writing.inputs()]
-        protect_inputs(out, [*inputs, *filter(None, (hub.hub_tasks, hub.locations))])
+        protect_inputs(out, self.inputs())
+        refuse_overwriting(self.hub_files(), self.inputs())
         for path in out:
             writer_for(path, hub.hub_tasks is not None)
         of_a_round = hub.round_date, hub.locations, hub.since, hub.model_id, hub.just_ended
@@ -88,7 +136,6 @@ class Job:
         from ..hubs.targets import Rules
         from ..outputs.hub import hub_path
         from ..outputs.registry import writer_for
-        from ..outputs.table import write_table
 
         hub = self.submitting
         request = self.writing.request(inner(data), hub.hub_tasks is not None)
@@ -99,14 +146,11 @@ class Job:
         asked = Round(hub.hub_tasks, hub.round_date, *labels, Rules(hub.since), hub.just_ended)
         with muted(""):  # they come again with the table
             (first, *_) = plans(inner(data), asked, self.modelling.whole is not None)
-        if hub.model_id is not None:
-            writers.append(
-                (
-                    hub_path(hub.model_output, hub.model_id, first.task.round_date, hub.file_format),
-                    write_table,
-                )
-            )
-        return Plan(request._replace(hub_round=asked), writers)
+        request = request._replace(hub_round=asked)
+        if hub.model_id is None:
+            return Plan(request, writers)
+        path = hub_path(hub.model_output, hub.model_id, first.task.round_date, hub.file_format)
+        return Plan(request, writers, with_folder(path))
 
     def fit(self, data: Triangle) -> Fit:
         from ..facade.nowcast import nowcast

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..atomic import check_writable
-from ..errors import DataError
-from .values import by_group, imported_of, is_table, thresholds_of
+from .paths import tables_among
+from .values import by_group, imported_of, thresholds_of
 
 if TYPE_CHECKING:
     from ..outputs.request import Request
@@ -34,13 +33,6 @@ def _for_report(text: str, *names: str) -> object:
 
 def _for_hub(text: str) -> object:
     return typer.Option(help=text, rich_help_panel="A hub's submission", show_default=False)
-
-
-def protect_inputs(outputs: list[Path], inputs: list[Path]) -> None:
-    """Refuse an output that cannot be written, or that is one of the inputs."""
-    for path in map(check_writable, outputs):
-        if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
-            raise DataError(f"Writing {path} would overwrite an input. Choose another name.")
 
 
 @dataclass(frozen=True)
@@ -82,12 +74,7 @@ class Writing:
 
     def inputs(self) -> list[Path]:
         """The files that it reads."""
-        texts = [
-            self.population,
-            *(self.imported or ()),
-            *(each.rpartition("=")[2] for each in self.thresholds or ()),
-        ]
-        return [Path(str(text)) for text in texts if is_table(text)]
+        return tables_among(self.population, self.imported, self.thresholds)
 
     def request(self, data: Cells, is_for_hub: bool = False) -> Request:
         """Checked against the data, so that a slip costs no fit. A hub has its own use for `total`."""

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..atomic import replacing
 from ..errors import DataError, check_choice, require
-from ..hubs.columns import for_parquet
+from ..hubs.columns import for_parquet, with_one_type
 from ..markup import spreadsheet_text
 from .text import write_text
 
@@ -43,13 +45,51 @@ def write_submission(table: pd.DataFrame, path: Path | None) -> None:
 
 
 def hub_path(folder: Path, model_id: str, round_date: str, file_format: str) -> Path:
-    """Where a hub expects it, within its ``model-output``. The model's folder is made."""
+    """Where a hub expects it, within its ``model-output``."""
     check_choice("file_format", file_format, FORMATS, DataError)
     if not isinstance(model_id, str) or not re.fullmatch(r"[\w+]+-[\w+]+", model_id, re.ASCII):
         raise DataError(f"model_id is the team and the model, as in 'myteam-nowcast', not {model_id!r}.")
-    own = folder.expanduser() / model_id
-    try:
-        own.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise DataError(f"Cannot make the folder {str(own)!r}: {error.strerror}. Choose another.") from None
-    return own / f"{round_date}-{model_id}.{file_format}"
+    return folder.expanduser() / model_id / f"{round_date}-{model_id}.{file_format}"
+
+
+def _read_submission(path: Path, columns: list[str]) -> pd.DataFrame:
+    """A CSV's cells stay text, so they are written back as they were."""
+    with suppress(OSError, ValueError):
+        if path.suffix == ".parquet":
+            require("pyarrow", "files", "Writing Parquet")
+            table = pd.read_parquet(path)
+        else:
+            table = pd.read_csv(path, dtype=str, keep_default_na=False)
+        if set(table) == set(columns):
+            return table[columns]
+    raise DataError(f"{path} is not a submission with this hub's columns, so it was left alone. Move it.")
+
+
+class Entry(NamedTuple):
+    """Some targets' rows of a hub's file. A round has only one file, so it may hold other targets too."""
+
+    path: Path
+    table: pd.DataFrame
+    keys: list[str]  # the columns that tell one target's rows from another's
+
+    def _others(self) -> pd.DataFrame:
+        """The rows that the file has of other targets."""
+        names = [name for name in self.keys if name in self.table]
+        if not (names and self.path.exists()):
+            return self.table[:0]
+        old = _read_submission(self.path, list(self.table))
+        old_keys, keys = (pd.MultiIndex.from_frame(each[names].astype(str)) for each in (old, self.table))
+        return old[~old_keys.isin(keys)]
+
+    def write(self) -> Path:
+        """In place of any earlier rows of the same targets. The other targets' rows are kept."""
+        others = self._others()
+        if others.empty:
+            write_submission(self.table, self.path)
+        elif self.path.suffix == ".parquet":
+            table = pd.concat([others, self.table], ignore_index=True)
+            write_submission(with_one_type(table, table["value"].dtype.kind == "i"), self.path)
+        else:
+            _, _, rows = _as_csv(self.table).partition("\n")
+            write_text(others.to_csv(index=False, lineterminator="\n") + rows, self.path)
+        return self.path

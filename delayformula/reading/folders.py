@@ -5,7 +5,8 @@ from __future__ import annotations
 import glob
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from fnmatch import fnmatch
 from pathlib import Path
 
 import numpy as np
@@ -19,21 +20,57 @@ from .weeks import day_number
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)(?=\D|\d{4}(?:\d\d)?(?!\d)|$)")
 
 
-def files_of(source: object) -> list[Path] | None:
-    """None, unless the source is a folder or a pattern. Hidden files and Office's locks are passed over."""
-    if not isinstance(source, str | os.PathLike):
-        return None
+def _is_visible(path: Path) -> bool:
+    """Hidden files and Office's locks are passed over."""
+    return not path.name.startswith((".", "~$"))
+
+
+def _is_pattern(path: Path) -> bool:
+    return glob.has_magic(str(path)) and not os.path.exists(path)
+
+
+def _listed(source: str | os.PathLike[str]) -> list[Path] | None:
     path = Path(os.path.expanduser(source))
     if os.path.isdir(path):
         found = list(path.iterdir())
-    elif glob.has_magic(str(path)) and not os.path.exists(path):
+    elif _is_pattern(path):
         found = list(map(Path, glob.glob(str(path), recursive=True)))
     else:
         return None
-    files = sorted(each for each in found if each.is_file() and not each.name.startswith((".", "~$")))
-    if not files:
+    return sorted(each for each in found if each.is_file() and _is_visible(each))
+
+
+def files_of(source: object) -> list[Path] | None:
+    """None, unless the source is a folder or a pattern."""
+    files = _listed(source) if isinstance(source, str | os.PathLike) else None
+    if files == []:
         raise DataError(f"There is no file in {str(source)!r}. Check the path.")
     return files
+
+
+def _is_dated(path: Path) -> bool:
+    return any(_DATE.search(name) for name in (path.name, path.parent.name))
+
+
+def copies_in(source: Path) -> list[Path]:
+    """The dated files of a folder or a pattern, and none for any other source."""
+    return list(filter(_is_dated, _listed(source) or ()))
+
+
+def _matches(names: Sequence[str], patterns: Sequence[str]) -> bool:
+    """As `glob` does it, for a path that need not exist."""
+    if not patterns or not names:
+        return len(names) == len(patterns)
+    if patterns[0] == "**":
+        return _matches(names, patterns[1:]) or _matches(names[1:], patterns) or len(patterns) == 1
+    return fnmatch(names[0], patterns[0]) and _matches(names[1:], patterns[1:])
+
+
+def would_be_copy(path: Path, source: Path) -> bool:
+    """Whether a file written at `path` would be read as a part of the source."""
+    path, source = (Path(os.path.realpath(each.expanduser())) for each in (path, source))
+    is_within = _matches(path.parts, source.parts) if _is_pattern(source) else path.parent == source
+    return is_within and _is_visible(path) and _is_dated(path)
 
 
 def _day_of(path: Path) -> int | None:

@@ -42,6 +42,7 @@ class Series(NamedTuple):
 
 
 class Routine(NamedTuple):
+    file: Path
     site: Path
     fits: Path
     title: str
@@ -132,13 +133,6 @@ def _check_together(series: Mapping[str, Series]) -> None:
     folders = [folder_of(name).casefold() for name in series]
     if len(set(folders)) < len(folders):
         raise DataError("Two series have names that differ only in their capitals. Rename one.")
-    outputs = [path for each in series.values() for path in each.job.writing.out or ()]
-    inputs = {each.job.reading.file for each in series.values()}
-    for path in outputs:
-        if outputs.count(path) > 1 or path in inputs:
-            raise DataError(
-                f"{path.name} is written by one series, and used by another. Choose another name."
-            )
     try:
         graphlib.TopologicalSorter({name: each.needs for name, each in series.items()}).prepare()
     except graphlib.CycleError as error:
@@ -168,4 +162,4 @@ def read_routine(path: Path) -> Routine:
     except DataError as error:
         raise DataError(f"In {place}: {error}") from None
     _check_together(series)
-    return Routine(site, fits, title or "Nowcasts", jobs, dask or None, series)
+    return Routine(path, site, fits, title or "Nowcasts", jobs, dask or None, series)

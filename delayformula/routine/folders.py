@@ -17,10 +17,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from ..atomic import replacing
+from ..atomic import replacing, with_folder
 from ..errors import DataError
 from ..outputs.text import write_text
-from ..report.html import GENERATOR
 from .config import folder_of
 
 _WORKING = ".unfinished-"
@@ -47,6 +46,27 @@ class Places(NamedTuple):
     def front_page(self, day: dt.date | str) -> Path:
         """That day's copy."""
         return self.site / f"index-{day}.html"
+
+    def dated(self, name: str, day: dt.date) -> list[Path]:
+        """A series' table, page, fit and digest of one day."""
+        page = self.page(name, day)
+        return [
+            page.with_suffix(".csv"),
+            page,
+            *(self.kept(name) / f"{day}{end}" for end in (".nc", ".json")),
+        ]
+
+    def latest(self, name: str, day: dt.date) -> dict[Path, Path]:
+        """Addresses that stay the same, for bookmarks and dashboards; each with the file that it copies."""
+        return {path.with_stem("latest"): path for path in self.dated(name, day)[:2]}
+
+    def front_pages(self, day: dt.date) -> list[Path]:
+        return [self.front_page(day), self.site / "index.html"]
+
+    def written(self, names: Iterable[str], day: dt.date) -> list[Path]:
+        """All that a run of these series may replace."""
+        of_series = (path for name in names for path in (*self.dated(name, day), *self.latest(name, day)))
+        return [*self.front_pages(day), *of_series]
 
     def days(self) -> list[str]:
         """Of the runs that have a front page."""
@@ -83,13 +103,9 @@ def _locked(folder: Path, say: Callable[[str], None]) -> Iterator[None]:
 @contextmanager
 def taken(site: Path, fits: Path, say: Callable[[str], None]) -> Iterator[Places]:
     """The folders, for this run alone. What a killed run left in them is cleared."""
-    places, index = Places(site, fits, fits / f"{_WORKING}{uuid.uuid4().hex}"), site / "index.html"
+    places = Places(site, fits, fits / f"{_WORKING}{uuid.uuid4().hex}")
     with ExitStack() as stack:
         try:
-            if index.exists() and GENERATOR.encode() not in index.read_bytes():
-                raise DataError(
-                    f"{index} is not a page of ours, and a run would replace it. Choose another out."
-                )
             # Always in one order, or two runs could wait for each other for ever.
             for folder in sorted({site.resolve(), fits.resolve()}):
                 stack.enter_context(_locked(folder, say))
@@ -108,22 +124,29 @@ def taken(site: Path, fits: Path, say: Callable[[str], None]) -> Iterator[Places
 
 
 def _copy(source: Path, target: Path) -> None:
-    target.parent.mkdir(exist_ok=True)
-    with replacing(target) as temporary:
+    with replacing(with_folder(target)) as temporary:
         shutil.copyfile(source, temporary)
+
+
+def discard(places: Places, name: str) -> None:
+    """Free the room that a failed series took, since the front page may need it."""
+    for path in places.working.glob(f"{folder_of(name)}.*"):
+        path.unlink(missing_ok=True)
+
+
+def keep(places: Places, name: str, day: dt.date) -> None:
+    """Give a series' files their dated names."""
+    table, page, *private = places.dated(name, day)
+    for path in (table, page):
+        _copy(places.staged(name, path.suffix), path)
+    for path in private:
+        os.replace(places.staged(name, path.suffix), with_folder(path))
 
 
 def publish(places: Places, day: dt.date, names: Iterable[str], front_page: str) -> None:
     """`names` are the series that have new files."""
-    pages = {name: places.page(name, day) for name in names}
-    for name, page in pages.items():
-        _copy(places.staged(name, ".csv"), page.with_suffix(".csv"))
-        _copy(places.staged(name, ".html"), page)
-        places.kept(name).mkdir(exist_ok=True)
-        for suffix in (".nc", ".json"):
-            os.replace(places.staged(name, suffix), places.kept(name) / f"{day}{suffix}")
-    for path in (places.front_page(day), places.site / "index.html"):
+    for path in places.front_pages(day):
         write_text(front_page, path)
-    for page in pages.values():  # addresses that stay the same, for bookmarks and dashboards
-        for suffix in (".csv", ".html"):
-            _copy(page.with_suffix(suffix), page.with_name(f"latest{suffix}"))
+    for name in names:
+        for path, source in places.latest(name, day).items():
+            _copy(source, path)

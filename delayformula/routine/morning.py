@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import DataError, DataWarning, DelayFormulaError, collected, listing, warn
+from ..errors import DataError, DataWarning, DelayFormulaError, WriteError, collected, listing, warn
 from ..facade.models import Fit
 from ..facade.triangle import Triangle
 from ..facade.wrapping import inner
@@ -68,6 +68,8 @@ def _public(error: BaseException) -> str:
     """An error about a table may quote its cells, and more people may see the site than the table."""
     if error.args and isinstance(error.args[0], Remark):
         return error.args[0].public
+    if isinstance(error, WriteError):
+        return "The run failed, because its files could not be written. The disk may be full."
     if isinstance(error, DelayFormulaError) and not isinstance(error, DataError):
         return str(error).partition("\n")[0]
     return "Its data could not be used." if isinstance(error, DataError) else "The work stopped unexpectedly."
@@ -109,7 +111,8 @@ def _work(task: Task) -> Outcome:
     write_csv(quantile_table(found.posterior, plan.request), staged(".csv"))
     write_text(as_json(today), staged(".json"))
     fit.save(staged(".nc"))  # after the report, so that it holds any record that the report made
-    return showing.outcome(morning, [f"Wrote {path}" for path in plan.write(fit)])
+    outcome = showing.outcome(morning, [f"Wrote {path}" for path in plan.write(fit)])
+    return outcome._replace(entry=plan.entry(fit))
 
 
 def failure(error: BaseException) -> Outcome:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ..outputs.hub import Entry
 from ..report.html import Cell
 
 FAILED, DAMAGED, STALE, DOUBTFUL, ALONE = "failed", "damaged", "stale", "doubtful", "alone"
@@ -27,3 +28,4 @@ class Outcome(NamedTuple):
     period: str = ""  # such as "deaths in the 7 days to 4 May 2020"
     worry: tuple[float, ...] = ()  # larger is worse
     section: tuple[str, ...] = ()  # of the front page, as HTML
+    entry: Entry | None = None  # its rows of a hub's file

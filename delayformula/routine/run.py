@@ -7,11 +7,13 @@ import graphlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
+from ..errors import DataError
 from .config import Routine
-from .folders import Places, publish, taken
+from .folders import Places, discard, keep, publish, taken
 from .front_page import front_page
 from .morning import Task, failure, run_series
 from .outcome import FAILED, Outcome
+from .paths import check_paths
 from .workers import workers
 
 
@@ -37,15 +39,31 @@ def _outcomes(routine: Routine, day: dt.date, places: Places) -> Iterator[tuple[
                 yield name, outcome
 
 
+def _kept(places: Places, name: str, day: dt.date, outcome: Outcome) -> Outcome:
+    """Put a series' files in place. That is done one at a time, because series may share a hub's file."""
+    try:
+        if FAILED in outcome.flags:
+            discard(places, name)
+            return outcome
+        if outcome.entry:
+            outcome.messages.append(f"Wrote {outcome.entry.write()}")
+        keep(places, name, day)
+    except DataError as error:
+        discard(places, name)
+        return failure(error)
+    return outcome
+
+
 def run(routine: Routine, day: dt.date, say: Callable[[str], None]) -> dict[str, Outcome]:
     """Each series' outcome, in the order of the file. `say` is told of each as it ends."""
+    check_paths(routine, day)
     done: dict[str, Outcome] = {}
     with taken(routine.site, routine.fits, say) as places:
         for name, outcome in _outcomes(routine, day, places):
             done[name] = outcome
             estimate = next((f"{cell.text} {outcome.period}" for cell in outcome.cells.values()), "failed")
             say(f"[{len(done)}/{len(routine.series)}] {name}: {estimate}")
-        outcomes = {name: done[name] for name in routine.series}
+        outcomes = {name: _kept(places, name, day, done[name]) for name in routine.series}
         fitted = [name for name, outcome in outcomes.items() if FAILED not in outcome.flags]
         publish(places, day, fitted, front_page(routine, outcomes, places, day))
     return outcomes

@@ -6,6 +6,7 @@ among NumPyro's distributions.
 
 from __future__ import annotations
 
+import io
 import json
 import math
 import os
@@ -14,6 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import h5py
 import numpy as np
 import xarray as xr
@@ -111,8 +113,13 @@ def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
             variable.encoding = (
                 {"fletcher32": True, "zlib": variable.dtype.kind != "f"} if variable.size else {}
             )
+    # HDF5 brings the whole process down if the disk fills under it, so it writes to memory.
+    content = io.BytesIO()
+    with h5netcdf.File(content, "w") as file:
+        for name, group in groups.items():
+            group.dump_to_store(xr.backends.H5NetCDFStore(file, name, "w"))
     with replacing(path) as temporary:
-        xr.DataTree.from_dict(groups).to_netcdf(temporary, engine="h5netcdf")
+        temporary.write_bytes(content.getbuffer())
 
 
 def _bytes_needed(name: str, item: h5py.HLObject) -> int:

@@ -72,7 +72,6 @@ def test_values_defaults_and_paths(read, tmp_path):
         ("stale_after = -1", "at least 0"),
         ('leading = "rvs"\n[series.rsv]\nfile = "b.csv"', "Did you mean 'rsv'"),
         ('whole = "rsv"\n[series.rsv]\nfile = "b.csv"\nleading = "flu"', "cannot wait for itself"),
-        ('out = "b.csv"\n[series.rsv]\nfile = "b.csv"', "used by another"),
         ('[series.FLU]\nfile = "b.csv"', "differ only in their capitals"),
         ("[series.rsv]", r"\[series.rsv\]: It names no export"),
         ('out = "flu.docx"', "End its name in"),
