@@ -1,30 +1,62 @@
-"""A progress bar for a terminal or a notebook."""
+"""A progress bar for a terminal or a notebook, and a word of warning before a long wait."""
 
 from __future__ import annotations
 
 import importlib.util
 import sys
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
+
+LONG_WAIT = 120.0  # seconds
+PATIENCE = 5.0  # seconds of steps, before their pace is believed
+
+
+class Progress:
+    """Any thread may call it. Without a `bar` it only warns of a long wait, and only if it `speaks`."""
+
+    def __init__(self, title: str, bar: Any = None, speaks: bool = False) -> None:
+        self.quicker = ""  # what would be
+        self._title, self._bar, self._speaks, self._lock = title, bar, speaks, threading.Lock()
+        self._done, self._total, self._began, self._promised = 0, 0, 0.0, LONG_WAIT / 2
+
+    def expect(self, steps: int) -> None:
+        """So many are still to come, as far as is known."""
+        if not self._total:
+            self._began = time.perf_counter()
+        if self._bar is not None:
+            if not self._total:
+                self._bar.reset()
+            self._bar.total = self._done + steps
+        self._total = self._done + steps
+
+    def advance(self) -> None:
+        """After each step."""
+        with self._lock:
+            self._done += bool(self._total)
+            if self._bar is not None:
+                self._bar.update()
+            if self._speaks and self._total and (elapsed := time.perf_counter() - self._began) > PATIENCE:
+                self._foretell(elapsed * self._total / self._done, elapsed)
+
+    def _foretell(self, whole: float, elapsed: float) -> None:
+        """Once, and again only if the wait has doubled."""
+        if whole > 2 * self._promised:
+            self._promised, minutes = whole, max(round((whole - elapsed) / 60), 1)
+            text = f"{self._title} will take about {minutes} more minute{'s' * (minutes > 1)}. {self.quicker}"
+            (print if self._bar is None else self._bar.write)(text.strip(), file=sys.stderr)
 
 
 @contextmanager
-def progress_bar(total: int | None, title: str, show: bool | None) -> Iterator[Callable[[], None]]:
-    """Give a function that any thread may call after each step. By default the bar stays out of logs."""
-    if show is None:
-        show = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not show:
-        yield lambda: None
+def progress_bar(title: str, show: bool | None) -> Iterator[Progress]:
+    """By default the bar stays out of logs, and the warning does not."""
+    is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not (is_watched if show is None else show):
+        yield Progress(title, speaks=show is None)
         return
     # tqdm's own choice warns when a notebook has no widgets.
     tqdm = importlib.import_module("tqdm.auto" if importlib.util.find_spec("ipywidgets") else "tqdm").tqdm
-
-    lock = threading.Lock()
-    with tqdm(total=total, desc=title, unit=" steps", leave=False, mininterval=0.3) as bar:
-
-        def advance() -> None:
-            with lock:
-                bar.update()
-
-        yield advance
+    with tqdm(desc=title, unit=" steps", leave=False, mininterval=0.3, smoothing=0.05) as bar:
+        yield Progress(title, bar, speaks=True)

@@ -14,7 +14,7 @@ from ..errors import FormulaError
 from .block import MOST_COEFFICIENTS, Block, Draws, Term
 from .frame import Frame
 from .linear import Linear, Table
-from .structures import Paddable, Structure
+from .structures import Structure
 
 MOST_FEATURES = 10_000
 LARGEST_ARRAY = 400_000_000  # numbers, in a design or in all the groups' Hessians
@@ -43,8 +43,11 @@ class Piece:
     """A block, and where its coefficients lie in the vector."""
 
     block: Block
-    index: np.ndarray  # (levels, size), padding included
-    structure: Structure | None  # padded likewise
+    index: np.ndarray  # (levels, size)
+
+    @property
+    def structure(self) -> Structure | None:
+        return self.block.structure
 
 
 def _placement(block: Block, frame: Frame) -> tuple[np.ndarray, np.ndarray | None]:
@@ -84,10 +87,10 @@ class _Entry(NamedTuple):
     key: np.ndarray | None
     owned: np.ndarray | None
     levels: int  # that one group sees
-    size: int  # of each level, padding included
+    size: int  # of each level
 
 
-def _entry(block: Block, frame: Frame, sizes: Mapping[str, int]) -> _Entry:
+def _entry(block: Block, frame: Frame) -> _Entry:
     level, owned = _placement(block, frame)
     points = frame.points(block.design.variables)
     point, key = points.at, None
@@ -99,7 +102,6 @@ def _entry(block: Block, frame: Frame, sizes: Mapping[str, int]) -> _Entry:
             codes, return_index=True, return_inverse=True, axis=0 if shape[2] > 1 else None
         )
         point, level, key = point[first], level[first], key.reshape(shape[:2])
-    size = sizes.get(block.name, block.shape[1]) if isinstance(block.structure, Paddable) else block.shape[1]
     return _Entry(
         block,
         points.columns,
@@ -108,7 +110,7 @@ def _entry(block: Block, frame: Frame, sizes: Mapping[str, int]) -> _Entry:
         key,
         owned,
         block.shape[0] if owned is None else owned.shape[1],
-        size,
+        block.shape[1],
     )
 
 
@@ -125,9 +127,7 @@ def _by_table(entries: Sequence[_Entry]) -> list[list[_Entry]]:
 
 def _columns(entry: _Entry) -> np.ndarray:
     """The block's design in its own level's columns, and zeros in the other levels'."""
-    matrix = np.pad(
-        entry.block.design.matrix(entry.columns), [(0, 0), (0, entry.size - entry.block.shape[1])]
-    )
+    matrix = entry.block.design.matrix(entry.columns)
     spread = (entry.level[..., None] == np.arange(entry.levels))[..., None] * matrix[entry.point][
         ..., None, :
     ]
@@ -169,21 +169,18 @@ def _pieces(entries: Sequence[_Entry], common: int, own: int, groups: int) -> It
             index = np.empty((block.shape[0], entry.size), int)
             index[entry.owned] = next_own + positions + own * np.arange(groups)[:, None, None]
             next_own += positions.size
-        structure, extra = block.structure, entry.size - block.shape[1]
-        if extra and isinstance(structure, Paddable):
-            structure = structure.padded(extra)
-        yield Piece(block, index, structure)
+        yield Piece(block, index)
 
 
 class Layout:
-    """Lay the slots' blocks out. `sizes` pads blocks, by name, so that several fits share their shapes."""
+    """Lay the slots' blocks out."""
 
-    def __init__(self, slots: Mapping[str, Slot], sizes: Mapping[str, int] | None = None) -> None:
+    def __init__(self, slots: Mapping[str, Slot]) -> None:
         _, dates, self.groups = next(iter(slots.values())).frame.shape
         blocks = [block for slot in slots.values() for block in slot.blocks]
         _refuse_large("coefficients", sum(math.prod(block.shape) for block in blocks), MOST_COEFFICIENTS)
         entries = {
-            name: _by_table([_entry(b, slots[name].frame, sizes or {}) for b in slots[name].blocks])
+            name: _by_table([_entry(b, slots[name].frame) for b in slots[name].blocks])
             for name in sorted(slots)
         }
         ordered = [entry for tables in entries.values() for table in tables for entry in table]
@@ -229,7 +226,7 @@ class Layout:
         none = np.zeros((len(free), 1, 0))
         return {
             piece.block.name: Draws(
-                np.ascontiguousarray(coefficients[:, piece.index[:, : piece.block.shape[1]]]),
+                np.ascontiguousarray(coefficients[:, piece.index]),
                 hyper.get(piece.block.name, none),
             )
             for piece in self.pieces

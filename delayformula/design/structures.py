@@ -3,7 +3,7 @@
 Every precision matrix is a diagonal plus a low-rank coupling, ``diag(q) + U W Uᵀ``. That form
 is cheap for long blocks, and is all that inference needs to know about a term.
 The code runs on NumPy and JAX arrays alike. Hyperparameters lie along the last axis. The small
-eliminations are written out because NUTS must not call batched LAPACK: see `inference.transport`.
+eliminations are written out because XLA's batched LAPACK can deadlock when chains run in parallel.
 """
 
 from __future__ import annotations
@@ -79,10 +79,6 @@ class Penalties(NamedTuple):
     def precision(self, scales: Float[Array, "*sets hyperparameters"]) -> Precision:
         return Precision((self.weights / scales[..., None] ** 2).sum(-2))
 
-    def padded(self, extra: int) -> Penalties:
-        """With more coefficients, independent of the others."""
-        return Penalties(np.pad(self.weights, [(0, 0), (0, extra)], constant_values=1))
-
 
 def lag_weights(partials: Float[Array, "*sets lags"]) -> Float[Array, "*sets lags"]:
     """An autoregression's coefficients, from its partial autocorrelations (Durbin and Levinson)."""
@@ -106,11 +102,6 @@ class Autoregression(NamedTuple):
         gain = ((taps[..., None, None, :] * self.waves).sum(-1) ** 2).sum(-1)
         return Precision(gain, self.ends, xp.tensordot(taps[..., None] * taps[..., None, :], self.corners, 2))
 
-    def padded(self, extra: int) -> Autoregression:
-        white = np.zeros((extra, *self.waves.shape[1:]))
-        white[:, 0, 0] = 1
-        return self._replace(waves=np.r_[self.waves, white], ends=np.pad(self.ends, [(0, extra), (0, 0)]))
-
 
 class Spectrum(NamedTuple):
     """Independent coefficients, whose variances are a Matérn process's spectral density."""
@@ -124,9 +115,6 @@ class Spectrum(NamedTuple):
         fall = (nu + 0.5) * xp.log1p((length * self.frequencies) ** 2 / (2 * nu))
         return Precision(xp.exp(xp.minimum(fall, 25)) / (scale**2 * length * self.constant))
 
-    def padded(self, extra: int) -> Spectrum:
-        return self._replace(frequencies=np.pad(self.frequencies, (0, extra)))
-
 
 class Mixture(NamedTuple):
     """BYM2: a share of the variance is structured, in the basis that makes that part diagonal."""
@@ -136,9 +124,6 @@ class Mixture(NamedTuple):
     def precision(self, hyper: Float[Array, "*sets hyperparameters"]) -> Precision:
         scale, share = hyper[..., :1], hyper[..., 1:]
         return Precision(1 / (scale**2 * (1 - share + share * self.structured_variance)))
-
-    def padded(self, extra: int) -> Mixture:
-        return Mixture(np.pad(self.structured_variance, (0, extra), constant_values=1))
 
 
 class Correlated(NamedTuple):
@@ -161,5 +146,4 @@ class Correlated(NamedTuple):
         return Precision((matrix * self.identity).sum(-1), self.identity, matrix * (1 - self.identity))
 
 
-Paddable = Penalties | Autoregression | Spectrum | Mixture
-Structure = Paddable | Correlated
+Structure = Penalties | Autoregression | Spectrum | Mixture | Correlated

@@ -121,14 +121,15 @@ def record_of(
     steps = replay_steps(data)
     found: dict[str, np.ndarray] = {}
     ahead = [np.zeros((5, 0))]
-    with progress_bar(len(steps), "Replaying the past", None) as advance:
+    with progress_bar("Replaying the past", None) as shown:
+        shown.expect(len(steps))
         for step in steps:
             with suppress(DelayFormulaError, np.linalg.LinAlgError):  # too little was known then
                 then, forecaster = replay(members, data, step, dynamics, seed)
                 judged = _judged(members, forecaster.trend.spec.data, then, data, outcomes)
                 found |= {data.calendar.text(data.first + step): judged} if judged.size else {}
                 ahead.append(_judged_ahead(forecaster, data, outcomes))
-            advance()
+            shown.advance()
     judged = np.concatenate([np.zeros((5, 0)), *found.values()], axis=1)
     # Past corrections are compared on the same counts. Where they had no answer, the count stood as it was.
     has_rule = np.isfinite(judged[4]).any()

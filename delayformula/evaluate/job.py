@@ -32,7 +32,6 @@ class Job:
     settings: Settings
     horizon: int
     plug_ins: PlugIns
-    sizes: dict[str, int] | None = None
     members: tuple[Member, ...] = ()  # if the model leads an ensemble
 
     def specification(self) -> Specification:
@@ -43,6 +42,6 @@ class Job:
 
 def run_job(job: Job) -> Outcome:
     """Fit, and keep the dates that were not yet complete."""
-    found = fit(job.specification(), job.members, job.settings, sizes=job.sizes)
+    found = fit(job.specification(), job.members, job.settings)
     first = max(job.data.dates - job.data.max_delay, 0)
     return Outcome(found.dated_totals(job.horizon, first), not found.problems)

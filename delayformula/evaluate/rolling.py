@@ -5,8 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, as_completed
-from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +14,7 @@ import xarray as xr
 
 from ..design.block import generator
 from ..ensemble.members import Member, each_changed, leaders_as_of
-from ..errors import DataError, DelayFormulaError, FitError, as_list, whole_number
+from ..errors import DataError, FitError, as_list, whole_number
 from ..inference.settings import Settings
 from ..model.definition import Definition
 from ..progress import progress_bar
@@ -62,20 +60,19 @@ def run_backtest(
 
     jobs: dict[Key, Job] = {}
     for i, (name, each) in enumerate(definitions.items()):
-        own = {}
         for j, day in enumerate(days):
             try:
-                own[i, j] = _job(each, members[name], data, day, window, settings, horizon)
+                jobs[i, j] = _job(each, members[name], data, day, window, settings, horizon)
             except DataError as error:
                 results.fail((i, j), error)
-        jobs |= _padded(own) if settings.method == "nuts" else own
 
-    with progress_bar(len(jobs), "Backtest", progress) as advance:
+    with progress_bar("Backtest", progress) as shown:
+        shown.expect(len(jobs))
         paths = {key: path for key, job in jobs.items() if folder and (path := path_of(job, folder))}
         for key, path in paths.items():
             if outcome := read_outcome(path, jobs[key]):
                 results.add(key, jobs.pop(key), outcome)
-                advance()
+                shown.advance()
         for key, wait in _run(jobs, executor):
             try:
                 outcome = wait()
@@ -85,7 +82,7 @@ def run_backtest(
                 if key in paths:
                     write_outcome(paths[key], outcome)
                 results.add(key, jobs[key], outcome)
-            advance()
+            shown.advance()
     return results.finish(settings.method)
 
 
@@ -141,19 +138,6 @@ def _job(
     return Job(
         change(definition), known, settings, horizon, dict(PLUG_INS), members=each_changed(members, change)
     )
-
-
-def _padded(jobs: dict[Key, Job]) -> dict[Key, Job]:
-    """Give every date the shapes of the largest, so that NUTS is compiled once. Only lengths are shared."""
-    from ..inference.target import sizes_of  # only NUTS needs JAX, which is slow to import
-
-    sizes: dict[str, int] = {}
-    for job in jobs.values():
-        with suppress(DelayFormulaError):  # the job will meet the same error, and record it
-            sizes |= {
-                name: max(size, sizes.get(name, 0)) for name, size in sizes_of(job.specification()).items()
-            }
-    return {key: replace(job, sizes=sizes) for key, job in jobs.items()}
 
 
 def _run(jobs: dict[Key, Job], executor: Executor | None) -> Iterator[tuple[Key, Callable[[], Outcome]]]:

@@ -193,8 +193,8 @@ def backtest(
     progress: bool | None = None,
     chains: int = 4,
     draws: int | None = None,
-    warmup: int = 150,
-    target_accept: float = 0.85,
+    warmup: int | None = None,
+    target_accept: float | None = None,
 ) -> Backtest:
     """Fit on each past date, seeing only ``data.as_of(now)``, and score against what came later.
 

@@ -220,8 +220,8 @@ class Model(Wrapper[Specification]):
         seed: int = 0,
         chains: int = 4,
         draws: int | None = None,
-        warmup: int = 150,
-        target_accept: float = 0.85,
+        warmup: int | None = None,
+        target_accept: float | None = None,
         progress: bool | None = None,
     ) -> Fit:
         """Draw from the posterior. A doubtful fit gives a `ConvergenceWarning` that says what to try.
@@ -354,8 +354,8 @@ class Ensemble(Wrapper[tuple[Member, ...]]):
         seed: int = 0,
         chains: int = 4,
         draws: int | None = None,
-        warmup: int = 150,
-        target_accept: float = 0.85,
+        warmup: int | None = None,
+        target_accept: float | None = None,
         progress: bool | None = None,
     ) -> Fit:
         """Fit the first model as `Model.fit` does, fit each of the others at its mode, and pool them."""

@@ -15,7 +15,6 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 
-from ..arrays import Array, namespace
 from ..design.block import Draws
 from ..design.layout import Piece
 from ..design.structures import Precision
@@ -28,11 +27,16 @@ _FASTEST = 0.8  # as a share of the way to the median
 _WIDEST = 1.5
 
 
-def skewed(shape: Array, normal: Array) -> tuple[Array, Array]:
-    """A rising map of the whole line, with a centre, a slope and a bend to the left; and its derivative."""
-    xp, (centre, slope, bend) = namespace(normal), shape
-    left = xp.logaddexp(0, -normal)
-    return centre + slope * normal - bend * left**2, slope - 2 * bend * left * xp.expm1(-left)
+def skewed(shape: np.ndarray, normal: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A rising map of the whole line, with a centre, a slope and a bend to the left; and two derivatives."""
+    centre, slope, bend = shape
+    left = np.logaddexp(0, -normal)
+    share = -np.expm1(-left)
+    return (
+        centre + slope * normal - bend * left**2,
+        slope + 2 * bend * left * share,
+        -2 * bend * share * (share + left * (1 - share)),
+    )
 
 
 class Cavity(NamedTuple):

@@ -84,7 +84,7 @@ class Objective:
     def predictors(self, free: Vector) -> dict[str, np.ndarray]:
         return self.layout.linear.predictors(self.layout.coefficients(free))
 
-    def _likelihood(
+    def likelihood(
         self,
         coefficients: Float[np.ndarray, "points size"],
         scales: Float[np.ndarray, "points size"] | None = None,
@@ -116,7 +116,7 @@ class Objective:
     ) -> tuple[Float[np.ndarray, " points"], Vector]:
         """The value at each point, and the mean gradient."""
         (priors, slopes, _), bends = self._priors(points), self.bends(points)
-        values, gradient = self._likelihood(
+        values, gradient = self.likelihood(
             self.layout.coefficients(points), None if bends is None else bends[0]
         )
         return values + priors.sum(1), (gradient + slopes.sum(0)) / len(points)
@@ -138,7 +138,7 @@ class Objective:
         curvature.common[:] = sum(in_threads(work, self._runs))
         diagonal = self._priors(free)[2]
         if (bends := self.bends(free)) is not None:
-            diagonal = diagonal - self._likelihood(coefficients[None])[1] * bends[1]
+            diagonal = diagonal - self.likelihood(coefficients[None])[1] * bends[1]
             curvature = curvature.scaled(bends[0])
         for _, index in self._plain:
             diagonal[index] = np.maximum(np.abs(diagonal[index]), 1e-6)  # a heavy tail curves the wrong way

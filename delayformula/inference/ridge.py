@@ -24,6 +24,8 @@ class Ridge:
         free = [piece for piece in layout.pieces if piece.block.slot == "psi" and piece.structure is None]
         is_bent = link == "survivor" and len(free) == 2 and all(p.block.priors[0].is_direct for p in free)
         self._places = [piece.index for piece in free] if is_bent else None
+        # Each curve's start, and then its log steps.
+        self.index = np.concatenate(self._places, axis=1) if self._places else None
 
     def early(self, point: Float[np.ndarray, " size"]) -> Bool[np.ndarray, " size"]:
         """The steps that run along the ridge."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from ..model.specification import Specification
 from ..progress import progress_bar
 from ..runtime import memory, serial_blas
 from .laplace import fit_laplace
+from .nuts.tuning import Asked, Judge, fit_nuts
 from .sample import ADOPTED, Sample
 from .start import Start
 
@@ -20,14 +20,15 @@ _MOST_NUMBERS = 1_000_000_000
 
 
 class Settings(NamedTuple):
-    """The arguments of `Model.fit` that shape its draws."""
+    """The arguments of `Model.fit` that shape its draws. NUTS chooses those that are None."""
 
     method: str
     seed: int
     chains: int
     draws: int
-    warmup: int
-    target_accept: float
+    warmup: int | None
+    target_accept: float | None
+    draws_given: bool  # if not, NUTS may run for longer and keep as many
 
     @classmethod
     def checked(
@@ -36,29 +37,31 @@ class Settings(NamedTuple):
         seed: int,
         chains: int = 4,
         draws: int | None = None,
-        warmup: int = 150,
-        target_accept: float = 0.85,
+        warmup: int | None = None,
+        target_accept: float | None = None,
         also: str | None = None,
     ) -> Settings:
         """`also` names a method that cannot be run, but that draws may have come from."""
         check_choice("method", method, [*_DRAWS, *filter(None, [also])], FitError)
-        if not isinstance(target_accept, float) or not 0 < target_accept < 1:
+        if target_accept is not None and not (isinstance(target_accept, float) and 0 < target_accept < 1):
             raise FitError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
         return cls(
             method,
             whole_number("seed", seed, FitError),
             whole_number("chains", chains, FitError, 1, 64),
             whole_number("draws", _DRAWS[method] if draws is None else draws, FitError, 4),
-            whole_number("warmup", warmup, FitError),
+            None if warmup is None else whole_number("warmup", warmup, FitError),
             target_accept,
+            draws is not None,
         )
 
     def changed(self, **options: Any) -> Settings:
         """With those options that are not None. Each method has its own usual number of draws."""
         same = Settings.checked("nuts", self.seed) if self.method == ADOPTED else self
         given = {name: value for name, value in options.items() if value is not None}
-        draws = same.draws if given.get("method", same.method) == same.method else None
-        chosen: dict[str, Any] = same._asdict() | {"draws": draws} | given
+        keeps_draws = same.draws_given and given.get("method", same.method) == same.method
+        chosen: dict[str, Any] = same._asdict() | {"draws": same.draws if keeps_draws else None} | given
+        del chosen["draws_given"]
         return Settings.checked(**chosen)
 
 
@@ -66,11 +69,11 @@ def run(
     spec: Specification,
     settings: Settings,
     progress: bool | None,
-    sizes: Mapping[str, int] | None,
+    judge: Judge,
     start: Start | None = None,
 ) -> Sample:
     """Fit by the chosen method."""
-    method, seed, chains, draws, warmup, target_accept = settings
+    method, seed, chains, draws, warmup, target_accept, draws_given = settings
     too_many = FitError(
         f"{chains * draws:,} draws of {spec.layout.size:,} coefficients and {spec.dates * spec.groups:,} "
         "totals are too many to hold. Lower draws=."
@@ -81,13 +84,11 @@ def run(
     try:
         with serial_blas:
             if method == "laplace":
-                with progress_bar(None, "Laplace", progress) as advance:
-                    return fit_laplace(spec, chains * draws, seed, advance, start)
-            from .nuts import fit_nuts, transitions_for  # only NUTS needs JAX, which is slow to import
-
-            steps = chains * (warmup + transitions_for(spec, draws))
-            with progress_bar(steps, f"NUTS, {chains} chains", progress) as advance:
-                return fit_nuts(spec, chains, draws, warmup, target_accept, seed, advance, sizes, start)
+                with progress_bar("Laplace", progress) as shown:
+                    return fit_laplace(spec, chains * draws, seed, shown.advance, start)
+            with progress_bar(f"NUTS, {chains} chains", progress) as shown:
+                asked = Asked(chains, draws, draws_given, warmup, target_accept)
+                return fit_nuts(spec, asked, seed, judge, shown, start)
     except MemoryError:
         raise too_many from None
     except np.linalg.LinAlgError as error:

@@ -35,5 +35,5 @@ def mean_point(layout: Layout, start: Start, otherwise: Vector) -> Vector:
             values = start[block.name].coefficients
             if block.structure is None and not prior.is_direct:
                 values = prior.bounds.free(prior.value(values))
-            point[piece.index[:, : block.shape[1]]] = values.mean(0)
+            point[piece.index] = values.mean(0)
     return point

@@ -116,5 +116,7 @@ class Fitting:
     self_check: Annotated[
         bool | None, _option("Pool the model with others, and keep a record; on unless a formula is given.")
     ] = None
-    warmup: Annotated[int, _option("NUTS: iterations for tuning.")] = 150
-    target_accept: Annotated[float, _option("NUTS: raise it if transitions diverge.")] = 0.85
+    warmup: Annotated[int | None, _option("NUTS: iterations for tuning; by default as many as help.")] = None
+    target_accept: Annotated[float | None, _option("NUTS: the acceptance rate; by default it is chosen.")] = (
+        None
+    )

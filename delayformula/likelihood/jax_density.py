@@ -1,4 +1,4 @@
-"""Each row's log likelihood in JAX. This is the definition, which NUTS and the NumPyro model run."""
+"""Each row's log likelihood in JAX. This is the definition, which the NumPyro model runs."""
 
 from __future__ import annotations
 
@@ -10,19 +10,12 @@ from jax.scipy.special import gammainc, gammaln
 from jaxtyping import Float, Int
 
 from .definition import Likelihood
-from .factors import log_ratios
 from .families.family import Parameters, log_hazard
 from .jax_maths import JAX, is_double
-from .links import Predictors, log_mean
+from .links import Predictors
 from .processes.registry import processes_of
 from .remainder.jax_sum import log_total
 from .rows import Rows
-
-
-def log_prob_of_empty(likelihood: Likelihood, predictors: Predictors) -> Float[Array, " rows"]:
-    """Of complete rows with no case, under a family that has a total. The delays do not enter."""
-    dispersion = jnp.exp(predictors["theta"][0])
-    return dispersion * log_ratios(log_mean(likelihood.link, predictors, JAX), dispersion, JAX)[1]
 
 
 def _poisson(p: Parameters, rows: Rows) -> Float[Array, " rows"]:

@@ -1,22 +1,18 @@
-"""Checks of a fit, and what to say when one fails.
-
-R-hat and the effective sample sizes are the rank-normalised ones of Vehtari et al. (2021), as in
-ArviZ. They are computed here because every fit needs them, and ArviZ is slow to import.
-"""
+"""Checks of a fit, and what to say when one fails."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..errors import listing
 from ..inference.sample import MAX_TREE_DEPTH, Sample
 from ..inference.skew import MOST_MISFIT
 from ..model.prediction import Prediction
 from ..triangle.groups import group_name
+from .mixing import mixing
 from .parameters import parameters, safe_name
 
 _FEW_CASES = 5  # where the mean is surely below this, any error is a case or so
@@ -35,36 +31,6 @@ class Check(NamedTuple):
     ok: bool
     where: str
     advice: str
-
-
-def _normal_scores(draws: np.ndarray) -> np.ndarray:
-    flat = np.ascontiguousarray(draws.reshape(-1, draws.shape[-1]).T)
-    scores = np.empty_like(flat)
-    order = flat.argsort(axis=1, kind="stable")
-    np.put_along_axis(
-        scores, order, ndtri((np.arange(flat.shape[1]) + 5 / 8) / (flat.shape[1] + 1 / 4)), axis=1
-    )
-    return scores.T.reshape(draws.shape)
-
-
-def mixing(draws: np.ndarray) -> np.ndarray:
-    """R-hat, bulk ESS and tail ESS of (chains, draws, n) values, stacked."""
-    from numpyro.diagnostics import effective_sample_size, gelman_rubin  # a fit by Laplace needs no JAX
-
-    half, parts = draws.shape[1] // 2, []
-    for start in range(0, draws.shape[-1], 256):
-        split = np.concatenate([draws[:, :half, start : start + 256], draws[:, -half:, start : start + 256]])
-        low, middle, high = np.quantile(split, [0.05, 0.5, 0.95], axis=(0, 1))
-        scores = _normal_scores(split)
-        most = split[..., 0].size * np.log10(split[..., 0].size)
-        with np.errstate(all="ignore"):
-            r_hat = np.maximum(gelman_rubin(scores), gelman_rubin(_normal_scores(np.abs(split - middle))))
-            sizes = np.array(
-                [effective_sample_size(x) for x in (scores, (split <= low) * 1.0, (split <= high) * 1.0)]
-            )
-        sizes = np.where(sizes < 0, most, np.nan_to_num(sizes)).clip(max=most)
-        parts.append([np.where(np.isnan(r_hat), np.inf, r_hat), sizes[0], sizes[1:].min(0)])
-    return np.concatenate(parts, axis=1)
 
 
 def nuts_checks(variables: Mapping[str, np.ndarray], stats: Mapping[str, np.ndarray]) -> list[Check]:
@@ -106,6 +72,13 @@ def nuts_checks(variables: Mapping[str, np.ndarray], stats: Mapping[str, np.ndar
         "Try more warmup=, or fewer terms."
     )
     return [*checks, Check("longest_trajectories", deep, total // 100, deep <= total // 100, "", advice)]
+
+
+def shortfall(checks: Sequence[Check]) -> float:
+    """About how many times longer the chains must be. R-hat's excess over 1 falls as the ESS rises."""
+    r_hat, *sizes = checks[:3]
+    ratios = [(r_hat.value - 1) / (r_hat.limit - 1), *(each.limit / max(each.value, 1) for each in sizes)]
+    return 0.0 if all(each.ok for each in checks[:3]) else max(*ratios, 1.01)
 
 
 def laplace_checks(

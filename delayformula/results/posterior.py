@@ -30,7 +30,7 @@ from ..model.prediction import Prediction
 from ..model.specification import Specification
 from ..model.undated import Undated
 from ..runtime import serial_blas
-from .convergence import Check, run_checks
+from .convergence import Check, run_checks, shortfall
 
 LONGEST_HORIZON = 1000
 _RUNAWAY = 100  # times the largest count
@@ -72,7 +72,10 @@ class Posterior:
             own_totals=self.recent,
             relations=relations,
         )
-        vars(found)["prediction"] = self.prediction  # with other series, it costs a factorisation
+        # These are the model's own, and are dear to work out again.
+        vars(found).update(
+            {name: vars(self)[name] for name in ("prediction", "checks") if name in vars(self)}
+        )
         return found
 
     @cached_property
@@ -211,12 +214,19 @@ def fit(
     members: Sequence[Member],
     settings: Settings,
     progress: bool | None = False,
-    sizes: Mapping[str, int] | None = None,
     start: Start | None = None,
 ) -> Posterior:
     """Of a model, or of the ensemble that it leads."""
     settings = with_own_seed(spec, settings)
-    return Posterior(spec, settings, run(spec, settings, progress, sizes, start)).finished(members)
+    judged: list[Posterior] = []  # the latest alone, whose checks need not be made again
+
+    def judge(sample: Sample) -> float:
+        judged[:] = [Posterior(spec, settings, sample)]
+        return shortfall(judged[0].checks)
+
+    sample = run(spec, settings, progress, judge, start)
+    is_judged = judged and judged[0].sample is sample
+    return (judged[0] if is_judged else Posterior(spec, settings, sample)).finished(members)
 
 
 def with_own_seed(spec: Specification, settings: Settings) -> Settings:

@@ -52,7 +52,7 @@ from .migration import migrated
 from .triangles import about_reports, history_as_arrays, records_as_arrays, triangle_from
 
 FORMAT = "delayformula fit"
-FORMAT_VERSION = 8
+FORMAT_VERSION = 9
 
 
 def _groups(posterior: Posterior) -> dict[str, xr.Dataset]:
@@ -219,7 +219,9 @@ def _posterior(tree: xr.DataTree, version: int) -> Posterior:
     if offset is not None and offset.shape != (len(groups["totals"]["recent"]), spec.dates, spec.groups):
         raise ValueError("its offset is not of its dates and groups")
     sample = Sample(draws, stats, header["checks"], offset)
-    settings = Settings.checked(**header["settings"], also=ADOPTED)
+    options = dict(header["settings"])
+    is_given = bool(options.pop("draws_given"))
+    settings = Settings.checked(**options, also=ADOPTED)._replace(draws_given=is_given)
     recent = groups["totals"]["recent"].values
     if {len(recent), *(len(each.coefficients) for each in draws.values())} != {
         settings.chains * settings.draws

@@ -101,6 +101,18 @@ def _with_numbers_as_groups(model: dict[str, Any], labelled: Collection[str]) ->
     return changed
 
 
+def _left_to_the_sampler(settings: dict[str, Any]) -> dict[str, Any]:
+    """Before format 9 nothing was tuned, and a file does not say what was given. Its defaults count as not."""
+    unset = {
+        name: None for name, value in (("warmup", 150), ("target_accept", 0.85)) if settings[name] == value
+    }
+    return (
+        settings
+        | unset
+        | {"draws_given": settings["draws"] != (750 if settings["method"] == "nuts" else 250)}
+    )
+
+
 def migrated(header: dict[str, Any], version: int) -> dict[str, Any]:
     """The header that today's release would have written."""
     header = _ABSENT_AT_FIRST | header
@@ -114,4 +126,6 @@ def migrated(header: dict[str, Any], version: int) -> dict[str, Any]:
         tables = map(table_from_json, header["covariates"])
         texts = [name for table in tables for name in table.select_dtypes(exclude="number")]
         header = _with_numbers_as_groups(header, [*header["data"]["by"], *texts])
+    if version < 9:
+        header["settings"] = _left_to_the_sampler(header["settings"])
     return header

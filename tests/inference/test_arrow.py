@@ -2,11 +2,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from delayformula.inference.transport import _draw
 from scipy.linalg import block_diag
 
 from delayformula.design.arrow import Arrow
 from delayformula.inference.gaussian import Marginals, Root
-from delayformula.inference.transport import _draw
 
 
 def example(common, groups, own):

@@ -8,14 +8,14 @@ import numpyro.distributions as dist
 import pandas as pd
 import pytest
 import xarray as xr
+from delayformula.inference.target import make_target
+from delayformula.inference.trajectories import STATS
 from helpers import DRAWS
 from numpyro.infer.util import potential_energy
 
 import delayformula as dl
 from delayformula.inference.nuts import _thinned
 from delayformula.inference.pilot import Pilot
-from delayformula.inference.target import make_target
-from delayformula.inference.trajectories import STATS
 from delayformula.results.convergence import mixing, nuts_checks
 
 

@@ -23,7 +23,7 @@ class Share(Process):
     ) -> None:
         self.location, self.dispersion, self._counts = location, dispersion, counts
 
-    def _outcomes(self, rows: Rows) -> tuple[Array, Array]:
+    def outcomes(self, rows: Rows) -> tuple[Array, Array]:
         """The cases that were singled out, and the others."""
         chosen, others = self._counts(rows)
         assert chosen is not None and others is not None
@@ -37,13 +37,13 @@ class Share(Process):
 
     def log_prob(self, predictors: Predictors, rows: Rows, maths: Maths) -> Float[Array, "*rows"]:
         alpha, beta = self.shapes(predictors, maths)
-        return factors.beta_binomial(*self._outcomes(rows), alpha, beta, maths).sum(0)
+        return factors.beta_binomial(*self.outcomes(rows), alpha, beta, maths).sum(0)
 
     def expand(self, predictors: Predictors, rows: Rows, order: int) -> Factors:
         dispersion = np.exp(predictors[self.dispersion])
         odds = np.exp(predictors[self.location].clip(-200, 200))
         beta = dispersion / (1 + odds)
         shapes = np.stack([beta * odds, beta, dispersion]) + tiny(beta)
-        gamma = factors.beta_binomial_gammas(shapes, *self._outcomes(rows), order)
+        gamma = factors.beta_binomial_gammas(shapes, *self.outcomes(rows), order)
         value = (gamma[0][0] + gamma[0][1] - gamma[0][2]).sum(0)
         return Factors(value, *factors.beta_binomial_slopes(shapes, gamma)) if order else Factors(value)

@@ -55,7 +55,7 @@ def _modes(
     return modes, xp.where(last > first, _FLOOR + valley * spacing, modes[0])
 
 
-def _panels(row: Remainder, maths: Maths) -> tuple[Float[Array, "2 rows"], Float[Array, "2 rows"]]:
+def panels(row: Remainder, maths: Maths) -> tuple[Float[Array, "2 rows"], Float[Array, "2 rows"]]:
     """Where the two panels start and end in ln r."""
     xp, ceiling = maths.xp, maths.log(row.ceiling(maths))
     modes, split = _modes(row, ceiling, maths)
@@ -81,7 +81,7 @@ def _panels(row: Remainder, maths: Maths) -> tuple[Float[Array, "2 rows"], Float
 
 def nodes(row: Remainder, maths: Maths) -> tuple[Float[Array, "nodes rows"], Float[Array, "nodes rows"]]:
     """The integral's values of r, none of them below 7.5, and the logs of their weights."""
-    low, high = _panels(row, maths)
+    low, high = panels(row, maths)
     half = (high - low)[:, None] / 2
     u = (low[:, None] + half * (1 + _NODES[:, None])).reshape(-1, low.shape[-1])
     return maths.xp.exp(u), u + maths.log(maths.xp.maximum(half * _WEIGHTS[:, None], 1e-30)).reshape(u.shape)

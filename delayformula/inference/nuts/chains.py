@@ -1,0 +1,145 @@
+"""Several chains, stepped together so that one call to the density serves them all."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from ...errors import FitError
+from ...runtime import in_threads, runs
+from ..sample import MAX_TREE_DEPTH
+from .density import Density
+from .metric import Metric
+from .trajectories import LONGEST_STEP, STATS, Answer, Asking, Moves, Point, Transition
+
+_CELLS_AT_ONCE = 40_000  # of all the chains in a batch; beyond this, Python's own costs no longer matter
+_GRACE = 20  # transitions' worth of gradients that a chain may be behind
+_TROUBLE = [STATS.index("diverging"), STATS.index("tree_depth")]
+
+
+class Visited(NamedTuple):
+    """What some transitions found, with the chains along the first axis."""
+
+    free: Float[np.ndarray, "chains draws size"]
+    stats: Float[np.ndarray, "chains draws stats"]
+    positions: Float[np.ndarray, "chains _draws size"]  # these two only while tuning
+    gradients: Float[np.ndarray, "chains _draws size"]
+    cost: Float[np.ndarray, " chains"]  # gradients for each transition
+    is_stuck: Bool[np.ndarray, " chains"]
+
+    def stat(self, name: str) -> Float[np.ndarray, "chains draws"]:
+        return self.stats[..., STATS.index(name)]
+
+    def thinned(self, draws: int) -> Visited:
+        """Evenly. A draw that is dropped passes any trouble on to the next that is kept."""
+        ends = np.arange(1, draws + 1) * self.stats.shape[1] // draws
+        stats = self.stats[:, ends - 1]
+        stats[..., _TROUBLE] = np.maximum.reduceat(self.stats[..., _TROUBLE], np.r_[0, ends[:-1]], axis=1)
+        return self._replace(free=self.free[:, ends - 1], stats=stats)
+
+    def then(self, later: Visited) -> Visited:
+        free, stats = (np.concatenate(pair, axis=1) for pair in zip(self[:2], later[:2], strict=True))
+        return later._replace(free=free, stats=stats, is_stuck=self.is_stuck | later.is_stuck)
+
+
+class Stretch(NamedTuple):
+    """Some transitions that are made alike."""
+
+    count: int
+    kept: int  # of their draws, evenly
+    moves: Moves
+    target_accept: float | None  # if the step size is to be tuned
+    allowance: float  # gradients for each transition, beyond which a chain is stuck
+
+
+class Chains:
+    """`tick` is called after every transition, from any thread."""
+
+    def __init__(
+        self, density: Density, generators: Sequence[np.random.Generator], tick: Callable[[], None]
+    ) -> None:
+        self.density, self.metric = density, Metric()
+        self._generators, self._tick, self._stopped = generators, tick, threading.Event()
+        self.positions = np.array([self._start(rng) for rng in generators])
+
+    @np.errstate(all="ignore")
+    def _start(self, rng: np.random.Generator) -> np.ndarray:
+        for spread in (1.0, 0.3, 0.1, 0.0):
+            position = spread * rng.standard_normal((1, self.density.size))
+            value, gradient, _ = self.density(position)
+            if np.isfinite(value + gradient.sum()):
+                return position[0]
+        raise FitError("No starting point has a finite density. Check any priors and offsets that you set.")
+
+    def _chain(self, i: int, stretch: Stretch, visited: Visited) -> Asking[None]:
+        """Fill in one chain's part of `visited`."""
+        start = self.metric.inverse(self.positions[i : i + 1])[0]
+        point, moves, spent = Point(start, start, 0.0, (yield start)), stretch.moves, 0
+        for done in range(stretch.count):
+            transition = Transition(moves, self._generators[i])
+            point = yield from transition.run(point)
+            spent += transition.gradients
+            stats, place = transition.stats(point), ((done + 1) * stretch.kept - 1) // stretch.count
+            trouble = visited.stats[i, place, _TROUBLE]
+            visited.free[i, place], visited.stats[i, place] = point.answer.free, stats
+            if visited.is_stuck[i]:  # its trajectories are cut short from here on, and the checks must know
+                trouble[1] = MAX_TREE_DEPTH
+            visited.stats[i, place, _TROUBLE] = np.maximum(visited.stats[i, place, _TROUBLE], trouble)
+            if stretch.target_accept is not None:
+                visited.positions[i, place], visited.gradients[i, place] = (
+                    point.answer.position,
+                    point.answer.gradient,
+                )
+                change = (transition.accepted_whole / transition.steps - stretch.target_accept) / math.sqrt(
+                    1 + done / 3
+                )
+                moves = moves._replace(step_size=min(moves.step_size * math.exp(change), LONGEST_STEP))
+            if spent > stretch.allowance * (done + _GRACE):
+                visited.is_stuck[i], moves = True, moves._replace(depth=1, most_parts=1)
+            self._tick()
+        self.positions[i], visited.cost[i] = point.answer.position, spent / stretch.count
+
+    @np.errstate(all="ignore")
+    def _together(self, chains: list[Asking[None]]) -> None:
+        asked = {chain: next(chain) for chain in chains}
+        while asked and not self._stopped.is_set():
+            standard = np.array(list(asked.values()))
+            positions, log_jacobian, pull_back = self.metric(standard)
+            value, gradient, free = self.density(positions)
+            fields = (
+                (value + log_jacobian).tolist(),
+                pull_back(gradient) + standard,
+                positions,
+                gradient,
+                free,
+            )
+            waiting, asked = asked, {}
+            for chain, *answer in zip(waiting, *fields, strict=True):
+                with suppress(StopIteration):
+                    asked[chain] = chain.send(Answer(*answer))
+
+    def run(self, stretch: Stretch) -> Visited:
+        """The batches depend on the model alone, so the number of cores changes no draw."""
+        count, size = self.positions.shape
+        draws, tuning = (
+            (count, stretch.kept),
+            (count, 0 if stretch.target_accept is None else stretch.kept, size),
+        )
+        visited = Visited(
+            np.empty((*draws, size)),
+            np.zeros((*draws, len(STATS))),
+            np.empty(tuning),
+            np.empty(tuning),
+            np.zeros(count),
+            np.zeros(count, bool),
+        )
+        chains = [self._chain(i, stretch, visited) for i in range(count)]
+        batches = [chains[some] for some in runs(count, _CELLS_AT_ONCE / self.density.cells)]
+        in_threads(self._together, batches, on_failure=self._stopped.set)
+        return visited

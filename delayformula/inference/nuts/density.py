@@ -1,0 +1,113 @@
+"""The density that NUTS samples: the model's own, seen through the transport."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy import sparse
+
+from ...design.block import Draws
+from ...likelihood.packed.gdm import packed
+from ..hyper import skewed
+from ..pilot import Pilot
+from .early_delays import EarlyDelays
+from .funnels import Roles
+from .priors import Independent, Points, Structured
+from .transport import Transport
+
+
+class Evaluated(NamedTuple):
+    """The log density up to a constant, its gradient, and the free hyperparameters and coefficients there."""
+
+    value: Float[np.ndarray, " points"]
+    gradient: Points
+    free: Points
+
+
+class Density:
+    """A position holds the standardised hyperparameters, and then the transport's noise."""
+
+    def __init__(self, pilot: Pilot, rng: np.random.Generator) -> None:
+        self._objective, self._hypers, layout = pilot.objective, pilot.hypers, pilot.layout
+        spec = pilot.objective.spec
+        self._structured = Structured(pilot.hypers, layout.size)
+        self.count = count = self._structured.count
+        self.size = count + layout.size
+        priors = [(p.block.priors[0], count + p.index) for p in layout.pieces if p.structure is None]
+        for hyper, place in zip(pilot.hypers, self._structured.places, strict=True):
+            priors += zip(hyper.piece.block.priors, place.T, strict=True)
+        self._priors = Independent(priors)
+        self._shape = np.concatenate(
+            [np.zeros((3, 0)), *(h.from_normal().reshape(3, -1) for h in pilot.hypers)], 1
+        )
+        typical = skewed(self._shape, np.r_[np.zeros((1, count)), rng.standard_normal((30, count))])[0]
+        precisions = self._structured.precisions(typical).diagonal
+        self._transport = Transport(pilot.quadratic, precisions[0], np.log(precisions + 1e-300).std(0))
+        self._early, self.roles = EarlyDelays.of(pilot), self._roles()
+        self.cells = int(spec.rows.observed.sum()) + layout.size  # a measure of what a gradient costs
+        self.unheld = 0
+        self.pack(self.free(1.2 * rng.standard_normal((24, self.size))))
+
+    def _roles(self) -> Roles:
+        """A coefficient's noise stands for it. The sets are each block, and each of its levels."""
+        place, is_driver = self.count + self._transport.noise_of, np.arange(self.size) < self.count
+        is_driver[place] = sum(self._objective.dispersions.values()) > 0
+        blocks = [place[piece.index] for piece in self._objective.layout.pieces]
+        blocks = [index for index in blocks if index.size > 1 and not is_driver[index].any()]
+        sets = [*map(np.ravel, blocks), *(level for index in blocks if min(index.shape) > 1 for level in index)]
+        members, ends = np.concatenate([np.zeros(0, int), *sets]), np.cumsum([0, *map(len, sets)])
+        return Roles(is_driver, sparse.csr_array((np.ones(len(members)), members, ends), (len(sets), self.size)))
+
+    @np.errstate(all="ignore")
+    def pack(self, free: Points) -> None:
+        """Arrange the likelihood for points like these."""
+        spec, layout = self._objective.spec, self._objective.layout
+        free = free[:: max(len(free) // 32, 1)]
+        self._packed = packed(
+            spec.likelihood, layout.linear, spec.rows, layout.coefficients(free[:, self.count :])
+        )
+
+    def free(self, positions: Points) -> Points:
+        hyper = skewed(self._shape, positions[:, : self.count])[0]
+        straight = self._transport(positions[:, self.count :], self._structured.precisions(hyper).diagonal)[0]
+        if self._early:
+            self._early(straight)
+        return np.concatenate([hyper, straight], axis=1)
+
+    def _likelihood(self, free: Points) -> tuple[Float[np.ndarray, " points"], Points]:
+        coefficients, bends = self._objective.layout.coefficients(free), self._objective.bends(free)
+        if self._packed is None:
+            value, gradient, holds = np.empty(len(free)), np.empty(free.shape), np.zeros(len(free), bool)
+        else:
+            value, gradient, holds = self._packed(coefficients)
+        if not holds.all():
+            for i in np.flatnonzero(~holds):
+                self.unheld += 1
+                (value[i],), gradient[i] = self._objective.likelihood(coefficients[i : i + 1])
+        return value, gradient if bends is None else gradient * bends[0]
+
+    def __call__(self, positions: Points) -> Evaluated:
+        count = self.count
+        standard = positions[:, :count]
+        hyper, slope, bend = skewed(self._shape, standard)
+        precisions = self._structured.precisions(hyper)
+        coefficients, log_jacobian, through_transport = self._transport(positions[:, count:], precisions.diagonal)
+        of_early, through_early = self._early(coefficients) if self._early else (0.0, lambda _: None)
+        free = np.concatenate([hyper, coefficients], axis=1)
+        of_data, by_data = self._likelihood(coefficients)
+        of_priors, by_priors = self._priors(free)
+        of_blocks, by_blocks, by_hyper = self._structured.log_density(precisions, coefficients)
+        by_data += by_blocks + by_priors[:, count:]
+        through_early(by_data)
+        by_noise, by_diagonal = through_transport(by_data)
+        by_standard = (by_hyper(by_diagonal) + by_priors[:, :count]) * slope + bend / slope
+        value = of_data + of_priors + of_blocks + log_jacobian + of_early + np.log(slope).sum(1)
+        return Evaluated(value, np.concatenate([by_standard, by_noise], axis=1), free)
+
+    def draws(self, free: Points) -> dict[str, Draws]:
+        """Each block's."""
+        pairs = zip(self._hypers, self._structured.places, strict=True)
+        hyper = {each.piece.block.name: each.values(free[:, place]) for each, place in pairs}
+        return self._objective.layout.draws(free[:, self.count :], hyper)

@@ -1,0 +1,158 @@
+"""Warm up for as long as it helps, then sample until the checks pass or the budget is spent."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...design.block import generator
+from ...model.specification import Specification
+from ...progress import Progress
+from ..pilot import Pilot
+from ..sample import MAX_TREE_DEPTH, Sample
+from ..start import Start
+from .chains import Chains, Stretch, Visited
+from .density import Density
+from .metric import Metric
+from .trajectories import LONGEST_STEP, STATS, Moves
+
+# These are judgements. `benchmarks/exact.py` shows what they cost on real feeds.
+_WARM_UP = (10, 30, 60, 25)  # transitions: to settle, to learn a metric twice, and to find the step size
+_LONGER = (120, 240)  # further windows, for as long as transitions are dear and the last one helped
+_DEAR = 12  # gradients for each transition
+_TARGETS = (0.8, 0.9, 0.97)  # of the acceptance rate: the first, and one for each fresh attempt
+_TURN = 0.5  # a third of an orbit, from where half an orbit would only mirror the start
+_STUCK = 10  # times the usual cost of a transition
+_LEAST_DRAWS = 40  # for a metric
+MOST_THINNING = 8
+MOST_GRADIENTS = 100_000  # for each chain; no further round is begun beyond this
+_STAT_TYPES = {"diverging": bool, "n_steps": int, "tree_depth": int}
+
+# How many times too short a run is for the checks of mixing: at most 1, if it passes.
+Judge = Callable[[Sample], float]
+
+
+class Asked(NamedTuple):
+    """What is None, or not fixed, is for the sampler to choose."""
+
+    chains: int
+    draws: int
+    is_fixed: bool  # whether each draw is to be one transition
+    warmup: int | None
+    target_accept: float | None
+
+
+class _Sampler:
+    def __init__(self, density: Density, asked: Asked, seed: int, progress: Progress) -> None:
+        generators = [generator(seed, "chain", i) for i in range(asked.chains)]
+        self._asked, self._progress, self._chains = (
+            asked,
+            progress,
+            Chains(density, generators, progress.advance),
+        )
+        self._moves = Moves(min(LONGEST_STEP, 1.6 * density.size**-0.25), _TURN, MAX_TREE_DEPTH)
+        self._target, self._cost = asked.target_accept or _TARGETS[0], math.inf
+        self._spent = 0.0  # gradients, by each chain
+        self._account = {"warmup": 0, "moved_chains": 0, "attempts": 1}
+
+    def _run(self, count: int, kept: int, moves: Moves, target: float | None, still_to_come: int) -> Visited:
+        self._progress.expect(self._asked.chains * (count + still_to_come))
+        visited = self._chains.run(Stretch(count, kept, moves, target, _STUCK * max(self._cost, _DEAR)))
+        self._cost, self._spent = float(np.median(visited.cost)), self._spent + count * visited.cost.mean()
+        return visited
+
+    def _tune(self, count: int, learns: bool, still_to_come: int) -> None:
+        """One window. The chains pool what they learn, and one that is stuck is moved to another's place."""
+        if not count:
+            return
+        chains, depth = self._chains, MAX_TREE_DEPTH - (2 if self._account["warmup"] else 5)
+        visited = self._run(count, count, self._moves._replace(depth=depth), self._target, still_to_come)
+        steps, heights = (
+            np.log(visited.stat("step_size")[:, count // 2 :]).mean(1),
+            visited.stat("lp")[:, count // 2 :],
+        )
+        lowest = heights.mean(1).max() - 5 * math.sqrt(chains.density.size / 2) - 10
+        is_sound = ~visited.is_stuck & (heights.mean(1) > lowest) & (steps > steps.max() - math.log(_STUCK))
+        sound = np.flatnonzero(is_sound) if is_sound.any() else np.arange(len(steps))
+        for i, stuck in enumerate(np.setdiff1d(np.arange(len(steps)), sound)):
+            chains.positions[stuck] = chains.positions[sound[i % len(sound)]]
+            self._account["moved_chains"] += 1
+        self._moves = self._moves._replace(step_size=math.exp(steps[sound].mean()))
+        self._account["warmup"] += count
+        if learns and count * len(sound) >= _LEAST_DRAWS:
+            positions, gradients, free = (
+                each[sound].reshape(-1, each.shape[-1])
+                for each in (visited.positions, visited.gradients, visited.free)
+            )
+            chains.metric = Metric.of(positions, gradients, chains.density.roles)
+            chains.density.pack(free)
+
+    def warm_up(self) -> None:
+        asked = self._asked
+        total = sum(_WARM_UP) if asked.warmup is None else asked.warmup
+        ends = [total * end // sum(_WARM_UP) for end in np.cumsum([0, *_WARM_UP]).tolist()]
+        for window in range(len(_WARM_UP)):
+            before = self._cost
+            self._tune(
+                ends[window + 1] - ends[window], window in (1, 2), total - ends[window + 1] + asked.draws
+            )
+        for count in _LONGER if asked.warmup is None else ():
+            if self._cost < _DEAR or (count != _LONGER[0] and self._cost > 0.8 * before):
+                break
+            before = self._cost
+            self._learn_more(count)
+
+    def _learn_more(self, count: int) -> None:
+        self._tune(count, True, _WARM_UP[-1] + self._asked.draws)
+        self._tune(_WARM_UP[-1], False, self._asked.draws)
+
+    def _sample_of(self, visited: Visited, transitions: int) -> Sample:
+        stats = {name: visited.stat(name).ravel().astype(_STAT_TYPES.get(name, float)) for name in STATS}
+        account = self._account | {"transitions": transitions, "target_accept": self._target}
+        return Sample(
+            self._chains.density.draws(visited.free.reshape(-1, visited.free.shape[-1])), stats, account
+        )
+
+    def _may_retry(self, visited: Visited) -> bool:
+        asked, has_trouble = self._asked, visited.stat("diverging").any() or visited.is_stuck.any()
+        is_free = asked.target_accept is None and asked.warmup is None
+        return bool(has_trouble and is_free and self._target < _TARGETS[-1] and self._spent < MOST_GRADIENTS)
+
+    def sample(self, judge: Judge) -> Sample:
+        draws = length = self._asked.draws
+        visited = self._run(draws, draws, self._moves, None, 0)
+        while not self._may_retry(visited):
+            sample = self._sample_of(visited, length)
+            shortfall = 0 if self._asked.is_fixed else judge(sample)
+            if shortfall <= 1 or length >= MOST_THINNING * draws or self._spent > MOST_GRADIENTS:
+                return sample
+            longer = min(int(length * np.clip(1.25 * shortfall, 1.4, 2.5)), MOST_THINNING * draws)
+            kept = draws * length // longer
+            visited = visited.thinned(kept).then(
+                self._run(longer - length, draws - kept, self._moves, None, 0)
+            )
+            length = longer
+        self._target = _TARGETS[self._account["attempts"]]
+        self._account["attempts"] += 1
+        self._learn_more(_LONGER[0])
+        return self.sample(judge)
+
+
+def fit_nuts(
+    spec: Specification, asked: Asked, seed: int, judge: Judge, progress: Progress, start: Start | None = None
+) -> Sample:
+    """Its `checks` say what the sampler chose."""
+    began = time.perf_counter()
+    pilot = Pilot(spec, spec.layout, progress.advance, start)
+    pilot.iterate(0.2)
+    progress.quicker = (
+        f'With method="laplace" it would take about {max(3 * (time.perf_counter() - began), 2):.0f} seconds. '
+        "A later start=, a shorter max_delay= or fewer terms would also be quicker."
+    )
+    sampler = _Sampler(Density(pilot, generator(seed, "density")), asked, seed, progress)
+    sampler.warm_up()
+    return sampler.sample(judge)

@@ -1,0 +1,1 @@
+"""The likelihood of the GDM, arranged once for a triangle so that each evaluation costs little."""

@@ -1,0 +1,131 @@
+"""The remainder summed out over a window that is fixed in advance for each row.
+
+The step h(r + 1) − h(r) is ln q less an integral of 1/(r + t) over positive t. A dozen values of such a
+function fix it on a whole window, so h at every node of the sum is a fixed linear map of those values.
+No gamma function is then needed, and no search. A point whose mass a window does not hold is flagged.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+from scipy.special import digamma
+
+from ..maths import NUMPY
+from ..remainder.density import Remainder
+from ..remainder.moments import moments
+from ..remainder.quadrature import HEAD, LOG_HEAD_WEIGHTS, panels
+
+_TOLERANCE = 1e-3  # in a row's log likelihood: what the general rule is tested to
+_SIZES = (
+    (7, 16),
+    (9, 24),
+    (11, 32),
+    (13, 44),
+    (16, 60),
+    (20, 84),
+    (26, 120),
+)  # readings; nodes of the integral
+_MARGIN = 0.1  # of a window's width in ln r, added at each end
+_NEAR_ZERO = 24  # a window that would begin below this begins at 0
+_MOST_AT_EDGE = 1e-3  # density in ln r
+_MOST_ON_NODE = 0.55  # share of the mass; a Gaussian's error is then 1e-4
+_POLES = 56
+
+
+class Sums(NamedTuple):
+    """Of each row at each point, counted from the window's start."""
+
+    log_total: Float[np.ndarray, "points rows"]
+    remainder: Float[np.ndarray, "points rows"]  # the mean
+    by_step: Float[np.ndarray, "points readings rows"]  # the slope of `log_total`
+    on_node: Float[np.ndarray, "points rows"]  # the largest share of the mass on one node of the integral
+    holds: Bool[np.ndarray, "points rows"]
+
+
+def _integrals(readings: np.ndarray, start: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """Weights on the readings that add up 1/(r + t) from `start` to each node, for every t at once."""
+    ratio = np.linspace(0, 1, _POLES)
+    poles = (start / 200) * (4e4 * readings[:, -1:] / start) ** ratio
+    sizes = poles + readings[:, -1:]
+    read = sizes[:, None] / (readings[..., None] + poles[:, None])
+    sums = sizes[:, None] * (digamma(nodes[..., None] + poles[:, None]) - digamma(start + poles)[:, None])
+    scales = np.linalg.norm(read, axis=-1, keepdims=True)
+    left, values, right = np.linalg.svd(read / scales, full_matrices=False)
+    inverse = values / (values**2 + 1e-22)
+    return (sums @ right.mT * inverse[:, None]) @ (left / scales).mT
+
+
+class Windows:
+    """From `low` to `high` in each row. As in the general rule, the first few values are added one by one."""
+
+    def __init__(self, low: np.ndarray, high: np.ndarray, readings: int, nodes: int) -> None:
+        self.low, low, high = low, low[:, None], high[:, None]
+        spacing = (1 - np.cos(np.linspace(0, np.pi, readings - 1))) / 2
+        spacing = (3 * spacing + np.linspace(0, 1, readings - 1)) / 4
+        # The first step is read alone, since it is all but singular if a shape is near zero.
+        self.readings = np.concatenate([low, (low + 1) * (high / (low + 1)) ** spacing], axis=1)
+        places, weights = np.polynomial.legendre.leggauss(nodes)
+        width = np.log(high / (low + HEAD - 0.5))
+        far = high * np.exp(width * (places - 1) / 2)
+        r = np.concatenate([low + np.arange(HEAD + 1), far], axis=1)
+        sizes = width * weights / 2
+        log_weights = np.concatenate([LOG_HEAD_WEIGHTS.T + 0 * low, np.log(far * sizes)], axis=1)
+        steps = _integrals(self.readings[:, 1:], low + 1, np.maximum(r, low + 1))
+        linear = np.concatenate([(r > low)[..., None], steps, (r - low)[..., None]], axis=-1)
+        edges = np.zeros(r.shape)
+        edges[:, :1], edges[:, -1:] = low, 1 / sizes[:, -1:]
+        self._terms = np.concatenate([linear, log_weights[..., None]], axis=-1).mT.copy()
+        self._moments = np.concatenate([linear, edges[..., None], np.ones_like(r)[..., None]], axis=-1)
+
+    def sums(
+        self, steps: Float[np.ndarray, "points readings rows"], log_ratio: Float[np.ndarray, "points rows"]
+    ) -> Sums:
+        """`steps` leave out ln q."""
+        points, readings, rows = steps.shape
+        inputs = np.ones((rows, points, readings + 2))
+        inputs[..., :readings], inputs[..., readings] = steps.transpose(2, 0, 1), log_ratio.T
+        terms = (inputs @ self._terms).reshape(rows * points, -1)
+        highest = terms.argmax(1)
+        top = terms[np.arange(len(terms)), highest]
+        terms -= top[:, None]
+        found = (np.exp(terms, out=terms).reshape(rows, points, -1) @ self._moments).transpose(1, 2, 0)
+        total = found[:, -1]
+        means = np.divide(found, total[:, None], order="C")
+        on_node = (highest.reshape(rows, points).T > HEAD) / total
+        holds = (on_node < _MOST_ON_NODE) & (means[:, -2] < _MOST_AT_EDGE)
+        log_total = top.reshape(rows, points).T + np.log(total)
+        return Sums(log_total, means[:, -3], means[:, :readings], on_node, holds)
+
+
+def _shares_right(windows: Windows, rest: Remainder, exact: np.ndarray, points: int) -> tuple[float, float]:
+    """The largest error where the windows hold, and the share of the points at which they all do."""
+    low = np.tile(windows.low, points)
+    readings = np.tile(windows.readings.T, points)
+    steps = np.array([rest.step(each, NUMPY) for each in readings]) - rest.log_ratio
+    steps = steps.reshape(len(steps), points, -1).transpose(1, 0, 2)
+    sums = windows.sums(steps, rest.log_ratio.reshape(points, -1))
+    skipped = NUMPY.log_rising(rest.start, low) - NUMPY.log_rising(rest.start + rest.length, low)
+    errors = sums.log_total.ravel() + low * rest.log_ratio + skipped.sum(0) - exact
+    return np.abs(errors[sums.holds.ravel()]).max(initial=0), (
+        sums.holds & (sums.on_node < 0.75 * _MOST_ON_NODE)
+    ).all(1).mean()
+
+
+def windows_for(rest: Remainder, points: int) -> Windows | None:
+    """The cheapest that agree with the general rule at some points, whose rows lie one after another."""
+    starts, ends = panels(rest, NUMPY)
+    low, high = starts[0].reshape(points, -1).min(0), ends[1].reshape(points, -1).max(0)
+    margin = _MARGIN * (high - low)
+    low, high = np.floor(np.exp(low - margin)), np.exp(high + 2 * margin) + 4 * HEAD
+    exact, best = moments(rest, 0).log_total, None
+    for readings, nodes in _SIZES:
+        windows = Windows(low * (low >= _NEAR_ZERO), high, readings, nodes)
+        error, share = _shares_right(windows, rest, exact, points)
+        if error < _TOLERANCE:
+            best = windows
+            if share == 1:
+                break
+    return best
