@@ -1,6 +1,8 @@
-"""Does a warning go with a nowcast that differs from NUTS's? The two are compared on real feeds.
+"""Do Laplace's warnings go with real differences? It is set beside NUTS on over 100 fits to real feeds.
 
-NUTS's draws are kept, and take about half an hour the first time.
+    python benchmarks/doubts.py
+
+NUTS's quantiles are kept, and take about half an hour the first time.
 """
 
 import warnings
@@ -8,46 +10,85 @@ import warnings
 import numpy as np
 import pandas as pd
 from common import OUTPUT
-from feeds import feeds
+from feeds import feeds, plain_formulas
 
 import delayformula as dl
+from delayformula.facade.wrapping import inner
 
 FOLDER = OUTPUT / "nuts"
-# Triangles that NUTS can fit in minutes: first those on which one of Laplace's measures is high.
-DATES = """
-belgium_cases 2022-03-21, ma_cases 2022-07-14, us_ili 2015-03-23, us_ili 2015-04-13, ontario_cases 2020-04-16,
-ontario_covid 2025-12-14, de_nrz_flu 2024-10-07, de_nrz_flu 2025-06-23, taiwan_dengue 2014-06-24,
-salmonella 2013-02-18, belgium_deaths 2021-02-19, us_measles 2026-01-18
-"""
+LEVELS = [0.025, 0.5, 0.975]
+# Besides three fits to every single series: the league's dates on which one of Laplace's measures is high.
+HARD = {
+    "us_ili": 5,
+    "ma_cases": 7,
+    "ontario_covid": 2,
+    "mers_saudi": 2,
+    "belgium_deaths_2020": 4,
+    "italy_ili": 0,
+}
+REAL = {"totals": 0.15, "coefficients": 0.5}  # of the width of NUTS's interval: a difference that matters
 warnings.simplefilter("ignore")
 
 
+def cases():
+    """Each one's name and model."""
+    for feed in feeds().values():
+        nows = pd.to_datetime(feed.task["nows"])
+        dates = [] if feed.task["by"] else [(0, False), (len(nows) // 2, False), (-1, True)]
+        for at, is_plain in dates + [(HARD.get(feed.name), False)] * (feed.name in HARD):
+            formulas = plain_formulas(feed) if is_plain else ()
+            name = f"{feed.name}.{nows[at]:%Y-%m-%d}.{'plain' if is_plain else 'default'}"
+            yield name, dl.Model(*formulas, data=feed.triangle(nows[at]))
+
+
+def quantiles(fit):
+    """Of the last four totals, and of every coefficient."""
+    draws = inner(fit).sample.draws
+    every = np.concatenate(
+        [draws[name].coefficients.reshape(len(draws[name].hyper), -1) for name in sorted(draws)], 1
+    )
+    totals = np.quantile(fit.nowcast().values[:, :, -4:], LEVELS, axis=(0, 1))
+    return {"totals": totals, "coefficients": np.quantile(every, LEVELS, axis=0)}
+
+
 def exact(model, path):
-    """NUTS's draws of the last four totals."""
     if not path.exists():
-        fit = model.fit(chains=2, draws=300, warmup=100, seed=1)
-        np.savez(path, draws=fit.nowcast().values[:, :, -4:], r_hat=fit.diagnostics()["value"][0])
+        fit = model.fit(draws=250, warmup=100, seed=1, progress=False)
+        np.savez(path, **quantiles(fit), r_hat=fit.diagnostics()["value"][0])
     return np.load(path)
 
 
-def difference(quick, slow):
-    """Of the median and the 95% limits, on average, as a share of the width of NUTS's intervals."""
-    quick, slow = (np.quantile(each, [0.025, 0.5, 0.975], axis=(0, 1)) for each in (quick, slow))
-    return np.abs(quick - slow).mean(0).sum() / (slow[2] - slow[0] + 1).sum()
+def differences(quick, slow):
+    """Of the median and the 95% limits, on average, as a share of the width of NUTS's intervals.
+
+    The totals are taken together, and of the coefficients the worst is taken.
+    """
+    gaps, widths = (
+        {name: f(name) for name in REAL}
+        for f in (
+            lambda name: np.abs(quick[name] - slow[name]).mean(0),
+            lambda name: slow[name][2] - slow[name][0],
+        )
+    )
+    return {
+        "totals": gaps["totals"].sum() / (widths["totals"] + 1).sum(),
+        "coefficients": (gaps["coefficients"] / widths["coefficients"]).max(),
+    }
+
+
+def compared(name, model):
+    fit, slow = model.fit("laplace", seed=1), exact(model, FOLDER / f"{name}.npz")
+    checks = fit.diagnostics().set_index("check")
+    found = checks["value"].to_dict() | differences(quantiles(fit), slow)
+    return found | {"warned": not checks["ok"].all(), "r_hat": float(slow["r_hat"])}
 
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    every, table = feeds(), {}
-    for name, now in map(str.split, DATES.split(",")):
-        model = dl.Model(data=every[name].triangle(pd.Timestamp(now)))
-        fit, slow = model.fit("laplace", seed=1), exact(model, FOLDER / f"{name}.{now}.npz")
-        checks = fit.diagnostics().set_index("check")
-        table[name, now] = checks["value"].to_dict() | {
-            "warned": not checks["ok"].all(),
-            "difference": difference(fit.nowcast().values[:, :, -4:], slow["draws"]),
-            "between chains": difference(slow["draws"][:1], slow["draws"][1:]),
-            "r_hat": float(slow["r_hat"]),
-        }
-    table = pd.DataFrame.from_dict(table, orient="index").sort_values("difference")
-    print(table.round(2).to_string(), table.groupby("warned")["difference"].describe().round(2), sep="\n")
+    table = pd.DataFrame.from_dict({name: compared(name, model) for name, model in cases()}, orient="index")
+    table["differs"] = (table[[*REAL]] > pd.Series(REAL)).any(axis=1)
+    table.to_csv(OUTPUT / "doubts.csv")
+    print(table[table["differs"] | table["warned"]].sort_values("totals").round(2).to_string())
+    print(pd.crosstab(table["warned"], table["differs"]))
+    print(table.groupby("warned")[[*REAL]].quantile([0.5, 0.9]).round(2))
+    print(table.groupby(pd.cut(table["log_sd"], [0, 0.5, 1, 1.5, 2.5, 99]))["totals"].describe().round(2))

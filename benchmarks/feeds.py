@@ -83,3 +83,11 @@ def folds(sources, count=5):
     """A number for each feed, the same for all from one source."""
     distinct = sorted(set(sources))
     return np.array([distinct.index(source) % count for source in sources])
+
+
+def plain_formulas(feed):
+    """The README's two formulas, as far as they suit a feed."""
+    weekday = " + cc(dow)" if feed.task["step"] == "day" else ""
+    if feed.task["by"]:
+        return "y ~ s(t, by=group) + (1|group)", f"delay ~ psi(d, group) + s(t){weekday}"
+    return "y ~ s(t)", f"delay ~ psi(d) + s(t){weekday}"

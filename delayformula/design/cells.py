@@ -11,8 +11,9 @@ from scipy import sparse
 
 from .linear import Linear
 
-_DENSE = 6000  # entries; below this, SciPy's checks cost more than the zeros do
+_DENSE = 4000  # entries; below this, SciPy's checks cost more than the zeros do
 _SPARSE_COST = 5  # of an entry, over that of a dense one
+_MOST_COPIES = 4
 Cells = Int[np.ndarray, " cells"]  # positions in a slot's (width, rows) array, flattened
 
 
@@ -22,7 +23,7 @@ class Matrix:
     def __init__(self, matrix: sparse.sparray) -> None:
         is_small = matrix.shape[0] * matrix.shape[1] <= _DENSE + _SPARSE_COST * matrix.nnz
         self._dense = matrix.toarray() if is_small else None
-        self._sparse, self._transposed = sparse.csr_array(matrix), sparse.csr_array(matrix.T)
+        self._sparse, self._repeated = sparse.csr_array(matrix), dict[tuple[int, bool], sparse.csr_array]()
 
     @classmethod
     def picking(cls, index: np.ndarray, count: int, weights: np.ndarray | float = 1.0) -> Matrix:
@@ -30,11 +31,20 @@ class Matrix:
         values = np.broadcast_to(weights, index.shape).astype(float)
         return cls(sparse.csr_array((values, (np.arange(len(index)), index)), (len(index), count)))
 
+    def _times(self, x: np.ndarray, is_transposed: bool) -> np.ndarray:
+        """SciPy is twice as quick with one long vector as with several, so each point has a copy."""
+        if len(x) > _MOST_COPIES:
+            return x @ (self._sparse if is_transposed else self._sparse.T)
+        if (matrix := self._repeated.get(key := (len(x), is_transposed))) is None:
+            one = self._sparse.T if is_transposed else self._sparse
+            matrix = self._repeated[key] = sparse.block_diag([one] * len(x), "csr")
+        return (matrix @ x.ravel()).reshape(len(x), -1)
+
     def __call__(self, x: Float[np.ndarray, "points inputs"]) -> Float[np.ndarray, "points outputs"]:
-        return (self._sparse @ x.T).T.copy() if self._dense is None else x @ self._dense.T
+        return self._times(x, False) if self._dense is None else x @ self._dense.T
 
     def pull_back(self, y: Float[np.ndarray, "points outputs"]) -> Float[np.ndarray, "points inputs"]:
-        return (self._transposed @ y.T).T.copy() if self._dense is None else y @ self._dense
+        return self._times(y, True) if self._dense is None else y @ self._dense
 
 
 class _Part(NamedTuple):

@@ -86,11 +86,12 @@ class Chains:
             point = yield from transition.run(point)
             spent += transition.gradients
             stats, place = transition.stats(point), ((done + 1) * stretch.kept - 1) // stretch.count
-            trouble = visited.stats[i, place, _TROUBLE]
-            visited.free[i, place], visited.stats[i, place] = point.answer.free, stats
-            if visited.is_stuck[i]:  # its trajectories are cut short from here on, and the checks must know
-                trouble[1] = MAX_TREE_DEPTH
-            visited.stats[i, place, _TROUBLE] = np.maximum(visited.stats[i, place, _TROUBLE], trouble)
+            row = visited.stats[i, place]
+            diverged, depth = row[_TROUBLE].tolist()
+            # A stuck chain's trajectories are cut short, and the checks must know.
+            depth = MAX_TREE_DEPTH if visited.is_stuck[i] else max(depth, transition.depth)
+            visited.free[i, place], row[:] = point.answer.free, stats
+            row[_TROUBLE] = diverged or transition.diverged, depth
             if stretch.target_accept is not None:
                 visited.positions[i, place], visited.gradients[i, place] = (
                     point.answer.position,

@@ -9,13 +9,16 @@ from jaxtyping import Float
 from scipy import sparse
 
 from ...design.block import Draws
-from ...likelihood.packed.gdm import packed
+from ...likelihood.packed.gdm import Packed, packed
+from ...runtime import runs
 from ..hyper import skewed
 from ..pilot import Pilot
 from .early_delays import EarlyDelays
 from .funnels import Roles
 from .priors import Independent, Points, Structured
 from .transport import Transport
+
+_PACKED_FOR, _TRIED = 24, 200  # points
 
 
 class Evaluated(NamedTuple):
@@ -48,7 +51,8 @@ class Density:
         self._early, self.roles = EarlyDelays.of(pilot), self._roles()
         self.cells = int(spec.rows.observed.sum()) + layout.size  # a measure of what a gradient costs
         self.unheld = 0
-        self.pack(self.free(1.2 * rng.standard_normal((24, self.size))))
+        self._packed: Packed | None = None
+        self.pack(self.free(1.2 * rng.standard_normal((_PACKED_FOR, self.size))))
 
     def _roles(self) -> Roles:
         """A coefficient's noise stands for it. The sets are each block, and each of its levels."""
@@ -56,18 +60,25 @@ class Density:
         is_driver[place] = sum(self._objective.dispersions.values()) > 0
         blocks = [place[piece.index] for piece in self._objective.layout.pieces]
         blocks = [index for index in blocks if index.size > 1 and not is_driver[index].any()]
-        sets = [*map(np.ravel, blocks), *(level for index in blocks if min(index.shape) > 1 for level in index)]
+        sets = [
+            *map(np.ravel, blocks),
+            *(level for index in blocks if min(index.shape) > 1 for level in index),
+        ]
         members, ends = np.concatenate([np.zeros(0, int), *sets]), np.cumsum([0, *map(len, sets)])
-        return Roles(is_driver, sparse.csr_array((np.ones(len(members)), members, ends), (len(sets), self.size)))
+        return Roles(
+            is_driver, sparse.csr_array((np.ones(len(members)), members, ends), (len(sets), self.size))
+        )
 
     @np.errstate(all="ignore")
     def pack(self, free: Points) -> None:
-        """Arrange the likelihood for points like these."""
+        """Arrange the likelihood for points like these: an even few, and those that it does not yet hold."""
         spec, layout = self._objective.spec, self._objective.layout
-        free = free[:: max(len(free) // 32, 1)]
-        self._packed = packed(
-            spec.likelihood, layout.linear, spec.rows, layout.coefficients(free[:, self.count :])
-        )
+        points = layout.coefficients(free[:: max(len(free) // _TRIED, 1), self.count :])
+        chosen = [points[:: max(len(points) // _PACKED_FOR, 1)]]
+        if self._packed is not None:
+            holds = np.concatenate([self._packed(points[some]).holds for some in runs(len(points), 4)])
+            chosen.append(points[~holds][:_PACKED_FOR])
+        self._packed = packed(spec.likelihood, layout.linear, spec.rows, np.concatenate(chosen))
 
     def free(self, positions: Points) -> Points:
         hyper = skewed(self._shape, positions[:, : self.count])[0]
@@ -93,7 +104,9 @@ class Density:
         standard = positions[:, :count]
         hyper, slope, bend = skewed(self._shape, standard)
         precisions = self._structured.precisions(hyper)
-        coefficients, log_jacobian, through_transport = self._transport(positions[:, count:], precisions.diagonal)
+        coefficients, log_jacobian, through_transport = self._transport(
+            positions[:, count:], precisions.diagonal
+        )
         of_early, through_early = self._early(coefficients) if self._early else (0.0, lambda _: None)
         free = np.concatenate([hyper, coefficients], axis=1)
         of_data, by_data = self._likelihood(coefficients)

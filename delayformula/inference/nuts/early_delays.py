@@ -59,7 +59,9 @@ class EarlyDelays:
         if not chosen.any():
             return None
         steps = is_early[chosen].sum(1).max()
-        return cls(index[chosen, : steps + 1], is_early[chosen, :steps], pilot.point[index[chosen, : steps + 1]])
+        return cls(
+            index[chosen, : steps + 1], is_early[chosen, :steps], pilot.point[index[chosen, : steps + 1]]
+        )
 
     def __call__(self, points: Points) -> tuple[Float[np.ndarray, " points"], Callable[[Points], None]]:
         """Change the points in place. Gives the log Jacobian, and what changes a gradient back, in place."""
@@ -70,7 +72,7 @@ class EarlyDelays:
         hazards = np.exp(log_hazards)
         unreported = np.concatenate([log_ndtr(-start), -hazards], axis=-1).cumsum(-1)
         curve = -ndtri_exp(unreported)
-        steps, log_mills = np.diff(curve), _log_mills(curve, unreported)
+        steps, log_mills = curve[..., 1:] - curve[..., :-1], _log_mills(curve, unreported)
         log_steps, mills = np.log(steps), np.exp(log_mills)
         points[:, self._index[:, 1:]] = np.where(is_early, log_steps, straight[..., 1:])
 

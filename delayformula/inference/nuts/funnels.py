@@ -16,7 +16,7 @@ from scipy import sparse
 from ...design.cells import Matrix
 from .priors import Points
 
-CLEAR = 4.5  # standard errors; thousands of pairs are tried, and a false one costs speed
+_CLEAR = 4.5  # standard errors; thousands of pairs are tried, and a false one costs speed
 _ROUNDS, _EACH_ROUND = 4, 4
 _FARTHEST = 6.0  # sds, at which a regressor is clipped
 
@@ -42,18 +42,20 @@ def _regressions(own: Points, gradients: Points, candidates: Points) -> sparse.c
     for round_number in range(_ROUNDS + 1):
         for i in active:
             columns = np.column_stack([np.vander(own[:, i], 3), candidates[:, chosen[i]]])
-            weights = np.linalg.solve(columns.T @ columns + np.eye(columns.shape[1]), gradients[:, i] @ columns)
+            weights = np.linalg.solve(
+                columns.T @ columns + np.eye(columns.shape[1]), gradients[:, i] @ columns
+            )
             left[:, i] = gradients[:, i] - columns @ weights
             if chosen[i]:
                 found[i, chosen[i]] = weights[3:] / sds[chosen[i]]
         if round_number == _ROUNDS:
             break
         scores = np.abs(_standardised(left[:, active])[0].T @ candidates) / np.sqrt(count)
-        is_clear = scores.max(1, initial=0) > CLEAR
+        is_clear = scores.max(1, initial=0) > _CLEAR
         active = active[is_clear]
         for i, row in zip(active, scores[is_clear], strict=True):
             best = np.argsort(-row)[:_EACH_ROUND]
-            chosen[i] += [j for j in best[row[best] > CLEAR] if j not in chosen[i]]
+            chosen[i] += [j for j in best[row[best] > _CLEAR] if j not in chosen[i]]
     return found.tocsr()
 
 
@@ -66,7 +68,10 @@ class Funnels:
     @classmethod
     def of(cls, draws: Points, slopes: Points, roles: Roles) -> Funnels | None:
         """From standardised draws and their gradients. None if they show no funnel."""
-        drivers, others = (sparse.eye_array(draws.shape[1], format="csr")[each] for each in (roles.is_driver, ~roles.is_driver))
+        drivers, others = (
+            sparse.eye_array(draws.shape[1], format="csr")[each]
+            for each in (roles.is_driver, ~roles.is_driver)
+        )
         sets = sparse.vstack([others, roles.sets], format="csr")
         candidates = np.concatenate([(draws * slopes) @ sets.T, slopes @ others.T], axis=1)
         found = -_regressions(draws @ drivers.T, slopes @ drivers.T, candidates).T.tocsr()
@@ -74,13 +79,17 @@ class Funnels:
             return None
         return cls(sets.T @ found[: sets.shape[0]] @ drivers, others.T @ found[sets.shape[0] :] @ drivers)
 
-    def __call__(self, points: Points) -> tuple[Points, Float[np.ndarray, " points"], Callable[[Points], Points]]:
+    def __call__(
+        self, points: Points
+    ) -> tuple[Points, Float[np.ndarray, " points"], Callable[[Points], Points]]:
         both = self._both(points)
         factors = np.exp(both[:, : self._size])
         stretched = points * factors
 
         def pull_back(slopes: Points) -> Points:
-            return slopes * factors + self._both.pull_back(np.concatenate([slopes * stretched + 1, slopes], axis=1))
+            return slopes * factors + self._both.pull_back(
+                np.concatenate([slopes * stretched + 1, slopes], axis=1)
+            )
 
         return stretched + both[:, self._size :], both[:, : self._size].sum(1), pull_back
 

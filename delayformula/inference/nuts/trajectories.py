@@ -21,7 +21,11 @@ Result = TypeVar("Result")
 STATS = ("diverging", "acceptance_rate", "n_steps", "tree_depth", "energy", "lp", "step_size")
 LONGEST_STEP = 0.9  # three of them then make less than half an orbit
 _DIVERGENT = 1000.0  # error in the energy, as in Stan and NumPyro
-TOL = 3.0  # change in the energy within one step, beyond which it is divided
+# These two are judgements.
+_MOST_CHANGE = 3.0  # in the energy within one step, beyond which it is divided
+# A trajectory has turned when the cosine between its chord and either end's momentum is below this. That is a
+# third of an orbit. The usual 0 is half an orbit, which costs twice as much and only mirrors the start.
+_TURNED = 0.55
 
 
 class Answer(NamedTuple):
@@ -52,8 +56,8 @@ class Moves(NamedTuple):
     """How a chain moves."""
 
     step_size: float
-    turn: float  # a trajectory ends when the cosine between its chord and either end's momentum is below this
-    depth: int
+    depth: int  # the most times that a trajectory doubles
+    least_depth: int = 0  # it is not checked for turning before this
     most_parts: int = 256  # of one step
 
 
@@ -99,7 +103,7 @@ class Transition:
         self.steps, parts = self.steps + 1, 1
         while True:
             is_finest = parts >= self._moves.most_parts
-            end = yield from self._integrate(start, step, parts, _DIVERGENT if is_finest else TOL)
+            end = yield from self._integrate(start, step, parts, _DIVERGENT if is_finest else _MOST_CHANGE)
             if end or is_finest:
                 break
             parts *= 2
@@ -109,13 +113,13 @@ class Transition:
         chance = math.exp(min(self._energy - end.energy, 0))
         self.accepted_whole += chance if parts == 1 else 0
         while parts := parts // 2:
-            if (yield from self._integrate(end, -step, parts, TOL)):
+            if (yield from self._integrate(end, -step, parts, _MOST_CHANGE)):
                 return None
         self.accepted += chance
         return _Tree(end, end, end, self._energy - end.energy, end.momentum)
 
     def _has_turned(self, one: Point, other: Point, momentum: Vector) -> bool:
-        least = self._moves.turn * math.sqrt(2 * float(momentum @ momentum))
+        least = _TURNED * math.sqrt(2 * float(momentum @ momentum))
         return any(momentum @ end.momentum <= least * math.sqrt(end.kinetic) for end in (one, other))
 
     def _tree(self, start: Point, step: float, depth: int) -> Asking[_Tree | None]:
@@ -126,7 +130,7 @@ class Transition:
         if not (second := (yield from self._tree(first.far, step, depth - 1))):
             return None
         momentum = first.momentum + second.momentum
-        if self._has_turned(first.near, second.far, momentum):
+        if depth >= self._moves.least_depth and self._has_turned(first.near, second.far, momentum):
             return None
         log_weight = float(np.logaddexp(first.log_weight, second.log_weight))
         chosen = second if self._rng.random() < math.exp(second.log_weight - log_weight) else first
@@ -146,7 +150,7 @@ class Transition:
                 chosen = tree.chosen
             ends[side], momentum = tree.far, momentum + tree.momentum
             log_weight = float(np.logaddexp(log_weight, tree.log_weight))
-            if self._has_turned(*ends, momentum):
+            if self.depth >= self._moves.least_depth and self._has_turned(*ends, momentum):
                 break
         return chosen
 

@@ -24,11 +24,12 @@ from .trajectories import LONGEST_STEP, STATS, Moves
 _WARM_UP = (10, 30, 60, 25)  # transitions: to settle, to learn a metric twice, and to find the step size
 _LONGER = (120, 240)  # further windows, for as long as transitions are dear and the last one helped
 _DEAR = 12  # gradients for each transition
-_TARGETS = (0.8, 0.9, 0.97)  # of the acceptance rate: the first, and one for each fresh attempt
-_TURN = 0.5  # a third of an orbit, from where half an orbit would only mirror the start
+_TARGETS = (0.75, 0.9, 0.97)  # of the acceptance rate: the first, and one for each fresh attempt
 _STUCK = 10  # times the usual cost of a transition
 _LEAST_DRAWS = 40  # for a metric
-MOST_THINNING = 8
+_SLOW = 1.5  # times too short; from here on, longer trajectories gain more than further ones do
+_MOST_DOUBLINGS = 2
+MOST_EFFORT = 16  # times the work of the first round
 MOST_GRADIENTS = 100_000  # for each chain; no further round is begun beyond this
 _STAT_TYPES = {"diverging": bool, "n_steps": int, "tree_depth": int}
 
@@ -54,14 +55,16 @@ class _Sampler:
             progress,
             Chains(density, generators, progress.advance),
         )
-        self._moves = Moves(min(LONGEST_STEP, 1.6 * density.size**-0.25), _TURN, MAX_TREE_DEPTH)
+        self._moves = Moves(min(LONGEST_STEP, 1.6 * density.size**-0.25), MAX_TREE_DEPTH)
         self._target, self._cost = asked.target_accept or _TARGETS[0], math.inf
         self._spent = 0.0  # gradients, by each chain
         self._account = {"warmup": 0, "moved_chains": 0, "attempts": 1}
 
     def _run(self, count: int, kept: int, moves: Moves, target: float | None, still_to_come: int) -> Visited:
         self._progress.expect(self._asked.chains * (count + still_to_come))
-        visited = self._chains.run(Stretch(count, kept, moves, target, _STUCK * max(self._cost, _DEAR)))
+        visited = self._chains.run(
+            Stretch(count, kept, moves, target, _STUCK * max(self._cost, _DEAR, 2**moves.least_depth))
+        )
         self._cost, self._spent = float(np.median(visited.cost)), self._spent + count * visited.cost.mean()
         return visited
 
@@ -123,19 +126,24 @@ class _Sampler:
         return bool(has_trouble and is_free and self._target < _TARGETS[-1] and self._spent < MOST_GRADIENTS)
 
     def sample(self, judge: Judge) -> Sample:
-        draws = length = self._asked.draws
-        visited = self._run(draws, draws, self._moves, None, 0)
+        """Each further round takes its share of the draws that are kept, by its share of the work."""
+        draws = transitions = self._asked.draws
+        visited, effort, doublings = self._run(draws, draws, self._moves, None, 0), 1.0, 0
+        usual_depth = int(np.median(visited.stat("tree_depth")))
         while not self._may_retry(visited):
-            sample = self._sample_of(visited, length)
+            sample = self._sample_of(visited, transitions)
             shortfall = 0 if self._asked.is_fixed else judge(sample)
-            if shortfall <= 1 or length >= MOST_THINNING * draws or self._spent > MOST_GRADIENTS:
+            if shortfall <= 1 or effort >= MOST_EFFORT or self._spent > MOST_GRADIENTS:
                 return sample
-            longer = min(int(length * np.clip(1.25 * shortfall, 1.4, 2.5)), MOST_THINNING * draws)
-            kept = draws * length // longer
-            visited = visited.thinned(kept).then(
-                self._run(longer - length, draws - kept, self._moves, None, 0)
-            )
-            length = longer
+            more = min(effort * np.clip(1.25 * shortfall - 1, 0.4, 2), MOST_EFFORT - effort)
+            if shortfall > _SLOW or effort > _SLOW:
+                doublings = min(doublings + 1, _MOST_DOUBLINGS, MAX_TREE_DEPTH - 1 - usual_depth)
+            self._chains.density.pack(visited.free.reshape(-1, visited.free.shape[-1]))
+            moves = self._moves._replace(least_depth=usual_depth + doublings if doublings > 0 else 0)
+            count = math.ceil(draws * more / 2 ** max(doublings, 0))
+            kept = min(count, math.ceil(draws * more / (effort + more)))
+            visited = visited.thinned(draws - kept).then(self._run(count, kept, moves, None, 0))
+            transitions, effort = transitions + count, effort + more
         self._target = _TARGETS[self._account["attempts"]]
         self._account["attempts"] += 1
         self._learn_more(_LONGER[0])

@@ -103,7 +103,7 @@ class Packed:
 
     def _odds(self, predictors: Predictors, log_stay: np.ndarray) -> tuple[np.ndarray, ...]:
         """Each distinct cell's two shares, and the hazard before any shift."""
-        hazard, stay = -np.expm1(log_stay), np.exp(np.maximum(log_stay, np.log(_FLOOR)))
+        hazard, stay = -np.expm1(log_stay), np.exp(log_stay) + _FLOOR
         share = hazard
         if "cell" in predictors:
             share = hazard * np.exp(predictors["cell"])
@@ -144,7 +144,7 @@ class Packed:
             log_odds -= np.logaddexp(0, -predictors["reporting"])
         odds = np.exp(log_odds)
         log_rest = -np.log1p(odds)
-        log_ratio, totals = log_odds + log_rest, np.tile(self._totals, (len(odds), 1))
+        log_ratio, totals = log_odds + log_rest, self._totals + zero
         value += np.vecdot(theta, log_rest) + log_ratio @ self._totals + self._constant
         if self._windows is not None:
             more, remainder, slopes, is_held = self._remainders(shapes, log_ratio)

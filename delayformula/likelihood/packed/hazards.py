@@ -106,7 +106,7 @@ class Hazards:
             values = special.log_ndtr(-curve)
             slopes = np.exp(np.minimum(-0.5 * curve * curve - values, 50) - _LOG_ROOT_TWO_PI)
         else:
-            values = -np.logaddexp(0, curve)
+            values = -np.log1p(np.exp(curve))
             slopes = -np.expm1(values)
         return np.minimum(self._sum(values), 0), (slopes, of_baseline)
 

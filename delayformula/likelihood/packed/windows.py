@@ -7,6 +7,7 @@ No gamma function is then needed, and no search. A point whose mass a window doe
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,24 +16,17 @@ from scipy.special import digamma
 
 from ..maths import NUMPY
 from ..remainder.density import Remainder
-from ..remainder.moments import moments
 from ..remainder.quadrature import HEAD, LOG_HEAD_WEIGHTS, panels
 
 _TOLERANCE = 1e-3  # in a row's log likelihood: what the general rule is tested to
-_SIZES = (
-    (7, 16),
-    (9, 24),
-    (11, 32),
-    (13, 44),
-    (16, 60),
-    (20, 84),
-    (26, 120),
-)  # readings; nodes of the integral
+# How many readings, and how many nodes in the integral.
+_SIZES = (9, 24), (11, 32), (13, 44), (16, 60), (20, 84), (26, 120), (32, 170)
+_LARGEST = 1e12  # remainder
 _MARGIN = 0.1  # of a window's width in ln r, added at each end
 _NEAR_ZERO = 24  # a window that would begin below this begins at 0
 _MOST_AT_EDGE = 1e-3  # density in ln r
 _MOST_ON_NODE = 0.55  # share of the mass; a Gaussian's error is then 1e-4
-_POLES = 56
+_POLES = 56  # values of t
 
 
 class Sums(NamedTuple):
@@ -100,32 +94,27 @@ class Windows:
         return Sums(log_total, means[:, -3], means[:, :readings], on_node, holds)
 
 
-def _shares_right(windows: Windows, rest: Remainder, exact: np.ndarray, points: int) -> tuple[float, float]:
-    """The largest error where the windows hold, and the share of the points at which they all do."""
-    low = np.tile(windows.low, points)
-    readings = np.tile(windows.readings.T, points)
-    steps = np.array([rest.step(each, NUMPY) for each in readings]) - rest.log_ratio
-    steps = steps.reshape(len(steps), points, -1).transpose(1, 0, 2)
-    sums = windows.sums(steps, rest.log_ratio.reshape(points, -1))
-    skipped = NUMPY.log_rising(rest.start, low) - NUMPY.log_rising(rest.start + rest.length, low)
-    errors = sums.log_total.ravel() + low * rest.log_ratio + skipped.sum(0) - exact
-    return np.abs(errors[sums.holds.ravel()]).max(initial=0), (
-        sums.holds & (sums.on_node < 0.75 * _MOST_ON_NODE)
-    ).all(1).mean()
+def _sums_at(windows: Windows, rest: Remainder, points: int) -> Sums:
+    steps = np.array([rest.step(each, NUMPY) for each in np.tile(windows.readings.T, points)]) - rest.log_ratio
+    return windows.sums(steps.reshape(len(steps), points, -1).transpose(1, 0, 2), rest.log_ratio.reshape(points, -1))
 
 
 def windows_for(rest: Remainder, points: int) -> Windows | None:
-    """The cheapest that agree with the general rule at some points, whose rows lie one after another."""
+    """The cheapest that finer ones agree with at some points, whose rows lie one after another.
+
+    They hold all that the general rule would read at those points, and a margin.
+    """
     starts, ends = panels(rest, NUMPY)
     low, high = starts[0].reshape(points, -1).min(0), ends[1].reshape(points, -1).max(0)
     margin = _MARGIN * (high - low)
     low, high = np.floor(np.exp(low - margin)), np.exp(high + 2 * margin) + 4 * HEAD
-    exact, best = moments(rest, 0).log_total, None
-    for readings, nodes in _SIZES:
-        windows = Windows(low * (low >= _NEAR_ZERO), high, readings, nodes)
-        error, share = _shares_right(windows, rest, exact, points)
-        if error < _TOLERANCE:
+    if not (high < _LARGEST).all():
+        return None
+    every = (Windows(low * (low >= _NEAR_ZERO), high, *size) for size in _SIZES)
+    best = None
+    for (windows, sums), (_, finer) in pairwise((each, _sums_at(each, rest, points)) for each in every):
+        if np.abs(sums.log_total - finer.log_total)[sums.holds].max(initial=0) < _TOLERANCE:
             best = windows
-            if share == 1:
+            if sums.on_node.max() < 0.75 * _MOST_ON_NODE:
                 break
     return best
