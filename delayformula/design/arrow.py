@@ -53,15 +53,6 @@ class Arrow(NamedTuple):
         common, own = self.split(diagonal)
         return Arrow(_plus_diagonal(self.common, common), self.cross, _plus_diagonal(self.own, own))
 
-    def scaled(self, scales: Float[np.ndarray, " size"]) -> Arrow:
-        """Multiplied by a diagonal matrix on both sides."""
-        common, own = self.split(scales)
-        return Arrow(
-            self.common * common * common[:, None],
-            self.cross * common * own[..., None],
-            self.own * own[:, None] * own[..., None],
-        )
-
     def add_blocks(
         self, index: Int[np.ndarray, "levels n"], matrices: Float[np.ndarray, "#levels n n"]
     ) -> None:

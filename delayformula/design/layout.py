@@ -205,25 +205,9 @@ class Layout:
         flat = namespace(coefficients[0]).concatenate([part.ravel() for part in coefficients])
         return flat[np.argsort(np.concatenate([piece.index.ravel() for piece in self.pieces]))]
 
-    def coefficients(self, free: np.ndarray) -> np.ndarray:
-        """The vector of coefficients, from one on the whole real line.
-
-        Only a bounded prior makes them differ.
-        """
-        result = free
-        for piece in self.pieces:
-            prior = piece.block.priors[0]
-            if piece.structure is None and not prior.is_direct:
-                result = free.copy() if result is free else result
-                result[..., piece.index] = prior.coefficient(
-                    prior.bounds.constrain(free[..., piece.index])[0]
-                )
-        return result
-
-    def draws(self, free: np.ndarray, hyper: Mapping[str, np.ndarray]) -> dict[str, Draws]:
-        """Each block's draws, from (draws, size) free vectors and the hyperparameters' values."""
-        coefficients = self.coefficients(free)
-        none = np.zeros((len(free), 1, 0))
+    def draws(self, coefficients: np.ndarray, hyper: Mapping[str, np.ndarray]) -> dict[str, Draws]:
+        """Each block's draws, from (draws, size) vectors and the hyperparameters' values."""
+        none = np.zeros((len(coefficients), 1, 0))
         return {
             piece.block.name: Draws(
                 np.ascontiguousarray(coefficients[:, piece.index]),

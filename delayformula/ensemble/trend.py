@@ -15,8 +15,8 @@ from jaxtyping import Float, Int
 from ..design.arrow import Arrow
 from ..design.block import Draws, generator
 from ..design.layout import Layout
-from ..inference.response import HELD, moved
-from ..inference.working import Quadratic, condition
+from ..inference.response import moved
+from ..inference.working import HELD, Quadratic, condition
 from ..model.prediction import Prediction
 from ..runtime import serial_blas
 

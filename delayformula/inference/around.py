@@ -13,8 +13,11 @@ from ..design.structures import Precision
 from ..model.prediction import Prediction
 from .gaussian import Marginals, Root
 from .objective import Objective, Vector
+from .sites import Sites
 from .start import mean_point
-from .working import with_priors
+from .working import HELD, with_priors
+
+_SITE_UPDATES = 4
 
 
 class Around(NamedTuple):
@@ -27,6 +30,7 @@ class Around(NamedTuple):
     precisions: dict[str, Precision]
     curvature: Arrow
     gradient: Vector
+    sites: Sites
 
     @classmethod
     def of(cls, prediction: Prediction, layout: Layout) -> Around:
@@ -43,7 +47,15 @@ class Around(NamedTuple):
                 precisions[name] = piece.structure.precision(np.median(draws[name].hyper, axis=0))
                 gradient[piece.index] -= precisions[name].times(point[piece.index])
         curvature = with_priors(layout.pieces, objective.curvature(point)[0], precisions)
-        return cls(point, precisions, curvature, gradient)
+        sites, absent = Sites.of(layout, point, draws), np.zeros(layout.size)
+        for piece in layout.pieces:
+            absent[piece.index] = HELD * (piece.block.name not in draws)
+        for _ in range(_SITE_UPDATES if sites.pieces else 0):
+            root = Root.of(curvature.plus_diagonal(sites.precision + absent))
+            mean = point + root.solve(gradient + sites.linear - sites.precision * point)
+            sites = sites.updated(mean, Marginals(root).variances)[0]
+        gradient += sites.linear - sites.precision * point
+        return cls(point, precisions, curvature.plus_diagonal(sites.precision), gradient, sites)
 
 
 def degrees_of_freedom(prediction: Prediction) -> dict[str, float]:
@@ -53,7 +65,9 @@ def degrees_of_freedom(prediction: Prediction) -> dict[str, float]:
     marginals, found = Marginals(Root.of(around.curvature)), {}
     for piece in layout.pieces:
         index, precision = piece.index, around.precisions.get(piece.block.name)
-        if precision is None:
+        if piece in around.sites.pieces:
+            precision = Precision(around.sites.precision[index])
+        elif precision is None:
             precision = Precision(np.abs(piece.block.priors[0].expansion(around.point[index])[2]))
         if precision.coupling is None:
             by_prior = (precision.diagonal * marginals.variances[index]).sum()

@@ -84,16 +84,23 @@ def _from_mixture(
     layout, parts = pilot.layout, min(most_parts, count) if pilot.hypers else 1
     values = [hyper.sample(parts, rng) for hyper in pilot.hypers]
     part_of = rng.permutation(count) % parts
+    working = pilot.sites.added_to(pilot.quadratic)
     free = rng.standard_normal((count, layout.size))
 
     def draw(part: int) -> None:
         precisions = {
             h.piece.block.name: h.precision(v[part]) for h, v in zip(pilot.hypers, values, strict=True)
         }
-        mean, root = condition(layout, pilot.quadratic, precisions)
+        mean, root = condition(layout, working, precisions)
         free[part_of == part] = mean + root.colour(free[part_of == part])
 
     in_threads(draw, range(parts))
     hyper = {h.piece.block.name: h.values(v)[part_of] for h, v in zip(pilot.hypers, values, strict=True)}
     ridge, point = pilot.objective.ridge, pilot.point
-    return layout.draws(ridge.moved(point, ridge.drawn_in(point, pilot.root, free - point, share)), hyper)
+    points = ridge.moved(point, ridge.drawn_in(point, pilot.root, free - point, share))
+    if pilot.sites.pieces:
+        index, sds = pilot.sites.index, np.sqrt(pilot.marginals.variances)
+        exact = pilot.sites.quantiles(pilot.mean, sds**2, (points - points.mean(0)) / points.std(0))
+        points += pilot.followers()(exact - points)
+        points[:, index] = exact[:, index]
+    return layout.draws(points, hyper)

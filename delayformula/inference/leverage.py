@@ -21,11 +21,11 @@ class Leverage:
     def __init__(
         self,
         objective: Objective,
-        free: Vector,
+        point: Vector,
         by_mean: Float[np.ndarray, "dates groups"],
         marginals: Marginals,
     ) -> None:
-        self._linear, self._bends = objective.layout.linear, objective.bends(free)
+        self._linear = objective.layout.linear
         self._variances = self._weights = np.zeros(by_mean.shape)
         # Where θ is each cell's and not the row's, no curve can take its place.
         for placed in self._linear.placed() if objective.spec.likelihood.family.has_total else ():
@@ -33,14 +33,10 @@ class Leverage:
                 self._variances = marginals.of_rows(placed).T
                 # On the latest dates the delay is as unsure as the mean, and the score less so than either.
                 bounded = by_mean / np.maximum(by_mean * self._variances, 1)
-                log_theta = (
-                    self._linear.moves(objective.layout.coefficients(free)[None], "theta")
-                    + self._linear.offsets["theta"]
-                )
+                log_theta = self._linear.moves(point[None], "theta") + self._linear.offsets["theta"]
                 self._weights = by_mean * bounded * np.exp(-log_theta[0, 0])
 
     def slope(self, offsets: Float[np.ndarray, "points size"] | None = None) -> Vector:
         """What they add to the gradient; or as much of it as averaging over `offsets` captures."""
         variances = self._variances if offsets is None else (self._linear.moves(offsets, "y") ** 2).mean(0)
-        slope = self._linear.pull_back({"theta": -self._weights * variances / 2})
-        return slope if self._bends is None else slope * self._bends[0]
+        return self._linear.pull_back({"theta": -self._weights * variances / 2})

@@ -17,9 +17,10 @@ from .gaussian import Marginals, Root
 from .hyper import Hyper
 from .leverage import Leverage
 from .objective import Objective, Vector
+from .sites import Followers, Sites
 from .skew import MOST_MISFIT, Average, Skew
 from .start import Start, mean_point
-from .working import Quadratic, condition
+from .working import Quadratic, condition, with_priors
 
 _LONGEST_STEP = 3.0  # in any predictor
 _NEAR = 2.5  # posterior sds; from further away, the working model cannot be trusted with the hyperparameters
@@ -30,7 +31,7 @@ _HYPER_UPDATES = 2  # for each Newton step
 class Pilot:
     """Newton steps for the coefficients, alternating with updates of the hyperparameters."""
 
-    quadratic: Quadratic  # the working model
+    quadratic: Quadratic  # the working model, without the sites
     mean: Vector  # of the working model's posterior, at the hyperparameters' centre
     root: Root
     marginals: Marginals
@@ -53,6 +54,7 @@ class Pilot:
         ]
         self.distance = np.inf  # how far the last answer lay from the point that it was found at, in sds
         self.point = mean_point(layout, start, self.objective.start())
+        self.sites = Sites.of(layout, self.point)
         self._skew = Skew(self.point, 0.0, np.zeros(layout.size), None)
         self._value, self._gradient = self._evaluate(self.point, self._skew)
         if not np.isfinite(self._value):
@@ -80,6 +82,12 @@ class Pilot:
         """Each structured block's prior precision, at the centre of its hyperparameters."""
         return {hyper.piece.block.name: hyper.precision() for hyper in self.hypers}
 
+    def followers(self) -> Followers:
+        """How the other coefficients follow those that have sites."""
+        return Followers(
+            with_priors(self.layout.pieces, self.quadratic.curvature, self.precisions()), self.sites
+        )
+
     def sds(self, step: Vector) -> float:
         """A step's length in posterior sds, in the coefficient where it is longest."""
         return float(np.abs(step / np.sqrt(self.marginals.variances)).max())
@@ -106,10 +114,10 @@ class Pilot:
     def _height(self, point: Vector, value: float) -> float:
         """What a step must not lower, given the objective's value at the point."""
         priors = sum(hyper.precision().log_density(point[hyper.piece.index]).sum() for hyper in self.hypers)
-        return float(value + priors + self._correction @ point)
+        return float(value + priors + self.sites.log_density(point) + self._correction @ point)
 
     def _solve(self) -> None:
-        self.mean, self.root = condition(self.layout, self.quadratic, self.precisions())
+        self.mean, self.root = condition(self.layout, self.sites.added_to(self.quadratic), self.precisions())
         self.marginals = Marginals(self.root)
 
     def _shortfall(self, curvature: Arrow) -> Vector:
@@ -151,12 +159,13 @@ class Pilot:
         self._by_leverage = slope if self._by_leverage is None else (slope + self._by_leverage) / 2
         self._correction = self._by_leverage - self._captured
         self.quadratic = Quadratic(curvature, self._gradient + self._correction + curvature.times(self.point))
-        self.mean = self.root.solve(self.quadratic.linear)
+        self.mean = self.root.solve(self.quadratic.linear + self.sites.linear)
         self.distance, moved = self.sds(self.mean - self.point), 0.0
         for _ in range(_HYPER_UPDATES):
-            if self.distance > _NEAR or not self.hypers:
+            if self.distance > _NEAR or not (self.hypers or self.sites.pieces):
                 break
-            moved = max(hyper.update(self.mean, self.marginals) for hyper in self.hypers)
+            self.sites, moved = self.sites.updated(self.mean, self.marginals.variances)
+            moved = max([moved, *(hyper.update(self.mean, self.marginals) for hyper in self.hypers)])
             self._solve()
             self.distance = self.sds(self.mean - self.point)
             if moved < tolerance / 2:
@@ -166,10 +175,12 @@ class Pilot:
 
     def _damped_step(self) -> Vector:
         """Far away the curvature misleads. Adding each slope's size to it keeps every step modest."""
-        slope = self._gradient + self._correction
+        slope = self._gradient + self._correction + self.sites.linear - self.sites.precision * self.point
         for hyper in self.hypers:
             slope[hyper.piece.index] -= hyper.precision().times(self.point[hyper.piece.index])
-        damped = self.quadratic.curvature.plus_diagonal(self._damping * np.abs(slope) * self._reach)
+        damped = self.quadratic.curvature.plus_diagonal(
+            self.sites.precision + self._damping * np.abs(slope) * self._reach
+        )
         return condition(self.layout, Quadratic(damped, slope), self.precisions())[0]
 
     def _paced(self, step: Vector) -> Vector:

@@ -22,8 +22,7 @@ from ..runtime import serial_blas
 from ..terms.registry import build_terms, parse_formula
 from .around import Around
 from .gaussian import Root
-
-HELD = 1e12  # the precision of a coefficient that must not move
+from .working import HELD
 
 
 def _is_bounded(piece: Piece) -> bool:

@@ -27,13 +27,9 @@ def carried_over(before: Specification, draws: Mapping[str, Draws], after: Speci
 
 
 def mean_point(layout: Layout, start: Start, otherwise: Vector) -> Vector:
-    """The mean of the free coefficients, for the blocks that have draws."""
+    """The mean of the coefficients, for the blocks that have draws."""
     point = otherwise.copy()
     for piece in layout.pieces:
-        block, prior = piece.block, piece.block.priors[0]
-        if block.name in start:
-            values = start[block.name].coefficients
-            if block.structure is None and not prior.is_direct:
-                values = prior.bounds.free(prior.value(values))
-            point[piece.index] = values.mean(0)
+        if piece.block.name in start:
+            point[piece.index] = start[piece.block.name].coefficients.mean(0)
     return point

@@ -13,6 +13,8 @@ from ..design.layout import Layout, Piece
 from ..design.structures import Precision
 from .gaussian import Root
 
+HELD = 1e12  # the precision of a coefficient that must not move
+
 
 class Quadratic(NamedTuple):
     """``linear · x − ½ xᵀ curvature x``."""

@@ -86,6 +86,12 @@ class Prior:
         """Whether the coefficient is the unconstrained value itself."""
         return self.bounds == DOMAINS[self.link]
 
+    @property
+    def is_near_normal(self) -> bool:
+        """Whether a quadratic in the coefficient serves for it. Positive values are smooth in their logs."""
+        is_normal = self.standard is not None and self.standard.name == "Normal"
+        return self.is_direct and (is_normal or self.link != "identity")
+
     def __str__(self) -> str:
         return describe(self.law) + (f"  ({self.note})" if self.note else "")
 

@@ -17,6 +17,7 @@ from .early_delays import EarlyDelays
 from .funnels import Roles
 from .priors import Independent, Points, Structured
 from .transport import Transport
+from .within_bounds import WithinBounds
 
 _PACKED_FOR, _TRIED = 24, 200  # points
 
@@ -38,7 +39,11 @@ class Density:
         self._structured = Structured(pilot.hypers, layout.size)
         self.count = count = self._structured.count
         self.size = count + layout.size
-        priors = [(p.block.priors[0], count + p.index) for p in layout.pieces if p.structure is None]
+        priors = [
+            (p.block.priors[0], count + p.index)
+            for p in layout.pieces
+            if p.structure is None and p not in pilot.sites.pieces
+        ]
         for hyper, place in zip(pilot.hypers, self._structured.places, strict=True):
             priors += zip(hyper.piece.block.priors, place.T, strict=True)
         self._priors = Independent(priors)
@@ -47,8 +52,11 @@ class Density:
         )
         typical = skewed(self._shape, np.r_[np.zeros((1, count)), rng.standard_normal((30, count))])[0]
         precisions = self._structured.precisions(typical).diagonal
-        self._transport = Transport(pilot.quadratic, precisions[0], np.log(precisions + 1e-300).std(0))
-        self._early, self.roles = EarlyDelays.of(pilot), self._roles()
+        self._transport = Transport(
+            pilot.sites.added_to(pilot.quadratic), precisions[0], np.log(precisions + 1e-300).std(0)
+        )
+        self._bends = [each for each in (WithinBounds.of(pilot), EarlyDelays.of(pilot)) if each]
+        self.roles = self._roles()
         self.cells = int(spec.rows.observed.sum()) + layout.size  # a measure of what a gradient costs
         self.unheld = 0
         self._packed: Packed | None = None
@@ -73,7 +81,7 @@ class Density:
     def pack(self, free: Points) -> None:
         """Arrange the likelihood for points like these: an even few, and those that it does not yet hold."""
         spec, layout = self._objective.spec, self._objective.layout
-        points = layout.coefficients(free[:: max(len(free) // _TRIED, 1), self.count :])
+        points = free[:: max(len(free) // _TRIED, 1), self.count :]
         chosen = [points[:: max(len(points) // _PACKED_FOR, 1)]]
         if self._packed is not None:
             holds = np.concatenate([self._packed(points[some]).holds for some in runs(len(points), 4)])
@@ -83,21 +91,24 @@ class Density:
     def free(self, positions: Points) -> Points:
         hyper = skewed(self._shape, positions[:, : self.count])[0]
         straight = self._transport(positions[:, self.count :], self._structured.precisions(hyper).diagonal)[0]
-        if self._early:
-            self._early(straight)
+        for bend in self._bends:
+            bend(straight)
         return np.concatenate([hyper, straight], axis=1)
 
-    def _likelihood(self, free: Points) -> tuple[Float[np.ndarray, " points"], Points]:
-        coefficients, bends = self._objective.layout.coefficients(free), self._objective.bends(free)
+    def _likelihood(self, coefficients: Points) -> tuple[Float[np.ndarray, " points"], Points]:
         if self._packed is None:
-            value, gradient, holds = np.empty(len(free)), np.empty(free.shape), np.zeros(len(free), bool)
+            value, gradient, holds = (
+                np.empty(len(coefficients)),
+                np.empty(coefficients.shape),
+                np.zeros(len(coefficients), bool),
+            )
         else:
             value, gradient, holds = self._packed(coefficients)
         if not holds.all():
             for i in np.flatnonzero(~holds):
                 self.unheld += 1
                 (value[i],), gradient[i] = self._objective.likelihood(coefficients[i : i + 1])
-        return value, gradient if bends is None else gradient * bends[0]
+        return value, gradient
 
     def __call__(self, positions: Points) -> Evaluated:
         count = self.count
@@ -107,16 +118,18 @@ class Density:
         coefficients, log_jacobian, through_transport = self._transport(
             positions[:, count:], precisions.diagonal
         )
-        of_early, through_early = self._early(coefficients) if self._early else (0.0, lambda _: None)
+        bent = [bend(coefficients) for bend in self._bends]
         free = np.concatenate([hyper, coefficients], axis=1)
         of_data, by_data = self._likelihood(coefficients)
         of_priors, by_priors = self._priors(free)
         of_blocks, by_blocks, by_hyper = self._structured.log_density(precisions, coefficients)
         by_data += by_blocks + by_priors[:, count:]
-        through_early(by_data)
+        for more, through_bend in reversed(bent):
+            log_jacobian += more
+            through_bend(by_data)
         by_noise, by_diagonal = through_transport(by_data)
         by_standard = (by_hyper(by_diagonal) + by_priors[:, :count]) * slope + bend / slope
-        value = of_data + of_priors + of_blocks + log_jacobian + of_early + np.log(slope).sum(1)
+        value = of_data + of_priors + of_blocks + log_jacobian + np.log(slope).sum(1)
         return Evaluated(value, np.concatenate([by_standard, by_noise], axis=1), free)
 
     def draws(self, free: Points) -> dict[str, Draws]:

@@ -28,7 +28,7 @@ class Independent:
         self._parts: list[tuple[Prior | Standard, np.ndarray]] = []
         alike = defaultdict(list)
         for prior, index in priors:
-            if (law := prior.standard) is None or prior.bounds.knee:
+            if (law := prior.standard) is None:
                 self._parts.append((prior, index))
             else:
                 arguments = (np.broadcast_to(each, index.shape).ravel() for each in law.arguments)

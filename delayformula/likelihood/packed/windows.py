@@ -20,9 +20,9 @@ from ..remainder.quadrature import HEAD, LOG_HEAD_WEIGHTS, panels
 
 _TOLERANCE = 1e-3  # in a row's log likelihood: what the general rule is tested to
 # How many readings, and how many nodes in the integral.
-_SIZES = (9, 24), (11, 32), (13, 44), (16, 60), (20, 84), (26, 120), (32, 170)
-_LARGEST = 1e12  # remainder
-_MARGIN = 0.1  # of a window's width in ln r, added at each end
+_SIZES = (9, 24), (11, 32), (13, 44), (16, 60), (20, 84), (26, 120), (32, 170), (38, 240)
+_LARGEST = 1e15  # remainder
+_MARGIN, _WIDEST_MARGIN = 0.1, 0.6  # as a share of a window's width in ln r, and in ln r; twice it above
 _NEAR_ZERO = 24  # a window that would begin below this begins at 0
 _MOST_AT_EDGE = 1e-3  # density in ln r
 _MOST_ON_NODE = 0.55  # share of the mass; a Gaussian's error is then 1e-4
@@ -95,8 +95,12 @@ class Windows:
 
 
 def _sums_at(windows: Windows, rest: Remainder, points: int) -> Sums:
-    steps = np.array([rest.step(each, NUMPY) for each in np.tile(windows.readings.T, points)]) - rest.log_ratio
-    return windows.sums(steps.reshape(len(steps), points, -1).transpose(1, 0, 2), rest.log_ratio.reshape(points, -1))
+    steps = (
+        np.array([rest.step(each, NUMPY) for each in np.tile(windows.readings.T, points)]) - rest.log_ratio
+    )
+    return windows.sums(
+        steps.reshape(len(steps), points, -1).transpose(1, 0, 2), rest.log_ratio.reshape(points, -1)
+    )
 
 
 def windows_for(rest: Remainder, points: int) -> Windows | None:
@@ -106,7 +110,7 @@ def windows_for(rest: Remainder, points: int) -> Windows | None:
     """
     starts, ends = panels(rest, NUMPY)
     low, high = starts[0].reshape(points, -1).min(0), ends[1].reshape(points, -1).max(0)
-    margin = _MARGIN * (high - low)
+    margin = np.minimum(_MARGIN * (high - low), _WIDEST_MARGIN)
     low, high = np.floor(np.exp(low - margin)), np.exp(high + 2 * margin) + 4 * HEAD
     if not (high < _LARGEST).all():
         return None
