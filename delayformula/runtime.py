@@ -67,7 +67,11 @@ class _SerialBlas:
 serial_blas = _SerialBlas()
 
 
+def split(count: int, parts: int) -> list[slice]:
+    """Cut a range into so many even runs."""
+    return [slice(i * count // parts, (i + 1) * count // parts) for i in range(parts)]
+
+
 def runs(count: int, size: float) -> list[slice]:
     """Cut a range into even runs of about `size`. They do not depend on the cores, so nor do any sums."""
-    parts = min(math.ceil(count / max(size, 1)), count)
-    return [slice(i * count // parts, (i + 1) * count // parts) for i in range(parts)]
+    return split(count, min(math.ceil(count / max(size, 1)), count))

@@ -17,6 +17,7 @@ from .start import Start
 from .working import condition
 
 _TOLERANCE = 0.3  # posterior sds, in the worst coefficient or hyperparameter
+_LOST = 2.0  # posterior sds from the mode, after every step that is allowed
 
 
 def _mixture_size(layout: Layout) -> int:
@@ -38,6 +39,8 @@ def _centred(mode: Pilot, rng: np.random.Generator) -> tuple[Pilot, float, dict[
     noise /= np.sqrt((noise**2).mean(0))
     pilot = mode.branch()
     noise = np.concatenate([noise, -noise])
+    if mode.distance > _LOST:  # then the skew is no guide, and each of its steps is dear
+        return mode, 1.0, {"distance": mode.distance, "misfit": _misfit(mode, noise, 1)}
     for most in (5, 15):
         start, offsets = pilot.point, pilot.root.colour(noise)
         narrow = narrowed(

@@ -79,9 +79,9 @@ class Objective:
         return self.layout.linear.predictors(point)
 
     def likelihood(
-        self, points: Float[np.ndarray, "points size"]
-    ) -> tuple[Float[np.ndarray, " points"], Vector]:
-        """Its log at each point, and the sum of its gradients."""
+        self, points: Float[np.ndarray, "points size"], summed: bool = False
+    ) -> tuple[Float[np.ndarray, " points"], Float[np.ndarray, "#points size"]]:
+        """Its log and its gradient at each point. The sum of the gradients is quicker to find."""
 
         @np.errstate(all="ignore")
         def work(part: tuple[_Run, slice]) -> tuple[np.ndarray, np.ndarray]:
@@ -91,22 +91,30 @@ class Objective:
             values, found = slopes(
                 self.spec.likelihood, run.linear.predictors(points[some, run.positions]), rows
             )
-            summed = {slot: slope.reshape(len(slope), count, -1).sum(1) for slot, slope in found.items()}
-            return values.reshape(count, -1).sum(1), run.linear.pull_back(summed)
+            apart = {slot: slope.reshape(len(slope), count, -1) for slot, slope in found.items()}
+            if summed:
+                apart = {slot: slope.sum(1, keepdims=True) for slot, slope in apart.items()}
+            each = (
+                {slot: slope[:, i] for slot, slope in apart.items()} for i in range(1 if summed else count)
+            )
+            return values.reshape(count, -1).sum(1), np.array([run.linear.pull_back(one) for one in each])
 
         at_once = _CELLS_AT_ONCE / self._runs[0].rows.counts.size
         parts = [(run, some) for run in self._runs for some in runs(len(points), at_once)]
-        values, gradient = np.zeros(len(points)), np.zeros(self.layout.size)
+        values, gradients = np.zeros(len(points)), np.zeros((1 if summed else len(points), self.layout.size))
         for (run, some), (value, slope) in zip(parts, in_threads(work, parts), strict=True):
             values[some] += value
-            gradient[run.positions] += slope
-        return values, gradient
+            gradients[slice(1) if summed else some, run.positions] += slope
+        return values, gradients
 
     def average(
         self, points: Float[np.ndarray, "points size"]
     ) -> tuple[Float[np.ndarray, " points"], Vector]:
         """The value at each point, and the mean gradient."""
-        (priors, slopes, _), (values, gradient) = self._priors(points), self.likelihood(points)
+        (priors, slopes, _), (values, (gradient,)) = (
+            self._priors(points),
+            self.likelihood(points, summed=True),
+        )
         return values + priors.sum(1), (gradient + slopes.sum(0)) / len(points)
 
     def curvature(self, point: Vector) -> tuple[Arrow, Float[np.ndarray, "dates groups"]]:

@@ -17,6 +17,7 @@ from .gaussian import Marginals, Root
 from .hyper import Hyper
 from .leverage import Leverage
 from .objective import Objective, Vector
+from .secants import Secants
 from .sites import Followers, Sites
 from .skew import MOST_MISFIT, Average, Skew
 from .start import Start, mean_point
@@ -24,6 +25,7 @@ from .working import Quadratic, condition, with_priors
 
 _LONGEST_STEP = 3.0  # in any predictor
 _NEAR = 2.5  # posterior sds; from further away, the working model cannot be trusted with the hyperparameters
+_SMOOTH = 6.0  # posterior sds; from further away, one step's curvature says little of the next
 _BENT = 4.0  # times as fast, the curvature goes stale along a curved ridge
 _HYPER_UPDATES = 2  # for each Newton step
 
@@ -69,6 +71,7 @@ class Pilot:
         self._drift = np.inf  # how far the predictors have moved since the curvature was computed
         self._damping, self._reach = 0.5, layout.linear.reach()
         self._pace, self._direction = 1.0, np.zeros(layout.size)
+        self._secants = Secants()
         self._approach()
         self._propose(1.0)
 
@@ -116,6 +119,13 @@ class Pilot:
         priors = sum(hyper.precision().log_density(point[hyper.piece.index]).sum() for hyper in self.hypers)
         return float(value + priors + self.sites.log_density(point) + self._correction @ point)
 
+    def _of_priors(self, vector: Vector) -> Vector:
+        """The precision of the priors that the objective leaves out, times a vector."""
+        product = self.sites.precision * vector
+        for hyper in self.hypers:
+            product[hyper.piece.index] = hyper.precision().times(vector[hyper.piece.index])
+        return product
+
     def _solve(self) -> None:
         self.mean, self.root = condition(self.layout, self.sites.added_to(self.quadratic), self.precisions())
         self.marginals = Marginals(self.root)
@@ -158,8 +168,16 @@ class Pilot:
         slope, curvature = self.leverage.slope(), self.quadratic.curvature
         self._by_leverage = slope if self._by_leverage is None else (slope + self._by_leverage) / 2
         self._correction = self._by_leverage - self._captured
-        self.quadratic = Quadratic(curvature, self._gradient + self._correction + curvature.times(self.point))
-        self.mean = self.root.solve(self.quadratic.linear + self.sites.linear)
+        gradient = self._gradient + self._correction
+        if self.distance < _SMOOTH:
+            self._secants = self._secants.after(self.point, gradient)
+        else:
+            self._secants = Secants()
+        slope = gradient + self.sites.linear - self._of_priors(self.point)
+        self.mean = self.point + self._secants.step(slope, curvature, self._of_priors, self.root.solve)
+        self.quadratic = Quadratic(
+            curvature, curvature.times(self.mean) + self._of_priors(self.mean) - self.sites.linear
+        )
         self.distance, moved = self.sds(self.mean - self.point), 0.0
         for _ in range(_HYPER_UPDATES):
             if self.distance > _NEAR or not (self.hypers or self.sites.pieces):
@@ -175,9 +193,7 @@ class Pilot:
 
     def _damped_step(self) -> Vector:
         """Far away the curvature misleads. Adding each slope's size to it keeps every step modest."""
-        slope = self._gradient + self._correction + self.sites.linear - self.sites.precision * self.point
-        for hyper in self.hypers:
-            slope[hyper.piece.index] -= hyper.precision().times(self.point[hyper.piece.index])
+        slope = self._gradient + self._correction + self.sites.linear - self._of_priors(self.point)
         damped = self.quadratic.curvature.plus_diagonal(
             self.sites.precision + self._damping * np.abs(slope) * self._reach
         )
@@ -217,21 +233,26 @@ class Pilot:
         return was_stale
 
     def iterate(self, tolerance: float, most: int = 80) -> None:
-        """Step until nothing would move by more than `tolerance` posterior sds."""
+        """Step until nothing would move by more than `tolerance` posterior sds; or else end at the nearest."""
+        nearest = None
         for _ in range(most):
             if (before := self.distance) < tolerance:
                 return
+            if before < (nearest.distance if nearest else 1):
+                nearest = self.branch()
             is_far = self.distance > (_NEAR if self._leash else 1)
             if not self._advance(self._paced(self._damped_step() if is_far else self.mean - self.point)):
-                return
+                break
             self._propose(tolerance)
             if self._leash and self._skew.offsets is not None and self.distance > max(before, 0.5):
                 self._leash = 0  # the steps are not closing in, so the skew is no plane here
                 self._measure(Average.around(self.point, self.objective, self._skew.offsets))
+        if nearest and nearest.distance < self.distance:
+            vars(self).update(vars(nearest))
 
     def _measure(self, average: Average) -> None:
         """Take the skew from an average at the current point."""
-        self._skew = self._skew_from(self.point, average)
+        self._skew, self._secants = self._skew_from(self.point, average), self._secants._replace(last=None)
         self._captured = self.leverage.slope(average.offsets)
         self._value, self._gradient = average.values.mean(), average.gradient
         self._propose(0.3)

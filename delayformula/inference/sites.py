@@ -84,7 +84,7 @@ class Sites(NamedTuple):
     @classmethod
     def of(cls, layout: Layout, point: Vector, names: Collection[str] | None = None) -> Sites:
         """As wide as the priors, and centred on a first guess. `names` limits them to some blocks."""
-        pieces, precision = {}, np.zeros(layout.size)
+        pieces, precision, point = {}, np.zeros(layout.size), point.copy()
         for piece in layout.pieces:
             prior = piece.block.priors[0]
             if (
@@ -94,6 +94,8 @@ class Sites(NamedTuple):
             ):
                 pieces[piece] = np.array(_spread(prior, piece.index.shape))
                 precision[piece.index] = 1 / (pieces[piece][1] ** 2 + 1 / HELD)
+                if prior.is_fixed:
+                    point[piece.index] = pieces[piece][0]
         return cls(pieces, precision, precision * point)
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,8 @@ class Density:
         self._bends = [each for each in (WithinBounds.of(pilot), EarlyDelays.of(pilot)) if each]
         self.roles = self._roles()
         self.cells = int(spec.rows.observed.sum()) + layout.size  # a measure of what a gradient costs
-        self.unheld = 0
+        self.misses = 0  # points that the packed likelihood did not hold
+        self._lock = threading.Lock()
         self._packed: Packed | None = None
         self.pack(self.free(1.2 * rng.standard_normal((_PACKED_FOR, self.size))))
 
@@ -78,9 +80,10 @@ class Density:
         )
 
     @np.errstate(all="ignore")
-    def pack(self, free: Points) -> None:
+    def pack(self, free: Float[np.ndarray, "*draws size"]) -> None:
         """Arrange the likelihood for points like these: an even few, and those that it does not yet hold."""
         spec, layout = self._objective.spec, self._objective.layout
+        free = free.reshape(-1, self.size)
         points = free[:: max(len(free) // _TRIED, 1), self.count :]
         chosen = [points[:: max(len(points) // _PACKED_FOR, 1)]]
         if self._packed is not None:
@@ -97,17 +100,13 @@ class Density:
 
     def _likelihood(self, coefficients: Points) -> tuple[Float[np.ndarray, " points"], Points]:
         if self._packed is None:
-            value, gradient, holds = (
-                np.empty(len(coefficients)),
-                np.empty(coefficients.shape),
-                np.zeros(len(coefficients), bool),
-            )
-        else:
-            value, gradient, holds = self._packed(coefficients)
-        if not holds.all():
-            for i in np.flatnonzero(~holds):
-                self.unheld += 1
-                (value[i],), gradient[i] = self._objective.likelihood(coefficients[i : i + 1])
+            return self._objective.likelihood(coefficients)
+        value, gradient, holds = self._packed(coefficients)
+        # A step that has left every finite number behind needs no second opinion.
+        if not holds.all() and (missed := ~holds & np.isfinite(coefficients).all(1)).any():
+            value[missed], gradient[missed] = self._objective.likelihood(coefficients[missed])
+            with self._lock:
+                self.misses += missed.sum()
         return value, gradient
 
     def __call__(self, positions: Points) -> Evaluated:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import time
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import numpy as np
 from ...design.block import generator
 from ...model.specification import Specification
 from ...progress import Progress
+from ...runtime import split
 from ..pilot import Pilot
 from ..sample import MAX_TREE_DEPTH, Sample
 from ..start import Start
@@ -28,8 +30,10 @@ _TARGETS = (0.75, 0.9, 0.97)  # of the acceptance rate: the first, and one for e
 _STUCK = 10  # times the usual cost of a transition
 _LEAST_DRAWS = 40  # for a metric
 _SLOW = 1.5  # times too short; from here on, longer trajectories gain more than further ones do
-_MOST_DOUBLINGS = 2
-MOST_EFFORT = 16  # times the work of the first round
+_MOST_DOUBLINGS = 3
+_MOST_MISSES = 0.02  # share of the gradients that the packed likelihood could not give
+_AT_ONCE = 150  # transitions, after which trouble is looked for
+MOST_EFFORT = 24  # times the work of the first round
 MOST_GRADIENTS = 100_000  # for each chain; no further round is begun beyond this
 _STAT_TYPES = {"diverging": bool, "n_steps": int, "tree_depth": int}
 
@@ -87,12 +91,9 @@ class _Sampler:
         self._moves = self._moves._replace(step_size=math.exp(steps[sound].mean()))
         self._account["warmup"] += count
         if learns and count * len(sound) >= _LEAST_DRAWS:
-            positions, gradients, free = (
-                each[sound].reshape(-1, each.shape[-1])
-                for each in (visited.positions, visited.gradients, visited.free)
-            )
-            chains.metric = Metric.of(positions, gradients, chains.density.roles)
-            chains.density.pack(free)
+            draws, slopes = (np.concatenate(each[sound]) for each in (visited.positions, visited.gradients))
+            chains.metric = Metric.of(draws, slopes, chains.density.roles)
+            chains.density.pack(visited.free[sound])
 
     def warm_up(self) -> None:
         asked = self._asked
@@ -113,6 +114,20 @@ class _Sampler:
         self._tune(count, True, _WARM_UP[-1] + self._asked.draws)
         self._tune(_WARM_UP[-1], False, self._asked.draws)
 
+    def _draw(self, count: int, kept: int, moves: Moves) -> Visited:
+        """A round, which ends early if it will have to be made again."""
+        density, parts, found = self._chains.density, max(min(count // _AT_ONCE, kept), 1), list[Visited]()
+        for some, keeps in zip(*(split(each, parts) for each in (count, kept)), strict=True):
+            density.misses = 0
+            found.append(
+                self._run(some.stop - some.start, keeps.stop - keeps.start, moves, None, count - some.stop)
+            )
+            if self._may_retry(found[-1]):
+                break
+            if density.misses > _MOST_MISSES * (some.stop - some.start) * found[-1].cost.sum():
+                density.pack(np.concatenate([each.free for each in found], axis=1))
+        return functools.reduce(Visited.then, found)
+
     def _sample_of(self, visited: Visited, transitions: int) -> Sample:
         stats = {name: visited.stat(name).ravel().astype(_STAT_TYPES.get(name, float)) for name in STATS}
         account = self._account | {"transitions": transitions, "target_accept": self._target}
@@ -128,21 +143,22 @@ class _Sampler:
     def sample(self, judge: Judge) -> Sample:
         """Each further round takes its share of the draws that are kept, by its share of the work."""
         draws = transitions = self._asked.draws
-        visited, effort, doublings = self._run(draws, draws, self._moves, None, 0), 1.0, 0
+        visited, effort, doublings = self._draw(draws, draws, self._moves), 1.0, 0
         usual_depth = int(np.median(visited.stat("tree_depth")))
         while not self._may_retry(visited):
             sample = self._sample_of(visited, transitions)
             shortfall = 0 if self._asked.is_fixed else judge(sample)
             if shortfall <= 1 or effort >= MOST_EFFORT or self._spent > MOST_GRADIENTS:
                 return sample
-            more = min(effort * np.clip(1.25 * shortfall - 1, 0.4, 2), MOST_EFFORT - effort)
+            more = min(effort * np.clip(1.25 * shortfall - 1, 0.4, 3), MOST_EFFORT - effort)
             if shortfall > _SLOW or effort > _SLOW:
-                doublings = min(doublings + 1, _MOST_DOUBLINGS, MAX_TREE_DEPTH - 1 - usual_depth)
-            self._chains.density.pack(visited.free.reshape(-1, visited.free.shape[-1]))
+                doublings = min(
+                    doublings + 1 + (shortfall > _SLOW**3), _MOST_DOUBLINGS, MAX_TREE_DEPTH - 1 - usual_depth
+                )
             moves = self._moves._replace(least_depth=usual_depth + doublings if doublings > 0 else 0)
             count = math.ceil(draws * more / 2 ** max(doublings, 0))
             kept = min(count, math.ceil(draws * more / (effort + more)))
-            visited = visited.thinned(draws - kept).then(self._run(count, kept, moves, None, 0))
+            visited = visited.thinned(draws - kept).then(self._draw(count, kept, moves))
             transitions, effort = transitions + count, effort + more
         self._target = _TARGETS[self._account["attempts"]]
         self._account["attempts"] += 1
