@@ -12,17 +12,17 @@ import copy
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 
 from ..design.block import Draws
+from ..design.interpolation import Cubic
 from ..design.layout import Piece
 from ..design.structures import Precision
 from .gaussian import Marginals
 
 _GRID = np.linspace(-4.5, 4.5, 15)
 _FINE = np.linspace(_GRID[0], _GRID[-1], 141)
-_REFINE = CubicSpline(_GRID, np.eye(len(_GRID)))(_FINE)
+_REFINE = Cubic(_GRID, np.eye(len(_GRID)), "not-a-knot")(_FINE)
 _FASTEST = 0.8  # as a share of the way to the median
 _WIDEST = 1.5
 

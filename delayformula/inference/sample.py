@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,3 +20,7 @@ class Sample(NamedTuple):
     stats: dict[str, np.ndarray]  # for each draw, named as ArviZ names them
     checks: dict[str, float]  # measures of the fit as a whole
     offset: np.ndarray | None = None  # of the log mean, from the user's own model: (draws, dates, groups)
+
+
+# How many times too short a run is for the checks of mixing: at most 1, if it passes.
+Judge = Callable[[Sample], float]

@@ -11,8 +11,7 @@ from ..model.specification import Specification
 from ..progress import progress_bar
 from ..runtime import memory, serial_blas
 from .laplace import fit_laplace
-from .nuts.tuning import Asked, Judge, fit_nuts
-from .sample import ADOPTED, Sample
+from .sample import ADOPTED, Judge, Sample
 from .start import Start
 
 _DRAWS = {"nuts": 750, "laplace": 250}
@@ -86,6 +85,8 @@ def run(
             if method == "laplace":
                 with progress_bar("Laplace", progress) as shown:
                     return fit_laplace(spec, chains * draws, seed, shown.advance, start)
+            from .nuts.tuning import Asked, fit_nuts  # Laplace need not wait for these
+
             with progress_bar(f"NUTS, {chains} chains", progress) as shown:
                 asked = Asked(chains, draws, draws_given, warmup, target_accept)
                 return fit_nuts(spec, asked, seed, judge, shown, start)

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import numpy as np
 from jaxtyping import Float
-from scipy import fft
 from scipy.special import ndtri
 
 from ..runtime import runs
@@ -35,6 +34,8 @@ def _r_hat(draws: Chains) -> np.ndarray:
 
 def effective_size(draws: Chains) -> Float[np.ndarray, " values"]:
     """By Geyer's initial monotone sequence, from two chains or more."""
+    from scipy import fft  # a fit by Laplace need not wait for it
+
     _, chains, length = draws.shape
     within, together = _variances(draws)
     padded = fft.next_fast_len(2 * length, real=True)

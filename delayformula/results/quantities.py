@@ -149,18 +149,18 @@ def summary(
         return summaries.table(share(posterior, horizon, sum_over, rolling), levels)
     if what == "parameters":
         return summaries.parameter_table(parameters(posterior.prediction), levels)
-    draws = OF_TOTALS[what](posterior, horizon)
-    so_far = np.pad(data.so_far.astype(np.int64), [(0, horizon), (0, 0)])
-    values, reported = (
-        summaries.summed(_in_a_row(*_merged(data, each, sum_over), "reported"), (), None, rolling)
-        for each in (posterior.prediction.by_chain(draws), so_far)
+    # Without xarray, whose first array takes half a second where Dask is installed.
+    merged, draws = _merged(data, OF_TOTALS[what](posterior, horizon), sum_over)
+    so_far = _merged(data, np.pad(data.so_far.astype(np.int64), [(0, horizon), (0, 0)]), sum_over)[1]
+    draws, so_far = (summaries.trailing_sums(each, rolling, -2) for each in (draws, so_far))
+    dates, groups = np.indices(so_far.shape).reshape(2, -1)
+    labels = {
+        name: pd.Index(each)[groups]
+        for name, each in zip(merged.by, zip(*merged.groups, strict=True), strict=True)
+    }
+    columns = {"reported": so_far, "mean": draws.mean(0), "sd": draws.std(0)}
+    columns |= zip((f"q{level:g}" for level in levels), np.quantile(draws, levels, axis=0), strict=True)
+    return pd.DataFrame(
+        {"reference_date": data.date_labels(horizon)[-len(so_far) :][dates], **labels}
+        | {name: each.ravel() for name, each in columns.items()}
     )
-    columns = xr.merge([reported, summaries.statistics(values, levels)], join="exact", compat="override")
-    table = columns.to_dataframe(reported.dims).reset_index()
-    return table[
-        [
-            "reference_date",
-            *(name for name in data.by if name in reported.coords),
-            *map(str, columns.data_vars),
-        ]
-    ]

@@ -28,14 +28,15 @@ def summed(values: xr.DataArray, by: Sequence[str], sum_over: SumOver, rolling: 
     """Add up over group columns, and over a trailing window of dates. Part windows are left out."""
     names = summed_columns(by, sum_over)
     values = values.sum(names) if names else values
-    length = values.sizes["reference_date"]
-    rolling = whole_number("rolling", rolling, FitError, 1, length)
-    if rolling == 1:
+    sums = trailing_sums(values.values, rolling, values.get_axis_num("reference_date"))
+    return values.isel(reference_date=slice(rolling - 1, None)).copy(data=sums) if rolling > 1 else values
+
+
+def trailing_sums(values: np.ndarray, rolling: int, axis: int) -> np.ndarray:
+    """Over each whole window of dates."""
+    if whole_number("rolling", rolling, FitError, 1, values.shape[axis]) == 1:
         return values
-    windows = np.lib.stride_tricks.sliding_window_view(
-        values.values, rolling, values.get_axis_num("reference_date")
-    )
-    return values.isel(reference_date=slice(rolling - 1, None)).copy(data=windows.sum(-1))
+    return np.lib.stride_tricks.sliding_window_view(values, rolling, axis).sum(-1)
 
 
 def growth(expected: xr.DataArray, lag: int) -> xr.Dataset:

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from ..design.block import Block, Context, Design, Term
 from ..design.frame import Grouping
+from ..design.interpolation import b_splines
 from ..formula.expression import Expression, literal
 from ..formula.parser import Call, grouping
 from ..priors.bounds import POSITIVE
@@ -32,7 +32,7 @@ def monotone_term(call: Call, context: Context) -> Term:
     except ValueError as error:
         raise call.span.error(str(error)) from error
     knots = even_knots(x, k)
-    spline = BSpline(knots, sign * np.tri(k)[:, 1:], 3)
+    spline = b_splines(knots, sign * np.tri(k)[:, 1:], 3)
     centre = points.weights @ spline(points.columns[0].clip(*knots[[3, -4]]))
 
     def basis(x: np.ndarray) -> np.ndarray:

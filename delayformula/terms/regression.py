@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 from jaxtyping import Float
-from scipy.interpolate import BSpline
 
+from ..design.interpolation import Spline, b_splines
 from .splines import MOST_KNOTS, linear_beyond, numeric
 
 Columns = Callable[[Float[np.ndarray, " points"]], Float[np.ndarray, "points columns"]]
@@ -33,7 +33,7 @@ def polynomial(x: np.ndarray, degree: int = 1, raw: bool = False) -> Columns:
 
 def _b_splines(
     x: np.ndarray, df: int | None, least: int, knots: Numbers, ends: Numbers, degree: int
-) -> BSpline:
+) -> Spline:
     """`df` less `least` inner knots lie at quantiles of x, unless they are given."""
     most = min(len(numeric(x)) - 1, MOST_KNOTS)
     limits = np.array([x.min(), x.max()] if ends is None else ends, float)
@@ -47,7 +47,7 @@ def _b_splines(
     if not (np.diff([limits[0], *inner, limits[1]]) > 0).all():
         raise ValueError("The knots must all differ, and lie inside the data's range. Use fewer.")
     every = np.r_[[limits[0]] * (degree + 1), inner, [limits[1]] * (degree + 1)]
-    return BSpline(every, np.eye(len(inner) + degree + 1), degree)
+    return b_splines(every, np.eye(len(inner) + degree + 1), degree)
 
 
 def b_spline(

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
-from scipy.interpolate import BSpline, CubicSpline
 from scipy.linalg import null_space
+
+from ..design.interpolation import Cubic, Spline, b_splines
 
 MOST_KNOTS = 200
 _MOST_CENTRES = 2000  # of a thin-plate spline, as in mgcv
@@ -60,7 +61,7 @@ def knot_count(k: object, default: int, least: int, most: int) -> int:
     return k
 
 
-def _roughness(spline: CubicSpline, knots: np.ndarray) -> np.ndarray:
+def _roughness(spline: Spline, knots: np.ndarray) -> np.ndarray:
     """The integral of the squared second derivative. That derivative is linear between knots."""
     second, widths = spline(knots, 2), np.diff(knots)[:, None]
     middle = (second[1:] + second[:-1]) / 2
@@ -80,9 +81,7 @@ def _check_damping(damp: object) -> float:
     return float(damp)
 
 
-def linear_beyond(
-    spline: CubicSpline | BSpline, x: np.ndarray, low: float, high: float, damp: float
-) -> np.ndarray:
+def linear_beyond(spline: Spline, x: np.ndarray, low: float, high: float, damp: float) -> np.ndarray:
     """The spline, carried on in a straight line. After `high`, each unit keeps `damp` of the slope."""
     inside = np.clip(x, low, high)
     further = x - inside
@@ -109,7 +108,7 @@ class CubicRegression:
         if self.knots.ndim > 1 or not (np.diff(self.knots) > 0).all() or k not in (None, len(self.knots)):
             raise ValueError("knots must be an increasing list of numbers, and k, if given, their number.")
         knot_count(len(self.knots), 10, 3, len(x))
-        self._spline = CubicSpline(self.knots, np.eye(len(self.knots)), bc_type="natural")
+        self._spline = Cubic(self.knots, np.eye(len(self.knots)), "natural")
         self.penalty = _scaled(self._shrunk(_roughness(self._spline, self.knots)), self.evaluate(x))
 
     def _shrunk(self, penalty: np.ndarray) -> np.ndarray:
@@ -142,7 +141,7 @@ class PSpline:
         x, self._damp = numeric(x), _check_damping(damp)
         k = knot_count(k, 10, 4, len(x))
         self.knots = even_knots(x, k)
-        self._spline = BSpline(self.knots, np.eye(k), 3)
+        self._spline = b_splines(self.knots, np.eye(k), 3)
         differences = np.diff(np.eye(k), 2, axis=0)
         self.penalty = _scaled(differences.T @ differences, self.evaluate(x))
 
@@ -166,7 +165,7 @@ class CyclicCubic:
         x, period = numeric(x), check_period(period)
         k = knot_count(k, 10, 4, len(np.unique(x % period)) + 1)
         self.knots = np.linspace(0, period, k)
-        self._spline = CubicSpline(self.knots, np.eye(k - 1)[np.arange(k) % (k - 1)], bc_type="periodic")
+        self._spline = Cubic(self.knots, np.eye(k - 1)[np.arange(k) % (k - 1)], "periodic")
         self.penalty = _scaled(_roughness(self._spline, self.knots), self.evaluate(x))
 
     def evaluate(self, x: np.ndarray) -> np.ndarray:
@@ -190,7 +189,7 @@ class ThinPlate:
         columns = np.column_stack([radial @ weights, lines])
         anchors = np.linspace(0, len(unit) - 1, k).round().astype(int)
         self.knots, self._damp = centres[anchors], damp
-        self._spline = CubicSpline(centres, columns @ np.linalg.inv(columns[anchors]), bc_type="natural")
+        self._spline = Cubic(centres, columns @ np.linalg.inv(columns[anchors]), "natural")
         self.penalty = _scaled(_roughness(self._spline, centres), self.evaluate(x))
 
     def evaluate(self, x: np.ndarray) -> np.ndarray:

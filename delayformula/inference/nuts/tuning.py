@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import math
 import time
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from ...model.specification import Specification
 from ...progress import Progress
 from ...runtime import split
 from ..pilot import Pilot
-from ..sample import MAX_TREE_DEPTH, Sample
+from ..sample import MAX_TREE_DEPTH, Judge, Sample
 from ..start import Start
 from .chains import Chains, Stretch, Visited
 from .density import Density
@@ -36,9 +35,6 @@ _AT_ONCE = 150  # transitions, after which trouble is looked for
 MOST_EFFORT = 24  # times the work of the first round
 MOST_GRADIENTS = 100_000  # for each chain; no further round is begun beyond this
 _STAT_TYPES = {"diverging": bool, "n_steps": int, "tree_depth": int}
-
-# How many times too short a run is for the checks of mixing: at most 1, if it passes.
-Judge = Callable[[Sample], float]
 
 
 class Asked(NamedTuple):
