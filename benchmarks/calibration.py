@@ -1,84 +1,109 @@
-"""Simulation-based calibration (Talts et al. 2018) of NUTS on a small model.
+"""Simulation-based calibration (Talts et al. 2018) of NUTS, on twelve unlike models.
 
-    python benchmarks/calibration.py [REPLICATES]
+    python benchmarks/calibration.py [REPLICATES] [NAME ...]
 
-Parameters come from the priors and a triangle from them, here, with NumPy alone. If the fit is right,
-the rank of each true value among the posterior draws is uniform.
+Parameters come from the priors, and a triangle from them. If the fit is right, the rank of each true value
+among the posterior draws is uniform. The triangles are drawn forwards, so they owe nothing to the likelihood.
 """
 
 import sys
 import warnings
 
 import numpy as np
-import numpyro.distributions as dist
 import pandas as pd
 from common import OUTPUT
 from scipy import stats
-from scipy.special import ndtr
 
 import delayformula as dl
+from delayformula.design.block import generator
+from delayformula.design.sampling import prior_draws
+from delayformula.facade.wrapping import inner
+from delayformula.model.prediction import Prediction
 
-DATES, GROUPS, KEPT = 12, 2, 39
-PRIORS = {
-    "y.Intercept": dist.Normal(3, 0.5),
-    "y.(1|region).sd": dist.HalfNormal(0.4),
-    "y.rw(t).sd": dist.HalfNormal(0.15),
-    "delay.psi(d).start": dist.Normal(-0.5, 0.4),
-    "delay.psi(d).steps": dist.LogNormal(-0.5, 0.3),
-    "theta": dist.LogNormal(3, 0.7),
-    "phi": dist.LogNormal(3, 0.7),
-}
+DATES, DELAYS, CHAINS, DRAWS, THINNING, BINS = 16, 4, 3, 39, 3, 5
+# The default prior of a level is centred on the data, so it cannot be used here.
+LEVEL, FEW = {"y.Intercept": "normal(3.5, 0.5)"}, {"y.Intercept": "normal(-0.5, 0.5)"}
+EMPTY = {"y.Intercept": "normal(6, 0.3)", "*.start": "normal(-4.5, 0.7)", "*.steps": "lognormal(0.6, 0.3)"}
+MODELS = {  # groups, formulas, priors and options
+    "walk": (2, "y ~ rw(t) + (1|region)", "delay ~ psi(d)", LEVEL, {}),
+    "splines": (3, "y ~ s(t, by=region, k=5) + (1|region)", "delay ~ psi(d, region) + s(t, k=4)", LEVEL, {}),
+    "hazard": (1, "y ~ s(t, k=5) + cc(dow)", "delay ~ psi(d) + cc(report_dow)", LEVEL, {"link": "hazard"}),
+    "sparse groups": (6, "y ~ t + (1|region)", "delay ~ psi(d, region, pool=True)", FEW, {}),
+    "sparse hazard": (4, "y ~ rw(t, by=region) + (1|region)", "delay ~ psi(d, region)", FEW, {"link": "hazard"}),
+    "empty first delay": (1, "y ~ s(t, k=5)", "delay ~ psi(d) + rw(t)", EMPTY, {}),
+    "empty tail": (1, "y ~ ar(t)", "delay ~ psi(d)", LEVEL | {"*.start": "normal(1, 0.3)", "*.steps": "lognormal(0.3, 0.5)"}, {}),
+    "tensor": (1, "y ~ rw(t, order=2)", "delay ~ psi(d) + te(t, d, k=3)", LEVEL, {}),
+    "parametric": (2, "y ~ gp(t, k=6)", "delay ~ psi(d, region, dist='gamma')", LEVEL, {}),
+    "bounded priors": (1, "y ~ mono(t, k=4) + I(dow > 4)", "delay ~ psi(d)", LEVEL | {"y.I(dow > 4)": "half_normal(0.3)", "theta": "uniform(2, 50)"}, {}),
+    "first delays": (3, "y ~ (scale(t)|region)", "delay ~ psi(d) + (1|report_t)", LEVEL, {"modelled_delays": 2}),
+    "multinomial": (2, "y ~ s(t, k=4) + (1|region)", "delay ~ psi(d, region)", LEVEL, {"family": "multinomial"}),
+}  # fmt: skip
 
 
-def ranks(seed):
-    rng = np.random.default_rng(seed)
-    level = rng.normal(3, 0.5)
-    group_sd = abs(rng.normal(0, 0.4))
-    walk_sd = abs(rng.normal(0, 0.15))
-    start = rng.normal(-0.5, 0.4)
-    theta = rng.lognormal(3, 0.7, GROUPS)
-    phi = rng.lognormal(3, 0.7, (GROUPS, 3))
-    walk = rng.normal(0, walk_sd, DATES).cumsum()
-    mean = np.exp(level + (walk - walk.mean())[:, None] + rng.normal(0, group_sd, GROUPS))
-    unreported = np.r_[1, ndtr(-np.r_[start, rng.lognormal(-0.5, 0.3, 2)].cumsum())]
-    left = total = rng.negative_binomial(theta, theta / (theta + mean))
-    cells = []
-    for d, stay in enumerate(unreported[1:] / unreported[:-1]):
-        cells.append(rng.binomial(left, rng.beta((1 - stay) * phi[:, d], stay * phi[:, d], left.shape)))
-        left = left - cells[-1]
-    d, t, g = (index.ravel() for index in np.indices((4, DATES, GROUPS)))
-    rows = pd.DataFrame(
-        {"reference_date": t, "report_date": t + d, "region": g, "count": np.ravel([*cells, left])}
+def model_of(name, counts):
+    _, total, delay, priors, options = MODELS[name]
+    t, group, d = np.indices(counts.shape).reshape(3, -1)
+    days = pd.date_range("2024-01-01", periods=DATES + DELAYS)
+    rows = pd.DataFrame({"reference_date": days[t], "report_date": days[t + d], "region": group})
+    known = {"max_delay": DELAYS, "now": days[DATES - 1], "find_gaps": False}
+    data = dl.Triangle.from_counts(rows.assign(count=counts.ravel()), by="region", **known)
+    return dl.Model(total, delay, data=data, priors=priors, **options)
+
+
+def quantities(prediction, totals):
+    """The first and last of each block's coefficients and of its hyperparameters; and the latest date."""
+    found = {"latest mean": prediction.expected(range(DATES - 1, DATES))[:, 0, 0], "latest total": totals}
+    for name, draws in prediction.draws.items():
+        for kind, values in draws._asdict().items():
+            values = values.reshape(len(values), -1)
+            found |= {f"{name} {kind} {i}": values[:, i] for i in {0, values.shape[1] - 1} if values.size}
+    return found
+
+
+def ranks(name, seed):
+    template = model_of(name, np.full((DATES, MODELS[name][0], DELAYS + 1), 5))
+    spec, rng = inner(template), np.random.default_rng(seed)
+    truth = Prediction(
+        spec, {b.name: prior_draws(b, 1, generator(seed, b.name)) for b in spec.blocks}, 1, seed
     )
-    data = dl.Triangle.from_counts(rows, by="region", max_delay=3, now=DATES - 1)
-    fit = dl.Model("y ~ rw(t) + (1|region)", data=data, priors=PRIORS).fit(
-        seed=seed, chains=2, draws=100, warmup=60
+    counts = truth.triangles()[0].astype(int)
+    # Any delays that are not modelled one by one take their cases at the last.
+    counts = np.insert(counts, [-1] * (DELAYS - spec.delays), 0, axis=-1)
+    model = model_of(name, counts)
+    assert str(model.priors) == str(template.priors)
+    fit = inner(model.fit(seed=seed, chains=CHAINS, draws=DRAWS, warmup=60, progress=False))
+    true, drawn = (
+        quantities(truth, counts[None, -1].sum((1, 2))),
+        quantities(fit.prediction, fit.recent[:, -1].sum(1)),
     )
-    parameters = fit.datatree["posterior"]
-    pairs = {
-        "intercept": (parameters["y.Intercept"], level),
-        "group sd": (parameters["y.(1|region).sd"], group_sd),
-        "walk sd": (parameters["y.rw(t).sd"], walk_sd),
-        "psi start": (parameters["delay.psi(d).start"], start),
-        "theta": (parameters["theta"][..., 0], theta[0]),
-        "phi": (parameters["phi"][..., 0, 0], phi[0, 0]),
-        "latest mean": (fit.expected()[..., -1, 0], mean[-1, 0]),
-        "latest total": (fit.nowcast()[..., -1, 0], total[-1, 0]),
-        "latest sum": (fit.nowcast(sum_over="region")[..., -1], total[-1].sum()),
-    }
-    thinned = {name: (draws.values.ravel()[::5][:KEPT], truth) for name, (draws, truth) in pairs.items()}
-    found = {
-        name: (draws < truth).sum() + rng.integers((draws == truth).sum() + 1)
-        for name, (draws, truth) in thinned.items()
-    }
-    return found | {"diverged": int(fit.datatree["sample_stats/diverging"].sum())}
+    found = {}
+    for key, (value,) in true.items():
+        draws = drawn[key][THINNING - 1 :: THINNING]
+        found[key] = (draws < value).sum() + rng.integers((draws == value).sum() + 1)
+    return found | {"diverged": int(fit.sample.stats["diverging"].sum())}
 
 
-# The chains are short on purpose, and none is discarded.
-warnings.simplefilter("ignore", dl.ConvergenceWarning)
-table = pd.DataFrame(map(ranks, range(int((sys.argv[1:] or [200])[0]))))
-table.to_csv(OUTPUT / "calibration.csv", index=False)
-print(f"{len(table)} replicates; {table.pop('diverged').sum()} of {200 * len(table)} transitions diverged")
-for name, column in table.items():
-    counts = np.bincount(column // 5, minlength=8)
-    print(f"{name:<13} {counts}  chi-squared p = {stats.chisquare(counts).pvalue:.2f}")
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")  # the chains are short on purpose, and none is discarded
+    replicates, every = int((sys.argv[1:] or [100])[0]), []
+    for name in sys.argv[2:] or MODELS:
+        rows = []
+        for seed in range(replicates):
+            try:
+                rows.append(ranks(name, seed))
+            except dl.DataError:  # no case at all; leaving out data by a rule on the data keeps ranks uniform
+                continue
+        table = pd.DataFrame(rows)
+        table.to_csv(OUTPUT / f"calibration {name}.csv", index=False)
+        diverged, bins = table.pop("diverged").sum(), table * BINS // (CHAINS * DRAWS // THINNING + 1)
+        p = bins.apply(lambda column: stats.chisquare(np.bincount(column, minlength=BINS)).pvalue)
+        shares = np.bincount(bins.to_numpy().ravel()) / bins.size
+        print(
+            f"{name:<18} {len(table)} replicates, {len(p)} quantities, {diverged} divergences; "
+            f"shares of the ranks {shares.round(2)}; least p {p.min():.3f} ({p.idxmin()})",
+            flush=True,
+        )
+        every += list(p)
+    print(
+        f"{np.mean(np.array(every) < 0.05):.1%} of {len(every)} p-values are below 0.05; the least is {min(every):.4f}"
+    )

@@ -16,15 +16,13 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """Keep caches out of the user's own, and let all of this run's processes share compiled programs."""
+    """Keep caches out of the user's own."""
     if hasattr(config, "workerinput"):  # a worker inherits the environment
         return
     folder = tempfile.TemporaryDirectory()
     config.add_cleanup(folder.cleanup)
     os.environ["XDG_CACHE_HOME"] = folder.name
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
-    for name in ("DELAYFORMULA_CACHE", "JAX_COMPILATION_CACHE_DIR"):
-        os.environ.pop(name, None)
 
 
 @pytest.fixture(scope="session")

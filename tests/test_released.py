@@ -15,6 +15,10 @@ FIXTURES = ROOT / "tests/fixtures"
 def test_every_released_name_argument_and_flag_is_kept():
     """An argument that a release took through `**options` is "accepted", and may have any default."""
     released, present = json.loads((FIXTURES / "surface_4b34322.json").read_text()), surface()
+    # These two were fixed at 150 and 0.85. The sampler now chooses them, unless they are given.
+    for arguments in released.values():
+        for name in {"warmup", "target_accept", "--warmup", "--target-accept"} & arguments.keys():
+            arguments[name] = arguments[name].replace("150", "None").replace("0.85", "None")
     changed = [
         (name, argument, present.get(name, {}).get(argument))
         for name, arguments in released.items()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -57,21 +57,15 @@ class _Part(NamedTuple):
 
 
 class AtCells:
-    """Each named output is the sum of some slots, each at cells of its own."""
+    """Some slots, each at cells of its own. One that the model lacks is zero."""
 
-    def __init__(self, linear: Linear, outputs: Mapping[str, Sequence[tuple[str, Cells]]]) -> None:
+    def __init__(self, linear: Linear, outputs: Mapping[str, Cells]) -> None:
         (self._common, self._own), (dates, self._groups) = linear.sizes, linear.shape
-        ends = np.cumsum([0, *(len(terms[0][1]) for terms in outputs.values())]).tolist()
-        self._places = {name: slice(*ends[i : i + 2]) for i, name in enumerate(outputs)}
+        ends = np.cumsum([0, *map(len, outputs.values())]).tolist()
+        self._places = {slot: slice(*ends[i : i + 2]) for i, slot in enumerate(outputs)}
         self._offset, self._parts = np.zeros(ends[-1]), list[_Part]()
-        uses = [
-            (slot, cells, self._places[name])
-            for name, terms in outputs.items()
-            for slot, cells in terms
-            if slot in linear.offsets
-        ]
-        for slot, cells, place in uses:
-            self._offset[place] += linear.offsets[slot].ravel()[cells]
+        for slot, offset in linear.offsets.items():
+            self._offset[self._places[slot]] = offset.ravel()[outputs[slot]]
         targets, sources, count = [], [], 0
         for slot, table, *columns in linear.placed():
             keys = np.broadcast_to(table.keys(), (len(linear.offsets[slot]), dates)).ravel()
@@ -79,10 +73,9 @@ class AtCells:
                 if not rows.size:
                     continue
                 sets, distinct = self._groups if is_own else len(rows), rows.shape[1]
-                for _, cells, place in (use for use in uses if use[0] == slot):
-                    cell, group = np.divmod(cells, self._groups)
-                    targets.append(np.arange(place.start, place.stop))
-                    sources.append(count + group % sets * distinct + keys[cell])
+                cell, group = np.divmod(outputs[slot], self._groups)
+                targets.append(np.arange(len(cell)) + self._places[slot].start)
+                sources.append(count + group % sets * distinct + keys[cell])
                 flat = rows if is_own and len(rows) > 1 else rows.reshape(-1, rows.shape[-1])
                 self._parts.append(_Part(flat, is_own, at, slice(count, count := count + sets * distinct)))
         target, source = np.concatenate(targets), np.concatenate(sources)

@@ -41,12 +41,12 @@ class Around(NamedTuple):
             layout.linear = layout.linear._replace(offsets=offsets)
         objective = Objective(prediction.spec, layout)
         point = mean_point(layout, draws, np.zeros(layout.size))
-        gradient, precisions = objective.average(point[None])[1], {}
+        (_, gradient, curvature, _), precisions = objective.expansion(point), {}
         for piece in layout.pieces:
             if piece.structure is not None and (name := piece.block.name) in draws:
                 precisions[name] = piece.structure.precision(np.median(draws[name].hyper, axis=0))
                 gradient[piece.index] -= precisions[name].times(point[piece.index])
-        curvature = with_priors(layout.pieces, objective.curvature(point)[0], precisions)
+        curvature = with_priors(layout.pieces, curvature, precisions)
         sites, absent = Sites.of(layout, point, draws), np.zeros(layout.size)
         for piece in layout.pieces:
             absent[piece.index] = HELD * (piece.block.name not in draws)

@@ -12,7 +12,7 @@ from ..design.curvature import by_coefficients
 from ..design.layout import Layout
 from ..design.linear import Linear
 from ..likelihood.curvature import row_curvature
-from ..likelihood.gradient import slopes
+from ..likelihood.gradient import expand, slopes
 from ..likelihood.rows import Rows
 from ..model.specification import Specification
 from ..runtime import in_threads, runs
@@ -29,6 +29,15 @@ class _Run(NamedTuple):
     linear: Linear
     rows: Rows
     positions: np.ndarray  # of their coefficients, the common ones included
+
+
+class Expansion(NamedTuple):
+    """The objective at a point."""
+
+    value: float
+    gradient: Vector
+    curvature: Arrow  # minus the Hessian, made positive semidefinite
+    by_mean: Float[np.ndarray, "dates groups"]  # each row's part of that, by its log mean
 
 
 class Objective:
@@ -88,9 +97,8 @@ class Objective:
             run, some = part
             count = some.stop - some.start
             rows = run.rows.map(lambda field: np.tile(field, count)) if count > 1 else run.rows
-            values, found = slopes(
-                self.spec.likelihood, run.linear.predictors(points[some, run.positions]), rows
-            )
+            predictors = run.linear.predictors(points[some, run.positions])
+            values, found = slopes(*expand(self.spec.likelihood, predictors, rows, 1), predictors, rows)
             apart = {slot: slope.reshape(len(slope), count, -1) for slot, slope in found.items()}
             if summed:
                 apart = {slot: slope.sum(1, keepdims=True) for slot, slope in apart.items()}
@@ -117,22 +125,28 @@ class Objective:
         )
         return values + priors.sum(1), (gradient + slopes.sum(0)) / len(points)
 
-    def curvature(self, point: Vector) -> tuple[Arrow, Float[np.ndarray, "dates groups"]]:
-        """Minus the Hessian, made positive semidefinite; and each row's part of it, by its log mean."""
-        spec = self.spec
+    def expansion(self, point: Vector) -> Expansion:
+        """To second order."""
+        spec, (priors, gradient, diagonal) = self.spec, self._priors(point)
         curvature = Arrow.zeros(*self.layout.linear.sizes, spec.groups)
-        by_mean = np.empty((spec.dates, spec.groups))
+        by_mean, value = np.empty((spec.dates, spec.groups)), priors.sum()
 
-        @np.errstate(over="ignore", under="ignore")
-        def work(run: _Run) -> np.ndarray:
+        @np.errstate(all="ignore")
+        def work(run: _Run) -> tuple[float, Vector, np.ndarray]:
             predictors = run.linear.predictors(point[run.positions])
-            rows, own = row_curvature(spec.likelihood, predictors, run.rows, run.linear.shape[1])
+            expanded = (*expand(spec.likelihood, predictors, run.rows, 2), predictors, run.rows)
+            values, by_slot = slopes(*expanded)
+            if not np.isfinite(values.sum() + sum(each.sum() for each in by_slot.values())):
+                return -np.inf, 0 * point[run.positions], 0 * curvature.common
+            rows, own = row_curvature(spec.likelihood, *expanded, run.linear.shape[1])
             common, curvature.cross[run.groups], curvature.own[run.groups] = by_coefficients(run.linear, rows)
             by_mean[:, run.groups] = own.reshape(spec.dates, -1)
-            return common
+            return values.sum(), run.linear.pull_back(by_slot), common
 
-        curvature.common[:] = sum(in_threads(work, self._runs))
-        diagonal = self._priors(point)[2]
+        for run, (more, slope, common) in zip(self._runs, in_threads(work, self._runs), strict=True):
+            value += more
+            gradient[run.positions] += slope
+            curvature.common[:] += common
         for _, index in self._plain:
             diagonal[index] = np.maximum(np.abs(diagonal[index]), 1e-6)  # a heavy tail curves the wrong way
-        return curvature.plus_diagonal(diagonal), by_mean
+        return Expansion(value, gradient, curvature.plus_diagonal(diagonal), by_mean)

@@ -16,7 +16,7 @@ from ..model.specification import Specification
 from .gaussian import Marginals, Root
 from .hyper import Hyper
 from .leverage import Leverage
-from .objective import Objective, Vector
+from .objective import Expansion, Objective, Vector
 from .secants import Secants
 from .sites import Followers, Sites
 from .skew import MOST_MISFIT, Average, Skew
@@ -26,6 +26,7 @@ from .working import Quadratic, condition, with_priors
 _LONGEST_STEP = 3.0  # in any predictor
 _NEAR = 2.5  # posterior sds; from further away, the working model cannot be trusted with the hyperparameters
 _SMOOTH = 6.0  # posterior sds; from further away, one step's curvature says little of the next
+_STALE = 0.4  # root mean square change in the predictors, after which the curvature is computed again
 _BENT = 4.0  # times as fast, the curvature goes stale along a curved ridge
 _HYPER_UPDATES = 2  # for each Newton step
 
@@ -58,7 +59,7 @@ class Pilot:
         self.point = mean_point(layout, start, self.objective.start())
         self.sites = Sites.of(layout, self.point)
         self._skew = Skew(self.point, 0.0, np.zeros(layout.size), None)
-        self._value, self._gradient = self._evaluate(self.point, self._skew)
+        self._value, self._gradient, self._expansion = self._evaluate(self.point, self._skew, True)
         if not np.isfinite(self._value):
             raise FitError(
                 "The data are impossible under the priors' typical values. "
@@ -96,11 +97,19 @@ class Pilot:
         return float(np.abs(step / np.sqrt(self.marginals.variances)).max())
 
     @np.errstate(all="ignore")
-    def _evaluate(self, point: Vector, skew: Skew) -> tuple[float, Vector]:
-        """The objective plus the skew, and its gradient."""
-        (value,), gradient = self.objective.average(point[None])
+    def _evaluate(self, point: Vector, skew: Skew, is_far: bool) -> tuple[float, Vector, Expansion | None]:
+        """The objective plus the skew, and its gradient. If the curvature will be needed, it comes with them."""
+        if expansion := self.objective.expansion(point) if is_far else None:
+            value, gradient = expansion[:2]
+        else:
+            (value,), gradient = self.objective.average(point[None])
         value, gradient = value + skew.value + skew.slope @ (point - skew.point), gradient + skew.slope
-        return value if np.isfinite(value + gradient.sum()) else -np.inf, gradient
+        return value if np.isfinite(value + gradient.sum()) else -np.inf, gradient, expansion
+
+    def _fresh_curvature(self) -> Arrow:
+        _, _, curvature, self._by_mean = self._expansion or self.objective.expansion(self.point)
+        self._expansion = None
+        return curvature
 
     @np.errstate(all="ignore")
     def _skew_from(self, point: Vector, average: Average) -> Skew:
@@ -148,7 +157,7 @@ class Pilot:
         """
         held = 1e12 * self.objective.dispersions["theta"]
         for _ in range(12):
-            curvature = self.objective.curvature(self.point)[0].plus_diagonal(held)
+            curvature = self._fresh_curvature().plus_diagonal(held)
             self.quadratic, self._drift = Quadratic(curvature, self._gradient), 0.0
             moved = self._advance(self._damped_step())
             self._progress()
@@ -158,8 +167,8 @@ class Pilot:
 
     def _propose(self, tolerance: float) -> None:
         """Solve the working model at the current point, and measure how far its answer lies."""
-        if self._drift > 0.4:  # a stale curvature only slows the steps
-            curvature, self._by_mean = self.objective.curvature(self.point)
+        if self._drift > _STALE:  # a stale curvature only slows the steps
+            curvature = self._fresh_curvature()
             curvature = curvature.plus_diagonal(self._shortfall(curvature))
             self.quadratic, self._drift = Quadratic(curvature, self._gradient), 0.0
             self._solve()
@@ -220,9 +229,10 @@ class Pilot:
         for attempt in range(8):
             point = self.objective.ridge.moved(self.point, length * step)
             skew = self._skew_for(point)
-            value, gradient = self._evaluate(point, skew)
+            is_far = not attempt and self._drift + length * drift > _STALE
+            value, gradient, expansion = self._evaluate(point, skew, is_far)
             if self._height(point, value) > before - 0.01:
-                self.point, self._value, self._gradient = point, value, gradient
+                self.point, self._value, self._gradient, self._expansion = point, value, gradient, expansion
                 if skew is not self._skew:
                     self._skew, self._captured = skew, self.leverage.slope(skew.offsets)
                 self._drift += np.inf if attempt else length * drift

@@ -12,10 +12,11 @@ import numpy as np
 from jaxtyping import Float
 
 from ..design.curvature import Band, Place, RowCurvature
+from .chain import Chain
 from .definition import Likelihood
 from .factors import Information, Score
-from .families.family import Curvature, Slopes
-from .gradient import by_predictors, expand
+from .families.family import Curvature, Expansion, Slopes
+from .gradient import by_predictors
 from .links import Predictors
 from .processes.process import Process
 from .processes.registry import processes_of
@@ -97,10 +98,15 @@ def _of_process(process: Process, predictors: Predictors, rows: Rows, groups: in
 
 
 def row_curvature(
-    likelihood: Likelihood, predictors: Predictors, rows: Rows, groups: int
+    likelihood: Likelihood,
+    chain: Chain,
+    expansion: Expansion,
+    predictors: Predictors,
+    rows: Rows,
+    groups: int,
 ) -> tuple[RowCurvature, Float[np.ndarray, " rows"]]:
     """The curvature of every date of some groups; and each row's by its log mean alone."""
-    chain, (_, gradient, curvature) = expand(likelihood, predictors, rows, 2)
+    _, gradient, curvature = expansion
     assert gradient is not None and curvature is not None
     total, cells, directions, sign, of_means = curvature
     of_total, of_cells = _net(total, directions.total, sign), _net(cells, directions.cells, sign)

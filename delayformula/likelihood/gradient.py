@@ -41,10 +41,10 @@ def by_predictors(
 
 
 def slopes(
-    likelihood: Likelihood, predictors: Predictors, rows: Rows
+    chain: Chain, expansion: Expansion, predictors: Predictors, rows: Rows
 ) -> tuple[Float[np.ndarray, " rows"], dict[str, Float[np.ndarray, "_width rows"]]]:
-    """The log likelihood, and its gradient by each slot."""
-    chain, (value, gradient, _) = expand(likelihood, predictors, rows, 1)
+    """The log likelihood, and its gradient by each slot, from what `expand` gave."""
+    value, gradient, _ = expansion
     assert gradient is not None
     by_slot = {name: slope[:, 0] for name, slope in by_predictors(chain, gradient, predictors).items()}
     for process in processes_of(predictors):

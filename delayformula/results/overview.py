@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -21,11 +23,25 @@ def _mean_lag(posterior: Posterior, name: str) -> str:
     return f"with a mean lag of {median:.1f} {step}s" + f" ({low:.1f} to {high:.1f})" * bool(high > low)
 
 
+def _tuning(account: Mapping[str, float]) -> str:
+    """What NUTS chose, as the end of a sentence."""
+    if "transitions" not in account:
+        return ""
+    text = f", from {account['transitions']:,.0f} transitions each after {account['warmup']:,.0f} for tuning"
+    if account["attempts"] > 1:
+        text += (
+            f"; after trouble it began again with shorter steps (target_accept={account['target_accept']})"
+        )
+    if moved := account["moved_chains"]:
+        text += f"; a stuck chain was moved to another's place ({moved:.0f} in all)"
+    return text
+
+
 def overview(posterior: Posterior, advises: bool = True) -> tuple[dict[str, str], pd.DataFrame]:
     """Labelled lines, and a table of the last few dates. If it `advises`, it names methods of `Fit`."""
     settings, spec = posterior.settings, posterior.spec
     name = {"nuts": "NUTS", "laplace": "Laplace"}.get(settings.method, "Your own NumPyro run")
-    method = f"{name}, {settings.chains} × {settings.draws:,} draws"
+    method = f"{name}, {settings.chains} × {settings.draws:,} draws{_tuning(posterior.sample.checks)}"
     verdict = "the computation is doubtful" if posterior.problems else "the computation passed"
     if settings.method == ADOPTED and not posterior.problems:
         verdict = "the draws mix well, which does not show that they are of the posterior"

@@ -230,8 +230,6 @@ def test_advice_is_given_in_flags(run, file):
 def test_it_runs_with_no_home_folder(tmp_path):
     script = (
         "import pathlib\ndef homeless(): raise RuntimeError\npathlib.Path.home = homeless\n"
-        "from delayformula import disk_cache; disk_cache.keep('a', b'b'); assert disk_cache.fetch('a') "
-        "is None\n"
         "from delayformula.cli import main; main()"
     )
     environment = {

@@ -10,6 +10,7 @@ import delayformula as dl
 from delayformula.design.curvature import by_coefficients
 from delayformula.inference.objective import Objective
 from delayformula.likelihood.curvature import row_curvature
+from delayformula.likelihood.gradient import expand
 
 RNG = np.random.default_rng(0)
 DAYS = pd.date_range(MONDAY, periods=30)
@@ -28,6 +29,11 @@ MODELS = {
 }
 
 
+def curvature_of(spec, predictors, rows):
+    expanded = expand(spec.likelihood, predictors, rows, 2)
+    return row_curvature(spec.likelihood, *expanded, predictors, rows, spec.groups)
+
+
 @pytest.fixture(params=MODELS)
 def objective(request):
     counts = draw_counts(np.full((22, 3), 4.0))
@@ -42,12 +48,16 @@ def test_the_gradient_is_the_slope_of_the_value(objective):
     point, direction = objective.start(), RNG.normal(size=objective.layout.size)
     (above, below), gradient = objective.average(point + np.outer([1e-6, -1e-6], direction))
     assert gradient @ direction == pytest.approx((above - below) / 2e-6, rel=1e-4)
+    value, slope, *_ = objective.expansion(point)
+    assert value == pytest.approx((above + below) / 2) and slope @ direction == pytest.approx(
+        gradient @ direction, rel=1e-4
+    )
 
 
 def test_the_curvature_is_the_dense_designs_product_and_is_semidefinite(objective):
     spec, linear, size = objective.spec, objective.layout.linear, objective.layout.size
     point = objective.start() + RNG.normal(0, 0.05, size)
-    rows, _ = row_curvature(spec.likelihood, linear.predictors(point), spec.rows, spec.groups)
+    rows, _ = curvature_of(spec, linear.predictors(point), spec.rows)
     design = {slot: x.reshape(len(x), size, -1).mT for slot, x in linear.predictors(np.eye(size)).items()}
 
     def at(place):
@@ -65,7 +75,7 @@ def test_the_curvature_is_the_dense_designs_product_and_is_semidefinite(objectiv
         )
         expected += left.T @ right + (first != second) * right.T @ left
 
-    arrow, common = objective.curvature(point)[0], linear.sizes[0]
+    arrow, common = objective.expansion(point).curvature, linear.sizes[0]
     found = block_diag(arrow.common, *arrow.own)
     found[common:, :common] = arrow.cross.reshape(-1, common)
     off_diagonal = np.tri(size, k=-1, dtype=bool)  # the diagonal has the priors in it too
@@ -84,7 +94,7 @@ def test_the_direct_familys_bands_agree_with_its_route_for_closed_days(delay):
     linear = spec.layout.linear
     predictors = Objective(spec, spec.layout).predictors(RNG.normal(0, 0.2, spec.layout.size))
     (quick, by_mean), (slow, expected) = (
-        row_curvature(spec.likelihood, predictors, rows, spec.groups)
+        curvature_of(spec, predictors, rows)
         for rows in (spec.rows, spec.rows._replace(is_open=np.ones(spec.rows.counts.shape)))
     )
     assert not quick.directions["y"].any() and slow.directions["y"].any()

@@ -1,22 +1,16 @@
 import subprocess
 import sys
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
 import xarray as xr
-from delayformula.inference.target import make_target
-from delayformula.inference.trajectories import STATS
 from helpers import DRAWS
-from numpyro.infer.util import potential_energy
 
 import delayformula as dl
-from delayformula.inference.nuts import _thinned
-from delayformula.inference.pilot import Pilot
-from delayformula.results.convergence import mixing, nuts_checks
+from delayformula.results.convergence import nuts_checks
+from delayformula.results.mixing import mixing
 
 
 @pytest.fixture(scope="module")
@@ -32,42 +26,6 @@ def model(outbreak):
 @pytest.fixture(scope="module")
 def sampled(model):
     return model.fit(seed=1, chains=2, draws=700, target_accept=0.9)
-
-
-@pytest.mark.usefixtures("double")
-@pytest.mark.slow
-def test_the_tuned_density_is_the_plain_models_times_a_jacobian(model):
-    spec = model._value
-    pilot = Pilot(spec, spec.layout)
-    pilot.iterate(1.0)
-    target = jax.tree.map(jnp.asarray, make_target(spec, pilot, None))
-
-    def plain_sites(position):
-        (free, hypers), sites = target.evaluate(position)[1], {}
-        for piece, hyper in zip(spec.layout.pieces, hypers, strict=True):
-            block, x = piece.block, free[piece.index]
-            if block.structure is None:
-                sites[block.name] = x
-                continue
-            sites[f"{block.name}.z"] = (
-                x[:, None] @ jnp.linalg.cholesky(block.structure.precision(hyper).dense())
-            )[:, 0]
-            for i, prior in enumerate(block.priors):
-                sites[prior.name] = dist.biject_to(prior.distribution.support).inv(hyper[:, i])
-        return jnp.concatenate([site.ravel() for site in sites.values()]), sites
-
-    @jax.jit
-    def both(position):
-        jacobian, sites = jax.jacrev(plain_sites, has_aux=True)(position)
-        return target.evaluate(position)[0], jnp.linalg.slogdet(jacobian)[1] - potential_energy(
-            model.numpyro_model, (), {}, sites
-        )
-
-    tuned, plain = np.array(
-        [both(position) for position in np.random.default_rng(0).normal(size=(4, target.size))]
-    ).T
-    assert np.ptp(tuned) > 1
-    np.testing.assert_allclose(tuned - tuned[0], plain - plain[0], atol=1e-5)
 
 
 @pytest.mark.slow
@@ -99,16 +57,6 @@ def test_divergences_are_reported():
     stats = {"diverging": np.arange(1800) < 3, "tree_depth": np.ones(1800)}
     (failed,) = [check for check in nuts_checks({"x": draws}, stats) if not check.ok]
     assert "3 of 1,800 transitions diverged" in failed.advice and "target_accept" in failed.advice
-
-
-def test_thinning_a_long_chain_hides_no_divergence():
-    stats = np.zeros((14, len(STATS)))
-    stats[:, STATS.index("lp")] = np.arange(14)
-    for diverged in np.eye(14):
-        stats[:, STATS.index("diverging")] = diverged
-        positions, kept = _thinned((np.arange(14.0)[:, None], stats), 10)
-        assert kept[:, STATS.index("diverging")].sum() == 1 and len(set(positions[:, 0])) == 10
-        np.testing.assert_array_equal(positions[:, 0], kept[:, STATS.index("lp")])
 
 
 def test_r_hat_and_ess_agree_with_arviz():
@@ -179,9 +127,9 @@ assert jax.numpy.ones(1).dtype == "float32"
 
 
 @pytest.mark.slow
-def test_a_default_nowcast_imports_no_jax():
+def test_neither_method_imports_jax():
     script = (
         "import sys, delayformula as dl; data = dl.simulate(dates=14, groups=2, max_delay=2).data; "
-        "dl.nowcast(data).summary(); assert 'jax' not in sys.modules"
+        "dl.nowcast(data).summary(); dl.Model(data=data).fit(draws=5, warmup=5); assert 'jax' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True, timeout=300)

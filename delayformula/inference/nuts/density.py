@@ -10,7 +10,7 @@ from jaxtyping import Float
 from scipy import sparse
 
 from ...design.block import Draws
-from ...likelihood.packed.gdm import Packed, packed
+from ...likelihood.packed.triangle import Packed, packed
 from ...runtime import runs
 from ..hyper import skewed
 from ..pilot import Pilot

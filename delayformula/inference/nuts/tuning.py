@@ -47,7 +47,7 @@ class Asked(NamedTuple):
     target_accept: float | None
 
 
-class _Sampler:
+class Sampler:
     def __init__(self, density: Density, asked: Asked, seed: int, progress: Progress) -> None:
         generators = [generator(seed, "chain", i) for i in range(asked.chains)]
         self._asked, self._progress, self._chains = (
@@ -173,6 +173,6 @@ def fit_nuts(
         f'With method="laplace" it would take about {max(3 * (time.perf_counter() - began), 2):.0f} seconds. '
         "A later start=, a shorter max_delay= or fewer terms would also be quicker."
     )
-    sampler = _Sampler(Density(pilot, generator(seed, "density")), asked, seed, progress)
+    sampler = Sampler(Density(pilot, generator(seed, "density")), asked, seed, progress)
     sampler.warm_up()
     return sampler.sample(judge)

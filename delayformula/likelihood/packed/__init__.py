@@ -1,1 +1,1 @@
-"""The likelihood of the GDM, arranged once for a triangle so that each evaluation costs little."""
+"""The likelihood of a family that has a total, arranged once for a triangle so that it is quick to repeat."""

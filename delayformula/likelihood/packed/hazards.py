@@ -73,11 +73,11 @@ class Hazards:
         )
         self._on_curve = curve_of[row[cell[first]]] * self._delays + at[first]
         self._from_curve = Matrix.picking(self._on_curve, len(curves) * self._delays)
-        self.outputs = {"delay": [("delay", row[cell[first]])]}
+        self.outputs = {"delay": row[cell[first]]}
         if self._parametric:
-            self.outputs |= {slot: [(slot, curves)] for slot in PARAMETRIC_SLOTS}
+            self.outputs |= dict.fromkeys(PARAMETRIC_SLOTS, curves)
         else:
-            self.outputs["psi"] = [("psi", (curves[:, None] + count * every.T).ravel())]
+            self.outputs["psi"] = (curves[:, None] + count * every.T).ravel()
 
     def _baseline(self, predictors: Predictors) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """Each distinct curve, (points, curves, delays), and what `_by_baseline` needs of it."""

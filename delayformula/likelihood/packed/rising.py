@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from ...design.cells import Matrix
 from .. import gammas
+from .factors import Terms
 
 _SHIFT = 4  # Stirling's series is accurate from here on
 
@@ -26,9 +27,8 @@ class RisingSum:
     series. Counts repeat, and so do shapes, so there are far fewer of these than there are cells.
     """
 
-    def __init__(
-        self, index: Int[np.ndarray, " terms"], lengths: np.ndarray, weights: np.ndarray, count: int
-    ) -> None:
+    def __init__(self, terms: Terms, count: int) -> None:
+        index, lengths, weights = terms
         is_long = lengths >= _SHIFT
         factor, term = np.nonzero((np.arange(_SHIFT)[:, None] < lengths) & ~is_long)
         singles = _merged(index[term], factor, weights[term])

@@ -51,7 +51,7 @@ def _masses(row: Remainder, grid: _Grid) -> Float[np.ndarray, "bins draws"]:
     masses = grid.summing @ row.step(grid.nodes, NUMPY)
     masses += np.log(np.diff(grid.edges))[:, None]
     masses -= masses.max(0)
-    return np.exp(np.maximum(masses, -100, out=masses), out=masses)  # underflow is slow
+    return np.exp(masses.astype(np.float32).clip(min=-60))  # four times as quick, unless it underflows
 
 
 def _window(row: Remainder, ceiling: int) -> tuple[int, int]:
