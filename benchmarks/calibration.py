@@ -29,15 +29,45 @@ MODELS = {  # groups, formulas, priors and options
     "splines": (3, "y ~ s(t, by=region, k=5) + (1|region)", "delay ~ psi(d, region) + s(t, k=4)", LEVEL, {}),
     "hazard": (1, "y ~ s(t, k=5) + cc(dow)", "delay ~ psi(d) + cc(report_dow)", LEVEL, {"link": "hazard"}),
     "sparse groups": (6, "y ~ t + (1|region)", "delay ~ psi(d, region, pool=True)", FEW, {}),
-    "sparse hazard": (4, "y ~ rw(t, by=region) + (1|region)", "delay ~ psi(d, region)", FEW, {"link": "hazard"}),
+    "sparse hazard": (
+        4,
+        "y ~ rw(t, by=region) + (1|region)",
+        "delay ~ psi(d, region)",
+        FEW,
+        {"link": "hazard"},
+    ),
     "empty first delay": (1, "y ~ s(t, k=5)", "delay ~ psi(d) + rw(t)", EMPTY, {}),
-    "empty tail": (1, "y ~ ar(t)", "delay ~ psi(d)", LEVEL | {"*.start": "normal(1, 0.3)", "*.steps": "lognormal(0.3, 0.5)"}, {}),
+    "empty tail": (
+        1,
+        "y ~ ar(t)",
+        "delay ~ psi(d)",
+        LEVEL | {"*.start": "normal(1, 0.3)", "*.steps": "lognormal(0.3, 0.5)"},
+        {},
+    ),
     "tensor": (1, "y ~ rw(t, order=2)", "delay ~ psi(d) + te(t, d, k=3)", LEVEL, {}),
     "parametric": (2, "y ~ gp(t, k=6)", "delay ~ psi(d, region, dist='gamma')", LEVEL, {}),
-    "bounded priors": (1, "y ~ mono(t, k=4) + I(dow > 4)", "delay ~ psi(d)", LEVEL | {"y.I(dow > 4)": "half_normal(0.3)", "theta": "uniform(2, 50)"}, {}),
-    "first delays": (3, "y ~ (scale(t)|region)", "delay ~ psi(d) + (1|report_t)", LEVEL, {"modelled_delays": 2}),
-    "multinomial": (2, "y ~ s(t, k=4) + (1|region)", "delay ~ psi(d, region)", LEVEL, {"family": "multinomial"}),
-}  # fmt: skip
+    "bounded priors": (
+        1,
+        "y ~ mono(t, k=4) + I(dow > 4)",
+        "delay ~ psi(d)",
+        LEVEL | {"y.I(dow > 4)": "half_normal(0.3)", "theta": "uniform(2, 50)"},
+        {},
+    ),
+    "first delays": (
+        3,
+        "y ~ (scale(t)|region)",
+        "delay ~ psi(d) + (1|report_t)",
+        LEVEL,
+        {"modelled_delays": 2},
+    ),
+    "multinomial": (
+        2,
+        "y ~ s(t, k=4) + (1|region)",
+        "delay ~ psi(d, region)",
+        LEVEL,
+        {"family": "multinomial"},
+    ),
+}
 
 
 def model_of(name, counts):
@@ -105,5 +135,5 @@ if __name__ == "__main__":
         )
         every += list(p)
     print(
-        f"{np.mean(np.array(every) < 0.05):.1%} of {len(every)} p-values are below 0.05; the least is {min(every):.4f}"
+        f"{np.mean(np.array(every) < 0.05):.1%} of {len(every)} p are below 0.05, the least {min(every):.4f}"
     )

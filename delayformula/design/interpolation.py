@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Literal, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol
 
 import numpy as np
 from jaxtyping import Float
+
+if TYPE_CHECKING:
+    from scipy.interpolate import BSpline
 
 
 class Spline(Protocol):
     def __call__(self, x: np.ndarray, derivative: int = 0, /) -> Float[np.ndarray, "points curves"]: ...
 
 
-def b_splines(knots: np.ndarray, coefficients: np.ndarray, degree: int) -> Spline:
+def b_splines(knots: np.ndarray, coefficients: np.ndarray, degree: int) -> BSpline:
     from scipy.interpolate import BSpline
 
     return BSpline(knots, coefficients, degree)

@@ -234,10 +234,12 @@ class Model(Wrapper[Specification]):
             The same seed gives the same draws.
         chains, draws : int
             `draws` is for each chain: by default 750 for NUTS, and 250 independent ones for Laplace.
-        warmup, target_accept
-            NUTS only: iterations for tuning, and the acceptance rate that they aim at.
+            Unless it is given, NUTS runs on until its checks pass, and keeps 750 of its draws.
+        warmup, target_accept : optional
+            NUTS only: iterations for tuning, and the acceptance rate that they aim at. By default it
+            warms up for as long as that helps, and shortens its steps if it diverges.
         progress : bool, optional
-            By default, a bar shows in a terminal or a notebook.
+            By default, a bar shows in a terminal or a notebook, and a long wait is foretold anywhere.
         """
         settings = Settings.checked(method, seed, chains, draws, warmup, target_accept)
         return fitted(self, (), settings, progress)

@@ -102,7 +102,7 @@ def _from_mixture(
     ridge, point = pilot.objective.ridge, pilot.point
     points = ridge.moved(point, ridge.drawn_in(point, pilot.root, free - point, share))
     if pilot.sites.pieces:
-        index, sds = pilot.sites.index, np.sqrt(pilot.marginals.variances)
+        index, sds = pilot.sites.positions, np.sqrt(pilot.marginals.variances)
         exact = pilot.sites.quantiles(pilot.mean, sds**2, (points - points.mean(0)) / points.std(0))
         points += pilot.followers()(exact - points)
         points[:, index] = exact[:, index]

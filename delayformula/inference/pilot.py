@@ -98,7 +98,7 @@ class Pilot:
 
     @np.errstate(all="ignore")
     def _evaluate(self, point: Vector, skew: Skew, is_far: bool) -> tuple[float, Vector, Expansion | None]:
-        """The objective plus the skew, and its gradient. If the curvature will be needed, it comes with them."""
+        """The objective plus the skew, and its gradient. After a long step, the curvature comes too."""
         if expansion := self.objective.expansion(point) if is_far else None:
             value, gradient = expansion[:2]
         else:
@@ -243,7 +243,7 @@ class Pilot:
         return was_stale
 
     def iterate(self, tolerance: float, most: int = 80) -> None:
-        """Step until nothing would move by more than `tolerance` posterior sds; or else end at the nearest."""
+        """Step until nothing would move by more than `tolerance` posterior sds; else keep the best."""
         nearest = None
         for _ in range(most):
             if (before := self.distance) < tolerance:

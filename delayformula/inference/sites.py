@@ -1,8 +1,8 @@
 """Priors that are far from normal, by expectation propagation (Minka 2001).
 
 The likelihood is nearly quadratic in a coefficient itself, and not in its log. So a prior with a bound, a
-corner or a heavy tail is not expanded at a point. A Gaussian *site* stands for it, chosen so that the posterior
-has the mean and variance that it would have under the prior itself, which are found by quadrature.
+corner or a heavy tail is not expanded at a point. A Gaussian *site* stands for it. The site gives the
+posterior the mean and variance that it would have under the prior itself, which are found by quadrature.
 """
 
 from __future__ import annotations
@@ -99,7 +99,7 @@ class Sites(NamedTuple):
         return cls(pieces, precision, precision * point)
 
     @property
-    def index(self) -> np.ndarray:
+    def positions(self) -> np.ndarray:
         return np.concatenate([piece.index.ravel() for piece in self.pieces])
 
     def log_density(self, point: Vector) -> float:
@@ -156,7 +156,7 @@ class Followers:
 
     def __init__(self, precision: Arrow, sites: Sites) -> None:
         self._held = np.zeros(len(sites.linear))
-        self._held[sites.index] = HELD * (1 + precision.diagonal()[sites.index])
+        self._held[sites.positions] = HELD * (1 + precision.diagonal()[sites.positions])
         self._root, self._follows = Root.of(precision.plus_diagonal(self._held)), self._held == 0
 
     def __call__(self, moves: Float[np.ndarray, "draws size"]) -> Float[np.ndarray, "draws size"]:

@@ -45,9 +45,10 @@ class Likelihood:
         self, log_stay: Float[Array, "delays *#rows"], predictors: links.Predictors, maths: Maths
     ) -> Parameters:
         """The same, when the link has been applied already."""
+        phi = predictors.get("phi")
         return Parameters(
             log_mean=links.log_mean(self.link, predictors, maths),
-            dispersion=maths.xp.exp(predictors["theta"][0]),
+            dispersion=maths.xp.exp(links.log_dispersion(predictors["theta"][0], maths)),
             log_stay=log_stay,
-            delay_dispersion=maths.xp.exp(predictors["phi"]) if "phi" in predictors else None,
+            delay_dispersion=None if phi is None else maths.xp.exp(links.log_dispersion(phi, maths)),
         )

@@ -25,6 +25,14 @@ from ..arrays import Array
 from .maths import Maths, tiny
 
 Predictors = Mapping[str, Array]
+# Beyond this, differences of log gammas are rounding noise, in which a sampler sticks. A larger dispersion
+# would take less than a five-hundredth from the variance of a count of a million.
+_LARGEST_LOG_DISPERSION = 20.0
+
+
+def log_dispersion(predictor: Float[Array, "*shape"], maths: Maths) -> Float[Array, "*shape"]:
+    """As the likelihood takes it."""
+    return maths.xp.minimum(predictor, _LARGEST_LOG_DISPERSION)
 
 
 def softplus(x: Float[Array, "*shape"], maths: Maths) -> Float[Array, "*shape"]:

@@ -102,7 +102,7 @@ def _with_numbers_as_groups(model: dict[str, Any], labelled: Collection[str]) ->
 
 
 def _left_to_the_sampler(settings: dict[str, Any]) -> dict[str, Any]:
-    """Before format 9 nothing was tuned, and a file does not say what was given. Its defaults count as not."""
+    """Before format 9 a file does not say which were given, so its defaults are taken not to be."""
     unset = {
         name: None for name, value in (("warmup", 150), ("target_accept", 0.85)) if settings[name] == value
     }

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from jaxtyping import Float
 
-from ..design.interpolation import Spline, b_splines
+from ..design.interpolation import b_splines
 from .splines import MOST_KNOTS, linear_beyond, numeric
+
+if TYPE_CHECKING:
+    from scipy.interpolate import BSpline
 
 Columns = Callable[[Float[np.ndarray, " points"]], Float[np.ndarray, "points columns"]]
 Numbers = float | tuple[float, ...] | None
@@ -33,7 +37,7 @@ def polynomial(x: np.ndarray, degree: int = 1, raw: bool = False) -> Columns:
 
 def _b_splines(
     x: np.ndarray, df: int | None, least: int, knots: Numbers, ends: Numbers, degree: int
-) -> Spline:
+) -> BSpline:
     """`df` less `least` inner knots lie at quantiles of x, unless they are given."""
     most = min(len(numeric(x)) - 1, MOST_KNOTS)
     limits = np.array([x.min(), x.max()] if ends is None else ends, float)

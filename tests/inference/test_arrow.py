@@ -2,11 +2,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from delayformula.inference.transport import _draw
 from scipy.linalg import block_diag
 
 from delayformula.design.arrow import Arrow
 from delayformula.inference.gaussian import Marginals, Root
+from delayformula.inference.nuts.conditional import Conditional
 
 
 def example(common, groups, own):
@@ -37,23 +37,24 @@ def test_against_dense_algebra(shape):
 
 
 @pytest.mark.usefixtures("double")
-def test_hand_written_derivatives_match_jaxs_own():
-    arrow, dense, vectors = example(3, 4, 2)
-    order = np.r_[3:11, :3]  # the groups are eliminated first
+@pytest.mark.parametrize("shape", [(3, 4, 2), (0, 1, 5), (2, 9, 2)])
+def test_hand_written_derivatives_match_jaxs_own(shape):
+    arrow, dense, vectors = example(*shape)
+    arrow.common[:] += 9 * np.eye(shape[0])
+    dense[: shape[0], : shape[0]] = arrow.common
+    order = np.roll(np.arange(len(dense)), -shape[0])  # the groups are eliminated first
 
     def plain(diagonal, linear, noise):
         matrix = dense + jnp.diag(diagonal)
         factor = jnp.linalg.cholesky(matrix[order][:, order])
         draw = jnp.linalg.solve(matrix, linear) + jnp.linalg.solve(factor.T, noise[order])[np.argsort(order)]
-        return draw, jnp.log(factor.diagonal()).sum()
+        return draw, -jnp.log(factor.diagonal()).sum()
 
-    def results(function):
-        value, pull = jax.vjp(function, *jnp.asarray(vectors))
-        return jax.tree.leaves((value, pull((jnp.cos(vectors[0]), 0.7))))
+    @jax.jit
+    def expected():
+        value, pull = jax.vjp(plain, *jnp.asarray(vectors))
+        return *value, *pull((jnp.cos(vectors[0]), 1.0))
 
-    for ours, theirs in zip(
-        jax.jit(lambda: results(lambda *a: _draw(arrow, *a)))(),
-        jax.jit(lambda: results(plain))(),
-        strict=True,
-    ):
-        np.testing.assert_allclose(ours, theirs, atol=1e-12)
+    *value, pull_back = Conditional(arrow)(*vectors[:, None])
+    for ours, theirs in zip([*value, *pull_back(np.cos(vectors[:1]))], expected(), strict=True):
+        np.testing.assert_allclose(ours[0], theirs, atol=1e-12)

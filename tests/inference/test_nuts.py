@@ -130,6 +130,7 @@ assert jax.numpy.ones(1).dtype == "float32"
 def test_neither_method_imports_jax():
     script = (
         "import sys, delayformula as dl; data = dl.simulate(dates=14, groups=2, max_delay=2).data; "
-        "dl.nowcast(data).summary(); dl.Model(data=data).fit(draws=5, warmup=5); assert 'jax' not in sys.modules"
+        "dl.nowcast(data).summary(); dl.Model(data=data).fit(draws=5, warmup=5); "
+        "assert 'jax' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True, timeout=300)

@@ -78,7 +78,7 @@ def test_a_divergence_is_still_reported_where_no_step_is_fine_enough():
 
 
 def test_divergences_shorten_the_steps_unless_they_were_chosen(monkeypatch):
-    monkeypatch.setattr(trajectories.Moves.__new__, "__defaults__", (0, 1))  # no step may be divided
+    monkeypatch.setattr(trajectories.Moves.__new__, "__defaults__", (False, 1))  # no step may be divided
     steep = partial(wall, steepness=40)
     alone, told = run(steep, 2, draws=100), run(steep, 2, draws=100, target_accept=0.6)
     assert alone.checks["attempts"] > 1 and alone.checks["target_accept"] >= 0.9
@@ -126,6 +126,14 @@ def test_a_stuck_chain_is_cut_short_and_marked():
     assert (
         visited.is_stuck.all() and visited.cost[0] < 10 and (visited.stat("tree_depth")[0, -200:] == 10).all()
     )
+
+
+@pytest.mark.parametrize("step", [0.1, 0.2, 0.42, 0.8, 0.9])
+def test_no_step_size_lets_a_trajectory_go_round_and_round(step):
+    """Where 2ⁿ − 1 steps make a whole orbit, the usual test of a U-turn fails at every doubling."""
+    some = chains.Chains(Known(400, normal), [np.random.default_rng(0)], lambda: None)
+    visited = some.run(chains.Stretch(30, 30, trajectories.Moves(step, 10), None, np.inf))
+    assert visited.stat("n_steps").max() * step < 2 * np.pi
 
 
 def test_thinning_hides_no_divergence():

@@ -124,3 +124,18 @@ def test_a_sum_of_rising_factorials_is_scipys():
     np.testing.assert_allclose(value, (gammaln(x + lengths) - gammaln(x)) @ weights, atol=1e-6)
     slopes = (digamma(x + lengths) - digamma(x)) * weights
     np.testing.assert_allclose(gradient, slopes @ np.eye(9)[index], rtol=1e-7, atol=1e-6)
+
+
+def test_a_huge_dispersion_gives_the_binomial_and_not_rounding_noise():
+    data = triangle(draw_counts(np.full((12, 1), 4.0)))
+    spec, plain = (
+        dl.Model("y ~ 1", *phi, data=data, family=family)._value
+        for phi, family in ((["phi ~ 1"], "gdm"), ([], "multinomial"))
+    )
+    pilot = Pilot(plain, plain.layout)
+    (expected,), _ = pilot.objective.likelihood(pilot.point[None])
+    is_phi, points = spec.layout.linear.of_slot("phi"), np.zeros((4, spec.layout.size))
+    points[:, ~is_phi], points[:, is_phi] = pilot.point, [[19], [25], [35], [200]]
+    general = Pilot(spec, spec.layout).objective.likelihood(points)[0]
+    for values in (general, packed(spec.likelihood, spec.layout.linear, spec.rows, points)(points).value):
+        np.testing.assert_allclose(values, expected, atol=2e-3)

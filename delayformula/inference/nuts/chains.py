@@ -51,7 +51,7 @@ class Visited(NamedTuple):
 class Stretch(NamedTuple):
     """Some transitions that are made alike."""
 
-    count: int
+    length: int
     kept: int  # of their draws, evenly
     moves: Moves
     target_accept: float | None  # if the step size is to be tuned
@@ -81,11 +81,11 @@ class Chains:
         """Fill in one chain's part of `visited`."""
         start = self.metric.inverse(self.positions[i : i + 1])[0]
         point, moves, spent = Point(start, start, 0.0, (yield start)), stretch.moves, 0
-        for done in range(stretch.count):
+        for done in range(stretch.length):
             transition = Transition(moves, self._generators[i])
             point = yield from transition.run(point)
             spent += transition.gradients
-            stats, place = transition.stats(point), ((done + 1) * stretch.kept - 1) // stretch.count
+            stats, place = transition.stats(point), ((done + 1) * stretch.kept - 1) // stretch.length
             row = visited.stats[i, place]
             diverged, depth = row[_TROUBLE].tolist()
             # A stuck chain's trajectories are cut short, and the checks must know.
@@ -104,7 +104,7 @@ class Chains:
             if spent > stretch.allowance * (done + _GRACE):
                 visited.is_stuck[i], moves = True, moves._replace(depth=1, most_parts=1)
             self._tick()
-        self.positions[i], visited.cost[i] = point.answer.position, spent / stretch.count
+        self.positions[i], visited.cost[i] = point.answer.position, spent / stretch.length
 
     @np.errstate(all="ignore")
     def _together(self, chains: list[Asking[None]]) -> None:

@@ -51,7 +51,7 @@ def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 def _middle(noise: np.ndarray, by_noise: np.ndarray, lower: np.ndarray) -> Factors:
     """With R the inverse factor, the slope by the precision is −Rᵀ M R, and this is M.
 
-    It is the lower triangle of noise × slopeᵀ with its diagonal halved, and half the identity for the Jacobian.
+    It is the lower triangle of noise × slopeᵀ with its diagonal halved. The Jacobian adds half the identity.
     """
     middle = noise[..., None] * by_noise[..., None, :]
     middle.reshape(*noise.shape[:-1], -1)[..., :: len(lower) + 1] += 1

@@ -1,8 +1,8 @@
 """Coordinates for the first delays under the survivor link, where they bring few reports.
 
-The baseline is a start plus positive steps. If the start is unsure and a later share is sure, the two trade off
-along a curved ridge. But the counts speak of each delay's *hazard* separately. So each early step is replaced
-by the log of its cumulative hazard, which anchors the curve at every delay that the data fix.
+The baseline is a start plus positive steps. If the start is unsure and a later share is sure, the two trade
+off along a curved ridge. But the counts speak of each delay's *hazard* separately. So each early step is
+replaced by the log of its cumulative hazard, which anchors the curve at every delay that the data fix.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ def _from_here_on(values: np.ndarray) -> np.ndarray:
 
 
 class EarlyDelays:
-    """A map that is the identity to first order at `centre`, so the working model holds on both sides of it."""
+    """At `centre` it is the identity to first order, so the working model holds on both sides of it."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Let the scales and dispersions stretch and shift the other coordinates, as far as the warm-up shows they do.
+"""Let the scales and dispersions stretch and shift other coordinates, as the warm-up shows them to.
 
 The transport holds the likelihood's curvature fixed, but a larger θ makes every count say more of the curve.
 That is a funnel. It shows in θ's gradient, which then follows how far out the curve's coordinates lie.

@@ -7,6 +7,7 @@ as nutpie does (Seyboldt, Carlson and Carpenter 2025). That takes far fewer draw
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -134,17 +135,17 @@ class Metric(NamedTuple):
     def of(cls, draws: Points, slopes: Points, roles: Roles) -> Metric:
         limit = 6 * np.quantile(np.abs(slopes), 0.9, axis=0)  # a wall must not decide everything
         slopes, layers = slopes.clip(-limit, limit), list[Layer]()
-        for learn in (Skews.of, lambda *found: Funnels.of(*found, roles), Affine.of):
+        for learn in (Skews.of, partial(Funnels.of, roles=roles), Affine.of):
             if (layer := learn(draws, slopes)) is not None:
                 layers.insert(0, layer)
                 draws, slopes = _undone(layer, draws, slopes)
         return cls(tuple(layers))
 
     def __call__(self, points: Points) -> Mapped:
-        log_jacobian, ways_back = 0.0, []
+        log_jacobian, ways_back = np.zeros(len(points)), []
         for layer in self.layers:
             points, more, way_back = layer(points)
-            log_jacobian = log_jacobian + more
+            log_jacobian += more
             ways_back.append(way_back)
 
         def pull_back(slopes: Points) -> Points:

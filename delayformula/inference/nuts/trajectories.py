@@ -16,6 +16,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from jaxtyping import Float
 
+from ..sample import MAX_TREE_DEPTH
+
 Vector = Float[np.ndarray, " size"]
 Result = TypeVar("Result")
 STATS = ("diverging", "acceptance_rate", "n_steps", "tree_depth", "energy", "lp", "step_size")
@@ -25,6 +27,7 @@ _DIVERGENT = 1000.0  # error in the energy, as in Stan and NumPyro
 _MOST_CHANGE = 3.0  # in the energy within one step, beyond which it is divided
 # A trajectory has turned when the cosine between its chord and either end's momentum is below this. That is a
 # third of an orbit. The usual 0 is half an orbit, which costs twice as much and only mirrors the start.
+# It can also be jumped over: 7 steps of 0.42 fall short of it, and 15 go right round.
 _TURNED = 0.55
 
 
@@ -57,7 +60,7 @@ class Moves(NamedTuple):
 
     step_size: float
     depth: int  # the most times that a trajectory doubles
-    least_depth: int = 0  # it is not checked for turning before this
+    goes_on: bool = False  # whether it has that depth whatever it does, for directions that are slow
     most_parts: int = 256  # of one step
 
 
@@ -100,6 +103,9 @@ class Transition:
 
     def _leaf(self, start: Point, step: float) -> Asking[_Tree | None]:
         """A step in the fewest parts that are accurate. It counts only if the way back needs as many."""
+        if self.gradients >= 2**MAX_TREE_DEPTH:  # it has cost as much as the longest, and counts as that
+            self.depth = MAX_TREE_DEPTH - 1
+            return None
         self.steps, parts = self.steps + 1, 1
         while True:
             is_finest = parts >= self._moves.most_parts
@@ -119,6 +125,8 @@ class Transition:
         return _Tree(end, end, end, self._energy - end.energy, end.momentum)
 
     def _has_turned(self, one: Point, other: Point, momentum: Vector) -> bool:
+        if self._moves.goes_on:
+            return False
         least = _TURNED * math.sqrt(2 * float(momentum @ momentum))
         return any(momentum @ end.momentum <= least * math.sqrt(end.kinetic) for end in (one, other))
 
@@ -130,7 +138,7 @@ class Transition:
         if not (second := (yield from self._tree(first.far, step, depth - 1))):
             return None
         momentum = first.momentum + second.momentum
-        if depth >= self._moves.least_depth and self._has_turned(first.near, second.far, momentum):
+        if self._has_turned(first.near, second.far, momentum):
             return None
         log_weight = float(np.logaddexp(first.log_weight, second.log_weight))
         chosen = second if self._rng.random() < math.exp(second.log_weight - log_weight) else first
@@ -150,7 +158,7 @@ class Transition:
                 chosen = tree.chosen
             ends[side], momentum = tree.far, momentum + tree.momentum
             log_weight = float(np.logaddexp(log_weight, tree.log_weight))
-            if self.depth >= self._moves.least_depth and self._has_turned(*ends, momentum):
+            if self._has_turned(ends[0], ends[1], momentum):
                 break
         return chosen
 

@@ -26,26 +26,28 @@ from .conditional import Conditional
 from .priors import Points
 
 Vector = Float[np.ndarray, " size"]
-_PROBES = 100
-_NEGLIGIBLE = 0.1  # change in a log variance
+# These are judgements.
+_PROBES = 100  # random vectors
+_NEGLIGIBLE = 0.01  # change in a log variance
 _MOST_COMMON, _MOST_OWN = 60, 24  # in the core; beyond these, its factor costs more than the likelihood
 
 
-def _as_sparse(
-    common: np.ndarray, above: np.ndarray | None, below: np.ndarray, own: np.ndarray
-) -> sparse.csr_array:
-    """The matrix with these four parts, of which `own` has a block for each group."""
-    groups, size, shared = below.shape
-    corner = (
-        sparse.csr_array((shared, groups * size)) if above is None else above.reshape(groups * size, shared).T
-    )
-    blocks = [[common, corner], [below.reshape(groups * size, shared), sparse.block_diag(list(own))]]
+def _as_sparse(arrow: Arrow, above: np.ndarray) -> sparse.csr_array:
+    """The matrix that has an arrow's parts, and `above` in place of the mirror image of its cross."""
+    groups, own, common = arrow.cross.shape
+    below, above = (each.reshape(groups * own, common) for each in (arrow.cross, above))
+    blocks = [[arrow.common, above.T], [below, sparse.block_diag(list(arrow.own))]]
     return sparse.block_array([list(map(sparse.coo_array, row)) for row in blocks], format="csr")
+
+
+def _whole(arrow: Arrow) -> sparse.csr_array:
+    return _as_sparse(arrow, arrow.cross)
 
 
 def _colouring(root: Root) -> sparse.csr_array:
     """`Root.colour` as a matrix."""
-    return _as_sparse(root.common.T, None, -root.own.mT @ root.link @ root.common.T, root.own.mT)
+    below = -root.own.mT @ root.link @ root.common.T
+    return _as_sparse(Arrow(root.common.T, below, root.own.mT), 0 * below)
 
 
 def _within(arrow: Arrow, chosen: Bool[np.ndarray, " size"]) -> tuple[np.ndarray, np.ndarray]:
@@ -75,11 +77,7 @@ class _Correlation:
         shared, own = _within(precision, is_core)
         precision = _without(precision, own)[1]
         colouring = _colouring(Root.of(precision.select(*_within(precision, is_separate))))
-        pulls = (
-            colouring.T
-            @ _as_sparse(precision.common, precision.cross, *precision[1:])[is_separate][:, shared]
-        )
-        pulls = pulls.toarray()
+        pulls = (colouring.T @ _whole(precision)[is_separate][:, shared]).toarray()
         covariance = np.linalg.inv(precision.common[np.ix_(shared, shared)] - pulls.T @ pulls)
         basis, triangle = np.linalg.qr(pulls)
         gains, rotation = np.linalg.eigh(triangle @ covariance @ triangle.T)
@@ -109,55 +107,51 @@ def _core(root: Root, variances: Vector, precision: Vector, doubt: Vector) -> Bo
     most_own = _MOST_OWN if len(own) > 1 else _MOST_COMMON
     for scores, chosen, most in ((common, in_common, _MOST_COMMON), (own.mean(0), in_own, most_own)):
         highest = np.argsort(-scores, kind="stable")[:most]
-        chosen[..., highest[scores[highest] > _NEGLIGIBLE / 10]] = True
+        chosen[..., highest[scores[highest] > _NEGLIGIBLE]] = True
     return is_core
 
 
+def _with_own(arrow: Arrow) -> Arrow:
+    """One that has no own coefficients becomes one group that has everything to itself."""
+    if arrow.own.size:
+        return arrow
+    return Arrow(np.zeros((0, 0)), np.zeros((1, len(arrow.common), 0)), arrow.common[None])
+
+
 class Transport:
-    """`precision` is the priors' diagonal at the hyperparameters' centre, and `doubt` the sd of its log."""
+    """`precision` is the priors' diagonal at the hyperparameters' centre, and `doubt` the sd of its log.
+
+    The noise holds the separate coefficients, then the core, then the last.
+    """
 
     def __init__(self, working: Quadratic, precision: Vector, doubt: Vector) -> None:
-        curvature, size = working.curvature, len(precision)
-        if not curvature.own.size:  # then it is as one group that has everything to itself
-            curvature = Arrow(np.zeros((0, 0)), np.zeros((1, size, 0)), curvature.common[None])
+        curvature, is_fixed = _with_own(working.curvature), precision == 0
         root = Root.of(curvature.plus_diagonal(precision))
         mean, variances = root.solve(working.linear), Marginals(root).variances
-        is_core = _core(root, variances, precision, doubt) | (precision == 0)
-        # Fixed priors that groups have in common stay in the core, or the groups would be tied together.
-        is_last = (precision == 0) & (np.arange(size) >= len(curvature.common))
-        if is_core[len(curvature.common) :].sum() > is_last.sum():
-            is_core &= ~is_last
-        elif len(curvature.common):
-            is_last[:] = False
-        else:
-            is_core[:] = False
-        self._separate, self._core, self._last = map(np.flatnonzero, (~is_core & ~is_last, is_core, is_last))
+        # Fixed priors that the groups have in common stay in the core, or the groups would be tied together.
+        is_last = is_fixed & (np.arange(len(mean)) >= len(curvature.common))
+        is_core = (_core(root, variances, precision, doubt) | is_fixed) & ~is_last
+        is_separate = ~is_core & ~is_last
+        self._separate, self._core, self._last = map(np.flatnonzero, (is_separate, is_core, is_last))
         self.noise_of = np.argsort(np.r_[self._separate, self._core, self._last])
 
         of_last, left = _without(curvature, _within(curvature, is_last)[1])
-        whole = _as_sparse(curvature.common, curvature.cross, curvature.cross, curvature.own)
         colouring = _colouring(of_last)
-        gain = colouring @ (colouring.T @ whole[self._last])
+        gain = colouring @ (colouring.T @ _whole(curvature)[self._last])
         self._last_mean = colouring @ (colouring.T @ working.linear[self._last])
-        earlier = np.r_[self._separate, self._core]
-        self._to_last = Matrix(sparse.hstack([-gain[:, earlier], colouring]))
+        self._to_last = Matrix(sparse.hstack([-gain[:, np.r_[self._separate, self._core]], colouring]))
 
-        # What is left once the last are integrated out.
-        linear = working.linear - gain.T @ working.linear[self._last]
-        self._linear = linear[self._core]
-        self._conditional = Conditional(left.select(*_within(curvature, is_core)))
-        self._pull = Matrix(
-            _as_sparse(left.common, left.cross, left.cross, left.own)[self._core][:, self._separate]
-        )
+        self._linear = (working.linear - gain.T @ working.linear[self._last])[self._core]
+        self._conditional = Conditional(_with_own(left.select(*_within(left, is_core))))
+        self._pull = Matrix(_whole(left)[self._core][:, self._separate])
 
-        at = self._separate
-        self._cavity = Cavity.diagonal(mean[at], variances[at], precision[at])
-        self._correlate = _Correlation(left.plus_diagonal(precision), ~is_core & ~is_last, is_core)
+        self._cavity = Cavity.diagonal(mean[is_separate], variances[is_separate], precision[is_separate])
+        self._correlate = _Correlation(left.plus_diagonal(precision), is_separate, is_core)
 
     def __call__(
         self, noise: Points, precision: Points
     ) -> tuple[Points, Float[np.ndarray, " points"], Callable[[Points], tuple[Points, Points]]]:
-        """Free coefficients and the log Jacobian; and the slopes by the arguments, given that by the former."""
+        """The coefficients and the log Jacobian; and what takes a gradient back to the arguments."""
         first, second = len(self._separate), len(self._separate) + len(self._core)
         variance = 1 / (self._cavity.curvature + precision.take(self._separate, axis=1))
         sd = np.sqrt(variance)

@@ -21,7 +21,7 @@ from .density import Density
 from .metric import Metric
 from .trajectories import LONGEST_STEP, STATS, Moves
 
-# These are judgements. `benchmarks/exact.py` shows what they cost on real feeds.
+# These are judgements. docs/benchmarks.md shows what they cost on real feeds.
 _WARM_UP = (10, 30, 60, 25)  # transitions: to settle, to learn a metric twice, and to find the step size
 _LONGER = (120, 240)  # further windows, for as long as transitions are dear and the last one helped
 _DEAR = 12  # gradients for each transition
@@ -63,7 +63,9 @@ class Sampler:
     def _run(self, count: int, kept: int, moves: Moves, target: float | None, still_to_come: int) -> Visited:
         self._progress.expect(self._asked.chains * (count + still_to_come))
         visited = self._chains.run(
-            Stretch(count, kept, moves, target, _STUCK * max(self._cost, _DEAR, 2**moves.least_depth))
+            Stretch(
+                count, kept, moves, target, _STUCK * max(self._cost, _DEAR, 2**moves.depth * moves.goes_on)
+            )
         )
         self._cost, self._spent = float(np.median(visited.cost)), self._spent + count * visited.cost.mean()
         return visited
@@ -125,7 +127,9 @@ class Sampler:
         return functools.reduce(Visited.then, found)
 
     def _sample_of(self, visited: Visited, transitions: int) -> Sample:
-        stats = {name: visited.stat(name).ravel().astype(_STAT_TYPES.get(name, float)) for name in STATS}
+        stats: dict[str, np.ndarray] = {
+            name: visited.stat(name).ravel().astype(_STAT_TYPES.get(name, float)) for name in STATS
+        }
         account = self._account | {"transitions": transitions, "target_accept": self._target}
         return Sample(
             self._chains.density.draws(visited.free.reshape(-1, visited.free.shape[-1])), stats, account
@@ -151,7 +155,11 @@ class Sampler:
                 doublings = min(
                     doublings + 1 + (shortfall > _SLOW**3), _MOST_DOUBLINGS, MAX_TREE_DEPTH - 1 - usual_depth
                 )
-            moves = self._moves._replace(least_depth=usual_depth + doublings if doublings > 0 else 0)
+            moves = (
+                self._moves._replace(depth=usual_depth + doublings, goes_on=True)
+                if doublings > 0
+                else self._moves
+            )
             count = math.ceil(draws * more / 2 ** max(doublings, 0))
             kept = min(count, math.ceil(draws * more / (effort + more)))
             visited = visited.thinned(draws - kept).then(self._draw(count, kept, moves))

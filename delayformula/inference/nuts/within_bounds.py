@@ -35,7 +35,7 @@ class WithinBounds:
         return cls(pilot) if pilot.sites.pieces else None
 
     def __call__(self, points: Points) -> tuple[Float[np.ndarray, " points"], Callable[[Points], None]]:
-        """As `EarlyDelays`. The log Jacobian includes these priors, which are densities of the free values."""
+        """As `EarlyDelays`. The log Jacobian includes these priors, as densities of the free values."""
         moves, total, saved = np.zeros(points.shape), np.zeros(len(points)), []
         for piece, at, skews in self._parts:
             prior, (free, log_jacobian, way_back) = piece.block.priors[0], skews(points[:, at])

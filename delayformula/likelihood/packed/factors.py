@@ -20,7 +20,7 @@ from .windows import Sums, Windows
 class Terms(NamedTuple):
     """Rising factorials, as `RisingSum` takes them."""
 
-    index: Int[np.ndarray, " terms"]
+    shapes: Int[np.ndarray, " terms"]
     lengths: Float[np.ndarray, " terms"]
     weights: Float[np.ndarray, " terms"]
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 from jaxtyping import Float
 from scipy import sparse, special
@@ -15,12 +17,14 @@ from ..rows import Rows
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
+def _mixed(marks: Iterable[np.ndarray]) -> np.ndarray:
+    """One mark that differs wherever any of these does. Equal ones must be added up in one order."""
+    return np.sum([np.sqrt(i + np.pi) * mark for i, mark in enumerate(marks)], axis=0)
+
+
 def distinct(*marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first of each set of positions that have the same marks, and each position's set."""
-    mixed = sum(
-        mark * weight for mark, weight in zip(marks, np.sqrt(np.arange(len(marks)) + 1.5), strict=True)
-    )
-    _, first, which = np.unique(mixed, return_index=True, return_inverse=True)
+    _, first, which = np.unique(_mixed(marks), return_index=True, return_inverse=True)
     order = first.argsort()
     return first[order], order.argsort()[which]
 
@@ -28,7 +32,7 @@ def distinct(*marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _of_baseline(marks: Predictors) -> np.ndarray:
     """A mark for each row's baseline curve."""
     slots = [marks[slot] for slot in ("psi", *PARAMETRIC_SLOTS) if slot in marks]
-    return sum(np.sqrt(i + 2) * row for i, row in enumerate(np.concatenate(slots)))
+    return _mixed(np.concatenate(slots))
 
 
 def _last_open_before(rows: Rows) -> np.ndarray:

@@ -12,10 +12,10 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy.special import expit, gammaln
 
-from ...design.cells import AtCells
+from ...design.cells import AtCells, Cells
 from ...design.linear import Linear
 from ..definition import Likelihood
-from ..links import Predictors
+from ..links import Predictors, log_dispersion
 from ..maths import NUMPY
 from ..processes.registry import processes_of
 from ..rows import Rows
@@ -25,7 +25,6 @@ from .rising import RisingSum
 from .windows import Windows, windows_for
 
 _FLOOR = 1e-100  # as `maths.tiny`
-_LARGEST_LOG_DISPERSION = 21.0  # beyond this, differences of log gammas lose their digits
 
 
 class Found(NamedTuple):
@@ -40,7 +39,7 @@ class Packed:
     def __init__(self, likelihood: Likelihood, linear: Linear, rows: Rows, windows: Windows | None) -> None:
         count, size = len(rows.so_far), linear.sizes[0] + linear.shape[1] * linear.sizes[1]
         # Predictors that are equal at random coefficients are always equal.
-        marks = linear.predictors(np.random.default_rng(0).standard_normal(size))
+        marks = linear.predictors(np.random.default_rng(0).standard_normal(size) / (1 + linear.reach()))
         is_binomial = not likelihood.family.has_delay_dispersion
         marks.setdefault("phi", np.zeros(rows.counts.shape))
         # Each remainder is counted from its window's start, as if so many had been reported late.
@@ -53,7 +52,9 @@ class Packed:
         of_cells = {slot: marks[slot].ravel()[cells] for slot in ("cell", "phi") if slot in marks}
         first, which = distinct(*hazard_marks(marks, rows, cells), *of_cells.values())
         self._hazards, self._processes = Hazards(likelihood, marks, rows, cells[first]), processes_of(marks)
-        outputs = {slot: np.arange(count) for slot in ("y", "theta", "reporting") if slot in marks}
+        outputs: dict[str, Cells] = {
+            slot: np.arange(count) for slot in ("y", "theta", "reporting") if slot in marks
+        }
         outputs |= dict.fromkeys(of_cells, cells[first]) | self._hazards.outputs
         trials = [Trials(which, rows.counts.ravel()[cells], (rows.later + low).ravel()[cells])]
         dispersions = [of_cells["phi"][first]]
@@ -76,7 +77,7 @@ class Packed:
             terms[0] = trials[0].binomial(width)
         terms.append(Terms(dispersion[width:], self._totals, np.ones(count)))
         self._rising = RisingSum(Terms(*map(np.concatenate, zip(*terms, strict=True))), 3 * width + count + 1)
-        self._remainders = windows and Remainders(windows, rows, cells, which, width, is_binomial)
+        self._remainders = Remainders(windows, rows, cells, which, width, is_binomial) if windows else None
 
     def _odds(self, predictors: Predictors, log_stay: np.ndarray) -> tuple[np.ndarray, ...]:
         """Each distinct cell's two shares, and the hazard before any shift."""
@@ -98,13 +99,13 @@ class Packed:
         log_stay, saved = self._hazards(predictors)
         share, stay, hazard = self._odds(predictors, log_stay)
         slots = ["phi", *(each.dispersion for each in self._processes), "theta"]
-        logs = np.concatenate([predictors[slot] for slot in slots], axis=1)
+        logs = log_dispersion(np.concatenate([predictors[slot] for slot in slots], axis=1), NUMPY)
         dispersions = np.exp(logs)
         phi, theta, zero = dispersions[:, :width], dispersions[:, width:], np.zeros((len(logs), 1))
         alpha, beta = share * phi + _FLOOR, stay * phi + _FLOOR
         shapes = np.concatenate([alpha, beta, dispersions, zero], axis=1)
         value, by_shape = self._rising(shapes)
-        holds = logs.max(1) < _LARGEST_LOG_DISPERSION
+        holds = np.ones(len(value), bool)
 
         log_odds = predictors["y"] - logs[:, width:]
         if "reporting" in predictors:
@@ -149,4 +150,4 @@ def packed(
     some = rows.take(np.tile(index, len(each)))
     rest = likelihood.family.remainder(likelihood.parameters(predictors, some.is_open, NUMPY), some, NUMPY)
     windows = windows_for(rest, len(each))
-    return windows and Packed(likelihood, linear, rows, windows)
+    return None if windows is None else Packed(likelihood, linear, rows, windows)

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from ...arrays import Array
 from .. import factors, links
 from ..links import Predictors
-from ..maths import Maths, tiny
+from ..maths import NUMPY, Maths, tiny
 from ..rows import Rows
 from .process import Factors, Process
 
@@ -32,7 +32,8 @@ class Share(Process):
     def shapes(self, predictors: Predictors, maths: Maths) -> Float[Array, "2 cells *rows"]:
         """The two of the beta distribution."""
         logit = predictors[self.location] + 0 * predictors[self.dispersion]
-        logs = predictors[self.dispersion] - links.softplus(maths.xp.stack([-logit, logit]), maths)
+        logs = links.log_dispersion(predictors[self.dispersion], maths)
+        logs = logs - links.softplus(maths.xp.stack([-logit, logit]), maths)
         return tiny(logit) + maths.xp.exp(logs)
 
     def log_prob(self, predictors: Predictors, rows: Rows, maths: Maths) -> Float[Array, "*rows"]:
@@ -40,7 +41,7 @@ class Share(Process):
         return factors.beta_binomial(*self.outcomes(rows), alpha, beta, maths).sum(0)
 
     def expand(self, predictors: Predictors, rows: Rows, order: int) -> Factors:
-        dispersion = np.exp(predictors[self.dispersion])
+        dispersion = np.exp(links.log_dispersion(predictors[self.dispersion], NUMPY))
         odds = np.exp(predictors[self.location].clip(-200, 200))
         beta = dispersion / (1 + odds)
         shapes = np.stack([beta * odds, beta, dispersion]) + tiny(beta)
