@@ -41,7 +41,7 @@ def test_the_surface_grows_only_on_purpose():
     [
         *("1_defaults", "1_covariates", "1_graph", "1_nuts", "1_revisions", "2_live"),
         *("3_undated", "3_defaults", "3_gaps", "3_stale", "4_ensemble", "5_history"),
-        *("5_numeric_by", "6_own_run", "7_three_days", "8_led", "8_part"),
+        *("5_numeric_by", "6_own_run", "7_three_days", "8_led", "8_part", "9_tuned"),
     ],
 )
 def test_a_saved_file_opens_whole(name):
@@ -75,3 +75,10 @@ def test_a_formula_from_before_rs_precedence_keeps_its_meaning(tmp_path):
         assert "I(t > 9 & dow)" in then["formulas"][0] and "I(t > (9 & dow))" in fit.model.formulas[0]
         np.testing.assert_allclose(fit.expected(2).mean(DRAWS), then["expected"], rtol=1e-6)
         assert float(fit.datatree["log_likelihood/counts"].sum()) == pytest.approx(then["log_likelihood"])
+
+
+def test_a_file_keeps_what_was_given_apart_from_what_the_sampler_chose():
+    tuned, old = (dl.load(FIXTURES / f"format_{name}.nc") for name in ("9_tuned", "1_nuts"))
+    assert "transitions each after 125 for tuning" in str(tuned) and "transitions" not in str(old)
+    assert tuned._value.settings[-3:] == (None, None, False)
+    assert old._value.settings.draws_given and old._value.settings.target_accept is None

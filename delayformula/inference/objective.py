@@ -12,7 +12,7 @@ from ..design.curvature import by_coefficients
 from ..design.layout import Layout
 from ..design.linear import Linear
 from ..likelihood.curvature import row_curvature
-from ..likelihood.gradient import expand, slopes
+from ..likelihood.gradient import expand, slopes, slopes_of
 from ..likelihood.rows import Rows
 from ..model.specification import Specification
 from ..runtime import in_threads, runs
@@ -98,7 +98,7 @@ class Objective:
             count = some.stop - some.start
             rows = run.rows.map(lambda field: np.tile(field, count)) if count > 1 else run.rows
             predictors = run.linear.predictors(points[some, run.positions])
-            values, found = slopes(*expand(self.spec.likelihood, predictors, rows, 1), predictors, rows)
+            values, found = slopes(self.spec.likelihood, predictors, rows)
             apart = {slot: slope.reshape(len(slope), count, -1) for slot, slope in found.items()}
             if summed:
                 apart = {slot: slope.sum(1, keepdims=True) for slot, slope in apart.items()}
@@ -135,7 +135,7 @@ class Objective:
         def work(run: _Run) -> tuple[float, Vector, np.ndarray]:
             predictors = run.linear.predictors(point[run.positions])
             expanded = (*expand(spec.likelihood, predictors, run.rows, 2), predictors, run.rows)
-            values, by_slot = slopes(*expanded)
+            values, by_slot = slopes_of(*expanded)
             if not np.isfinite(values.sum() + sum(each.sum() for each in by_slot.values())):
                 return -np.inf, 0 * point[run.positions], 0 * curvature.common
             rows, own = row_curvature(spec.likelihood, *expanded, run.linear.shape[1])

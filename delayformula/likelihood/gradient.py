@@ -41,9 +41,16 @@ def by_predictors(
 
 
 def slopes(
+    likelihood: Likelihood, predictors: Predictors, rows: Rows
+) -> tuple[Float[np.ndarray, " rows"], dict[str, Float[np.ndarray, "_width rows"]]]:
+    """The log likelihood, and its gradient by each slot."""
+    return slopes_of(*expand(likelihood, predictors, rows, 1), predictors, rows)
+
+
+def slopes_of(
     chain: Chain, expansion: Expansion, predictors: Predictors, rows: Rows
 ) -> tuple[Float[np.ndarray, " rows"], dict[str, Float[np.ndarray, "_width rows"]]]:
-    """The log likelihood, and its gradient by each slot, from what `expand` gave."""
+    """The same, from what `expand` gave."""
     value, gradient, _ = expansion
     assert gradient is not None
     by_slot = {name: slope[:, 0] for name, slope in by_predictors(chain, gradient, predictors).items()}

@@ -27,8 +27,8 @@ MODELS = {
         {},
     ),
     "bounded and fixed": (
-        ("y ~ mono(t, k=4) + gp(t, k=4) + dow", "delay ~ psi(d) + t"),
-        {"link": "hazard", "priors": {"y.dow": "half_normal(1)", "delay.t": "student_t(3, 0, 0.1)"}},
+        ("y ~ mono(t, k=4) + gp(t, k=4) + I(dow)", "delay ~ psi(d) + t"),
+        {"link": "hazard", "priors": {"y.I(dow)": "half_normal(1)", "delay.t": "student_t(3, 0, 0.1)"}},
     ),
     "one series": (("y ~ s(t, k=6) + rw(t)", "delay ~ psi(d) + (1|report_t)"), {"family": "marginal"}),
     "no hyperparameters": (("y ~ t", "delay ~ psi(d, dist='gamma')"), {}),

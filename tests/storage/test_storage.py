@@ -83,12 +83,12 @@ def test_truncated_foreign_and_newer_files(saved, tmp_path):
 
 
 def test_an_interrupted_save_leaves_the_old_file(saved, tmp_path, monkeypatch):
-    def interrupted(self, path, **options):
-        path.write_bytes(b"half")
+    def interrupted(path, content):
+        path.write_text("half")
         raise KeyboardInterrupt
 
     (tmp_path / "fit.nc").write_text("yesterday")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    monkeypatch.setattr(type(tmp_path), "write_bytes", interrupted)
     with pytest.raises(KeyboardInterrupt):
         saved[0].save(tmp_path / "fit.nc")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["yesterday"]
