@@ -46,7 +46,7 @@ def _centred(mode: Pilot, rng: np.random.Generator) -> tuple[Pilot, float, dict[
         narrow = narrowed(
             pilot.objective, pilot.objective.ridge.drawn_in(pilot.point, pilot.root, offsets, 0)
         )
-        misfit = pilot.aim_at_mean(narrow)
+        misfit, pulls = pilot.aim_at_mean(narrow)
         pilot.iterate(_TOLERANCE, most)
         if pilot.sds(pilot.mean - start) < 1:  # the approximation's spread has hardly changed
             break
@@ -61,7 +61,8 @@ def _centred(mode: Pilot, rng: np.random.Generator) -> tuple[Pilot, float, dict[
             misfit, share = mended, less
     # If the mean was not found, the mode is the safer centre.
     centre = mode if distance > max(mode.distance, 1) else pilot
-    return centre, share, {"distance": distance, "misfit": misfit}
+    checks = {"distance": distance, "misfit": misfit, "pull": pulls.max(), "pulled": pulls.argmax()}
+    return centre, share, checks
 
 
 def fit_laplace(

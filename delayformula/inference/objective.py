@@ -125,6 +125,13 @@ class Objective:
         )
         return values + priors.sum(1), (gradient + slopes.sum(0)) / len(points)
 
+    def at_each(
+        self, points: Float[np.ndarray, "points size"]
+    ) -> tuple[Float[np.ndarray, " points"], np.ndarray]:
+        """The value and the gradient at each point."""
+        (priors, slopes, _), (values, gradients) = self._priors(points), self.likelihood(points)
+        return values + priors.sum(1), gradients + slopes
+
     def expansion(self, point: Vector) -> Expansion:
         """To second order."""
         spec, (priors, gradient, diagonal) = self.spec, self._priors(point)

@@ -267,19 +267,19 @@ class Pilot:
         self._value, self._gradient = average.values.mean(), average.gradient
         self._propose(0.3)
 
-    def aim_at_mean(self, offsets: Float[np.ndarray, "points size"]) -> float:
+    def aim_at_mean(self, offsets: Float[np.ndarray, "points size"]) -> tuple[float, Vector]:
         """From now on add the skew, as measured at these offsets, so that the steps find the mean.
 
-        Returns their misfit. If it is large, the points have met a wall, and are drawn in until they do not.
+        Returns their misfit and their pulls. If they have met a wall, they are drawn in until they do not.
         """
-        misfits = []
-        for share in (1, 0.5, 0.25, 0.1, 0):
-            average = Average.around(self.point, self.objective, share * offsets)
-            misfits.append(average.misfit(self.quadratic.curvature))
-            if misfits[-1] <= MOST_MISFIT:
+        average, curvature = Average.in_full(self.point, self.objective, offsets), self.quadratic.curvature
+        found = average.misfit(curvature), average.pulls(curvature, self.root, self.marginals.variances)
+        for share in (0.5, 0.25, 0.1, 0):
+            if average.misfit(curvature) <= MOST_MISFIT:
                 break
+            average = Average.around(self.point, self.objective, share * offsets)
         self._pace, self._direction = 1.0, 0 * self._direction
         self._measure(average)
         if self.distance > 1:  # a large skew changes quickly too
             self._leash = 0
-        return misfits[0]
+        return found

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ..design.arrow import Arrow
+from .gaussian import Root
 from .objective import Objective, Vector
 
 MOST_MISFIT = 1.0  # ordinary fits are below 0.4, and a wall gives tens
@@ -24,6 +25,7 @@ class Average(NamedTuple):
     offsets: Float[np.ndarray, "points size"]
     values: Float[np.ndarray, " points"]
     gradient: Vector  # their mean
+    gradients: Float[np.ndarray, "points size"] | None = None  # if they were asked for
 
     @classmethod
     def around(
@@ -31,6 +33,26 @@ class Average(NamedTuple):
     ) -> Average:
         with np.errstate(all="ignore"):
             return cls(offsets, *objective.average(objective.ridge.moved(point, offsets)))
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def in_full(
+        cls, point: Vector, objective: Objective, offsets: Float[np.ndarray, "points size"]
+    ) -> Average:
+        values, gradients = objective.at_each(objective.ridge.moved(point, offsets))
+        return cls(offsets, values, gradients.mean(0), gradients)
+
+    @np.errstate(all="ignore")
+    def pulls(self, curvature: Arrow, root: Root, variances: Vector) -> Vector:
+        """How far the true density would move a typical draw, in each coefficient's sds.
+
+        That is a Newton step on the gradient of the draw's log importance weight. The weights themselves
+        vary too much to say anything in hundreds of dimensions, and do not say where the fault lies.
+        """
+        assert self.gradients is not None
+        excess = self.gradients + [curvature.times(offset) for offset in self.offsets]
+        moves = root.colour(root.whiten(np.nan_to_num(excess - np.median(excess, axis=0), nan=1e9)))
+        return np.fmin(np.median(np.abs(moves), axis=0) / np.sqrt(variances), 1e9)
 
     @np.errstate(all="ignore")
     def misfit(self, curvature: Arrow) -> float:

@@ -19,6 +19,7 @@ _FEW_CASES = 5  # where the mean is surely below this, any error is a case or so
 _FEW_CELLS = 10
 _NEXT_TO_NONE = 1e-3  # of the cases
 _STRAINED = 5  # times a scale's typical size
+_MOST_PULL = 5.0  # sds; benchmarks/doubts.py
 _WIDEST_LEVEL = 2.5  # sd of its log; benchmarks/doubts.py finds Laplace close to NUTS up to about here
 
 
@@ -81,18 +82,19 @@ def shortfall(checks: Sequence[Check]) -> float:
     return 0.0 if all(each.ok for each in checks[:3]) else max(*ratios, 1.01)
 
 
+def _doubt(name: str, value: float, limit: float, ok: bool, reason: str, where: str = "") -> Check:
+    place = f" for {where}" if where else ""
+    advice = f"The Laplace approximation is doubtful{place}: {reason}. Check it with method='nuts'."
+    return Check(name, value, limit, ok, where, advice)
+
+
 def laplace_checks(
     checks: Mapping[str, float], latest_log_mean: np.ndarray, groups: list[str], filled_cells: int, cause: str
 ) -> list[Check]:
     """`latest_log_mean` has draws of the last date's log expected total, (draws, groups)."""
 
-    def check(name: str, value: float, limit: float, ok: bool, reason: str, where: str = "") -> Check:
-        place = f" for {where}" if where else ""
-        advice = f"The Laplace approximation is doubtful{place}: {reason}. Check it with method='nuts'."
-        return Check(name, value, limit, ok, where, advice)
-
     def at_most(name: str, value: float, limit: float, reason: str, where: str = "") -> Check:
-        return check(name, value, limit, value <= limit, reason, where)
+        return _doubt(name, value, limit, value <= limit, reason, where)
 
     matters = np.quantile(latest_log_mean, 0.975, axis=0) > np.log(_FEW_CASES)
     spreads = latest_log_mean.std(0) * matters
@@ -109,8 +111,18 @@ def laplace_checks(
             "misfit", misfit, MOST_MISFIT, f"the posterior is far from Gaussian (misfit {misfit:.2f}){cause}"
         ),
         at_most("log_sd", log_sd, _WIDEST_LEVEL, too_few, groups[widest]),
-        check("filled_cells", filled_cells, least, filled_cells >= least, too_empty),
+        _doubt("filled_cells", filled_cells, least, filled_cells >= least, too_empty),
     ]
+
+
+def _pull(prediction: Prediction, checks: Mapping[str, float]) -> list[Check]:
+    """A fit that lost its mode has no such check, and nor has one from before format 9."""
+    if "pull" not in checks:
+        return []
+    pieces, pull = prediction.spec.layout.pieces, checks["pull"]
+    name = next((piece.block.name for piece in pieces if checks["pulled"] in piece.index), "")
+    reason = f"the true density would move a typical draw by {pull:.1f} sd"
+    return [_doubt("pull", pull, _MOST_PULL, pull <= _MOST_PULL, reason, name)]
 
 
 def _cause(prediction: Prediction) -> str:
@@ -148,7 +160,8 @@ def run_checks(prediction: Prediction, method: str, sample: Sample) -> list[Chec
         latest = np.log(prediction.expected(range(spec.dates - 1, spec.dates))[:, 0] + 1e-300)
         filled = int((spec.data.counts > 0).sum())
         groups = list(map(group_name, spec.data.groups))
-        return laplace_checks(sample.checks, latest, groups, filled, _cause(prediction))
+        checks = laplace_checks(sample.checks, latest, groups, filled, _cause(prediction))
+        return checks + _pull(prediction, sample.checks)
     fixed = {safe_name(prior.name) for prior in spec.priors if prior.is_fixed}
     variables = {
         str(name): values.values for name, values in parameters(prediction).items() if name not in fixed
