@@ -17,15 +17,13 @@ from delayformula.facade.wrapping import inner
 
 FOLDER = OUTPUT / "nuts"
 LEVELS = [0.025, 0.5, 0.975]
-# Besides three fits to every single series: the league's dates on which one of Laplace's measures is high.
-HARD = {
-    "us_ili": 5,
-    "ma_cases": 7,
-    "ontario_covid": 2,
-    "mers_saudi": 2,
-    "belgium_deaths_2020": 4,
-    "italy_ili": 0,
-}
+# Besides three fits to every single series, the default on these of the league's dates. On those of the
+# first two lines, one of Laplace's measures is high.
+OTHERS = """
+us_ili:5 ma_cases:7 ontario_covid:2 mers_saudi:2 belgium_deaths_2020:4 italy_ili:0 italy_ili:3
+england_cases:3 england_cases:8 de_are:3 us_sequences:5
+england:5 hub_sari:0 ebola:0 world_mpox:3 ontario_flu:3
+""".split()
 REAL = {"totals": 0.15, "coefficients": 0.5}  # of the width of NUTS's interval: a difference that matters
 warnings.simplefilter("ignore")
 
@@ -35,7 +33,8 @@ def cases():
     for feed in feeds().values():
         nows = pd.to_datetime(feed.task["nows"])
         dates = [] if feed.task["by"] else [(0, False), (len(nows) // 2, False), (-1, True)]
-        for at, is_plain in dates + [(HARD.get(feed.name), False)] * (feed.name in HARD):
+        dates += [(int(each.split(":")[1]), False) for each in OTHERS if each.startswith(f"{feed.name}:")]
+        for at, is_plain in dates:
             formulas = plain_formulas(feed) if is_plain else ()
             name = f"{feed.name}.{nows[at]:%Y-%m-%d}.{'plain' if is_plain else 'default'}"
             yield name, dl.Model(*formulas, data=feed.triangle(nows[at]))
@@ -63,13 +62,8 @@ def differences(quick, slow):
 
     The totals are taken together, and of the coefficients the worst is taken.
     """
-    gaps, widths = (
-        {name: f(name) for name in REAL}
-        for f in (
-            lambda name: np.abs(quick[name] - slow[name]).mean(0),
-            lambda name: slow[name][2] - slow[name][0],
-        )
-    )
+    gaps = {name: np.abs(quick[name] - slow[name]).mean(0) for name in REAL}
+    widths = {name: slow[name][2] - slow[name][0] for name in REAL}
     return {
         "totals": gaps["totals"].sum() / (widths["totals"] + 1).sum(),
         "coefficients": (gaps["coefficients"] / widths["coefficients"]).max(),
