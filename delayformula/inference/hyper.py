@@ -122,8 +122,8 @@ class Hyper:
         inverse = np.linalg.inv(marginals.blocks(index))
         return Cavity(inverse - precision.dense(), (inverse @ mean[index][..., None])[..., 0])
 
-    def update(self, mean: np.ndarray, marginals: Marginals) -> float:
-        """Move each hyperparameter towards its conditional median.
+    def update(self, mean: np.ndarray, marginals: Marginals, boldness: float = 1) -> float:
+        """Move each hyperparameter towards its conditional median; less far, if `boldness` is below 1.
 
         Returns the longest move, in its own sds.
         """
@@ -150,7 +150,7 @@ class Hyper:
             # One that swings to and fro slows down, since the working model follows it with a lag.
             pace = self._pace[:, i]
             pace = np.where(move * pace < 0, np.abs(pace) / 2, np.abs(pace) * 1.15).clip(0.05, _FASTEST)
-            self.centre[:, i] += pace * np.clip(move, -1, 1)
+            self.centre[:, i] += pace * np.clip(move, -boldness, boldness)
             self._pace[:, i] = np.copysign(pace, move)
             longest = max(
                 longest, np.abs(move / spread).max(), np.abs(np.log(spread / self.width[:, i])).max() / 10

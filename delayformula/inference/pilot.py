@@ -72,7 +72,7 @@ class Pilot:
         self._drift = np.inf  # how far the predictors have moved since the curvature was computed
         self._damping, self._reach = 0.5, layout.linear.reach()
         self._pace, self._direction = 1.0, np.zeros(layout.size)
-        self._secants = Secants()
+        self._secants, self._boldness = Secants(), 1.0
         self._approach()
         self._propose(1.0)
 
@@ -192,7 +192,9 @@ class Pilot:
             if self.distance > _NEAR or not (self.hypers or self.sites.pieces):
                 break
             self.sites, moved = self.sites.updated(self.mean, self.marginals.variances)
-            moved = max([moved, *(hyper.update(self.mean, self.marginals) for hyper in self.hypers)])
+            moved = max(
+                [moved, *(hyper.update(self.mean, self.marginals, self._boldness) for hyper in self.hypers)]
+            )
             self._solve()
             self.distance = self.sds(self.mean - self.point)
             if moved < tolerance / 2:
@@ -254,11 +256,13 @@ class Pilot:
             if not self._advance(self._paced(self._damped_step() if is_far else self.mean - self.point)):
                 break
             self._propose(tolerance)
+            if self._skew.offsets is not None and self.distance > 2 * max(before, 0.5):
+                self._boldness /= 2  # an odd day's scale can flip between nothing and a lot
             if self._leash and self._skew.offsets is not None and self.distance > max(before, 0.5):
                 self._leash = 0  # the steps are not closing in, so the skew is no plane here
                 self._measure(Average.around(self.point, self.objective, self._skew.offsets))
         if nearest and nearest.distance < self.distance:
-            vars(self).update(vars(nearest))
+            vars(self).update(vars(nearest), _boldness=self._boldness)
 
     def _measure(self, average: Average) -> None:
         """Take the skew from an average at the current point."""
