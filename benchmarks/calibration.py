@@ -100,7 +100,7 @@ def ranks(name, seed):
     # Any delays that are not modelled one by one take their cases at the last.
     counts = np.insert(counts, [-1] * (DELAYS - spec.delays), 0, axis=-1)
     model = model_of(name, counts)
-    assert str(model.priors) == str(template.priors)
+    assert list(map(str, inner(model).priors)) == list(map(str, spec.priors))
     fit = inner(model.fit(seed=seed, chains=CHAINS, draws=DRAWS, warmup=60, progress=False))
     true, drawn = (
         quantities(truth, counts[None, -1].sum((1, 2))),
