@@ -23,7 +23,7 @@ OTHERS = """
 us_ili:5 ma_cases:7 ontario_covid:2 mers_saudi:2 belgium_deaths_2020:4 italy_ili:0 italy_ili:3
 england_cases:3 england_cases:8 de_are:3 us_sequences:5
 england:5 hub_sari:0 ebola:0 world_mpox:3 ontario_flu:3
-""".split()
+"""
 REAL = {"totals": 0.15, "coefficients": 0.5}  # of the width of NUTS's interval: a difference that matters
 warnings.simplefilter("ignore")
 
@@ -33,7 +33,9 @@ def cases():
     for feed in feeds().values():
         nows = pd.to_datetime(feed.task["nows"])
         dates = [] if feed.task["by"] else [(0, False), (len(nows) // 2, False), (-1, True)]
-        dates += [(int(each.split(":")[1]), False) for each in OTHERS if each.startswith(f"{feed.name}:")]
+        dates += [
+            (int(each.split(":")[1]), False) for each in OTHERS.split() if each.startswith(f"{feed.name}:")
+        ]
         for at, is_plain in dates:
             formulas = plain_formulas(feed) if is_plain else ()
             name = f"{feed.name}.{nows[at]:%Y-%m-%d}.{'plain' if is_plain else 'default'}"

@@ -14,7 +14,7 @@ model = article_model(name)
 options = {"england": {"draws": 1000}, "parana": {"chains": 2, "draws": 600}}[name]
 if name == "england":
     with warnings.catch_warnings(action="ignore"):
-        model.fit(draws=4, warmup=0)  # so that both methods are timed once compiled
+        model.fit(draws=4, warmup=0)  # so that both methods are timed after their imports
     with stopwatch() as usual:
         model.fit(seed=1)
     print(f"NUTS, default settings, compiled: {usual[0]:.1f} s")

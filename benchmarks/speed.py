@@ -1,10 +1,11 @@
 """The default nowcast beside a GAM in mgcv, each as a whole process; and how the cost grows with the data.
 
-    python benchmarks/speed.py [NAME ...]
+    python benchmarks/speed.py [NAME ...] [--python OTHER]
 
-The GAM needs R and Debian's r-cran-mgcv.
+The GAM needs R and Debian's r-cran-mgcv. With --python, another interpreter's release is the baseline.
 """
 
+import argparse
 import json
 import os
 import subprocess
@@ -18,17 +19,21 @@ from common import stopwatch
 from speed_tasks import FEEDS, feed
 
 HERE = Path(__file__).parent
-ALONE = {"series": "simulated:1:52:4:week", "long": "simulated:16:126:40:day", "parana_nuts": "nuts:parana"}
+ALONE = {
+    "series": "simulated:1:52:4:week",
+    "long": "simulated:16:126:40:day",
+    "parana_nuts": "nuts:parana",
+    "england_nuts": "nuts:england",
+    "edit": "edit",
+}
 GROWTH = {"groups": ("hospitals:200", "hospitals:2000"), "dates": ("hospitals:20", "hospitals:20:900")}
 
 
-def run(task):
+def run(task, python=sys.executable):
     """With empty caches. A task that does not time itself is timed whole, imports included."""
     with tempfile.TemporaryDirectory() as folder, stopwatch() as seconds:
         environment = os.environ | {"XDG_CACHE_HOME": folder, "JAX_ENABLE_COMPILATION_CACHE": "false"}
-        found = json.loads(
-            subprocess.check_output([sys.executable, HERE / "speed_tasks.py", task], env=environment)
-        )
+        found = json.loads(subprocess.check_output([python, HERE / "speed_tasks.py", task], env=environment))
     return {name: round(value, 3) for name, value in ({"seconds": seconds[0]} | found).items()}
 
 
@@ -46,8 +51,17 @@ def gam(name):
     return seconds[0]
 
 
-for name in sys.argv[1:] or [*FEEDS, *ALONE, *GROWTH]:
-    if name in FEEDS:
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("names", nargs="*", default=[*FEEDS, *ALONE, *GROWTH])
+parser.add_argument("--python")
+arguments = parser.parse_args()
+for name in arguments.names:
+    if arguments.python and name not in GROWTH:
+        ours, theirs = (
+            run(ALONE.get(name, f"cold:{name}"), each) for each in (sys.executable, arguments.python)
+        )
+        print(f"{name}: {theirs['seconds'] / ours['seconds']:.2f} times as fast\n  {ours}\n  {theirs}")
+    elif name in FEEDS:
         print(f"{name}: {run(f'cold:{name}')}; mgcv takes {gam(name):.1f} s")
     elif name in ALONE:
         print(f"{name}: {run(ALONE[name])}")

@@ -2,7 +2,7 @@
 
     python benchmarks/speed_england.py [JAGS_ITERATIONS]
 
-Each runs in a new process on the same cores, and its time includes compilation but not imports. JAGS
+Each runs in a new process on the same cores, and its time includes any compilation but not imports. JAGS
 needs Debian's r-cran-rjags and r-cran-mgcv.
 """
 
@@ -89,7 +89,7 @@ if sys.argv[1:2] in (["tuned"], ["plain"]):
     sys.exit()
 
 rows = {}
-cold = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false", "DELAYFORMULA_CACHE": "off"}
+cold = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
 for name in ("tuned", "plain", "jags")[: 3 if shutil.which("Rscript") else 2]:
     if name == "jags":
         rows[name] = jags((sys.argv[1:] or ["6000"])[0])

@@ -9,7 +9,7 @@ import time
 import warnings
 
 import pandas as pd
-from common import SHARED, article_model, peak_gib, stopwatch
+from common import SHARED, article_model, peak_gib, stopwatch, triangle
 
 import delayformula as dl
 
@@ -42,7 +42,7 @@ def simulated(groups, dates, max_delay, step):
 
 
 def hospitals(groups, dates=90):
-    dl.Model(data=dl.simulate(dates=20, groups=3, max_delay=14).data).fit("laplace", draws=4)  # any compiling
+    dl.Model(data=dl.simulate(dates=20, groups=3, max_delay=14).data).fit("laplace", draws=4)  # the imports
     outbreak = dl.simulate(dates=int(dates), groups=int(groups), max_delay=14, peak=12, seed=1)
     with stopwatch() as seconds:
         fit = dl.Model(data=outbreak.data).fit("laplace")
@@ -60,9 +60,18 @@ def nuts(name):
     return {"seconds": seconds[0], **values.to_dict(), "ok": bool(checks["ok"].all())}
 
 
+def edit():
+    """CPU-seconds of a fit by NUTS to one series, after a change to the formula of an earlier one."""
+    data = triangle("dengue", start="2003-08-11", now="2005-08-01")
+    dl.Model("y ~ s(t)", "delay ~ psi(d) + s(t)", data=data).fit(seed=1)
+    start = time.process_time()
+    fit = dl.Model("y ~ s(t, k=15)", "delay ~ psi(d) + s(t)", data=data).fit(seed=1)
+    return {"seconds": time.process_time() - start, "ok": bool(fit.diagnostics()["ok"].all())}
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     kind, *arguments = sys.argv[1].split(":")
-    work = {"cold": cold, "simulated": simulated, "hospitals": hospitals, "nuts": nuts}
+    work = {"cold": cold, "simulated": simulated, "hospitals": hospitals, "nuts": nuts, "edit": edit}
     found = work[kind](*arguments)
     print(json.dumps(found | {"GiB": peak_gib()}))

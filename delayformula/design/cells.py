@@ -13,7 +13,7 @@ from .linear import Linear
 
 _DENSE = 4000  # entries; below this, SciPy's checks cost more than the zeros do
 _SPARSE_COST = 5  # of an entry, over that of a dense one
-_MOST_COPIES = 4
+_MOST_COPIES, _MOST_ENTRIES = 4, 400_000
 Cells = Int[np.ndarray, " cells"]  # positions in a slot's (width, rows) array, flattened
 
 
@@ -33,7 +33,7 @@ class Matrix:
 
     def _times(self, x: np.ndarray, is_transposed: bool) -> np.ndarray:
         """SciPy is twice as quick with one long vector as with several, so each point has a copy."""
-        if len(x) > _MOST_COPIES:
+        if len(x) > _MOST_COPIES or (len(x) > 1 and len(x) * self._sparse.nnz > _MOST_ENTRIES):
             return x @ (self._sparse if is_transposed else self._sparse.T)
         if (matrix := self._repeated.get(key := (len(x), is_transposed))) is None:
             one = self._sparse.T if is_transposed else self._sparse

@@ -1,5 +1,7 @@
 """The sampler on densities whose answer is known, and what it does when it is left to itself."""
 
+import itertools
+import signal
 import threading
 import time
 from functools import partial
@@ -146,20 +148,22 @@ def test_thinning_hides_no_divergence():
         np.testing.assert_array_equal(kept.free[..., 0], kept.stat("lp"))
 
 
-def test_an_interruption_stops_every_thread_at_its_next_gradient(monkeypatch):
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="sends a signal")
+def test_an_interruption_stops_every_thread_at_its_next_gradient(monkeypatch, request):
     monkeypatch.setattr(chains, "_CELLS_AT_ONCE", 1)
-    calls, before = [], threading.active_count()
+    calls, before = itertools.count(), threading.active_count()
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
 
     def interrupted(points):
-        calls.append(threading.get_ident())
         time.sleep(0.001)
-        if len(calls) > 50 and threading.get_ident() == calls[50]:
-            raise KeyboardInterrupt
+        if next(calls) == 50:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         return normal(points)
 
     with pytest.raises(KeyboardInterrupt):
         run(interrupted, 2, warmup=10_000)
-    assert len(calls) < 500 and threading.active_count() == before
+    assert next(calls) < 500 and threading.active_count() == before
 
 
 def test_a_long_wait_is_foretold_once(monkeypatch, capsys):
@@ -172,7 +176,7 @@ def test_a_long_wait_is_foretold_once(monkeypatch, capsys):
             for _ in range(steps):
                 clock.now += 0.5
                 shown.advance()
-    assert capsys.readouterr().err == "NUTS will take about 5 more minutes. Try less.\n"
+    assert capsys.readouterr().err == "NUTS: about 5 more minutes. Try less.\n"
 
 
 @pytest.mark.slow

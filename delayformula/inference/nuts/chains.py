@@ -93,13 +93,10 @@ class Chains:
             visited.free[i, place], row[:] = point.answer.free, stats
             row[_TROUBLE] = diverged or transition.diverged, depth
             if stretch.target_accept is not None:
-                visited.positions[i, place], visited.gradients[i, place] = (
-                    point.answer.position,
-                    point.answer.gradient,
-                )
-                change = (transition.accepted_whole / transition.steps - stretch.target_accept) / math.sqrt(
-                    1 + done / 3
-                )
+                visited.positions[i, place] = point.answer.position
+                visited.gradients[i, place] = point.answer.gradient
+                excess = transition.accepted_whole / transition.steps - stretch.target_accept
+                change = excess / math.sqrt(1 + done / 3)  # stochastic approximation
                 moves = moves._replace(step_size=min(moves.step_size * math.exp(change), LONGEST_STEP))
             if spent > stretch.allowance * (done + _GRACE):
                 visited.is_stuck[i], moves = True, moves._replace(depth=1, most_parts=1)
@@ -113,13 +110,8 @@ class Chains:
             standard = np.array(list(asked.values()))
             positions, log_jacobian, pull_back = self.metric(standard)
             value, gradient, free = self.density(positions)
-            fields = (
-                (value + log_jacobian).tolist(),
-                pull_back(gradient) + standard,
-                positions,
-                gradient,
-                free,
-            )
+            forces = pull_back(gradient) + standard
+            fields = (value + log_jacobian).tolist(), forces, positions, gradient, free
             waiting, asked = asked, {}
             for chain, *answer in zip(waiting, *fields, strict=True):
                 with suppress(StopIteration):
@@ -128,10 +120,8 @@ class Chains:
     def run(self, stretch: Stretch) -> Visited:
         """The batches depend on the model alone, so the number of cores changes no draw."""
         count, size = self.positions.shape
-        draws, tuning = (
-            (count, stretch.kept),
-            (count, 0 if stretch.target_accept is None else stretch.kept, size),
-        )
+        draws = count, stretch.kept
+        tuning = count, 0 if stretch.target_accept is None else stretch.kept, size
         visited = Visited(
             np.empty((*draws, size)),
             np.zeros((*draws, len(STATS))),

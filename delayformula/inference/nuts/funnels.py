@@ -14,10 +14,12 @@ from jaxtyping import Bool, Float
 from scipy import sparse
 
 from ...design.cells import Matrix
+from ...runtime import runs
 from .priors import Points
 
 _CLEAR = 4.5  # standard errors; thousands of pairs are tried, and a false one costs speed
 _ROUNDS, _EACH_ROUND = 4, 4
+_AT_ONCE = 2_000_000  # pairs
 _FARTHEST = 6.0  # sds, at which a regressor is clipped
 
 
@@ -50,12 +52,14 @@ def _regressions(own: Points, gradients: Points, candidates: Points) -> sparse.c
                 found[i, chosen[i]] = weights[3:] / sds[chosen[i]]
         if round_number == _ROUNDS:
             break
-        scores = np.abs(_standardised(left[:, active])[0].T @ candidates) / np.sqrt(count)
-        is_clear = scores.max(1, initial=0) > _CLEAR
-        active = active[is_clear]
-        for i, row in zip(active, scores[is_clear], strict=True):
-            best = np.argsort(-row)[:_EACH_ROUND]
-            chosen[i] += [j for j in best[row[best] > _CLEAR] if j not in chosen[i]]
+        residuals, grown = _standardised(left[:, active])[0].T, []
+        for some in runs(len(active), _AT_ONCE / max(len(sds), 1)):
+            scores = np.abs(residuals[some] @ candidates) / np.sqrt(count)
+            for j in np.flatnonzero(scores.max(1, initial=0) > _CLEAR):
+                best, i = np.argsort(-scores[j])[:_EACH_ROUND], active[some][j]
+                chosen[i] += [each for each in best[scores[j, best] > _CLEAR] if each not in chosen[i]]
+                grown.append(i)
+        active = np.array(grown, int)
     return found.tocsr()
 
 

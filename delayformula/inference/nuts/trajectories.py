@@ -78,7 +78,8 @@ class Transition:
     def __init__(self, moves: Moves, rng: np.random.Generator) -> None:
         self._moves, self._rng, self._energy = moves, rng, 0.0
         self.gradients = self.steps = self.depth = 0
-        self.accepted = self.accepted_whole = 0.0
+        self.accepted = 0.0  # the sum of the steps' chances
+        self.accepted_whole = 0.0  # of those that were not divided, by which the step size is tuned
         self.diverged = False
 
     def _integrate(self, point: Point, step: float, parts: int, most: float) -> Asking[Point | None]:

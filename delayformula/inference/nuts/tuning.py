@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import time
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from .trajectories import LONGEST_STEP, STATS, Moves
 _WARM_UP = (10, 30, 60, 25)  # transitions: to settle, to learn a metric twice, and to find the step size
 _LONGER = (120, 240)  # further windows, for as long as transitions are dear and the last one helped
 _DEAR = 12  # gradients for each transition
+_HELPED = 0.8  # of their cost before
 _TARGETS = (0.75, 0.9, 0.97)  # of the acceptance rate: the first, and one for each fresh attempt
 _STUCK = 10  # times the usual cost of a transition
 _LEAST_DRAWS = 40  # for a metric
@@ -32,8 +34,8 @@ _SLOW = 1.5  # times too short; from here on, longer trajectories gain more than
 _MOST_DOUBLINGS = 3
 _MOST_MISSES = 0.02  # share of the gradients that the packed likelihood could not give
 _AT_ONCE = 150  # transitions, after which trouble is looked for
-MOST_EFFORT = 24  # times the work of the first round
-MOST_GRADIENTS = 100_000  # for each chain; no further round is begun beyond this
+_MOST_EFFORT = 24  # times the work of the first round
+_MOST_GRADIENTS = 100_000  # for each chain; no further round is begun beyond this
 _STAT_TYPES = {"diverging": bool, "n_steps": int, "tree_depth": int}
 
 
@@ -48,13 +50,12 @@ class Asked(NamedTuple):
 
 
 class Sampler:
+    """The chains, what they have learned, and an account of what was done."""
+
     def __init__(self, density: Density, asked: Asked, seed: int, progress: Progress) -> None:
         generators = [generator(seed, "chain", i) for i in range(asked.chains)]
-        self._asked, self._progress, self._chains = (
-            asked,
-            progress,
-            Chains(density, generators, progress.advance),
-        )
+        self._asked, self._progress = asked, progress
+        self._chains = Chains(density, generators, progress.advance)
         self._moves = Moves(min(LONGEST_STEP, 1.6 * density.size**-0.25), MAX_TREE_DEPTH)
         self._target, self._cost = asked.target_accept or _TARGETS[0], math.inf
         self._spent = 0.0  # gradients, by each chain
@@ -62,11 +63,8 @@ class Sampler:
 
     def _run(self, count: int, kept: int, moves: Moves, target: float | None, still_to_come: int) -> Visited:
         self._progress.expect(self._asked.chains * (count + still_to_come))
-        visited = self._chains.run(
-            Stretch(
-                count, kept, moves, target, _STUCK * max(self._cost, _DEAR, 2**moves.depth * moves.goes_on)
-            )
-        )
+        usual = max(self._cost, _DEAR, 2**moves.depth if moves.goes_on else 0)
+        visited = self._chains.run(Stretch(count, kept, moves, target, _STUCK * usual))
         self._cost, self._spent = float(np.median(visited.cost)), self._spent + count * visited.cost.mean()
         return visited
 
@@ -76,12 +74,11 @@ class Sampler:
             return
         chains, depth = self._chains, MAX_TREE_DEPTH - (2 if self._account["warmup"] else 5)
         visited = self._run(count, count, self._moves._replace(depth=depth), self._target, still_to_come)
-        steps, heights = (
-            np.log(visited.stat("step_size")[:, count // 2 :]).mean(1),
-            visited.stat("lp")[:, count // 2 :],
-        )
-        lowest = heights.mean(1).max() - 5 * math.sqrt(chains.density.size / 2) - 10
-        is_sound = ~visited.is_stuck & (heights.mean(1) > lowest) & (steps > steps.max() - math.log(_STUCK))
+        steps = np.log(visited.stat("step_size")[:, count // 2 :]).mean(1)
+        heights = visited.stat("lp")[:, count // 2 :].mean(1)
+        # A standard normal's log density has an sd of the root of half its size.
+        lowest = heights.max() - 5 * math.sqrt(chains.density.size / 2) - 10
+        is_sound = ~visited.is_stuck & (heights > lowest) & (steps > steps.max() - math.log(_STUCK))
         sound = np.flatnonzero(is_sound) if is_sound.any() else np.arange(len(steps))
         for i, stuck in enumerate(np.setdiff1d(np.arange(len(steps)), sound)):
             chains.positions[stuck] = chains.positions[sound[i % len(sound)]]
@@ -97,13 +94,11 @@ class Sampler:
         asked = self._asked
         total = sum(_WARM_UP) if asked.warmup is None else asked.warmup
         ends = [total * end // sum(_WARM_UP) for end in np.cumsum([0, *_WARM_UP]).tolist()]
-        for window in range(len(_WARM_UP)):
-            before = self._cost
-            self._tune(
-                ends[window + 1] - ends[window], window in (1, 2), total - ends[window + 1] + asked.draws
-            )
+        for window, (start, end) in enumerate(itertools.pairwise(ends)):
+            self._tune(end - start, window in (1, 2), total - end + asked.draws)
+        before = math.inf
         for count in _LONGER if asked.warmup is None else ():
-            if self._cost < _DEAR or (count != _LONGER[0] and self._cost > 0.8 * before):
+            if not _DEAR <= self._cost <= _HELPED * before:
                 break
             before = self._cost
             self._learn_more(count)
@@ -114,15 +109,14 @@ class Sampler:
 
     def _draw(self, count: int, kept: int, moves: Moves) -> Visited:
         """A round, which ends early if it will have to be made again."""
-        density, parts, found = self._chains.density, max(min(count // _AT_ONCE, kept), 1), list[Visited]()
-        for some, keeps in zip(*(split(each, parts) for each in (count, kept)), strict=True):
-            density.misses = 0
-            found.append(
-                self._run(some.stop - some.start, keeps.stop - keeps.start, moves, None, count - some.stop)
-            )
+        density, found = self._chains.density, list[Visited]()
+        parts = max(min(count // _AT_ONCE, kept), 1)
+        for some, keeps in zip(split(count, parts), split(kept, parts), strict=True):
+            length, density.misses = some.stop - some.start, 0
+            found.append(self._run(length, keeps.stop - keeps.start, moves, None, count - some.stop))
             if self._may_retry(found[-1]):
                 break
-            if density.misses > _MOST_MISSES * (some.stop - some.start) * found[-1].cost.sum():
+            if density.misses > _MOST_MISSES * length * found[-1].cost.sum():
                 density.pack(np.concatenate([each.free for each in found], axis=1))
         return functools.reduce(Visited.then, found)
 
@@ -138,29 +132,27 @@ class Sampler:
     def _may_retry(self, visited: Visited) -> bool:
         asked, has_trouble = self._asked, visited.stat("diverging").any() or visited.is_stuck.any()
         is_free = asked.target_accept is None and asked.warmup is None
-        return bool(has_trouble and is_free and self._target < _TARGETS[-1] and self._spent < MOST_GRADIENTS)
+        return bool(has_trouble and is_free and self._target < _TARGETS[-1] and self._spent < _MOST_GRADIENTS)
 
     def sample(self, judge: Judge) -> Sample:
         """Each further round takes its share of the draws that are kept, by its share of the work."""
         draws = transitions = self._asked.draws
         visited, effort, doublings = self._draw(draws, draws, self._moves), 1.0, 0
         usual_depth = int(np.median(visited.stat("tree_depth")))
+        most_doublings = int(np.clip(MAX_TREE_DEPTH - 1 - usual_depth, 0, _MOST_DOUBLINGS))
         while not self._may_retry(visited):
             sample = self._sample_of(visited, transitions)
             shortfall = 0 if self._asked.is_fixed else judge(sample)
-            if shortfall <= 1 or effort >= MOST_EFFORT or self._spent > MOST_GRADIENTS:
+            if shortfall <= 1 or effort >= _MOST_EFFORT or self._spent > _MOST_GRADIENTS:
                 return sample
-            more = min(effort * np.clip(1.25 * shortfall - 1, 0.4, 3), MOST_EFFORT - effort)
+            # As much again as it seems to need, with a quarter to spare.
+            more = min(effort * np.clip(1.25 * shortfall - 1, 0.4, 3), _MOST_EFFORT - effort)
+            moves = self._moves
             if shortfall > _SLOW or effort > _SLOW:
-                doublings = min(
-                    doublings + 1 + (shortfall > _SLOW**3), _MOST_DOUBLINGS, MAX_TREE_DEPTH - 1 - usual_depth
-                )
-            moves = (
-                self._moves._replace(depth=usual_depth + doublings, goes_on=True)
-                if doublings > 0
-                else self._moves
-            )
-            count = math.ceil(draws * more / 2 ** max(doublings, 0))
+                doublings = min(doublings + (2 if shortfall > _SLOW**3 else 1), most_doublings)
+            if doublings:
+                moves = moves._replace(depth=usual_depth + doublings, goes_on=True)
+            count = math.ceil(draws * more / 2**doublings)
             kept = min(count, math.ceil(draws * more / (effort + more)))
             visited = visited.thinned(draws - kept).then(self._draw(count, kept, moves))
             transitions, effort = transitions + count, effort + more
