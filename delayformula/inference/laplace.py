@@ -12,7 +12,7 @@ from ..model.specification import Specification
 from ..runtime import in_threads
 from .pilot import Pilot
 from .sample import Sample
-from .skew import MOST_MISFIT, Average, narrowed
+from .skew import MOST_MISFIT, MOST_PULL, Average, narrowed
 from .start import Start
 from .working import condition
 
@@ -26,9 +26,19 @@ def _mixture_size(layout: Layout) -> int:
     return int(np.clip(2e9 / (common**3 + layout.groups * own * (own + common) ** 2 + 1), 12, 40))
 
 
+def _across_ridge(pilot: Pilot, offsets: np.ndarray) -> np.ndarray:
+    return narrowed(pilot.objective, pilot.objective.ridge.drawn_in(pilot.point, pilot.root, offsets, 0))
+
+
 def _misfit(pilot: Pilot, noise: np.ndarray, share: float) -> float:
     offsets = pilot.objective.ridge.drawn_in(pilot.point, pilot.root, pilot.root.colour(noise), share)
     return Average.around(pilot.point, pilot.objective, offsets).misfit(pilot.quadratic.curvature)
+
+
+def _pulls(pilot: Pilot, noise: np.ndarray) -> np.ndarray:
+    offsets = _across_ridge(pilot, pilot.root.colour(noise))
+    average = Average.in_full(pilot.point, pilot.objective, offsets)
+    return average.pulls(pilot.quadratic.curvature, pilot.root, pilot.marginals.variances)
 
 
 def _centred(mode: Pilot, rng: np.random.Generator) -> tuple[Pilot, float, dict[str, float]]:
@@ -43,9 +53,7 @@ def _centred(mode: Pilot, rng: np.random.Generator) -> tuple[Pilot, float, dict[
         return mode, 1.0, {"distance": mode.distance, "misfit": _misfit(mode, noise, 1)}
     for most in (5, 15):
         start, offsets = pilot.point, pilot.root.colour(noise)
-        narrow = narrowed(
-            pilot.objective, pilot.objective.ridge.drawn_in(pilot.point, pilot.root, offsets, 0)
-        )
+        narrow = _across_ridge(pilot, offsets)
         misfit, pulls = pilot.aim_at_mean(narrow)
         pilot.iterate(_TOLERANCE, most)
         if pilot.sds(pilot.mean - start) < 1:  # the approximation's spread has hardly changed
@@ -61,6 +69,8 @@ def _centred(mode: Pilot, rng: np.random.Generator) -> tuple[Pilot, float, dict[
             misfit, share = mended, less
     # If the mean was not found, the mode is the safer centre.
     centre = mode if distance > max(mode.distance, 1) else pilot
+    if pulls.max() > MOST_PULL:  # they were measured on the way to the mean, and must be of the end
+        pulls = _pulls(centre, noise)
     checks = {"distance": distance, "misfit": misfit, "pull": pulls.max(), "pulled": pulls.argmax()}
     return centre, share, checks
 

@@ -14,7 +14,7 @@ from ..design.arrow import Arrow
 from .objective import Vector
 
 _REMEMBERED = 4
-_STEEPER = 1.4  # times the working model's curvature; below this, its own steps close in quickly
+_STEEPER = 3.0  # times the working model's curvature; below this, halving the pace is enough
 
 
 class Secants(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import listing
 from ..inference.sample import MAX_TREE_DEPTH, Sample
-from ..inference.skew import MOST_MISFIT
+from ..inference.skew import MOST_MISFIT, MOST_PULL
 from ..model.prediction import Prediction
 from ..triangle.groups import group_name
 from .mixing import mixing
@@ -19,7 +19,6 @@ _FEW_CASES = 5  # where the mean is surely below this, any error is a case or so
 _FEW_CELLS = 10
 _NEXT_TO_NONE = 1e-3  # of the cases
 _STRAINED = 5  # times a scale's typical size
-_MOST_PULL = 5.0  # sds; benchmarks/doubts.py
 _WIDEST_LEVEL = 2.5  # sd of its log; benchmarks/doubts.py finds Laplace close to NUTS up to about here
 
 
@@ -122,7 +121,7 @@ def _pull(prediction: Prediction, checks: Mapping[str, float]) -> list[Check]:
     pieces, pull = prediction.spec.layout.pieces, checks["pull"]
     name = next((piece.block.name for piece in pieces if checks["pulled"] in piece.index), "")
     reason = f"the true density would move a typical draw by {pull:.1f} sd"
-    return [_doubt("pull", pull, _MOST_PULL, pull <= _MOST_PULL, reason, name)]
+    return [_doubt("pull", pull, MOST_PULL, pull <= MOST_PULL, reason, name)]
 
 
 def _cause(prediction: Prediction) -> str:
