@@ -120,7 +120,7 @@ def test_models_are_compared(model, outbreak):
 
 @pytest.mark.filterwarnings("ignore::delayformula.ConvergenceWarning")
 @pytest.mark.parametrize("method", ["laplace", pytest.param("nuts", marks=pytest.mark.slow)])
-def test_growing_dates_compile_no_more(model, serial, method, caplog):
+def test_growing_dates_compile_nothing(model, serial, method, caplog):
     jax.config.update("jax_log_compiles", True)  # the context manager would miss our other threads
     try:
         result = dl.backtest(
@@ -128,13 +128,7 @@ def test_growing_dates_compile_no_more(model, serial, method, caplog):
         )
     finally:
         jax.config.update("jax_log_compiles", False)
-    compiled = [
-        record.getMessage().split()[1]
-        for record in caplog.records
-        if record.getMessage().startswith("Compiling")
-    ]
-    assert len([name for name in compiled if "transitions" in name]) == (method == "nuts")
-    assert method == "nuts" or not compiled
+    assert not [record for record in caplog.records if record.getMessage().startswith("Compiling")]
     np.testing.assert_allclose(
         *(each.quantiles.sel(now=NOWS[:2], horizon=0, quantile=0.5) for each in (result, serial)), rtol=0.12
     )

@@ -6,6 +6,10 @@ from helpers import DRAWS, triangle
 from scipy.special import ndtri
 
 import delayformula as dl
+from delayformula.design.arrow import Arrow
+from delayformula.inference.gaussian import Root
+from delayformula.inference.secants import Secants
+from delayformula.inference.skew import Average
 
 
 def test_the_share_that_the_counts_fix_stays_fixed_in_every_draw():
@@ -20,3 +24,21 @@ def test_a_doubt_names_a_max_delay_that_is_too_long():
     counts = np.random.default_rng(0).poisson([400, 300, 0], (15, 1, 3))
     with pytest.warns(dl.ConvergenceWarning, match="later than delay 1, so lower max_delay"):
         dl.Model(data=triangle(counts)).fit("laplace")
+
+
+def test_the_pull_finds_the_coefficient_whose_curvature_is_wrong():
+    """A normal posterior with sds of 1, but for one coefficient that is five times as narrow."""
+    unit = Arrow(np.eye(4), np.zeros((1, 0, 4)), np.zeros((1, 0, 0)))
+    offsets = np.random.default_rng(0).normal(size=(2000, 4))
+    gradients = 3 - offsets * [1, 1, 25, 1]
+    pulls = Average(offsets, None, None, gradients).pulls(unit, Root.of(unit), np.ones(4))
+    np.testing.assert_allclose(pulls, [0, 0, 24 * ndtri(0.75), 0], rtol=0.08, atol=1e-9)
+
+
+def test_secants_stop_the_steps_from_swinging_where_the_curvature_is_far_too_small():
+    true, point, secants = np.array([1.0, 12.0]), np.ones(2), Secants()
+    working = Arrow(np.eye(2), np.zeros((1, 0, 2)), np.zeros((1, 0, 0)))
+    for _ in range(6):  # Newton's own steps would make the second coordinate eleven times as large each time
+        secants = secants.after(point, -true * point)
+        point = point + secants.step(-true * point, working, np.zeros_like, np.copy)
+    assert np.abs(point).max() < 0.01
