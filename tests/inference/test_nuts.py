@@ -25,13 +25,13 @@ def model(outbreak):
 
 @pytest.fixture(scope="module")
 def sampled(model):
-    return model.fit(seed=1, chains=2, draws=700, target_accept=0.9)
+    return model.fit(seed=1)
 
 
 @pytest.mark.slow
 def test_every_kind_of_term_mixes_well(sampled):
     values = sampled.diagnostics().set_index("check")["value"]
-    assert values["divergences"] == 0 and values["r_hat"] < 1.02 and values["ess_bulk"] > 200
+    assert values["divergences"] == 0 and values["r_hat"] <= 1.01 and values["ess_bulk"] >= 400
     assert sampled.datatree["sample_stats/n_steps"].mean() < 40
 
 
@@ -93,7 +93,8 @@ def test_englands_posterior_matches_jags(shared):
     data = dl.Triangle.from_counts(
         shared / "data/england_deaths.csv", by="region", max_delay=13, start="2020-04-02", now="2020-05-04"
     )
-    fit = dl.recipes.gdm(data, priors="article", modelled_delays=6).fit(seed=1, chains=2, draws=900)
+    fit = dl.recipes.gdm(data, priors="article", modelled_delays=6).fit(seed=1)
+    assert fit.diagnostics()["ok"].all()
     jags = pd.read_csv(shared / "reference/england_posterior.csv", parse_dates=["reference_date"]).query(
         "sd > 1"
     )

@@ -143,13 +143,14 @@ def test_two_series_cannot_have_one_target(morning):
 
 @pytest.mark.slow
 def test_a_disk_that_fills_up(morning):
-    resource = pytest.importorskip("resource")
+    pytest.importorskip("resource")
+    script = "from resource import *; setrlimit(RLIMIT_FSIZE, (300_000, 300_000)); "
+    script += "from delayformula.cli import main; main()"
     Path("daily.toml").write_text(QUICK.replace("25", "2000") + FLU)
     done = subprocess.run(
-        [sys.executable, "-m", "delayformula", "run", "daily.toml", "--now", DAY],
+        [sys.executable, "-c", script, "run", "daily.toml", "--now", DAY],
         capture_output=True,
         text=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000)),
     )
     assert done.returncode == 4 and "Make room on the disk" in done.stderr and ".nc" in done.stderr
     assert "The run failed, because its files could not be written" in text_of(Path("site/index.html"))
