@@ -17,6 +17,7 @@ from ..pilot import Pilot
 from .priors import Points
 
 _FIXED = 0.35  # sd of the curve, in probits; if the data leave it vaguer, the priors' own coordinates serve
+_LOOSER = 1.5  # times that sd; a start that is no less sure moves the whole curve, which bends nothing
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
@@ -49,13 +50,14 @@ class EarlyDelays:
 
     @classmethod
     def of(cls, pilot: Pilot) -> EarlyDelays | None:
-        """None unless some curve has early delays, and is fixed at the end of them."""
+        """None unless some curve has early delays, and is far surer at the end of them than at its start."""
         if (index := pilot.objective.ridge.index) is None:
             return None
         is_early, slopes = pilot.objective.ridge.early(pilot.point)[index[:, 1:]], np.exp(pilot.point[index])
         slopes = np.concatenate([np.ones((len(index), 1)), slopes[:, 1:] * is_early], axis=1)
-        variances = np.vecdot(slopes, (pilot.marginals.blocks(index) @ slopes[..., None])[..., 0])
-        chosen = is_early[:, 0] & (variances < _FIXED**2)
+        covariances = pilot.marginals.blocks(index)
+        sds = np.sqrt(np.vecdot(slopes, (covariances @ slopes[..., None])[..., 0]))
+        chosen = is_early[:, 0] & (sds < _FIXED) & (np.sqrt(covariances[:, 0, 0]) > _LOOSER * sds)
         if not chosen.any():
             return None
         steps = is_early[chosen].sum(1).max()
