@@ -17,7 +17,7 @@ if name == "england":
         model.fit(draws=4, warmup=0)  # so that both methods are timed after their imports
     with stopwatch() as usual:
         model.fit(seed=1)
-    print(f"NUTS, default settings, compiled: {usual[0]:.1f} s")
+    print(f"NUTS, default settings: {usual[0]:.1f} s")
 with stopwatch() as slow:
     exact = model.fit(seed=1, **options)
 print(
@@ -33,7 +33,7 @@ for _ in range(3):
     with stopwatch() as quick:
         model.fit("laplace", seed=1)
     times += quick
-print(f"Laplace, default settings, compiled: {np.median(times):.2f} s (the median of 3)")
+print(f"Laplace, default settings: {np.median(times):.2f} s (the median of 3)")
 print(long.diagnostics().to_string(index=False))
 
 

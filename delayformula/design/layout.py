@@ -87,7 +87,11 @@ class _Entry(NamedTuple):
     key: np.ndarray | None
     owned: np.ndarray | None
     levels: int  # that one group sees
-    size: int  # of each level
+
+    @property
+    def size(self) -> int:
+        """Of each level."""
+        return self.block.shape[1]
 
 
 def _entry(block: Block, frame: Frame) -> _Entry:
@@ -110,7 +114,6 @@ def _entry(block: Block, frame: Frame) -> _Entry:
         key,
         owned,
         block.shape[0] if owned is None else owned.shape[1],
-        block.shape[1],
     )
 
 

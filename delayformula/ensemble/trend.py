@@ -50,7 +50,7 @@ def _coefficients(
         np.tensordot(changes, of_common, ((2, 1), (0, 2))),
         (of_own @ changes.T).reshape(-1, len(changes)).T,
     )
-    return moved(prediction.draws, layout, root.colour(root.whiten(np.concatenate(pulls, axis=1))))
+    return moved(prediction.draws, layout, root.solve(np.concatenate(pulls, axis=1)))
 
 
 def trend_given(

@@ -83,9 +83,9 @@ class Root(NamedTuple):
         common = (common - xp.tensordot(own, self.link, 2)) @ self.common.T
         return xp.concatenate([common, own.reshape(*common.shape[:-1], -1)], axis=-1)
 
-    def solve(self, vector: Float[Array, " size"]) -> Float[Array, " size"]:
-        """The covariance times a vector."""
-        return np.asarray(self.colour(self.whiten(vector)[None])[0])
+    def solve(self, vectors: Float[Array, "*draws size"]) -> Float[np.ndarray, "*draws size"]:
+        """The covariance times a vector, or times each of several."""
+        return np.asarray(self.colour(np.atleast_2d(self.whiten(vectors)))).reshape(vectors.shape)
 
 
 class Marginals:

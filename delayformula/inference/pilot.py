@@ -21,7 +21,7 @@ from .secants import Secants
 from .sites import Followers, Sites
 from .skew import MOST_MISFIT, Average, Skew
 from .start import Start, mean_point
-from .working import Quadratic, condition, with_priors
+from .working import HELD, Quadratic, condition, with_priors
 
 _LONGEST_STEP = 3.0  # in any predictor
 _NEAR = 2.5  # posterior sds; from further away, the working model cannot be trusted with the hyperparameters
@@ -155,7 +155,7 @@ class Pilot:
 
         Without variances there are no leverages, so θ is held where it is.
         """
-        held = 1e12 * self.objective.dispersions["theta"]
+        held = HELD * self.objective.dispersions["theta"]
         for _ in range(12):
             curvature = self._fresh_curvature().plus_diagonal(held)
             self.quadratic, self._drift = Quadratic(curvature, self._gradient), 0.0

@@ -60,4 +60,4 @@ def with_leaders(prediction: Prediction) -> Prediction:
             held[piece.index] = HELD
     with serial_blas:
         root = Root.of(Around.of(prediction, layout).curvature.plus_diagonal(held))
-        return replace(led, draws=moved(prediction.draws, layout, root.colour(root.whiten(pulls))))
+        return replace(led, draws=moved(prediction.draws, layout, root.solve(pulls)))

@@ -60,7 +60,7 @@ class Ridge:
             return offsets
         units = np.zeros((early.sum(), len(point)))
         units[:, early] = np.eye(len(units))
-        covariances = root.colour(root.whiten(units))
+        covariances = root.solve(units)
         is_unsure = np.vecdot(covariances, units) > _UNSURE**2
         units, covariances = units[is_unsure], covariances[is_unsure]
         return offsets - (1 - share) * offsets @ units.T @ np.linalg.solve(covariances @ units.T, covariances)

@@ -161,7 +161,7 @@ class Followers:
 
     def __call__(self, moves: Float[np.ndarray, "draws size"]) -> Float[np.ndarray, "draws size"]:
         """The others' moves."""
-        return self._root.colour(self._root.whiten(moves * self._held)) * self._follows
+        return self._root.solve(moves * self._held) * self._follows
 
     def pull_back(self, slopes: Float[np.ndarray, "draws size"]) -> Float[np.ndarray, "draws size"]:
-        return self._root.colour(self._root.whiten(slopes * self._follows)) * self._held
+        return self._root.solve(slopes * self._follows) * self._held

@@ -99,7 +99,7 @@ class _Correlation:
 def _core(root: Root, variances: Vector, precision: Vector, doubt: Vector) -> Bool[np.ndarray, " size"]:
     """Those whose variance moves most with the prior precisions of other coefficients."""
     probes = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, len(doubt))) * np.sqrt(precision * doubt)
-    moves = ((root.colour(root.whiten(probes)) - variances * probes) ** 2).mean(0) / variances
+    moves = ((root.solve(probes) - variances * probes) ** 2).mean(0) / variances
     is_core = np.zeros(len(doubt), bool)
     (common, own), (in_common, in_own) = (
         Arrow(*root).split(each) for each in (moves * (precision > 0), is_core)
