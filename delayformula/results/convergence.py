@@ -13,7 +13,7 @@ from ..inference.skew import MOST_MISFIT, MOST_PULL
 from ..model.prediction import Prediction
 from ..triangle.groups import group_name
 from .mixing import mixing
-from .parameters import parameters, safe_name
+from .parameters import labelled_parameters, safe_name
 
 _FEW_CASES = 5  # where the mean is surely below this, any error is a case or so
 _FEW_CELLS = 10
@@ -162,8 +162,7 @@ def run_checks(prediction: Prediction, method: str, sample: Sample) -> list[Chec
         checks = laplace_checks(sample.checks, latest, groups, filled, _cause(prediction))
         return checks + _pull(prediction, sample.checks)
     fixed = {safe_name(prior.name) for prior in spec.priors if prior.is_fixed}
-    variables = {
-        str(name): values.values for name, values in parameters(prediction).items() if name not in fixed
-    }
+    every = labelled_parameters(prediction)[0]
+    variables = {name: values for name, (_, values) in every.items() if name not in fixed}
     recent = prediction.by_chain(prediction.expected(prediction.recent_dates))
     return nuts_checks({**variables, "the expected totals": recent}, sample.stats)

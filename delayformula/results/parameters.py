@@ -7,16 +7,18 @@ import xarray as xr
 
 from ..model.prediction import Prediction
 
+Labelled = tuple[tuple[str, ...], np.ndarray]  # dimensions and values
+
 
 def safe_name(name: str) -> str:
     """netCDF and DataTree keep the slash for paths."""
     return name.replace("/", "÷")
 
 
-def parameters(prediction: Prediction) -> xr.Dataset:
-    """Every hyperparameter, and every block of coefficients."""
+def labelled_parameters(prediction: Prediction) -> tuple[dict[str, Labelled], dict[str, list[object]]]:
+    """Every hyperparameter, and every block of coefficients; and the labels of their dimensions."""
     coords: dict[str, list[object]] = {}
-    variables = {}
+    variables: dict[str, Labelled] = {}
 
     def dimension(name: str, owner: str, labels: list[object]) -> str:
         name = safe_name(name)
@@ -44,5 +46,10 @@ def parameters(prediction: Prediction) -> xr.Dataset:
         for i, prior in enumerate(block.priors):
             add(prior.name, hyper[..., i], [None if block.shared else level])
         add(block.name, coefficients, [level, column])
-    length = prediction.count // prediction.chains
+    return variables, coords
+
+
+def parameters(prediction: Prediction) -> xr.Dataset:
+    """The same as a data set."""
+    (variables, coords), length = labelled_parameters(prediction), prediction.count // prediction.chains
     return xr.Dataset(variables, {"chain": np.arange(prediction.chains), "draw": np.arange(length), **coords})

@@ -80,7 +80,7 @@ def test_a_divergence_is_still_reported_where_no_step_is_fine_enough():
 
 
 def test_divergences_shorten_the_steps_unless_they_were_chosen(monkeypatch):
-    monkeypatch.setattr(trajectories.Moves.__new__, "__defaults__", (False, 1))  # no step may be divided
+    monkeypatch.setattr(trajectories.Moves.__new__, "__defaults__", (1,))  # no step may be divided
     steep = partial(wall, steepness=40)
     alone, told = run(steep, 2, draws=100), run(steep, 2, draws=100, target_accept=0.6)
     assert alone.checks["attempts"] > 1 and alone.checks["target_accept"] >= 0.9
@@ -143,7 +143,8 @@ def test_thinning_hides_no_divergence():
     for diverged in np.eye(14):
         values = np.zeros((1, 14, len(names)))
         values[..., names.index("lp")], values[..., names.index("diverging")] = np.arange(14), diverged
-        kept = chains.Visited(np.arange(14.0)[None, :, None], values, *[None] * 4).thinned(10)
+        free = np.arange(14.0)[None, :, None]
+        kept = chains.Visited(free, values, free, free, None, None).thinned(10)
         assert kept.stat("diverging").sum() == 1 and len(set(kept.free.ravel())) == 10
         np.testing.assert_array_equal(kept.free[..., 0], kept.stat("lp"))
 

@@ -28,8 +28,8 @@ class Visited(NamedTuple):
 
     free: Float[np.ndarray, "chains draws size"]
     stats: Float[np.ndarray, "chains draws stats"]
-    positions: Float[np.ndarray, "chains _draws size"]  # these two only while tuning
-    gradients: Float[np.ndarray, "chains _draws size"]
+    positions: Float[np.ndarray, "chains draws size"]  # these two are for learning a metric
+    gradients: Float[np.ndarray, "chains draws size"]
     cost: Float[np.ndarray, " chains"]  # gradients for each transition
     is_stuck: Bool[np.ndarray, " chains"]
 
@@ -39,13 +39,13 @@ class Visited(NamedTuple):
     def thinned(self, draws: int) -> Visited:
         """Evenly. A draw that is dropped passes any trouble on to the next that is kept."""
         ends = np.arange(1, draws + 1) * self.stats.shape[1] // draws
-        stats = self.stats[:, ends - 1]
+        free, stats, positions, gradients = (each[:, ends - 1] for each in self[:4])
         stats[..., _TROUBLE] = np.maximum.reduceat(self.stats[..., _TROUBLE], np.r_[0, ends[:-1]], axis=1)
-        return self._replace(free=self.free[:, ends - 1], stats=stats)
+        return Visited(free, stats, positions, gradients, self.cost, self.is_stuck)
 
     def then(self, later: Visited) -> Visited:
-        free, stats = (np.concatenate(pair, axis=1) for pair in zip(self[:2], later[:2], strict=True))
-        return later._replace(free=free, stats=stats, is_stuck=self.is_stuck | later.is_stuck)
+        joined = (np.concatenate(pair, axis=1) for pair in zip(self[:4], later[:4], strict=True))
+        return Visited._make([*joined, later.cost, self.is_stuck | later.is_stuck])
 
 
 class Stretch(NamedTuple):
@@ -92,9 +92,9 @@ class Chains:
             depth = MAX_TREE_DEPTH if visited.is_stuck[i] else max(depth, transition.depth)
             visited.free[i, place], row[:] = point.answer.free, stats
             row[_TROUBLE] = diverged or transition.diverged, depth
+            visited.positions[i, place] = point.answer.position
+            visited.gradients[i, place] = point.answer.gradient
             if stretch.target_accept is not None:
-                visited.positions[i, place] = point.answer.position
-                visited.gradients[i, place] = point.answer.gradient
                 excess = transition.accepted_whole / transition.steps - stretch.target_accept
                 change = excess / math.sqrt(1 + done / 3)  # stochastic approximation
                 moves = moves._replace(step_size=min(moves.step_size * math.exp(change), LONGEST_STEP))
@@ -121,12 +121,11 @@ class Chains:
         """The batches depend on the model alone, so the number of cores changes no draw."""
         count, size = self.positions.shape
         draws = count, stretch.kept
-        tuning = count, 0 if stretch.target_accept is None else stretch.kept, size
         visited = Visited(
             np.empty((*draws, size)),
             np.zeros((*draws, len(STATS))),
-            np.empty(tuning),
-            np.empty(tuning),
+            np.empty((*draws, size), np.float32),
+            np.empty((*draws, size), np.float32),
             np.zeros(count),
             np.zeros(count, bool),
         )

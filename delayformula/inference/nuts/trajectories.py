@@ -5,6 +5,10 @@ be stepped together, however long each one's trajectory is.
 
 A step that loses too much energy is taken again in smaller parts, as in WALNUTS (Bou-Rabee, Carpenter,
 Kleppe and Liu 2025). So a wall or a neck costs a few more gradients there, and not a divergence.
+
+With evenly spaced points, a draw moves only half of its trajectory's length on average. So here the first
+two pairs of points lie a gap apart, which is crossed and never drawn from. Every point of a tree would have
+built the same tree, which is all that NUTS needs.
 """
 
 from __future__ import annotations
@@ -23,12 +27,13 @@ Result = TypeVar("Result")
 STATS = ("diverging", "acceptance_rate", "n_steps", "tree_depth", "energy", "lp", "step_size")
 LONGEST_STEP = 0.9  # three of them then make less than half an orbit
 _DIVERGENT = 1000.0  # error in the energy, as in Stan and NumPyro
-# These two are judgements.
+# These three are judgements.
 _MOST_CHANGE = 3.0  # in the energy within one step, beyond which it is divided
 # A trajectory has turned when the cosine between its chord and either end's momentum is below this. That is a
 # third of an orbit. The usual 0 is half an orbit, which costs twice as much and only mirrors the start.
 # It can also be jumped over: 7 steps of 0.42 fall short of it, and 15 go right round.
 _TURNED = 0.55
+_STRIDE = 2.0  # radians from one pair to the next; a quarter of an orbit would just forget the start
 
 
 class Answer(NamedTuple):
@@ -60,7 +65,6 @@ class Moves(NamedTuple):
 
     step_size: float
     depth: int  # the most times that a trajectory doubles
-    goes_on: bool = False  # whether it has that depth whatever it does, for directions that are slow
     most_parts: int = 256  # of one step
 
 
@@ -81,6 +85,8 @@ class Transition:
         self.accepted = 0.0  # the sum of the steps' chances
         self.accepted_whole = 0.0  # of those that were not divided, by which the step size is tuned
         self.diverged = False
+        # In steps, rounded at random. The pairs' own two steps are part of the stride.
+        self._gap = min(max(int(_STRIDE / moves.step_size + rng.random()) - 2, 0), 2**moves.depth // 2)
 
     def _integrate(self, point: Point, step: float, parts: int, most: float) -> Asking[Point | None]:
         """None if the energy ranges over more than `most`.
@@ -126,8 +132,6 @@ class Transition:
         return _Tree(end, end, end, self._energy - end.energy, end.momentum)
 
     def _has_turned(self, one: Point, other: Point, momentum: Vector) -> bool:
-        if self._moves.goes_on:
-            return False
         least = _TURNED * math.sqrt(2 * float(momentum @ momentum))
         return any(momentum @ end.momentum <= least * math.sqrt(end.kinetic) for end in (one, other))
 
@@ -136,7 +140,7 @@ class Transition:
             return (yield from self._leaf(start, step))
         if not (first := (yield from self._tree(start, step, depth - 1))):
             return None
-        if not (second := (yield from self._tree(first.far, step, depth - 1))):
+        if not (second := (yield from self._beyond(first.far, step, depth - 1))):
             return None
         momentum = first.momentum + second.momentum
         if self._has_turned(first.near, second.far, momentum):
@@ -145,13 +149,23 @@ class Transition:
         chosen = second if self._rng.random() < math.exp(second.log_weight - log_weight) else first
         return _Tree(first.near, second.far, chosen.chosen, log_weight, momentum)
 
+    def _beyond(self, end: Point, step: float, depth: int) -> Asking[_Tree | None]:
+        """The tree that doubles one of the same depth, from its end."""
+        crossed = np.zeros(len(end.position))
+        for _ in range(self._gap if depth == 1 else 0):
+            if not (leaf := (yield from self._leaf(end, step))):
+                return None
+            end, crossed = leaf.far, crossed + leaf.momentum
+        tree = yield from self._tree(end, step, depth)
+        return tree and tree._replace(momentum=tree.momentum + crossed)
+
     def run(self, point: Point) -> Asking[Point]:
         momentum = self._rng.standard_normal(len(point.position))
         chosen = point._replace(momentum=momentum, kinetic=float(momentum @ momentum) / 2)
         self._energy, ends, log_weight = chosen.energy, [chosen, chosen], 0.0
         while self.depth < self._moves.depth:
             side = int(self._rng.random() < 0.5)
-            tree = yield from self._tree(ends[side], (2 * side - 1) * self._moves.step_size, self.depth)
+            tree = yield from self._beyond(ends[side], (2 * side - 1) * self._moves.step_size, self.depth)
             self.depth += 1
             if tree is None:
                 break

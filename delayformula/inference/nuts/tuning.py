@@ -30,12 +30,13 @@ _HELPED = 0.8  # of their cost before
 _TARGETS = (0.75, 0.9, 0.97)  # of the acceptance rate: the first, and one for each fresh attempt
 _STUCK = 10  # times the usual cost of a transition
 _LEAST_DRAWS = 40  # for a metric
-_SLOW = 1.5  # times too short; from here on, longer trajectories gain more than further ones do
-_MOST_DOUBLINGS = 3
+_SLOW = 1.5  # times too short; from here on, a better metric is worth learning from the round's draws
+_MOST_STUDIED = 500  # draws of each chain, for that metric
 _MOST_MISSES = 0.02  # share of the gradients that the packed likelihood could not give
 _AT_ONCE = 150  # transitions, after which trouble is looked for
-_MOST_EFFORT = 24  # times the work of the first round
+_MOST_EFFORT = 24  # times the transitions of the first round
 _MOST_GRADIENTS = 100_000  # for each chain; no further round is begun beyond this
+_EVERY = slice(None)
 _STAT_TYPES = {"diverging": bool, "n_steps": int, "tree_depth": int}
 
 
@@ -63,8 +64,7 @@ class Sampler:
 
     def _run(self, count: int, kept: int, moves: Moves, target: float | None, still_to_come: int) -> Visited:
         self._progress.expect(self._asked.chains * (count + still_to_come))
-        usual = max(self._cost, _DEAR, 2**moves.depth if moves.goes_on else 0)
-        visited = self._chains.run(Stretch(count, kept, moves, target, _STUCK * usual))
+        visited = self._chains.run(Stretch(count, kept, moves, target, _STUCK * max(self._cost, _DEAR)))
         self._cost, self._spent = float(np.median(visited.cost)), self._spent + count * visited.cost.mean()
         return visited
 
@@ -86,9 +86,16 @@ class Sampler:
         self._moves = self._moves._replace(step_size=math.exp(steps[sound].mean()))
         self._account["warmup"] += count
         if learns and count * len(sound) >= _LEAST_DRAWS:
-            draws, slopes = (np.concatenate(each[sound]) for each in (visited.positions, visited.gradients))
-            chains.metric = Metric.of(draws, slopes, chains.density.roles)
-            chains.density.pack(visited.free[sound])
+            self._learn(visited, sound)
+
+    def _learn(self, visited: Visited, sound: np.ndarray | slice = _EVERY) -> None:
+        """A new metric from the draws of some chains, and the likelihood packed for them."""
+        density, some = self._chains.density, slice(None, None, -(-visited.free.shape[1] // _MOST_STUDIED))
+        draws, slopes = (
+            np.concatenate(each[sound, some], dtype=float) for each in (visited.positions, visited.gradients)
+        )
+        self._chains.metric = Metric.of(draws, slopes, density.roles)
+        density.pack(visited.free[sound])
 
     def warm_up(self) -> None:
         asked = self._asked
@@ -107,13 +114,13 @@ class Sampler:
         self._tune(count, True, _WARM_UP[-1] + self._asked.draws)
         self._tune(_WARM_UP[-1], False, self._asked.draws)
 
-    def _draw(self, count: int, kept: int, moves: Moves) -> Visited:
+    def _draw(self, count: int, kept: int) -> Visited:
         """A round, which ends early if it will have to be made again."""
         density, found = self._chains.density, list[Visited]()
         parts = max(min(count // _AT_ONCE, kept), 1)
         for some, keeps in zip(split(count, parts), split(kept, parts), strict=True):
             length, density.misses = some.stop - some.start, 0
-            found.append(self._run(length, keeps.stop - keeps.start, moves, None, count - some.stop))
+            found.append(self._run(length, keeps.stop - keeps.start, self._moves, None, count - some.stop))
             if self._may_retry(found[-1]):
                 break
             if density.misses > _MOST_MISSES * length * found[-1].cost.sum():
@@ -135,27 +142,23 @@ class Sampler:
         return bool(has_trouble and is_free and self._target < _TARGETS[-1] and self._spent < _MOST_GRADIENTS)
 
     def sample(self, judge: Judge) -> Sample:
-        """Each further round takes its share of the draws that are kept, by its share of the work."""
+        """Each further round takes its share of the draws that are kept, by its length."""
         draws = transitions = self._asked.draws
-        visited, effort, doublings = self._draw(draws, draws, self._moves), 1.0, 0
-        usual_depth = int(np.median(visited.stat("tree_depth")))
-        most_doublings = int(np.clip(MAX_TREE_DEPTH - 1 - usual_depth, 0, _MOST_DOUBLINGS))
+        visited = self._draw(draws, draws)
         while not self._may_retry(visited):
             sample = self._sample_of(visited, transitions)
             shortfall = 0 if self._asked.is_fixed else judge(sample)
-            if shortfall <= 1 or effort >= _MOST_EFFORT or self._spent > _MOST_GRADIENTS:
+            if shortfall <= 1 or transitions >= _MOST_EFFORT * draws or self._spent > _MOST_GRADIENTS:
                 return sample
+            if shortfall > _SLOW and self._asked.warmup is None:
+                self._learn(visited)
+                self._tune(_WARM_UP[-1], False, transitions)
             # As much again as it seems to need, with a quarter to spare.
-            more = min(effort * np.clip(1.25 * shortfall - 1, 0.4, 3), _MOST_EFFORT - effort)
-            moves = self._moves
-            if shortfall > _SLOW or effort > _SLOW:
-                doublings = min(doublings + (2 if shortfall > _SLOW**3 else 1), most_doublings)
-            if doublings:
-                moves = moves._replace(depth=usual_depth + doublings, goes_on=True)
-            count = math.ceil(draws * more / 2**doublings)
-            kept = min(count, math.ceil(draws * more / (effort + more)))
-            visited = visited.thinned(draws - kept).then(self._draw(count, kept, moves))
-            transitions, effort = transitions + count, effort + more
+            count = math.ceil(transitions * np.clip(1.25 * shortfall - 1, 0.4, 2))
+            count = min(count, _MOST_EFFORT * draws - transitions)
+            transitions += count
+            kept = math.ceil(draws * count / transitions)
+            visited = visited.thinned(draws - kept).then(self._draw(count, kept))
         self._target = _TARGETS[self._account["attempts"]]
         self._account["attempts"] += 1
         self._learn_more(_LONGER[0])
