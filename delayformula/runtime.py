@@ -25,22 +25,14 @@ def memory() -> float:
     return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else math.inf
 
 
-def in_threads(
-    function: Callable[[Item], Result], items: Iterable[Item], on_failure: Callable[[], object] = lambda: None
-) -> list[Result]:
-    """Map over the cores. NumPy, LAPACK and XLA release the interpreter's lock while they work.
-
-    `on_failure` should make long calls return soon, so that Ctrl-C is not kept waiting.
-    """
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """Map over the cores. NumPy, LAPACK and XLA release the interpreter's lock while they work."""
     items = list(items)
     if len(items) < 2 or cores() < 2:
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(min(cores(), len(items)))
     try:
         return list(pool.map(function, items))
-    except BaseException:
-        on_failure()
-        raise
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -114,3 +114,10 @@ def daily(**columns):
     """A table of covariates, from the first reference date."""
     table = pd.DataFrame(columns)
     return table.assign(reference_date=pd.date_range(MONDAY, periods=len(table)))
+
+
+def once_ready(processes):
+    """Wait for the worker, if there is one, which would otherwise miss quick calls."""
+    if processes._workers:
+        processes._threads.submit(int).result()
+    return processes

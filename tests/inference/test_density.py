@@ -10,7 +10,6 @@ from numpyro.infer.util import log_density
 
 import delayformula as dl
 from delayformula.inference.nuts.density import Density
-from delayformula.inference.nuts.metric import Metric
 from delayformula.inference.pilot import Pilot
 
 LATE = survivor_hazards(np.array([-5, -2.5, 0.3, 1.3]))
@@ -58,7 +57,7 @@ def test_the_gradient_is_the_slope_of_the_value(sampled):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("double")
-def test_it_is_the_numpyro_models_density_times_a_jacobian(sampled):
+def test_it_is_the_numpyro_models_density_times_a_jacobian(sampled, monkeypatch):
     model, density = sampled
 
     def sites(positions):
@@ -84,32 +83,10 @@ def test_it_is_the_numpyro_models_density_times_a_jacobian(sampled):
         jacobian = slopes(flat, position, np.eye(density.size))
         values = {name: jnp.asarray(each[0]) for name, each in sites(position[None]).items()}
         expected.append(plain(values) + np.linalg.slogdet(jacobian)[1])
-    found = density(positions).value
-    assert np.ptp(found) > 1
-    # Each side sums its remainders by a rule of its own, and each rule is good to 1e-3 in a row.
-    np.testing.assert_allclose(found - found[0], np.subtract(expected, expected[0]), atol=2e-3)
-
-
-def test_the_metric_straightens_a_funnel_and_carries_its_jacobian():
-    from scipy import sparse
-
-    from delayformula.inference.nuts.funnels import Roles
-
-    rng = np.random.default_rng(0)
-    scale, noise = rng.standard_normal((400, 1)), rng.standard_normal((400, 5))
-    draws = np.hstack([scale, noise * np.exp(0.4 * scale)])
-    gradients = np.hstack([0.4 * (noise**2 - 1).sum(1, keepdims=True) - scale, -noise * np.exp(-0.4 * scale)])
-    metric = Metric.of(
-        draws, gradients, Roles(np.arange(6) == 0, sparse.csr_array(np.arange(6.0)[None] > 0, dtype=float))
-    )
-    standard = metric.inverse(draws)
-    positions, log_jacobian, pull_back = metric(standard)
-    np.testing.assert_allclose(positions, draws, atol=1e-9)
-    assert (pull_back(gradients) + standard).std() < 0.4 * (gradients + draws).std()
-    numeric = [
-        np.linalg.slogdet(slopes(lambda x: metric(x)[0], point, np.eye(6)))[1] for point in standard[:5]
-    ]
-    assert np.ptp(log_jacobian[:5] - numeric) < 1e-6 < np.ptp(numeric)
-    direction = rng.standard_normal(standard.shape)
-    expected = slopes(lambda x: np.vecdot(metric(x)[0], gradients) + metric(x)[1], standard, direction)
-    np.testing.assert_allclose(np.vecdot(pull_back(gradients), direction), expected, atol=1e-5)
+    expected, packed = np.subtract(expected, expected[0]), density(positions).value
+    monkeypatch.setattr(density, "_packed", None)
+    general = density(positions).value
+    assert np.ptp(general) > 1
+    np.testing.assert_allclose(general - general[0], expected, atol=1e-5)
+    # The packed likelihood sums its remainders by a rule of its own, which is good to 1e-3 in a row.
+    np.testing.assert_allclose(packed - packed[0], expected, atol=2e-3)

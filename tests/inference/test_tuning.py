@@ -1,22 +1,19 @@
 """The sampler on densities whose answer is known, and what it does when it is left to itself."""
 
-import itertools
-import signal
-import threading
-import time
 from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import draw_counts, survivor_hazards, triangle
+from helpers import draw_counts, once_ready, survivor_hazards, triangle
 from scipy import sparse, stats
 
 import delayformula as dl
-from delayformula import progress
+from delayformula import processes, progress
 from delayformula.inference.nuts import chains, trajectories, tuning
 from delayformula.inference.nuts.density import Evaluated
 from delayformula.inference.nuts.funnels import Roles
+from delayformula.processes import Processes
 from delayformula.results.mixing import mixing
 
 
@@ -52,7 +49,7 @@ def run(function, size, judge=lambda _: 0, **asked):
     asked = tuning.Asked(
         **{"chains": 4, "draws": 200, "is_fixed": False, "warmup": None, "target_accept": None} | asked
     )
-    sampler = tuning.Sampler(Known(size, function), asked, 0, progress.Progress(""))
+    sampler = tuning.Sampler(Known(size, function), asked, 0, progress.Progress(""), Processes())
     sampler.warm_up()
     return sampler.sample(judge)
 
@@ -110,7 +107,9 @@ def test_a_chain_in_a_far_worse_place_is_moved():
         value, gradient = normal(points - 40 * is_far * (np.arange(2) == 0))
         return value - 100 * is_far[:, 0], gradient
 
-    sampler = tuning.Sampler(Known(2, two), tuning.Asked(4, 50, True, None, None), 0, progress.Progress(""))
+    sampler = tuning.Sampler(
+        Known(2, two), tuning.Asked(4, 50, True, None, None), 0, progress.Progress(""), Processes()
+    )
     sampler._chains.positions[2, 0] = 40
     sampler._moves = sampler._moves._replace(step_size=0.01, depth=6)
     sampler.warm_up()
@@ -122,7 +121,7 @@ def test_a_stuck_chain_is_cut_short_and_marked():
     def stiff(points):
         return -(points**2).sum(1) * 5e3, -points * 1e4
 
-    some = chains.Chains(Known(2, stiff), [np.random.default_rng(0)], lambda: None)
+    some = chains.Chains(Known(2, stiff), [np.random.default_rng(0)], lambda: None, Processes())
     some.positions[:] = 0.01
     visited = some.run(chains.Stretch(300, 300, trajectories.Moves(0.5, 10), None, 10))
     assert (
@@ -133,7 +132,7 @@ def test_a_stuck_chain_is_cut_short_and_marked():
 @pytest.mark.parametrize("step", [0.1, 0.2, 0.42, 0.8, 0.9])
 def test_no_step_size_lets_a_trajectory_go_round_and_round(step):
     """Where 2ⁿ − 1 steps make a whole orbit, the usual test of a U-turn fails at every doubling."""
-    some = chains.Chains(Known(400, normal), [np.random.default_rng(0)], lambda: None)
+    some = chains.Chains(Known(400, normal), [np.random.default_rng(0)], lambda: None, Processes())
     visited = some.run(chains.Stretch(30, 30, trajectories.Moves(step, 10), None, np.inf))
     assert visited.stat("n_steps").max() * step < 2 * np.pi
 
@@ -149,22 +148,42 @@ def test_thinning_hides_no_divergence():
         np.testing.assert_array_equal(kept.free[..., 0], kept.stat("lp"))
 
 
-@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="sends a signal")
-def test_an_interruption_stops_every_thread_at_its_next_gradient(monkeypatch, request):
-    monkeypatch.setattr(chains, "_CELLS_AT_ONCE", 1)
-    calls, before = itertools.count(), threading.active_count()
-    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
+def test_a_draw_moves_a_whole_stride_for_little_more_than_its_cost():
+    """Under a standard normal, the cosine between two draws is that of the angle moved."""
+    some = chains.Chains(Known(2000, normal), [np.random.default_rng(0)], lambda: None, Processes())
+    visited = some.run(chains.Stretch(60, 60, trajectories.Moves(0.2, 10), None, np.inf))
+    x = visited.free[0] / np.linalg.norm(visited.free[0], axis=1, keepdims=True)
+    angle = np.arccos(np.vecdot(x[1:], x[:-1])).mean()
+    assert angle == pytest.approx(2, abs=0.1) and visited.cost[0] * 0.2 < 1.2 * angle
 
-    def interrupted(points):
-        time.sleep(0.001)
-        if next(calls) == 50:
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-        return normal(points)
 
-    with pytest.raises(KeyboardInterrupt):
-        run(interrupted, 2, warmup=10_000)
-    assert next(calls) < 500 and threading.active_count() == before
+@pytest.mark.parametrize("step", [0.3, 0.7])
+def test_a_gap_leaves_the_density_unchanged(step):
+    """Some trajectories of a wide normal double past the gap, and a Gumbel's wall ends others inside it."""
+
+    def both(points):
+        (wide, by_wide), (steep, by_steep) = normal(points[:, :1] / 3), wall(points[:, 1:], 3)
+        return wide + steep, np.c_[by_wide / 3, by_steep]
+
+    some = chains.Chains(Known(2, both), np.random.default_rng(0).spawn(4), lambda: None, Processes())
+    x = some.run(chains.Stretch(2000, 2000, trajectories.Moves(step, 10), None, np.inf)).free
+    for levels in stats.norm.cdf(x[..., 0] / 3), stats.gamma.cdf(np.exp(3 * x[..., 1]) / 3, 1 / 3):
+        assert max(abs((levels < level).mean() - level) for level in (0.05, 0.25, 0.5, 0.75, 0.95)) < 0.025
+
+
+@pytest.mark.dependencies
+def test_the_number_of_cores_changes_no_draw(monkeypatch):
+    monkeypatch.setattr(chains, "_CELLS_FOR_PAIRS", 0)
+    model, found, made = dl.Model("y ~ s(t)", data=dl.simulate(dates=20, groups=2, seed=1).data), [], []
+    elsewhere, begin = Processes._elsewhere, Processes.__enter__
+    monkeypatch.setattr(Processes, "_elsewhere", lambda *given: made.append(elsewhere(*given)) or made[-1])
+    monkeypatch.setattr(Processes, "__enter__", lambda self: begin(once_ready(self)))
+    for count in (1, 2):
+        monkeypatch.setattr(processes, "cores", lambda count=count: count)
+        with pytest.warns(dl.ConvergenceWarning):
+            found.append(model.fit(seed=1, draws=10, warmup=50).expected().values)
+        assert bool(made) == (count > 1)
+    np.testing.assert_array_equal(*found)
 
 
 def test_a_long_wait_is_foretold_once(monkeypatch, capsys):
@@ -194,13 +213,3 @@ def test_hard_triangles_pass_with_nothing_tuned(level, groups, curve):
     formulas = ("y ~ s(t, by=region) + (1|region)", "delay ~ psi(d, region)") if groups > 1 else ("y ~ s(t)",)
     fit = dl.Model(*formulas, data=triangle(counts, find_gaps=False)).fit(seed=1)
     assert fit.nowcast().shape[:2] == (4, 750) and "after 125 for tuning" in str(fit)
-
-
-@pytest.mark.filterwarnings("ignore::delayformula.ConvergenceWarning")
-def test_the_number_of_cores_changes_no_draw(outbreak, monkeypatch):
-    monkeypatch.setattr(chains, "_CELLS_AT_ONCE", 1000)
-    model, fits = dl.Model("y ~ s(t, k=4) + region", data=outbreak.data), []
-    for cores in (1, 3):
-        monkeypatch.setattr("delayformula.runtime.cores", lambda cores=cores: cores)
-        fits.append(model.fit(draws=10, warmup=50).expected())
-    assert fits[0].equals(fits[1])

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -12,13 +11,16 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from ...errors import FitError
-from ...runtime import in_threads, runs
+from ...processes import Processes, Tick
+from ...runtime import runs
 from ..sample import MAX_TREE_DEPTH
 from .density import Density
 from .metric import Metric
 from .trajectories import LONGEST_STEP, STATS, Answer, Asking, Moves, Point, Transition
 
-_CELLS_AT_ONCE = 40_000  # of all the chains in a batch; beyond this, Python's own costs no longer matter
+# A batch shares Python's own costs, but has only one core. With so many cells, those costs are less than half
+# of the whole for four chains, and then hardly matter even for one.
+_CELLS_FOR_PAIRS, _CELLS_FOR_ONE = 1_500, 20_000
 _GRACE = 20  # transitions' worth of gradients that a chain may be behind
 _TROUBLE = [STATS.index("diverging"), STATS.index("tree_depth")]
 
@@ -32,6 +34,12 @@ class Visited(NamedTuple):
     gradients: Float[np.ndarray, "chains draws size"]
     cost: Float[np.ndarray, " chains"]  # gradients for each transition
     is_stuck: Bool[np.ndarray, " chains"]
+
+    @classmethod
+    def empty(cls, chains: int, draws: int, size: int) -> Visited:
+        positions, gradients = np.empty((2, chains, draws, size), np.float32)
+        free, stats = np.empty((chains, draws, size)), np.zeros((chains, draws, len(STATS)))
+        return cls(free, stats, positions, gradients, np.zeros(chains), np.zeros(chains, bool))
 
     def stat(self, name: str) -> Float[np.ndarray, "chains draws"]:
         return self.stats[..., STATS.index(name)]
@@ -58,31 +66,30 @@ class Stretch(NamedTuple):
     allowance: float  # gradients for each transition, beyond which a chain is stuck
 
 
-class Chains:
-    """`tick` is called after every transition, from any thread."""
+class Ended(NamedTuple):
+    """What a batch found, and how it was left."""
 
-    def __init__(
-        self, density: Density, generators: Sequence[np.random.Generator], tick: Callable[[], None]
-    ) -> None:
-        self.density, self.metric = density, Metric()
-        self._generators, self._tick, self._stopped = generators, tick, threading.Event()
-        self.positions = np.array([self._start(rng) for rng in generators])
+    visited: Visited
+    positions: Float[np.ndarray, "chains size"]
+    generators: Sequence[np.random.Generator]
+    misses: int
 
-    @np.errstate(all="ignore")
-    def _start(self, rng: np.random.Generator) -> np.ndarray:
-        for spread in (1.0, 0.3, 0.1, 0.0):
-            position = spread * rng.standard_normal((1, self.density.size))
-            value, gradient, _ = self.density(position)
-            if np.isfinite(value + gradient.sum()):
-                return position[0]
-        raise FitError("No starting point has a finite density. Check any priors and offsets that you set.")
 
-    def _chain(self, i: int, stretch: Stretch, visited: Visited) -> Asking[None]:
-        """Fill in one chain's part of `visited`."""
-        start = self.metric.inverse(self.positions[i : i + 1])[0]
+class Batch(NamedTuple):
+    """Some chains that are stepped together for a stretch. Another process can be sent it."""
+
+    density: Density
+    metric: Metric
+    stretch: Stretch
+    positions: Float[np.ndarray, "chains size"]
+    generators: Sequence[np.random.Generator]
+
+    def _chain(self, i: int, visited: Visited, tick: Tick) -> Asking[None]:
+        """Fill in one chain's part of `visited`, and leave its position where it ends."""
+        stretch, start = self.stretch, self.metric.inverse(self.positions[i : i + 1])[0]
         point, moves, spent = Point(start, start, 0.0, (yield start)), stretch.moves, 0
         for done in range(stretch.length):
-            transition = Transition(moves, self._generators[i])
+            transition = Transition(moves, self.generators[i])
             point = yield from transition.run(point)
             spent += transition.gradients
             stats, place = transition.stats(point), ((done + 1) * stretch.kept - 1) // stretch.length
@@ -100,13 +107,15 @@ class Chains:
                 moves = moves._replace(step_size=min(moves.step_size * math.exp(change), LONGEST_STEP))
             if spent > stretch.allowance * (done + _GRACE):
                 visited.is_stuck[i], moves = True, moves._replace(depth=1, most_parts=1)
-            self._tick()
+            tick()
         self.positions[i], visited.cost[i] = point.answer.position, spent / stretch.length
 
     @np.errstate(all="ignore")
-    def _together(self, chains: list[Asking[None]]) -> None:
-        asked = {chain: next(chain) for chain in chains}
-        while asked and not self._stopped.is_set():
+    def run(self, tick: Tick) -> Ended:
+        (count, size), missed_before = self.positions.shape, self.density.misses
+        visited = Visited.empty(count, self.stretch.kept, size)
+        asked = {chain: next(chain) for chain in (self._chain(i, visited, tick) for i in range(count))}
+        while asked:
             standard = np.array(list(asked.values()))
             positions, log_jacobian, pull_back = self.metric(standard)
             value, gradient, free = self.density(positions)
@@ -116,20 +125,40 @@ class Chains:
             for chain, *answer in zip(waiting, *fields, strict=True):
                 with suppress(StopIteration):
                     asked[chain] = chain.send(Answer(*answer))
+        return Ended(visited, self.positions, self.generators, self.density.misses - missed_before)
+
+
+def batches(chains: int, cells: int) -> list[slice]:
+    """They depend on the model alone, so the number of cores changes no draw."""
+    return runs(chains, 4 if cells < _CELLS_FOR_PAIRS else 2 if cells < _CELLS_FOR_ONE else 1)
+
+
+class Chains:
+    """`tick` is called after every transition, from any thread."""
+
+    def __init__(
+        self, density: Density, generators: Sequence[np.random.Generator], tick: Tick, processes: Processes
+    ) -> None:
+        self.density, self.metric = density, Metric()
+        self.misses = 0  # points of the last stretch that the packed likelihood did not hold
+        self._generators, self._tick, self._processes = generators, tick, processes
+        self.positions = np.array([self._start(rng) for rng in generators])
+
+    @np.errstate(all="ignore")
+    def _start(self, rng: np.random.Generator) -> np.ndarray:
+        for spread in (1.0, 0.3, 0.1, 0.0):
+            position = spread * rng.standard_normal((1, self.density.size))
+            value, gradient, _ = self.density(position)
+            if np.isfinite(value + gradient.sum()):
+                return position[0]
+        raise FitError("No starting point has a finite density. Check any priors and offsets that you set.")
 
     def run(self, stretch: Stretch) -> Visited:
-        """The batches depend on the model alone, so the number of cores changes no draw."""
-        count, size = self.positions.shape
-        draws = count, stretch.kept
-        visited = Visited(
-            np.empty((*draws, size)),
-            np.zeros((*draws, len(STATS))),
-            np.empty((*draws, size), np.float32),
-            np.empty((*draws, size), np.float32),
-            np.zeros(count),
-            np.zeros(count, bool),
-        )
-        chains = [self._chain(i, stretch, visited) for i in range(count)]
-        batches = [chains[some] for some in runs(count, _CELLS_AT_ONCE / self.density.cells)]
-        in_threads(self._together, batches, on_failure=self._stopped.set)
-        return visited
+        calls = [
+            Batch(self.density, self.metric, stretch, self.positions[some], self._generators[some]).run
+            for some in batches(len(self.positions), self.density.cells)
+        ]
+        visited, positions, generators, misses = zip(*self._processes.map(calls, self._tick), strict=True)
+        self.positions, self.misses = np.concatenate(positions), sum(misses)
+        self._generators = [rng for some in generators for rng in some]
+        return Visited._make(map(np.concatenate, zip(*visited, strict=True)))

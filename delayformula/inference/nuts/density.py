@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy import sparse
 
 from ...design.block import Draws
 from ...likelihood.packed.triangle import Packed, packed
+from ...model.specification import Specification
 from ...runtime import runs
 from ..hyper import skewed
 from ..pilot import Pilot
@@ -31,12 +31,16 @@ class Evaluated(NamedTuple):
     free: Points
 
 
+def cells_of(spec: Specification) -> int:
+    """Its cells and coefficients, as a measure of what a gradient costs."""
+    return int(spec.rows.observed.sum()) + spec.layout.size
+
+
 class Density:
     """A position holds the standardised hyperparameters, and then the transport's noise."""
 
     def __init__(self, pilot: Pilot, rng: np.random.Generator) -> None:
         self._objective, self._hypers, layout = pilot.objective, pilot.hypers, pilot.layout
-        spec = pilot.objective.spec
         self._structured = Structured(pilot.hypers, layout.size)
         self.count = count = self._structured.count
         self.size = count + layout.size
@@ -58,9 +62,8 @@ class Density:
         )
         self._bends = [each for each in (WithinBounds.of(pilot), EarlyDelays.of(pilot)) if each]
         self.roles = self._roles()
-        self.cells = int(spec.rows.observed.sum()) + layout.size  # a measure of what a gradient costs
+        self.cells = cells_of(pilot.objective.spec)
         self.misses = 0  # points that the packed likelihood did not hold
-        self._lock = threading.Lock()
         self._packed: Packed | None = None
         self.pack(self.free(1.2 * rng.standard_normal((_PACKED_FOR, self.size))))
 
@@ -105,8 +108,7 @@ class Density:
         # A step that has left every finite number behind needs no second opinion.
         if not holds.all() and (missed := ~holds & np.isfinite(coefficients).all(1)).any():
             value[missed], gradient[missed] = self._objective.likelihood(coefficients[missed])
-            with self._lock:
-                self.misses += missed.sum()
+            self.misses += missed.sum()
         return value, gradient
 
     def __call__(self, positions: Points) -> Evaluated:

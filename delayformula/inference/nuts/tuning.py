@@ -12,13 +12,14 @@ import numpy as np
 
 from ...design.block import generator
 from ...model.specification import Specification
+from ...processes import Processes
 from ...progress import Progress
 from ...runtime import split
 from ..pilot import Pilot
 from ..sample import MAX_TREE_DEPTH, Judge, Sample
 from ..start import Start
-from .chains import Chains, Stretch, Visited
-from .density import Density
+from .chains import Chains, Stretch, Visited, batches
+from .density import Density, cells_of
 from .metric import Metric
 from .trajectories import LONGEST_STEP, STATS, Moves
 
@@ -53,10 +54,12 @@ class Asked(NamedTuple):
 class Sampler:
     """The chains, what they have learned, and an account of what was done."""
 
-    def __init__(self, density: Density, asked: Asked, seed: int, progress: Progress) -> None:
+    def __init__(
+        self, density: Density, asked: Asked, seed: int, progress: Progress, processes: Processes
+    ) -> None:
         generators = [generator(seed, "chain", i) for i in range(asked.chains)]
         self._asked, self._progress = asked, progress
-        self._chains = Chains(density, generators, progress.advance)
+        self._chains = Chains(density, generators, progress.advance, processes)
         self._moves = Moves(min(LONGEST_STEP, 1.6 * density.size**-0.25), MAX_TREE_DEPTH)
         self._target, self._cost = asked.target_accept or _TARGETS[0], math.inf
         self._spent = 0.0  # gradients, by each chain
@@ -119,11 +122,11 @@ class Sampler:
         density, found = self._chains.density, list[Visited]()
         parts = max(min(count // _AT_ONCE, kept), 1)
         for some, keeps in zip(split(count, parts), split(kept, parts), strict=True):
-            length, density.misses = some.stop - some.start, 0
+            length = some.stop - some.start
             found.append(self._run(length, keeps.stop - keeps.start, self._moves, None, count - some.stop))
             if self._may_retry(found[-1]):
                 break
-            if density.misses > _MOST_MISSES * length * found[-1].cost.sum():
+            if self._chains.misses > _MOST_MISSES * length * found[-1].cost.sum():
                 density.pack(np.concatenate([each.free for each in found], axis=1))
         return functools.reduce(Visited.then, found)
 
@@ -169,13 +172,15 @@ def fit_nuts(
     spec: Specification, asked: Asked, seed: int, judge: Judge, progress: Progress, start: Start | None = None
 ) -> Sample:
     """Its `checks` say what the sampler chose."""
-    began = time.perf_counter()
-    pilot = Pilot(spec, spec.layout, progress.advance, start)
-    pilot.iterate(0.2)
-    progress.quicker = (
-        f'With method="laplace" it would take about {max(3 * (time.perf_counter() - began), 2):.0f} seconds. '
-        "A later start=, a shorter max_delay= or fewer terms would also be quicker."
-    )
-    sampler = Sampler(Density(pilot, generator(seed, "density")), asked, seed, progress)
-    sampler.warm_up()
-    return sampler.sample(judge)
+    with Processes(len(batches(asked.chains, cells_of(spec))), __name__) as processes:
+        began = time.perf_counter()
+        pilot = Pilot(spec, spec.layout, progress.advance, start)
+        pilot.iterate(0.2)
+        seconds = max(3 * (time.perf_counter() - began), 2)
+        progress.quicker = (
+            f'With method="laplace" it would take about {seconds:.0f} seconds. '
+            "A later start=, a shorter max_delay= or fewer terms would also be quicker."
+        )
+        sampler = Sampler(Density(pilot, generator(seed, "density")), asked, seed, progress, processes)
+        sampler.warm_up()
+        return sampler.sample(judge)
