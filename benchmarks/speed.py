@@ -1,8 +1,9 @@
 """The default nowcast beside a GAM in mgcv, each as a whole process; and how the cost grows with the data.
 
-    python benchmarks/speed.py [NAME ...] [--python OTHER]
+    python benchmarks/speed.py [NAME ...] [--python OTHER] [--repeats N]
 
 The GAM needs R and Debian's r-cran-mgcv. With --python, another interpreter's release is the baseline.
+The two then take turns, and each one's run of median length is shown.
 """
 
 import argparse
@@ -54,11 +55,14 @@ def gam(name):
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", default=[*FEEDS, *ALONE, *GROWTH])
 parser.add_argument("--python")
+parser.add_argument("--repeats", type=int, default=1)
 arguments = parser.parse_args()
 for name in arguments.names:
     if arguments.python and name not in GROWTH:
+        task, pair = ALONE.get(name, f"cold:{name}"), (sys.executable, arguments.python)
+        turns = [[run(task, each) for each in pair] for _ in range(arguments.repeats)]
         ours, theirs = (
-            run(ALONE.get(name, f"cold:{name}"), each) for each in (sys.executable, arguments.python)
+            sorted(own, key=lambda each: each["seconds"])[len(own) // 2] for own in zip(*turns, strict=True)
         )
         print(f"{name}: {theirs['seconds'] / ours['seconds']:.2f} times as fast\n  {ours}\n  {theirs}")
     elif name in FEEDS:

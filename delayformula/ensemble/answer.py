@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +13,16 @@ from jaxtyping import Float, Int
 from ..design.block import generator
 from ..errors import DelayFormulaError
 from ..model.specification import Specification, specify
+from ..runtime import cores
 from ..triangle.cells import Cells
 from .corrections import past_corrections
 from .members import Member, rough
 from .pool import RULE, even_levels, joined, pooled
 from .surprises import surprises
+
+Begun = Mapping[str, Future[np.ndarray]]  # some members' draws of the totals, by name
+_FAILURES = DelayFormulaError, np.linalg.LinAlgError
+_FILLS_THE_CORES = 128_000  # cells; one fit then has threads of its own, and two would only take more memory
 
 
 class Shares(NamedTuple):
@@ -35,13 +42,33 @@ class Answer(NamedTuple):
     medians: Float[np.ndarray, "members recent groups"]  # NaN where a member has nothing to say
 
 
+def _totals(spec: Specification, seed: int) -> Int[np.ndarray, "draws recent groups"]:
+    return rough(spec, seed).totals()
+
+
+@contextmanager
+def head_start(members: Sequence[Member], data: Cells, seed: int) -> Iterator[Begun]:
+    """Fit the other models on a spare core, while the caller fits the first. It changes no draw."""
+    pool, begun = ThreadPoolExecutor(1), {}
+    try:
+        for member in members[1:] if cores() > 1 and data.counts.size < _FILLS_THE_CORES else ():
+            with suppress(*_FAILURES):  # `answer` will meet it again, and report it
+                if member.definition is not None:
+                    begun[member.name] = pool.submit(_totals, specify(member.definition, data), seed)
+        yield begun
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
 def opinion(
-    member: Member, data: Cells, recent: int, levels: Float[np.ndarray, " levels"], seed: int
+    member: Member, data: Cells, recent: int, levels: Float[np.ndarray, " levels"], seed: int, begun: Begun
 ) -> Float[np.ndarray, "levels recent groups"]:
     """One member's quantiles."""
     if member.definition is None:
         return past_corrections(data, recent, levels)
-    return quantiles_of(rough(specify(member.definition, data), seed).totals(), levels)
+    if member.name in begun:
+        return quantiles_of(begun[member.name].result(), levels)
+    return quantiles_of(_totals(specify(member.definition, data), seed), levels)
 
 
 def quantiles_of(
@@ -52,7 +79,11 @@ def quantiles_of(
 
 
 def answer(
-    members: Sequence[Member], lead: Specification, leads: Int[np.ndarray, "draws recent groups"], seed: int
+    members: Sequence[Member],
+    lead: Specification,
+    leads: Int[np.ndarray, "draws recent groups"],
+    seed: int,
+    begun: Begun | None = None,
 ) -> Answer:
     """Given the first member's model and draws, which also say how the rows vary together."""
     data = lead.data
@@ -61,8 +92,8 @@ def answer(
     opinions[0] = quantiles_of(leads, levels)
     for i, member in enumerate(members[1:], 1):
         try:
-            opinions[i] = opinion(member, data, recent, levels, seed)
-        except (DelayFormulaError, np.linalg.LinAlgError) as error:
+            opinions[i] = opinion(member, data, recent, levels, seed, begun or {})
+        except _FAILURES as error:
             cautions.append(f"The member {member.name!r} could not be fitted, and was left out. {error}")
     is_open, so_far = np.isnan(data.final()[-recent:]), data.so_far[-recent:]
     totals, weights, spread = leads.copy(), np.eye(len(members))[0], 1.0

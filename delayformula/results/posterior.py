@@ -13,7 +13,7 @@ from jaxtyping import Float, Int
 
 from ..ahead.dynamics import Dynamics, learned
 from ..ahead.forecast import Forecaster, scored_horizon
-from ..ensemble.answer import Shares, answer
+from ..ensemble.answer import Begun, Shares, answer, head_start
 from ..ensemble.informed import informed
 from ..ensemble.members import Member
 from ..ensemble.record import Record
@@ -56,13 +56,13 @@ class Posterior:
     own_totals: Int[np.ndarray, "draws recent groups"] | None = None  # as they were before any pooling
     relations: Mapping[str, Relation] = field(default_factory=dict)  # to the series that it follows
 
-    def finished(self, members: Sequence[Member]) -> Posterior:
+    def finished(self, members: Sequence[Member], begun: Begun | None = None) -> Posterior:
         """Pooled with the members of any ensemble that this model leads, and informed by any other series."""
         if not (members or self.spec.definition.others):
             return self
         totals, shares = self.recent, None
         if members:
-            totals, shares, _ = answer(members, self.spec, totals, self.settings.seed)
+            totals, shares, _ = answer(members, self.spec, totals, self.settings.seed, begun)
         totals, relations = informed(self.prediction, totals)
         found = replace(
             self,
@@ -224,9 +224,10 @@ def fit(
         judged[:] = [Posterior(spec, settings, sample)]
         return shortfall(judged[0].checks)
 
-    sample = run(spec, settings, progress, judge, start)
-    is_judged = judged and judged[0].sample is sample
-    return (judged[0] if is_judged else Posterior(spec, settings, sample)).finished(members)
+    with head_start(members, spec.data, settings.seed) as begun:
+        sample = run(spec, settings, progress, judge, start)
+        is_judged = judged and judged[0].sample is sample
+        return (judged[0] if is_judged else Posterior(spec, settings, sample)).finished(members, begun)
 
 
 def with_own_seed(spec: Specification, settings: Settings) -> Settings:
