@@ -41,7 +41,7 @@ class Around(NamedTuple):
             layout.linear = layout.linear._replace(offsets=offsets)
         objective = Objective(prediction.spec, layout)
         point = mean_point(layout, draws, np.zeros(layout.size))
-        (_, gradient, curvature, _), precisions = objective.expansion(point), {}
+        (_, gradient, curvature, *_), precisions = objective.expansion(point), {}
         for piece in layout.pieces:
             if piece.structure is not None and (name := piece.block.name) in draws:
                 precisions[name] = piece.structure.precision(np.median(draws[name].hyper, axis=0))
@@ -69,9 +69,6 @@ def degrees_of_freedom(prediction: Prediction) -> dict[str, float]:
             precision = Precision(around.sites.precision[index])
         elif precision is None:
             precision = Precision(np.abs(piece.block.priors[0].expansion(around.point[index])[2]))
-        if precision.coupling is None:
-            by_prior = (precision.diagonal * marginals.variances[index]).sum()
-        else:
-            by_prior = (precision.dense() * marginals.blocks(index)).sum()
+        by_prior = marginals.by_prior(index, precision).sum()
         found[piece.block.name] = float(np.clip(index.size - by_prior, 0, index.size))
     return found

@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 from ..arrays import Array, namespace
 from ..design.arrow import Arrow
 from ..design.linear import Placed
+from ..design.structures import Precision
 from ..runtime import in_threads, runs
 
 _BATCH_NUMBERS = 250_000
@@ -117,6 +118,12 @@ class Marginals:
             group, own = np.divmod(index - len(root.common), root.own.shape[1])
             factors = np.concatenate([root.own.mT[group, own], self._through_common[group, own]], axis=-1)
         return np.asarray(factors @ factors.mT)
+
+    def by_prior(self, index: Int[np.ndarray, "levels n"], prior: Precision) -> Float[np.ndarray, "levels n"]:
+        """The share of each coefficient that its prior decides. The rest is its degrees of freedom."""
+        if prior.coupling is None:
+            return np.asarray(prior.diagonal * self.variances[index])
+        return np.asarray((prior.dense() * self.blocks(index)).sum(-1))
 
     def of_rows(self, placed: Placed) -> Float[np.ndarray, "groups keys"]:
         """The variance of each row of a table times its coefficients."""

@@ -17,6 +17,7 @@ from ..likelihood.rows import Rows
 from ..model.specification import Specification
 from ..runtime import in_threads, runs
 from .ridge import Ridge
+from .steepness import Steepness
 
 Vector = Float[np.ndarray, " size"]
 _CELLS_AT_ONCE = 64_000  # enough to hide Python's own costs, and few enough for the processor's cache
@@ -38,6 +39,7 @@ class Expansion(NamedTuple):
     gradient: Vector
     curvature: Arrow  # minus the Hessian, made positive semidefinite
     by_mean: Float[np.ndarray, "dates groups"]  # each row's part of that, by its log mean
+    by_steepness: Vector  # the gradient of the log of the link's steepness
 
 
 class Objective:
@@ -45,6 +47,7 @@ class Objective:
 
     def __init__(self, spec: Specification, layout: Layout) -> None:
         self.spec, self.layout, self.ridge = spec, layout, Ridge(layout, spec.likelihood.link)
+        self.steepness = Steepness(layout, spec.likelihood)
         plain = [(piece.block.priors[0], piece.index) for piece in layout.pieces if piece.structure is None]
         self._plain = [(prior, index) for prior, index in plain if prior.is_near_normal]
         # For each slot of a log dispersion, which coefficients it has.
@@ -139,21 +142,26 @@ class Objective:
         by_mean, value = np.empty((spec.dates, spec.groups)), priors.sum()
 
         @np.errstate(all="ignore")
-        def work(run: _Run) -> tuple[float, Vector, np.ndarray]:
+        def work(run: _Run) -> tuple[float, Vector, np.ndarray, float, Vector]:
             predictors = run.linear.predictors(point[run.positions])
             expanded = (*expand(spec.likelihood, predictors, run.rows, 2), predictors, run.rows)
             values, by_slot = slopes_of(*expanded)
             if not np.isfinite(values.sum() + sum(each.sum() for each in by_slot.values())):
-                return -np.inf, 0 * point[run.positions], 0 * curvature.common
+                return -np.inf, (zeros := 0 * point[run.positions]), 0 * curvature.common, 0.0, zeros
             rows, own = row_curvature(spec.likelihood, *expanded, run.linear.shape[1])
             common, curvature.cross[run.groups], curvature.own[run.groups] = by_coefficients(run.linear, rows)
             by_mean[:, run.groups] = own.reshape(spec.dates, -1)
-            return values.sum(), run.linear.pull_back(by_slot), common
+            squares, steeper = self.steepness.of_rows(expanded[0], rows, run.rows)
+            return values.sum(), run.linear.pull_back(by_slot), common, squares, run.linear.pull_back(steeper)
 
-        for run, (more, slope, common) in zip(self._runs, in_threads(work, self._runs), strict=True):
-            value += more
+        by_steepness, squares = np.zeros(len(point)), 1e-300
+        for run, (more, slope, common, weight, steeper) in zip(
+            self._runs, in_threads(work, self._runs), strict=True
+        ):
+            value, squares = value + more, squares + weight
             gradient[run.positions] += slope
+            by_steepness[run.positions] += steeper
             curvature.common[:] += common
         for _, index in self._plain:
             diagonal[index] = np.maximum(np.abs(diagonal[index]), 1e-6)  # a heavy tail curves the wrong way
-        return Expansion(value, gradient, curvature.plus_diagonal(diagonal), by_mean)
+        return Expansion(value, gradient, curvature.plus_diagonal(diagonal), by_mean, by_steepness / squares)

@@ -40,6 +40,7 @@ class Pilot:
     marginals: Marginals
     leverage: Leverage
     _by_mean: Float[np.ndarray, "dates groups"]
+    _by_steepness: Vector
 
     def __init__(
         self,
@@ -65,7 +66,7 @@ class Pilot:
                 "The data are impossible under the priors' typical values. "
                 "Check any priors and offsets that you set."
             )
-        self._correction = np.zeros(layout.size)  # the leverages' slope, less what the skew has of it
+        self._correction = np.zeros(layout.size)  # the integral's slope, less what the skew has of it
         self._captured = np.zeros(layout.size)
         self._by_leverage: Vector | None = None
         self._leash = 0.7  # posterior sds, within which a measurement of the skew is used again
@@ -107,7 +108,8 @@ class Pilot:
         return value if np.isfinite(value + gradient.sum()) else -np.inf, gradient, expansion
 
     def _fresh_curvature(self) -> Arrow:
-        _, _, curvature, self._by_mean = self._expansion or self.objective.expansion(self.point)
+        expansion = self._expansion or self.objective.expansion(self.point)
+        _, _, curvature, self._by_mean, self._by_steepness = expansion
         self._expansion = None
         return curvature
 
@@ -176,7 +178,8 @@ class Pilot:
         # The residuals answer a change in θ one step late. Going halfway keeps the leverages in time.
         slope, curvature = self.leverage.slope(), self.quadratic.curvature
         self._by_leverage = slope if self._by_leverage is None else (slope + self._by_leverage) / 2
-        self._correction = self._by_leverage - self._captured
+        cost = self.objective.steepness.cost(self.precisions(), self.marginals, self._skew.offsets)
+        self._correction = self._by_leverage - self._captured - cost * self._by_steepness
         gradient = self._gradient + self._correction
         if self.distance < _SMOOTH:
             self._secants = self._secants.after(self.point, gradient)

@@ -28,7 +28,7 @@ def test_the_leverages_give_the_slope_of_the_log_determinant(pilot):
 
     def at(shift):
         """With the dispersions held fixed, and the rest integrated out."""
-        *_, curvature, by_mean = objective.expansion(pilot.mean + shift * is_theta)
+        _, _, curvature, by_mean, _ = objective.expansion(pilot.mean + shift * is_theta)
         held = Quadratic(curvature.plus_diagonal(1e9 * is_dispersion), pilot.mean)
         return by_mean, condition(layout, held, pilot.precisions())[1]
 
