@@ -1,12 +1,14 @@
 """An ensemble can be read, built, saved, refitted and backtested."""
 
 import pickle
+import threading
 
 import numpy as np
 import pytest
 from helpers import DRAWS, draw_counts, triangle
 
 import delayformula as dl
+from delayformula.ensemble import answer, members
 
 COUNTS = draw_counts(4 + np.sin(np.arange(40) / 8)[:, None] + np.zeros(2))
 DEFAULTS = ["flexible", "steady", "smooth", "past corrections"]
@@ -33,6 +35,20 @@ def test_the_default_is_an_ensemble(pooled):
     assert (draws[:, :, :36] == so_far[:36]).all() and (draws >= so_far).all()
     low, high = draws.quantile([0.005, 0.995], DRAWS)
     assert ((low <= COUNTS.sum(-1)) & (COUNTS.sum(-1) <= high)).all()
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_fitting_the_members_side_by_side_changes_no_draw(pooled, cores, monkeypatch):
+    threads = []
+
+    def rough(*arguments):
+        threads.append(threading.current_thread())
+        return members.rough(*arguments)
+
+    monkeypatch.setattr(answer, "cores", lambda: cores)
+    monkeypatch.setattr(answer, "rough", rough)
+    assert dl.nowcast(pooled.data, draws=100).nowcast().equals(pooled.nowcast())
+    assert [each is threading.current_thread() for each in threads] == [cores == 1] * 2
 
 
 def test_it_prints_its_members_with_their_weights(pooled):
