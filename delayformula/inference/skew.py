@@ -52,7 +52,8 @@ class Average(NamedTuple):
         """
         assert self.gradients is not None
         excess = self.gradients + [curvature.times(offset) for offset in self.offsets]
-        moves = root.solve(np.nan_to_num(excess - np.median(excess, axis=0), nan=1e9))
+        moves = root.solve(np.nan_to_num(excess, nan=1e9))
+        moves -= np.median(moves, axis=0)  # the gradients' own median would point where the data say nothing
         return np.fmin(np.median(np.abs(moves), axis=0) / np.sqrt(variances), 1e9)
 
     @np.errstate(all="ignore")

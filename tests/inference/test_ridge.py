@@ -35,6 +35,20 @@ def test_the_pull_finds_the_coefficient_whose_curvature_is_wrong():
     np.testing.assert_allclose(pulls, [0, 0, 24 * ndtri(0.75), 0], rtol=0.08, atol=1e-9)
 
 
+def test_there_is_no_pull_where_the_data_say_nothing():
+    """The data see an intercept only in its sums with two effects. Its pull must come from those alone."""
+    design, rng = np.array([[1.0, 1, 0], [1, 0, 1]]), np.random.default_rng(0)
+    data, precision = (
+        Arrow(1e4 * design.T @ design + prior * np.eye(3), np.zeros((1, 0, 3)), np.zeros((1, 0, 0)))
+        for prior in (0, 1)
+    )
+    root = Root.of(precision)
+    offsets = root.colour(rng.normal(size=(20, 3)))
+    gradients = (30 * rng.exponential(size=(20, 2)) - 1e4 * offsets @ design.T) @ design
+    variances = np.linalg.inv(precision.common).diagonal()
+    assert Average(offsets, None, None, gradients).pulls(data, root, variances).max() < 0.01
+
+
 def test_secants_stop_the_steps_from_swinging_where_the_curvature_is_far_too_small():
     true, point, secants = np.array([1.0, 12.0]), np.ones(2), Secants()
     working = Arrow(np.eye(2), np.zeros((1, 0, 2)), np.zeros((1, 0, 0)))
