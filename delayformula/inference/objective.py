@@ -13,6 +13,7 @@ from ..design.layout import Layout
 from ..design.linear import Linear
 from ..likelihood.curvature import row_curvature
 from ..likelihood.gradient import expand, slopes, slopes_of
+from ..likelihood.processes.registry import processes_of
 from ..likelihood.rows import Rows
 from ..model.specification import Specification
 from ..runtime import in_threads, runs
@@ -56,6 +57,9 @@ class Objective:
             for slot in layout.linear.offsets
             if slot.endswith(("theta", "phi"))
         }
+        chances = [layout.linear.of_slot(each.location) for each in processes_of(layout.linear.offsets)]
+        # The coefficients by which the log likelihood can level off.
+        self.levelling = np.any([*self.dispersions.values(), *chances], axis=0)
         common, own = layout.linear.split(np.arange(layout.size))
         rows = np.arange(spec.dates * spec.groups).reshape(spec.dates, spec.groups)
         self._runs = [

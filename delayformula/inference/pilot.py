@@ -143,14 +143,13 @@ class Pilot:
         self.marginals = Marginals(self.root)
 
     def _shortfall(self, curvature: Arrow) -> Vector:
-        """How much less each dispersion's curvature is than its slope.
+        """How much less the curvature is than the slope, where the log likelihood levels off.
 
-        A large dispersion's log likelihood levels off as 1/θ does, and there the two are equal. With less
-        curvature, the working model would promise a gain without end.
+        A large dispersion's does so as 1/θ does, and a rare event's as its chance does. There the two are
+        equal, and so are their averages over the approximation. With less curvature, the working model would
+        promise a gain without end.
         """
-        least = (
-            np.abs(self._gradient + self._correction) * self._reach * sum(self.objective.dispersions.values())
-        )
+        least = np.abs(self._gradient + self._correction) * self._reach * self.objective.levelling
         return np.maximum(least - curvature.diagonal(), 0)
 
     def _approach(self) -> None:

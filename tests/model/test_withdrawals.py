@@ -108,3 +108,15 @@ def test_they_are_on_only_where_the_feed_has_them_and_can_be_turned_off(changes,
     assert (floored.nowcast() >= data.counts.sum("delay")).all()
     with pytest.raises(dl.FormulaError, match="withdrawals=True"):
         dl.Model("y ~ 1", "withdrawn ~ 1", data=data, withdrawals=False)
+
+
+def test_a_group_that_has_never_withdrawn_a_case_is_not_expected_to():
+    """However freely another group does. Its chance has a wall on one side, and nothing on the other."""
+    rng = np.random.default_rng(0)
+    changes = np.pad(draw_counts(np.full((18, 6), 4.5), np.array([0.8])), [(0, 0), (0, 0), (0, 3)])
+    for delay in (2, 3, 4):
+        changes[:, 0, delay] = -rng.binomial(changes[:, 0].sum(-1), 0.15)
+    model = dl.Model("y ~ 1", "withdrawn ~ (1|region)", data=triangle(changes), modelled_delays=1)
+    kept = model.fit("laplace").nowcast() / model.data.counts.sum("delay")
+    # Each of the others has kept all of some 1,500 cases, so a loss of 2% is out of the question.
+    assert kept.isel(reference_date=-2, region=slice(1, None)).quantile(0.025) > 0.98
