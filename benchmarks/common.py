@@ -55,7 +55,9 @@ def stopwatch():
 
 
 def peak_gib():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    """Of this process, and of its largest worker, which on two cores is the only one."""
+    processes = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
+    return sum(resource.getrusage(each).ru_maxrss for each in processes) / 2**20
 
 
 def smallest_ess(draws):
