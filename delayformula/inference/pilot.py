@@ -70,7 +70,7 @@ class Pilot:
         self._captured = np.zeros(layout.size)
         self._by_leverage: Vector | None = None
         self._leash = 0.7  # posterior sds, within which a measurement of the skew is used again
-        self._is_plane = True  # until the steps show that the skew is none
+        self._is_refuted = False  # whether a step has failed where the skew was measured anew
         self._drift = np.inf  # how far the predictors have moved since the curvature was computed
         self._damping, self._reach = 0.5, layout.linear.reach()
         self._pace, self._direction = 1.0, np.zeros(layout.size)
@@ -243,7 +243,7 @@ class Pilot:
                 self._drift += np.inf if attempt else length * drift
                 self._damping = self._damping * 0.7 if length == 1 else min(self._damping * 3, 2)
                 return True
-            self._is_plane &= skew is self._skew
+            self._is_refuted |= skew is not self._skew
             length /= 3
         was_stale, self._drift = self._drift > 0, np.inf
         return was_stale
@@ -260,12 +260,12 @@ class Pilot:
             if not self._advance(self._paced(self._damped_step() if is_far else self.mean - self.point)):
                 break
             self._propose(tolerance)
-            if self._skew.offsets is not None and self.distance > 2 * max(before, 0.5):
+            if self._skew.offsets is None:
+                continue
+            if self.distance > 2 * max(before, 0.5):
                 self._boldness /= 2  # an odd day's scale can flip between nothing and a lot
-            if self._skew.offsets is not None and self.distance > max(before, 0.5):
-                self._is_plane = False  # the steps are not closing in
-            if self._leash and not self._is_plane:
-                self._leash = 0
+            if self._leash and (self._is_refuted or self.distance > max(before, 0.5)):
+                self._leash = 0  # the steps are not closing in, so the skew is no plane here
                 self._measure(Average.around(self.point, self.objective, self._skew.offsets))
         if nearest and nearest.distance < self.distance:
             vars(self).update(vars(nearest), _boldness=self._boldness)

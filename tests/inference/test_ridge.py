@@ -1,6 +1,7 @@
 """Laplace on a feed whose first delays bring almost nothing, where the baseline lies on a curved ridge."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import DRAWS, triangle
 from scipy.special import ndtri
@@ -56,3 +57,11 @@ def test_secants_stop_the_steps_from_swinging_where_the_curvature_is_far_too_sma
         secants = secants.after(point, -true * point)
         point = point + secants.step(-true * point, working, np.zeros_like, np.copy)
     assert np.abs(point).max() < 0.01
+
+
+def test_the_steps_do_not_stall_where_the_skew_is_measured_anew(shared):
+    """On this date the skew is far from a plane, and every step that left its range was refused."""
+    rows = pd.read_csv(shared / "league/wide/data/belgium_deaths.csv.gz")
+    rows = rows.query("report_date <= '2021-02-28' and reference_date >= '2021-01-18'").assign(group="all")
+    data = dl.Triangle.from_counts(rows, by="group", max_delay=5, start="2021-01-18", now="2021-02-28")
+    assert dl.Model(data=data).fit("laplace", seed=1).diagnostics()["ok"].all()
