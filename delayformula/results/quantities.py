@@ -158,7 +158,8 @@ def summary(
         name: pd.Index(each)[groups]
         for name, each in zip(merged.by, zip(*merged.groups, strict=True), strict=True)
     }
-    columns = {"reported": so_far} | summaries.columns(draws, levels)
+    columns = {"reported": so_far, "mean": draws.mean(0), "sd": draws.std(0)}
+    columns |= zip((f"q{level:g}" for level in levels), np.quantile(draws, levels, axis=0), strict=True)
     return pd.DataFrame(
         {"reference_date": data.date_labels(horizon)[-len(so_far) :][dates], **labels}
         | {name: each.ravel() for name, each in columns.items()}

@@ -62,17 +62,11 @@ def check_levels(quantiles: Sequence[float]) -> np.ndarray:
     return levels
 
 
-def columns(draws: np.ndarray, levels: np.ndarray) -> dict[str, np.ndarray]:
-    """The mean, sd and quantiles over the first axis."""
-    quantiles = zip((f"q{level:g}" for level in levels), np.quantile(draws, levels, axis=0), strict=True)
-    return {"mean": draws.mean(0), "sd": draws.std(0), **dict(quantiles)}
-
-
 def statistics(values: xr.DataArray, levels: np.ndarray) -> xr.Dataset:
-    """Those columns, labelled."""
-    one = values.isel(dict.fromkeys(DRAWS, 0), drop=True)
-    found = columns(values.transpose(*DRAWS, ...).values.reshape(-1, *one.shape), levels)
-    return xr.Dataset({name: (one.dims, each) for name, each in found.items()}, one.coords)
+    """The mean, sd and quantiles over the draws."""
+    quantiles = values.quantile(levels, DRAWS, skipna=False)
+    columns = {f"q{level:g}": quantiles.isel(quantile=i, drop=True) for i, level in enumerate(levels)}
+    return xr.Dataset({"mean": values.mean(DRAWS), "sd": values.std(DRAWS), **columns})
 
 
 def limits_around(values: Sequence[float], bands: np.ndarray, horizon: int) -> tuple[float, float]:
