@@ -16,7 +16,7 @@ from .gaussian import Root
 from .objective import Objective, Vector
 
 MOST_MISFIT = 1.0  # ordinary fits are below 0.4, and a wall gives tens
-MOST_PULL = 10.0  # sds; in benchmarks/doubts.py, fits with half as much agree with NUTS
+MOST_PULL = 10.0  # sds; a judgement, which benchmarks/doubts.py sets beside NUTS
 _WIDEST_DISPERSION = 0.6  # sd of its log
 
 

@@ -6,6 +6,7 @@ from helpers import triangle
 from scipy import special, stats
 
 import delayformula as dl
+from delayformula.facade.wrapping import inner
 from delayformula.inference.gaussian import Marginals
 from delayformula.inference.pilot import Pilot
 from delayformula.inference.steepness import Steepness
@@ -27,7 +28,7 @@ def shifted_hazards(dates, delays, total, seed=0):
 
 
 def test_the_cost_is_the_slope_of_the_log_determinant_by_the_scale():
-    spec = dl.Model(*FORMULAS, data=triangle(shifted_hazards(30, 3, 60)))._value
+    spec = inner(dl.Model(*FORMULAS, data=triangle(shifted_hazards(30, 3, 60))))
     pilot = Pilot(spec, spec.layout)
     pilot.iterate(0.3)
     steepness, precisions = pilot.objective.steepness, pilot.precisions()
@@ -57,9 +58,9 @@ def test_the_cost_is_the_slope_of_the_log_determinant_by_the_scale():
 
 def test_its_gradient_is_that_of_the_log_slope_of_a_probit():
     """With one hazard for every cell, the weights do not matter."""
-    spec = dl.Model(
-        "y ~ 1", "delay ~ psi(d) + t + report_t:d", data=triangle(shifted_hazards(20, 1, 60))
-    )._value
+    spec = inner(
+        dl.Model("y ~ 1", "delay ~ psi(d) + t + report_t:d", data=triangle(shifted_hazards(20, 1, 60)))
+    )
     objective = Pilot(spec, spec.layout).objective
     (start,) = next(piece.index[0] for piece in spec.layout.pieces if piece.block.name.endswith("start"))
     point = objective.start()
@@ -73,7 +74,7 @@ def test_its_gradient_is_that_of_the_log_slope_of_a_probit():
 
 
 def test_the_optimiser_stays_out_of_the_tail(monkeypatch):
-    spec = dl.Model(*FORMULAS, data=triangle(shifted_hazards(120, 3, 300)))._value
+    spec = inner(dl.Model(*FORMULAS, data=triangle(shifted_hazards(120, 3, 300))))
     index = next(piece.index for piece in spec.layout.pieces if piece.block.name.endswith("start"))
 
     def settled():
