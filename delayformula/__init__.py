@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from .facade.nowcast import load, nowcast
     from .facade.triangle import Triangle
     from .likelihood.distribution import GeneralizedDirichletMultinomial
+    from .reading.copies.git import GitHistory
+    from .reading.databases import Database
     from .simulation import simulate
 
 __all__ = [
@@ -33,6 +35,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
+    "Database",
     "DelayFormulaError",
     "Ensemble",
     "Fit",
@@ -40,6 +43,7 @@ __all__ = [
     "FormulaError",
     "FormulaWarning",
     "GeneralizedDirichletMultinomial",
+    "GitHistory",
     "Model",
     "Triangle",
     "backtest",
@@ -54,9 +58,11 @@ __all__ = [
 ]
 _HOMES = {
     "Backtest": "facade.backtest",
+    "Database": "reading.databases",
     "Ensemble": "facade.models",
     "Fit": "facade.models",
     "GeneralizedDirichletMultinomial": "likelihood.distribution",
+    "GitHistory": "reading.copies.git",
     "Model": "facade.models",
     "Triangle": "facade.triangle",
     "backtest": "facade.backtest",

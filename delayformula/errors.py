@@ -12,9 +12,16 @@ from contextvars import ContextVar
 from pathlib import Path
 from types import ModuleType
 
+from .passwords import without_passwords
+
 
 class DelayFormulaError(Exception):
     """Base of every error that a user can cause."""
+
+    def __init__(self, *arguments: object) -> None:
+        """A message may quote what the user gave, and that may be a database's address."""
+        texts = [without_passwords(each) if isinstance(each, str) else each for each in arguments]
+        super().__init__(*(old if new == old else new for old, new in zip(arguments, texts, strict=True)))
 
 
 class FormulaError(DelayFormulaError):

@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import sys
 import tempfile
@@ -5,10 +6,12 @@ import tempfile
 import matplotlib
 import pytest
 from helpers import SHARED
+from hub_reader import read_back
 from hypothesis import settings
 
 import delayformula as dl
 from delayformula.cli import main
+from delayformula.outputs import hub, table
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -44,6 +47,25 @@ def fit(outbreak):
         "delay ~ psi(d, region) + s(t, k=5) + cc(report_dow)",
         data=outbreak.data,
     ).fit("laplace", seed=1)
+
+
+@pytest.fixture(autouse=True)
+def hubs_read_every_submission(monkeypatch):
+    """hubdata needs a later pyarrow than the lowest that is supported, so that run of CI goes without it."""
+    write_entry, write_submission = hub.Entry.write, table.write_submission
+
+    def entry(self):
+        read_back(write_entry(self), self.tasks)
+        return self.path
+
+    def submission(rows, tasks, path):
+        write_submission(rows, tasks, path)
+        if path is not None:
+            read_back(path, tasks)
+
+    if importlib.util.find_spec("hubdata"):
+        monkeypatch.setattr(hub.Entry, "write", entry)
+        monkeypatch.setattr(table, "write_submission", submission)
 
 
 @pytest.fixture

@@ -58,7 +58,7 @@ def check(
     check_choice("--plot", plot, ("overview", "reports", "triangle", "weekdays"), DataError)
     if (out is None and plot != "overview") or (out and out.suffix.lower() not in PICTURES):
         raise DataError(f"A plot needs --out, with a name that ends in {' or '.join(PICTURES)}.")
-    protect_inputs([out] if out else [], [reading.file])
+    protect_inputs([out] if out else [], reading.inputs())
     with muted(""):  # the account lists them
         data = reading.triangle()
     print(*map(with_flags, str(data).splitlines()), sep="\n", flush=True)
@@ -127,7 +127,7 @@ def backtest(
     if out is not None and out.suffix.lower() != ".csv":
         raise DataError(f"A backtest is written as CSV, so --out must end in .csv, not {out.name!r}.")
     check_choice("--scale", scale, SCALES, DataError)
-    protect_inputs([out] if out else [], [reading.file, *modelling.inputs()])
+    protect_inputs([out] if out else [], [*reading.inputs(), *modelling.inputs()])
     data = modelling.with_history(reading.triangle())
     model = dl.Model(*(modelling.formula or ()), data=data, **modelling.of_model())
     dates = [date for text in nows for date in _dates(text, inner(data))] if nows else None

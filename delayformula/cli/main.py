@@ -58,7 +58,7 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8")
     warnings.showwarning = lambda message, *_, **__: say_warnings([message])
     try:
-        app(prog_name="delayformula")
+        app(prog_name="delayformula", windows_expand_args=False)  # a pattern is for us to read
     except DelayFormulaError as error:
         say(f"Error: {with_flags(error)}")
         sys.exit(BAD_INPUT)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import require
-from ..reading.formats.statistical import r_frames
+from ..reading.formats.r_files import r_frames
 from ..reading.limits import unpacked
 from ..reading.weeks import week_begins
 from .download import fetch, hashes

@@ -16,8 +16,8 @@ import xarray as xr
 from ..atomic import with_folder
 from ..ensemble.record import Record
 from ..errors import FitError, as_list, check_choice
-from ..hubs.columns import with_one_type
-from ..hubs.config import Tasks, target_columns
+from ..hubs.columns import column_types, with_one_type
+from ..hubs.config import Tasks
 from ..hubs.hubverse import hubverse_table
 from ..hubs.places import Locations
 from ..hubs.submission import Round, submission
@@ -377,8 +377,10 @@ class Answers(Workbench):
             part of a whole, a proportion or a percentage.
         locations : dict or path, optional
             From your labels to the hub's, or the hub's ``locations.csv``. US states need neither.
+            A group such as "Unknown", or one that is mapped to None, counts in the total alone.
         total : str, optional
             The hub's label for the sum of the groups, if that cannot be told.
+            Without `tasks`, it adds rows for that sum.
         horizon, quantiles
             Steps to forecast, and the levels. Only without `tasks`.
         since, until : date, optional
@@ -394,13 +396,16 @@ class Answers(Workbench):
             The hub's horizon for the last week, or other step, that ended before the round's date. It is
             needed only if the hub's file leaves that open.
         """
+        rules = Rules(since, until, thresholds, least_change, population)
         if tasks is None and round_date is None:
+            if any(each is not None for each in (since, until, thresholds, population, just_ended)):
+                raise FitError("since=, thresholds= and the like describe a hub's round. Pass its tasks too.")
+            levels = check_levels(quantiles)
             return hubverse_table(
-                self._value, check_horizon(horizon), check_levels(quantiles), target or "cases"
+                self._value, check_horizon(horizon), levels, target or "cases", locations, total
             )
         if tasks is None or horizon or quantiles is not LEVELS:
             raise FitError("A round needs the hub's tasks.json, which then decides horizon and quantiles.")
-        rules = Rules(since, until, thresholds, least_change, population)
         return submission(self._value, Round(tasks, round_date, target, locations, total, rules, just_ended))
 
     def hub_file(
@@ -440,8 +445,8 @@ class Answers(Workbench):
             calendar.day_text(reader_for(calendar).one(round_date, "round_date")),
             file_format,
         )
-        table = with_one_type(table, table["value"].dtype.kind == "i")
-        return Entry(with_folder(path), table, target_columns(tasks)).write()
+        table = with_one_type(table, column_types(tasks), table["value"].dtype.kind == "i")
+        return Entry(with_folder(path), table, tasks).write()
 
     def __repr__(self) -> str:
         facts, table = overview(self._value)

@@ -18,8 +18,9 @@ from ..reading.filters import Where
 from ..reading.gaps import Gaps
 from ..reading.history import Totals
 from ..reading.holidays import Holidays
+from ..reading.opening import Export
 from ..reading.options import ReadOptions
-from ..reading.sources import Source
+from ..reading.split_dates import Columns
 from ..triangle.groups import Group, Label
 from .models import Fit, Model, fitted, model_of
 from .reading_help import describes_reading
@@ -40,7 +41,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
 @names_mistakes(DataError)
 @describes_reading
 def nowcast(
-    data: Triangle | Source,
+    data: Triangle | Export,
     *formulas: str,
     shape: str = "counts",
     window: int | None = None,
@@ -66,8 +67,8 @@ def nowcast(
     warmup: int | None = None,
     target_accept: float | None = None,
     progress: bool | None = None,
-    reference: str | None = None,
-    report: str | None = None,
+    reference: Columns | None = None,
+    report: Columns | None = None,
     count: str | None = None,
     delay: str | None = None,
     columns: str | None = None,

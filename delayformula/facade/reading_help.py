@@ -17,7 +17,7 @@ where : dict, optional
 by : str or list of str, optional
     Columns that define groups.
 step : str, optional
-    "day", "week", "fortnight", "month", "quarter", or a number of days such as "10 days".
+    "day", "week", "fortnight", "month", "quarter", "half-year", "year", or such as "10 days" or "4 months".
     By default, the spacing of the reference dates. Finer data are added up.
 max_delay : int, optional
     The target is the count reported within this many steps. By default, the delay by which
@@ -53,12 +53,12 @@ timezone : str, optional
 encoding : str, optional
     A text file's, if the guess is wrong.
 sheet : str, optional
-    A workbook's, or an R file's data frame, if more than one has the columns.
+    A workbook's sheet, an R file's data frame, a list in JSON or a database's table, if several would do.
 """
 _SOURCE = """\
-source : DataFrame or path
-    A pandas or polars DataFrame, a CSV, TSV, JSON, Excel, Parquet, Stata or R file, which may be
-    packed; or a folder or pattern of copies that are dated by their names.
+source : DataFrame, path, Database or GitHistory
+    A pandas or polars DataFrame; a CSV, TSV, JSON, Excel, Parquet, Stata or R file, which may be
+    packed; an SQLite file; or a folder or pattern of copies that are dated by their names.
 """
 
 

@@ -15,9 +15,10 @@ from ..reading.dates import DateLike, reader_for
 from ..reading.filters import Where
 from ..reading.gaps import Gaps
 from ..reading.history import Totals, with_history
+from ..reading.opening import Export
 from ..reading.options import ReadOptions
 from ..reading.reports import UNDATED, read_reports
-from ..reading.sources import Source
+from ..reading.split_dates import Columns
 from ..triangle import account
 from ..triangle.cautions import cautions
 from ..triangle.cells import Cells, tabulate
@@ -51,7 +52,7 @@ class Triangle(Wrapper[Cells]):
         self._value = cells
 
     @staticmethod
-    def _read(cls: type[Triangle], source: Source, **options: Any) -> Triangle:
+    def _read(cls: type[Triangle], source: Export, **options: Any) -> Triangle:
         cells = tabulate(read_reports(source, ReadOptions(**options)))
         for caution in cautions(cells):
             warn(caution, DataWarning)
@@ -62,10 +63,10 @@ class Triangle(Wrapper[Cells]):
     @describes_reading
     def from_counts(
         cls,
-        source: Source,
+        source: Export,
         *,
-        reference: str = "reference_date",
-        report: str = "report_date",
+        reference: Columns = "reference_date",
+        report: Columns = "report_date",
         count: str = "count",
         delay: str | None = None,
         where: Where | None = None,
@@ -97,7 +98,7 @@ class Triangle(Wrapper[Cells]):
         Parameters
         ----------
         reference, report, count : str
-            The names of those columns.
+            The names of those columns. A date may be in several, such as ``["year", "week"]``.
         delay : str, optional
             A column of delays, to be read in place of report dates.
         """
@@ -108,10 +109,10 @@ class Triangle(Wrapper[Cells]):
     @describes_reading
     def from_linelist(
         cls,
-        source: Source,
+        source: Export,
         *,
-        reference: str = "reference_date",
-        report: str = "report_date",
+        reference: Columns = "reference_date",
+        report: Columns = "report_date",
         delay: str | None = None,
         where: Where | None = None,
         by: str | Sequence[str] | None = None,
@@ -139,7 +140,7 @@ class Triangle(Wrapper[Cells]):
         Parameters
         ----------
         reference, report : str
-            The names of those columns.
+            The names of those columns. A date may be in several, such as ``["year", "week"]``.
         delay : str, optional
             A column of delays, to be read in place of report dates.
         """
@@ -150,10 +151,10 @@ class Triangle(Wrapper[Cells]):
     @describes_reading
     def from_cumulative(
         cls,
-        source: Source,
+        source: Export,
         *,
-        reference: str = "reference_date",
-        report: str = "report_date",
+        reference: Columns = "reference_date",
+        report: Columns = "report_date",
         count: str = "count",
         delay: str | None = None,
         where: Where | None = None,
@@ -180,12 +181,13 @@ class Triangle(Wrapper[Cells]):
     ) -> Triangle:
         """Read snapshots: each reference date's count as it stood on each report date.
 
-        A row that a snapshot lacks is unchanged. A step with no snapshot at all is unknown, not zero.
+        A row that a snapshot lacks is unchanged, unless its cases have plainly gone.
+        A step with no snapshot at all is unknown, not zero.
 
         Parameters
         ----------
         reference, report, count : str
-            The names of those columns.
+            The names of those columns. A date may be in several, such as ``["year", "week"]``.
         delay : str, optional
             A column of delays, to be read in place of report dates.
         """
@@ -196,9 +198,9 @@ class Triangle(Wrapper[Cells]):
     @describes_reading
     def from_wide(
         cls,
-        source: Source,
+        source: Export,
         *,
-        reference: str = "reference_date",
+        reference: Columns = "reference_date",
         columns: str | None = None,
         cumulative: bool = False,
         where: Where | None = None,
@@ -241,7 +243,7 @@ class Triangle(Wrapper[Cells]):
     @describes_reading
     def from_hubverse(
         cls,
-        source: Source,
+        source: Export,
         *,
         target: str | None = None,
         where: Where | None = None,
@@ -271,9 +273,9 @@ class Triangle(Wrapper[Cells]):
     @describes_reading
     def from_snapshot(
         cls,
-        source: Source,
+        source: Export,
         *,
-        reference: str = "reference_date",
+        reference: Columns = "reference_date",
         count: str | None = "count",
         where: Where | None = None,
         by: str | Sequence[str] | None = None,

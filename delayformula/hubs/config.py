@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -14,6 +15,8 @@ from ..errors import DataError, as_list, check_choice, listing
 
 Tasks = str | os.PathLike[str] | Mapping[str, Any]  # the file, or what it holds
 OUTPUT_COLUMNS = ("output_type", "output_type_id", "value")
+DATE_COLUMNS = ("target_end_date", "target_date", "date")
+USUAL_SAMPLES = 100  # if the hub sets no limit
 _COUNTED = ("count", "counts", "cases")  # a target's units
 SHARES = {"proportion": 1, "percent": 100}  # the value of each, when a part is all of its whole
 
@@ -58,6 +61,7 @@ class ModelTask:
     kind: str  # "count", "cumulative", "change", "peak", "peak week", or one of `SHARES`
     season: tuple[str, ...]  # the weeks in which the round's targets let a peak lie
     rounds: tuple[str, ...]  # every date on which the task is set
+    first_sample: int  # the ids below it are for the round's other tasks and targets
 
     @property
     def categories(self) -> tuple[str, ...]:
@@ -74,7 +78,8 @@ class _Entry(NamedTuple):
     about: Mapping[str, Any]
 
 
-def _loaded(tasks: Tasks) -> Mapping[str, Any]:
+def loaded(tasks: Tasks) -> Mapping[str, Any]:
+    """What the file holds."""
     if isinstance(tasks, Mapping):
         return tasks
     try:
@@ -127,7 +132,30 @@ def _usual_target(found: Sequence[_Entry], is_part: bool) -> str:
     return str(names.pop())
 
 
-def _model_task(entry: _Entry, round_date: str, season: tuple[str, ...]) -> ModelTask:
+def _most_samples(entry: _Entry) -> int:
+    """That one target could have, over all the sets of tasks that are sampled apart."""
+    if (output := entry.task["output_type"].get("sample")) is None:
+        return 0
+    sampling, ids = output.get("output_type_id_params") or {}, entry.task["task_ids"]
+    apart = {*(sampling.get("compound_taskid_set") or ids)}
+    apart -= {entry.hub_round["round_id"], *(entry.about.get("target_keys") or ())}
+    apart -= {*DATE_COLUMNS} if "horizon" in apart else set()  # which it determines
+    units = math.prod(max(len(Values.of(ids.get(name)).allowed), 1) for name in apart)
+    return int(units * sampling.get("max_samples_per_task", USUAL_SAMPLES))
+
+
+def _first_sample(entry: _Entry, every: Sequence[_Entry]) -> int:
+    """No two model tasks may share a sample's id. One task's targets do, if the hub wants them joint."""
+    sampling = entry.task["output_type"].get("sample", {}).get("output_type_id_params") or {}
+    compound = sampling.get("compound_taskid_set")
+    is_joint = compound and not {*compound} & {*(entry.about.get("target_keys") or ())}
+    place = next(i for i, each in enumerate(every) if each is entry or (is_joint and each.task is entry.task))
+    return sum(map(_most_samples, every[:place]))
+
+
+def _model_task(
+    entry: _Entry, every: Sequence[_Entry], round_date: str, season: tuple[str, ...]
+) -> ModelTask:
     hub_round, task, about = entry
     if (kind := _kind(task, about)) is None:
         raise DataError(
@@ -151,6 +179,7 @@ def _model_task(entry: _Entry, round_date: str, season: tuple[str, ...]) -> Mode
         kind,
         season,
         _dates_of(hub_round, task),
+        _first_sample(entry, every),
     )
 
 
@@ -178,12 +207,14 @@ def _model_tasks(
     check_choice("target", target, [each.about["target_id"] for each in found], DataError)
     dated = (each.task for each in found if _kind(each.task, each.about) == "peak week")
     season = next((_output(each["output_type"]["pmf"]).ids.allowed for each in dated), ())
-    return [_model_task(each, round_date, season) for each in found if each.about["target_id"] == target]
+    return [
+        _model_task(each, found, round_date, season) for each in found if each.about["target_id"] == target
+    ]
 
 
 def target_columns(tasks: Tasks) -> list[str]:
     """Those that tell one target's rows from another's, in a file that `model_tasks` has accepted."""
-    every = (task for each in _loaded(tasks)["rounds"] for task in each["model_tasks"])
+    every = (task for each in loaded(tasks)["rounds"] for task in each["model_tasks"])
     keys = (about.get("target_keys") or {} for task in every for about in task["target_metadata"])
     return sorted({name for each in keys for name in each})
 
@@ -191,7 +222,7 @@ def target_columns(tasks: Tasks) -> list[str]:
 def model_tasks(tasks: Tasks, round_date: str, target: str | None, is_part: bool = False) -> list[ModelTask]:
     """Each that lists the target. By default that is the round's one count; or, for a part, its one share."""
     try:
-        return _model_tasks(_loaded(tasks), round_date, target, is_part)
+        return _model_tasks(loaded(tasks), round_date, target, is_part)
     except (KeyError, TypeError, AttributeError) as error:
         raise DataError(
             f"This is not a hub's tasks.json ({error!r}). Give its hub-config/tasks.json."

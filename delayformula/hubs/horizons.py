@@ -8,9 +8,8 @@ from ..errors import DataError, DataWarning, warn, whole_number
 from ..reading.dates import reader_for
 from ..triangle.calendar import Calendar
 from ..triangle.cells import Cells
-from .config import ModelTask
+from .config import DATE_COLUMNS, ModelTask
 
-_DATE_COLUMNS = ("target_end_date", "target_date", "date")
 Times = dict[int, dict[str, object]]  # each date's labels, by its number in the triangle
 
 
@@ -18,7 +17,7 @@ def _date_column(task: ModelTask) -> str | None:
     return next(
         (
             name
-            for name in _DATE_COLUMNS
+            for name in DATE_COLUMNS
             if name in task.columns and name not in task.fixed and task.columns[name].allowed
         ),
         None,

@@ -11,15 +11,21 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import DataError, DataWarning, listing, warn
+from ..reading.formats.request import Request
 from ..reading.sources import Source, read_table
 from ..reading.sums import TOTAL
 from ..triangle.cells import Cells
+from ..triangle.groups import group_name
 from ..triangle.names import label_key, tidy
 from .config import Values
 
-Locations = Mapping[str, str] | Source  # from the data's labels to the hub's; or the hub's locations.csv
+# From the data's labels to the hub's, or to None for cases of no known place; or the hub's locations.csv.
+Locations = Mapping[str, str | None] | Source
 Places = list[tuple[dict[str, object], list[int]]]  # a row's labels, and the groups that it adds up
-_LEFT_OVER = re.compile(r"unk|other|missing|not|n/?a$|unspecified|undetermined")
+_LEFT_OVER = re.compile(  # as `label_key` gives it, so with no spaces
+    r"unk|n/?a|others?|pending|outof(state|county|country)|not(known|stated|reported|recorded|specified|available)"
+    r"|.*(unknown|missing|unspecified|unassigned|unallocated|undetermined|unbekannt|inconnu|desconocido).*"
+)
 _OLDEST = 99
 
 
@@ -31,11 +37,12 @@ def _key(label: object) -> str:
 
 def _synonyms(locations: Locations | None, columns: Mapping[str, Values]) -> list[set[str]]:
     """Sets of spellings of one place. A hub that has the location "US" numbers its states by FIPS code."""
-    if locations is None and any("US" in values.allowed for values in columns.values()):
+    is_unsaid = locations is None or (isinstance(locations, Mapping) and not any(locations.values()))
+    if is_unsaid and any("US" in values.allowed for values in columns.values()):
         locations = Path(__file__).with_name("us_states.csv")
     if locations is None or isinstance(locations, Mapping):
-        return [set(map(_key, pair)) for pair in (locations or {}).items()]
-    table = read_table(locations, ["location"], None, None)
+        return [set(map(_key, pair)) for pair in (locations or {}).items() if pair[1] is not None]
+    table = read_table(locations, Request(["location"]))
     others = table.others(["location"])
     names = [each for each in others if pd.to_numeric(each.astype(str), errors="coerce").isna().all()]
     return [set(map(_key, row)) for row in zip(table.column("location", "locations"), *names, strict=True)]
@@ -47,6 +54,13 @@ def _translated(labels: Sequence[object], values: Values, synonyms: list[set[str
         key: own[min(same & own.keys())] for same in synonyms if len(same & own.keys()) == 1 for key in same
     } | own
     return {label: known[_key(label)] for label in labels if _key(label) in known}
+
+
+def is_unplaced(label: object, locations: Locations | None) -> bool:
+    """Whether a label that the hub lacks is for cases whose place, or age, is not known."""
+    given = locations.items() if isinstance(locations, Mapping) else ()
+    is_declared = any(_key(own) == _key(label) and theirs is None for own, theirs in given)
+    return is_declared or _LEFT_OVER.fullmatch(label_key(label)) is not None
 
 
 def _ages(label: object) -> tuple[float, float] | None:
@@ -78,9 +92,9 @@ def _total_label(name: str, values: Values, used: set[object], total: str | None
     worded = [
         value
         for value in values.allowed
-        if not str(value).isdigit() and not _LEFT_OVER.match(label_key(value))
+        if not str(value).isdigit() and not _LEFT_OVER.fullmatch(label_key(value))
     ]
-    left = [value for value in left if not _LEFT_OVER.match(label_key(value))]
+    left = [value for value in left if not _LEFT_OVER.fullmatch(label_key(value))]
     found = [value for value in left if TOTAL.fullmatch(label_key(value)) or [value] == worded]
     found = found or [value for value in left if all(str(part).startswith(f"{value}-") for part in used)]
     if len(found) == 1 < len(left):
@@ -104,20 +118,23 @@ def places(
         name = max(
             matches, key=lambda name: (len(matches[name]), name == by, len(free[name].allowed)), default=""
         )
-        if strangers := [label for label in dict.fromkeys(labels) if label not in matches.get(name, ())]:
+        strangers = [label for label in dict.fromkeys(labels) if label not in matches.get(name, ())]
+        if matches.get(name):
+            strangers = [label for label in strangers if not is_unplaced(label, locations)]
+        if strangers:
             if not name:
                 raise DataError(f"The hub has no column for {by!r}. Read the data without it.")
             raise DataError(
                 f"The hub has no {name} {listing(map(repr, map(tidy, strangers)), 3)}; it has "
                 f"{listing(map(repr, free[name].allowed), 4)}. Pass locations= with the hub's locations.csv, "
-                "or another table of its codes, under 'location', beside your labels."
+                "or another table of its codes, under 'location', beside your labels. "
+                "Label any cases of no known place 'Unknown', and they count in the total alone."
             )
-        theirs, values = [matches[name][label] for label in labels], free.pop(name)
-        options = [
-            (name, each, {i for i, own in enumerate(theirs) if own == each}) for each in dict.fromkeys(theirs)
-        ]
-        whole = _total_label(name, values, set(theirs), total)
-        bands = sorted(filter(None, map(_ages, set(theirs))))
+        theirs, values = [matches[name].get(label) for label in labels], free.pop(name)
+        used = [each for each in dict.fromkeys(theirs) if each is not None]
+        options = [(name, each, {i for i, own in enumerate(theirs) if own == each}) for each in used]
+        whole = _total_label(name, values, set(used), total)
+        bands = sorted(filter(None, map(_ages, set(used))))
         if whole is not None and any(a[1] > b[0] for a, b in itertools.pairwise(bands)):
             raise DataError(
                 f"The bands of {by} overlap, so their sum is not {whole!r}. Keep only bands that do not."
@@ -143,3 +160,29 @@ def places(
         for row in itertools.product(*choices)
     ]
     return [(labels, groups) for labels, groups in found if groups]
+
+
+def warn_of_unplaced(data: Cells, rows: Places) -> None:
+    """Say if cases of no known place are in none of a submission's rows."""
+    written = {group for _, groups in rows for group in groups}
+    if names := [group_name(group) for i, group in enumerate(data.groups) if i not in written]:
+        warn(
+            f"The cases of {listing(map(repr, names), 4)} are in no row, because the hub has no such label "
+            "and no total is written. If it has a label for the total, give that as total=.",
+            DataWarning,
+        )
+    if (unlabelled := data.tallies.get("no group label")) and any(len(groups) > 1 for _, groups in rows):
+        warn(
+            f"The total lacks the {unlabelled.cases:,} cases that have no group label. "
+            "Label them 'Unknown', and they count in the total alone.",
+            DataWarning,
+        )
+
+
+def codes_of(labels: Sequence[object], locations: Locations) -> dict[object, object]:
+    """The codes of those labels that `locations` has, where there is no hub to list them."""
+    if isinstance(locations, Mapping):
+        known = {_key(own): code for own, code in locations.items() if code is not None}
+        return {label: known[_key(label)] for label in labels if _key(label) in known}
+    codes = read_table(locations, Request(["location"])).column("location", "locations")
+    return _translated(labels, Values((), tuple(codes)), _synonyms(locations, {}))

@@ -13,10 +13,10 @@ from ..errors import DataError, DataWarning, FitError, listing, warn
 from ..reading.dates import DateLike, reader_for
 from ..results.posterior import Posterior
 from ..triangle.cells import Cells
-from .columns import with_one_type
-from .config import OUTPUT_COLUMNS, SHARES, ModelTask, Output, Tasks, model_tasks
+from .columns import column_types, with_one_type
+from .config import OUTPUT_COLUMNS, SHARES, USUAL_SAMPLES, ModelTask, Output, Tasks, model_tasks
 from .horizons import Times, meaning, step_of_zero, times_of
-from .places import Locations, Places, places
+from .places import Locations, Places, places, warn_of_unplaced
 from .targets import Rules, check_thresholds, draws_of, span
 from .validation import problems
 
@@ -92,22 +92,23 @@ def plans(data: Cells, asked: Round, is_part: bool) -> list[Plan]:
         found.append(Plan(task, times, places(data, rest, asked.locations, asked.total)))
         span(data, task, found[-1].horizons, asked.rules)
     _check_freshness(data, day)
+    warn_of_unplaced(data, [row for each in found for row in each.places])
     return found
 
 
 def _samples(
-    ids: pd.DataFrame, draws: Float[np.ndarray, "draws tasks"], output: Output
+    ids: pd.DataFrame, draws: Float[np.ndarray, "draws tasks"], output: Output, first: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Evenly spaced draws. Tasks that the hub wants joint share their ids."""
     count = min(
-        output.sampling.get("max_samples_per_task", 100),
+        output.sampling.get("max_samples_per_task", USUAL_SAMPLES),
         max(output.sampling.get("min_samples_per_task", 1), len(draws)),
     )
     if count > len(draws):
         raise FitError(f"The hub needs {count:,} samples, and the fit has {len(draws):,}. Raise draws=.")
     compound = output.sampling.get("compound_taskid_set") or list(ids)
     unit = ids.groupby(compound, dropna=False, sort=False).ngroup().to_numpy()
-    numbers = unit * count + np.arange(1, count + 1)[:, None]
+    numbers = first + unit * count + np.arange(1, count + 1)[:, None]
     labels = numbers.astype(str) if output.sampling.get("type") == "character" else numbers
     return labels, draws[np.linspace(0, len(draws) - 1, count).astype(int)]
 
@@ -124,7 +125,7 @@ def _rows(
         labels = np.array(task.categories)[:, None]
         values = np.array([(draws == i).mean(0) for i in range(len(labels))])
     elif kind == "sample":
-        labels, values = _samples(ids, draws, output)
+        labels, values = _samples(ids, draws, output, task.first_sample)
     elif kind == "quantile":
         values = np.quantile(draws, labels[:, 0], axis=0)
     elif kind in ("mean", "median"):
@@ -134,7 +135,9 @@ def _rows(
     else:
         return None
     if kind != "pmf":  # which must add up to 1
-        values = values.round(0 if output.value.get("type") == "integer" else 6 if task.kind in SHARES else 3)
+        is_count = kind in ("quantile", "median") and task.kind not in SHARES  # FluSight takes no fraction
+        is_whole = is_count or output.value.get("type") == "integer"
+        values = values.round(0 if is_whole else 6 if task.kind in SHARES else 3)
     every = np.broadcast_to(labels, values.shape).T.astype(object).ravel()
     return ids.loc[ids.index.repeat(len(values))].assign(
         output_type=kind, output_type_id=pd.array(every, dtype=object), value=values.T.ravel()
@@ -156,11 +159,20 @@ def _table(posterior: Posterior, planned: Plan, rules: Rules) -> pd.DataFrame:
     return table
 
 
+def _once(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Two model tasks may overlap. Samples then come from the first alone, since their ids differ."""
+    table = pd.concat(tables, keys=range(len(tables)))
+    source = pd.Series(table.index.get_level_values(0))
+    table = table.reset_index(drop=True)
+    first = source.groupby([table[name] for name in table.columns[:-2]], dropna=False).transform("min")
+    table = table[(source == first) | (table["output_type"] != "sample")]
+    return table.drop_duplicates(list(table.columns[:-1]), ignore_index=True)
+
+
 def submission(posterior: Posterior, asked: Round) -> pd.DataFrame:
     """See `Fit.hub_table`."""
     every = plans(posterior.spec.data, asked, posterior.spec.is_part)
-    table = pd.concat([_table(posterior, each, asked.rules) for each in every], ignore_index=True)
-    table = table.drop_duplicates(list(table.columns[:-1]), ignore_index=True)  # two tasks may overlap
+    table = _once([_table(posterior, each, asked.rules) for each in every])
     types = {
         output.value.get("type")
         for each in every
@@ -169,4 +181,4 @@ def submission(posterior: Posterior, asked: Round) -> pd.DataFrame:
     }
     if horizons := {date: horizon for each in every for date, horizon in each.horizons.items()}:
         print(meaning(posterior.spec.data, horizons), file=sys.stderr)
-    return with_one_type(table, types == {"integer"})
+    return with_one_type(table, column_types(asked.tasks), types == {"integer"})

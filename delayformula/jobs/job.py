@@ -41,13 +41,12 @@ class Plan(NamedTuple):
 
     def entry(self, fit: Fit) -> Entry | None:
         """Its rows of the hub's file. Several series may share that, so the caller writes them."""
-        from ..hubs.config import target_columns
         from ..hubs.submission import submission
         from ..outputs.hub import Entry
 
         if (asked := self.request.hub_round) is None or self.hub_file is None:
             return None
-        return Entry(self.hub_file, submission(inner(fit), asked), target_columns(asked.tasks))
+        return Entry(self.hub_file, submission(inner(fit), asked), asked.tasks)
 
 
 @dataclass(frozen=True)
@@ -63,21 +62,25 @@ class Job:
     def inputs(self) -> list[Path]:
         """Every file that it reads. The first may be a folder or a pattern."""
         of_hub = filter(None, (self.submitting.hub_tasks, self.submitting.locations))
-        return [self.reading.file, *self.modelling.inputs(), *self.writing.inputs(), *of_hub]
+        return [*self.reading.inputs(), *self.modelling.inputs(), *self.writing.inputs(), *of_hub]
 
     def _round_date(self) -> str:
         from ..reading.dates import DateReader
 
         return str(np.datetime64(DateReader().one(self.submitting.round_date, "round_date"), "D"))
 
-    def hub_files(self) -> list[Path]:
-        """The one that it writes, if any. A slip in the round's options is left for `plan` to explain."""
+    def _hub_file(self) -> Path | None:
         from ..outputs.hub import hub_path
 
         hub = self.submitting
+        if hub.model_id is None:
+            return None
+        return hub_path(hub.model_output, hub.model_id, self._round_date(), hub.file_format)
+
+    def hub_files(self) -> list[Path]:
+        """The one that it writes, if any. A slip in the round's options is left for `plan` to explain."""
         with suppress(DataError):
-            if hub.model_id is not None:
-                return [hub_path(hub.model_output, hub.model_id, self._round_date(), hub.file_format)]
+            return list(filter(None, [self._hub_file()]))
         return []
 
     def hub_targets(self, is_part: bool) -> set[str]:
@@ -134,7 +137,6 @@ class Job:
     def plan(self, data: Triangle) -> Plan:
         from ..hubs.submission import Round, plans
         from ..hubs.targets import Rules
-        from ..outputs.hub import hub_path
         from ..outputs.registry import writer_for
 
         hub = self.submitting
@@ -145,12 +147,9 @@ class Job:
         labels = self.reading.hub_target, hub.locations, self.writing.total
         asked = Round(hub.hub_tasks, hub.round_date, *labels, Rules(hub.since), hub.just_ended)
         with muted(""):  # they come again with the table
-            (first, *_) = plans(inner(data), asked, self.modelling.whole is not None)
-        request = request._replace(hub_round=asked)
-        if hub.model_id is None:
-            return Plan(request, writers)
-        path = hub_path(hub.model_output, hub.model_id, first.task.round_date, hub.file_format)
-        return Plan(request, writers, with_folder(path))
+            plans(inner(data), asked, self.modelling.whole is not None)
+        path = self._hub_file()
+        return Plan(request._replace(hub_round=asked), writers, path and with_folder(path))
 
     def fit(self, data: Triangle) -> Fit:
         from ..facade.nowcast import nowcast

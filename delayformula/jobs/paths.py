@@ -35,7 +35,7 @@ def _identity(path: Path) -> Hashable:
 
 def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """An input may be a folder or a pattern of dated copies, to which no output may add a copy either."""
-    from ..reading.folders import copies_in, would_be_copy
+    from ..reading.copies.folders import copies_in, would_be_copy
 
     sources = list(dict.fromkeys(inputs))
     read = {_identity(path) for source in sources for path in (source, *copies_in(source))}

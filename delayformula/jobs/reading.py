@@ -15,6 +15,7 @@ from .values import by_name
 
 if TYPE_CHECKING:
     from ..facade.triangle import Triangle
+    from ..reading.opening import Export
 
 SHAPES = ("counts", "linelist", "cumulative", "wide", "wide-cumulative", "hubverse", "snapshot")
 
@@ -42,17 +43,29 @@ class Reading:
     """A file that is yet to be read."""
 
     file: Annotated[
-        Path,
-        typer.Argument(help="A file, or a folder or quoted pattern of dated copies.", show_default=False),
+        str,
+        typer.Argument(
+            help="A file, a folder or quoted pattern of dated copies, or a database's URL.",
+            show_default=False,
+        ),
     ]
     shape: Annotated[
         str,
         _option("counts (the default), linelist, cumulative, wide, wide-cumulative, hubverse or snapshot."),
     ] = "counts"
-    reference: Annotated[str | None, _option("The column of reference dates; by default reference_date.")] = (
+    git_history: Annotated[
+        bool | None, _option("Read each of the file's commits as a dated copy.", "--git-history")
+    ] = None
+    query: Annotated[str | None, _option("The SQL that gives the rows, from SQLite or a database's URL.")] = (
         None
     )
-    report: Annotated[str | None, _option("The column of report dates; by default report_date.")] = None
+    reference: Annotated[
+        list[str] | None,
+        _option("The column of reference dates; by default reference_date. Repeat for a year and a week."),
+    ] = None
+    report: Annotated[
+        list[str] | None, _option("The column or columns of report dates; by default report_date.")
+    ] = None
     count: Annotated[str | None, _option("The column of counts; by default count.")] = None
     delay: Annotated[str | None, _option("A column of delays, in place of report dates.")] = None
     where: Annotated[
@@ -61,7 +74,7 @@ class Reading:
     ] = None
     by: Annotated[list[str] | None, _option("A group column. Repeat for several.")] = None
     step: Annotated[
-        str | None, _option("Such as day, week, quarter or '10 days'; by default the dates' spacing.")
+        str | None, _option("Such as day, week, year or '10 days'; by default the dates' spacing.")
     ] = None
     max_delay: Annotated[
         int | None, _option("Count reports up to this many steps late; by default enough for 95%.")
@@ -100,13 +113,30 @@ class Reading:
     columns: Annotated[str | None, _option("'delay' or 'report': what heads a wide table's columns.")] = None
     timezone: Annotated[str | None, _option("Convert timestamps to this zone, such as Europe/London.")] = None
     encoding: Annotated[str | None, _option("The file's encoding, if the guess is wrong.")] = None
-    sheet: Annotated[str | None, _option("Which sheet of a workbook.")] = None
+    sheet: Annotated[str | None, _option("Which sheet of a workbook, or table of a database.")] = None
+
+    def inputs(self) -> list[Path]:
+        """The file, folder or pattern that it reads; or none, for a database on a server."""
+        from ..reading.databases import sqlite_file
+
+        return list(filter(None, [sqlite_file(self.file)]))
+
+    def _source(self) -> Export:
+        from ..reading.copies.git import GitHistory
+        from ..reading.databases import Database
+
+        if self.git_history and self.query is not None:
+            raise DataError("A query cannot be run on a file's history. Remove query= or git_history=.")
+        if self.git_history:
+            return GitHistory(self.file)
+        return self.file if self.query is None else Database(self.file, self.query)
 
     def triangle(self) -> Triangle:
         from ..facade.triangle import Triangle
 
         options = {name: value for name, value in vars(self).items() if value not in (None, [])}
-        del options["file"], options["shape"]
+        for name in ("file", "shape", "git_history", "query"):
+            options.pop(name, None)
         if options.pop("hub_target", None) and self.shape == "hubverse":
             options["target"] = self.hub_target
         if self.where:
@@ -120,5 +150,5 @@ class Reading:
                 f"{name}= does not apply to the shape {self.shape}. Remove it, or change the shape."
             )
         return reader(
-            self.file, **options, **({"cumulative": True} if self.shape == "wide-cumulative" else {})
+            self._source(), **options, **({"cumulative": True} if self.shape == "wide-cumulative" else {})
         )

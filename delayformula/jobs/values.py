@@ -33,6 +33,7 @@ def is_table(value: object) -> bool:
 
 def by_group(value: ByGroup | str | None, by: Sequence[str], column: str) -> ByGroup | str | None:
     """A number; or a table with the group columns and `column`. Other text stays as it is."""
+    from ..reading.formats.request import Request
     from ..reading.numbers import read_numbers
     from ..reading.sources import read_table
 
@@ -42,7 +43,7 @@ def by_group(value: ByGroup | str | None, by: Sequence[str], column: str) -> ByG
         return float(value)
     if not is_table(value):
         return value
-    table = read_table(value, [*by, column], None, None)
+    table = read_table(value, Request([*by, column]))
     numbers = read_numbers(table, table.column(column, column)).tolist()
     groups = list(zip(*(table.column(name, "by") for name in by), strict=True)) or [()] * len(numbers)
     if len(set(groups)) < len(groups):

@@ -7,12 +7,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from ..atomic import replacing
 from ..errors import DataError, check_choice, require
-from ..hubs.columns import for_parquet, with_one_type
+from ..hubs.columns import as_arrow, as_text, column_types
+from ..hubs.config import Tasks, target_columns
 from ..markup import spreadsheet_text
 from .text import write_text
 
@@ -20,28 +20,25 @@ FORMATS = "csv", "parquet"
 
 
 def _as_csv(table: pd.DataFrame) -> str:
-    """Whole numbers have no decimal point, and an empty cell is NA."""
-    table = table.astype(object).map(spreadsheet_text).rename(columns=spreadsheet_text)
-    table["output_type_id"] = table["output_type_id"].map(_plain)
-    return str(
-        table.assign(value=table["value"].map(_plain)).to_csv(index=False, lineterminator="\n", na_rep="NA")
-    )
+    table = as_text(table.astype(object).map(spreadsheet_text)).rename(columns=spreadsheet_text)
+    return str(table.to_csv(index=False, lineterminator="\n", na_rep="NA"))
 
 
-def _plain(value: object) -> object:
-    return (
-        np.format_float_positional(value, trim="-") if isinstance(value, float) and value == value else value
-    )
-
-
-def write_submission(table: pd.DataFrame, path: Path | None) -> None:
+def write_submission(table: pd.DataFrame, tasks: Tasks, path: Path | None) -> None:
     """As Parquet, if the name ends so; and otherwise as CSV, to a file or to stdout."""
     if path is None or path.suffix.lower() != ".parquet":
         write_text(_as_csv(table), path)
         return
-    require("pyarrow", "files", "Writing Parquet")
+    arrow, parquet = (require(name, "files", "Writing Parquet") for name in ("pyarrow", "pyarrow.parquet"))
+    try:
+        typed = as_arrow(arrow, table, column_types(tasks))
+    except arrow.ArrowInvalid as error:
+        raise DataError(
+            f"The rows of {path.name} do not have the types that the hub's tasks.json gives ({error}). "
+            "Remove any earlier file of that name, or ask the hub."
+        ) from None
     with replacing(path) as temporary:
-        for_parquet(table).to_parquet(temporary, index=False)
+        parquet.write_table(typed, temporary)
 
 
 def hub_path(folder: Path, model_id: str, round_date: str, file_format: str) -> Path:
@@ -70,11 +67,11 @@ class Entry(NamedTuple):
 
     path: Path
     table: pd.DataFrame
-    keys: list[str]  # the columns that tell one target's rows from another's
+    tasks: Tasks
 
     def _others(self) -> pd.DataFrame:
         """The rows that the file has of other targets."""
-        names = [name for name in self.keys if name in self.table]
+        names = [name for name in target_columns(self.tasks) if name in self.table]
         if not (names and self.path.exists()):
             return self.table[:0]
         old = _read_submission(self.path, list(self.table))
@@ -85,10 +82,9 @@ class Entry(NamedTuple):
         """In place of any earlier rows of the same targets. The other targets' rows are kept."""
         others = self._others()
         if others.empty:
-            write_submission(self.table, self.path)
+            write_submission(self.table, self.tasks, self.path)
         elif self.path.suffix == ".parquet":
-            table = pd.concat([others, self.table], ignore_index=True)
-            write_submission(with_one_type(table, table["value"].dtype.kind == "i"), self.path)
+            write_submission(pd.concat(map(as_text, (others, self.table))), self.tasks, self.path)
         else:
             _, _, rows = _as_csv(self.table).partition("\n")
             write_text(others.to_csv(index=False, lineterminator="\n") + rows, self.path)

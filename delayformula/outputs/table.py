@@ -60,7 +60,7 @@ def quantile_table(posterior: Posterior, request: Request) -> pd.DataFrame:
 def write_table(posterior: Posterior, path: Path | None, request: Request) -> None:
     """The summary, or a hub's layout of it."""
     if request.hub_round is not None:
-        write_submission(submission(posterior, request.hub_round), path)
+        write_submission(submission(posterior, request.hub_round), request.hub_round.tasks, path)
     elif request.hubverse:
         horizon, target = request.brief.horizon, request.brief.target or "cases"
         write_csv(hubverse_table(posterior, horizon, np.array(request.levels), target), path)

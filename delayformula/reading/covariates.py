@@ -12,6 +12,7 @@ from ..triangle.cells import Cells
 from ..triangle.covariates import Covariates
 from ..triangle.names import label_key, tidy
 from .dates import reader_for
+from .formats.request import Request
 from .sources import Source, read_table
 from .table import Table, header_key, is_missing
 
@@ -55,7 +56,7 @@ def _days(table: Table, key: str, data: Cells) -> np.ndarray:
 
 def _read(source: Source, data: Cells) -> Covariates:
     known = (*_DATE_KEYS, *data.by)
-    table = read_table(source, known, None, None)
+    table = read_table(source, Request(known))
     headers = {header_key(header) for header in table.frame.columns}
     keys = {key: _key(table, key, data) for key in known if header_key(key) in headers}
     if not keys:

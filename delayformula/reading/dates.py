@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import datetime as dt
+import itertools
 import re
 import zoneinfo
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -16,47 +18,32 @@ from ..triangle.calendar import Calendar
 from ..triangle.names import tidy
 from ..triangle.remarks import Remark, pointing
 from . import weeks
+from .spellings import full_year, part_of_year, with_month_name
 from .table import Table, distinct, header_key, is_missing
 from .weeks import day_number, week_begins
 from .zones import TIME, mixed_zones
 
 DateLike = str | int | dt.date | np.datetime64
-_YEARS = range(1700, 2151)
+YEARS = range(1700, 2151)
 _EPOCHS = {"excel": -25569, "sas": -3653, "stata": -3653, "r": 0}  # the day that each numbers 0
 _DAY_NUMBERS = (10_000, 70_000)
 _EXCEL_1990 = 32874
-_QUARTER = re.compile(r"(?P<year>\d{4})[-/ ]?q(?P<quarter>[1-4])|q(?P<second>[1-4])[-/ ]?(?P<last>\d{4})")
-_MONTH_NAMES = """
-    january janvier januar janeiro enero | february février februar fevereiro febrero
-    | march mars märz mrz março marzo | april avril abril | may mai maio mayo | june juin juni junho junio
-    | july juillet juli julho julio | august août agosto | september septembre setembro septiembre
-    | october octobre oktober outubro octubre | november novembre novembro noviembre
-    | december décembre dezember dezembro diciembre
-"""
-_MONTHS = [names.split() for names in _MONTH_NAMES.split("|")]
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _NUMBER = re.compile(r"-?\d{1,9}(\.\d+)?")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/. ] ?(\d{1,2})(?:[-/. ] ?(\d{1,2})\.?)?|(\d{2})(\d{2}))")
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/. ] ?(\d{1,2})[-/. ] ?(\d{4}|\d{2})")
 
 
-def _full_year(text: str) -> int:
-    return int(text) if len(text) > 2 else int(text) + (2000 if int(text) < 69 else 1900)
+def _is_year(text: str) -> bool:
+    return len(text) == 4 and text.isdecimal() and int(text) in YEARS
 
 
-def _with_month_name(text: str) -> int:
-    words = [
-        word for word in re.findall(r"[^\W\d_]+", text) if word not in ("st", "nd", "rd", "th", "of", "de")
-    ]
-    (word,) = words
-    (month,) = (
-        i + 1 for i, names in enumerate(_MONTHS) if len(word) > 2 and any(n.startswith(word) for n in names)
+def _are_years_beside_dates(columns: Sequence[list[str]]) -> bool:
+    """Whether one column holds years alone, and another has no number, as an insurer's table may."""
+    filled = [texts for each in columns if (texts := [text for text in each if not is_missing(text)])]
+    return any(all(map(_is_year, texts)) for texts in filled) and any(
+        not any(map(_NUMBER.fullmatch, texts)) for texts in filled
     )
-    numbers = re.findall(r"\d+", text)
-    if len(numbers) == 1 and len(numbers[0]) == 4:
-        return day_number(int(numbers[0]), month, 1)
-    day, year = numbers[::-1] if numbers and len(numbers[0]) == 4 else numbers
-    return day_number(_full_year(year), month, int(day))
 
 
 @dataclass
@@ -68,10 +55,12 @@ class DateReader:
     timezone: str | None = None
     first_weekday: int | None = None
     is_weekly: bool = False  # so that 2020-05 is a week, not a month
-    numbers_are: str | None = None  # "steps", or one of `_EPOCHS`
+    numbers_are: str | None = None  # "steps", "years", or one of `_EPOCHS`
     readings: set[str] = field(default_factory=set)
     cautions: list[str] = field(default_factory=list)
     numbers_weeks: bool = False
+    expects_years: bool = False  # so that 2020 is a year, not a numbered step
+    stata_weeks: weeks.StataWeeks | None = None
 
     def __post_init__(self) -> None:
         if self.dayfirst not in (None, True, False):
@@ -92,7 +81,7 @@ class DateReader:
             ) from None
 
     @property
-    def _system(self) -> int | None:
+    def week_system(self) -> int | None:
         """How weeks are numbered, if that is settled."""
         return self.first_weekday if self.first_weekday in (weeks.ISO, weeks.CDC) else None
 
@@ -106,13 +95,15 @@ class DateReader:
         )
         return (int(match[1]), int(match[2]), 0) if match and is_week else None
 
-    def _settle_weeks(self, texts: list[str], headers: Sequence[object]) -> None:
-        """Whether bare numbers are weeks, and by which system weeks are numbered."""
+    def _are_weeks(self, texts: list[str]) -> bool:
+        """Whether one column's bare numbers, such as 2020-05, are weeks."""
         bare = [int(match[2]) for text in texts if (match := weeks.BARE.fullmatch(text))]
         is_most = 2 * len(bare) > sum(not is_missing(text) for text in texts) and not self.numbers_are
         # One month of 13 is more likely a slip than a sign of weeks.
-        if is_most and (self.is_weekly or len({n for n in bare if n > 12}) > 1 or max(bare) > 51):
-            self.numbers_weeks = True
+        return is_most and (self.is_weekly or len({n for n in bare if n > 12}) > 1 or max(bare) > 51)
+
+    def _settle_weeks(self, texts: list[str], headers: Sequence[object]) -> None:
+        """By which system weeks are numbered."""
         numbered = {week[:2] for text in texts if (week := self._week(text))}
         if self.first_weekday is not None:
             return
@@ -146,7 +137,7 @@ class DateReader:
         text = tidy(value).casefold()
         if by_pattern and self.date_format and not is_missing(text) and not isinstance(value, dt.date):
             try:
-                text = str(weeks.by_pattern(tidy(value), self.date_format, self._system))
+                text = str(weeks.by_pattern(tidy(value), self.date_format, self.week_system))
             except (ValueError, re.error):
                 return f"not {text}"
         time = TIME.search(text)
@@ -161,8 +152,8 @@ class DateReader:
             return np.nan
         try:
             if week := self._week(text):
-                self.readings.add("CDC weeks" if self._system == weeks.CDC else "ISO weeks")
-                return week_begins(week[0], week[1], self._system or weeks.ISO) + week[2]
+                self.readings.add("CDC weeks" if self.week_system == weeks.CDC else "ISO weeks")
+                return week_begins(week[0], week[1], self.week_system or weeks.ISO) + week[2]
             if _NUMBER.fullmatch(text) and self.numbers_are in _EPOCHS and len(text.split(".")[0]) < 8:
                 epoch = _EPOCHS[self.numbers_are]
                 self.readings.add(
@@ -171,18 +162,18 @@ class DateReader:
                     else f"days since {np.datetime64(epoch, 'D')}"
                 )
                 return float(text) // 1 + epoch
-            if match := _QUARTER.fullmatch(text):
-                return day_number(
-                    int(match["year"] or match["last"]), 3 * int(match["quarter"] or match["second"]) - 2, 1
-                )
+            if (first_day := part_of_year(text)) is not None:
+                return first_day
+            if self.numbers_are == "years" and _is_year(text):
+                return day_number(int(text), 1, 1)
             if self.numbers_are == "steps":
                 return int(text)
             if match := _YEAR_FIRST.fullmatch(text):
                 return day_number(int(match[1]), int(match[2] or match[4]), int(match[3] or match[5] or 1))
             if match := _YEAR_LAST.fullmatch(text):
                 day, month = (match[1], match[2]) if dayfirst else (match[2], match[1])
-                return day_number(_full_year(match[3]), int(month), int(day))
-            return _with_month_name(text)
+                return day_number(full_year(match[3]), int(month), int(day))
+            return with_month_name(text)
         except (ValueError, OverflowError):
             return np.inf
 
@@ -194,7 +185,9 @@ class DateReader:
         if self.numbers_are or not numbers:
             return
         middle = np.median(list(numbers.values()))
-        if _DAY_NUMBERS[0] <= middle <= _DAY_NUMBERS[1]:
+        if self.expects_years and all(_is_year(texts[i]) for i in numbers):
+            self.numbers_are = "years"
+        elif _DAY_NUMBERS[0] <= middle <= _DAY_NUMBERS[1]:
             self.numbers_are = self._epoch(middle, point(list(numbers)))
         elif middle < 10_000 and 2 * len(numbers) > sum(not is_missing(text) for text in texts):
             self.numbers_are = "steps"
@@ -293,6 +286,9 @@ class DateReader:
                 return f"the header {tidy(values[bad[0]])!r}"
             return table.show(columns[part], parts[part][0], np.asarray(bad) - starts[part])
 
+        by_column = [texts[start:stop] for start, stop in itertools.pairwise(starts)]
+        self.numbers_weeks |= any(map(self._are_weeks, by_column))
+        self.expects_years |= _are_years_beside_dates(by_column)
         self._settle_weeks(texts, [column.name for column in columns])
         self._settle_numbers(texts, point)
         if self.timezone is None:
@@ -312,15 +308,45 @@ class DateReader:
                 pointing(
                     "The year looks mistyped",
                     f" in {point(absurd)}",
-                    f": it is outside {_YEARS[0]} to {_YEARS[-1]}. Correct it.",
+                    f": it is outside {YEARS[0]} to {YEARS[-1]}. Correct it.",
                 )
             )
+        days = self._in_whole_weeks(days, values)
         return [days[start:][codes] for start, (codes, _) in zip(starts, parts, strict=False)]
+
+    def _in_whole_weeks(self, days: np.ndarray, values: Sequence[object]) -> np.ndarray:
+        """Stata's weeks begin on another weekday each year, so they are laid end to end."""
+        own = days[[isinstance(value, weeks.StataWeek) for value in values]]
+        if not len(own) or np.ptp(own % 7) == 0:
+            return days
+        self.stata_weeks = weeks.StataWeeks(int(own.max()))
+        self.cautions.append(
+            Remark(
+                "Stata's weeks begin on 1 January, and the last of each year has 8 or 9 days. They were laid "
+                "end to end as weeks of 7 days, so the dates of earlier years are up to "
+                f"{np.max(self.stata_weeks.moved(own) - own):.0f} days later than Stata's."
+            )
+        )
+        return self.stata_weeks.moved(days)
 
     def _is_absurd(self, days: float | np.ndarray) -> np.ndarray:
         if self.numbers_are == "steps":
             return np.asarray(np.abs(days) > 1e9)
-        return np.asarray((days < day_number(_YEARS[0], 1, 1)) | (days > day_number(_YEARS[-1], 12, 31)))
+        return np.asarray((days < day_number(YEARS[0], 1, 1)) | (days > day_number(YEARS[-1], 12, 31)))
+
+    def loosely(self, values: Sequence[object]) -> np.ndarray:
+        """Dates from cells that may hold anything, and NaN for the rest. It settles nothing for later."""
+        reader = replace(self, readings=set(), cautions=[])
+        texts = [self._text(value) for value in values]
+        with suppress(DataError):
+            DateReader._settle_numbers(reader, texts, str)
+        with suppress(DataError):
+            DateReader._settle_order(reader, texts, list(values), str)
+        days = np.full(len(values), np.nan)
+        for i, value in enumerate(values):
+            with suppress(DataError):
+                days[i] = reader.one(value, "")
+        return days
 
     def one(self, value: object, what: str) -> int:
         """A date given as an argument, read as the table's were."""
@@ -335,14 +361,17 @@ class DateReader:
                 else "a date such as '2020-04-15'"
             )
             raise DataError(f"{what} must be {form}, not {value!r}.")
-        return int(days.pop())
+        if self.numbers_are == "years" and _is_year(text):  # the whole of it
+            return day_number(int(text), 12, 31)
+        found = np.array([days.pop()], float)
+        return int((self.stata_weeks.moved(found) if self.stata_weeks else found)[0])
 
 
 def reader_for(calendar: Calendar) -> DateReader:
     """A reader for dates that refer to a calendar."""
     return DateReader(
         first_weekday=calendar.first_weekday % 7,
-        numbers_are=None if calendar.dated else "steps",
+        numbers_are="steps" if not calendar.dated else "years" if calendar.months >= 12 else None,
         is_weekly=calendar.dated and calendar.step == "week",
         numbers_weeks=calendar.numbers_weeks,
     )

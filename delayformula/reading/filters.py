@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from contextlib import suppress
+import datetime as dt
+import numbers
+import re
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from ..errors import DataError, as_list, listing, suggest
 from ..triangle.names import label_key, tidy
@@ -15,30 +18,51 @@ from .dates import DateReader
 from .table import Table, distinct
 
 Where: TypeAlias = Mapping[str, object]
-_FAR = 300  # days; a report so long after all that were kept is more likely mistyped than real
+_LATELY = 30  # report dates, whose spacing shows how long the export may be silent
+_SEVERAL = 5  # rows; so many are not mistyped alike
+_DATE = re.compile(r"\d{4}-\d\d?-\d\d?([ T]00:00(:00)?)?|\d\d?[-/.]\d\d?[-/.]\d{4}")
 
 
-def _matching(table: Table, name: str, wanted: object) -> tuple[np.ndarray, str]:
+def _key(value: object) -> str:
+    """One empty cell makes pandas or a spreadsheet write every 7 as 7.0."""
+    return re.sub(r"^(-?\d+)(\.0+|,0)$", r"\1", label_key(value))
+
+
+def _equal(values: Sequence[object], keys: np.ndarray, label: object, reader: DateReader) -> np.ndarray:
+    """Codes such as 007 and 7 may differ, so they are compared as numbers only if no text matches."""
+    found = keys == _key(label)
+    if isinstance(label, dt.date | np.datetime64) or _DATE.fullmatch(tidy(label)):
+        days = reader.loosely([*values, label])
+        found |= days[:-1] == days[-1]
+    elif isinstance(label, numbers.Real) and not found.any():
+        found = pd.to_numeric(keys, errors="coerce") == float(label)
+    return np.asarray(found, bool)
+
+
+def _matching(table: Table, name: str, wanted: object, reader: DateReader) -> tuple[np.ndarray, str]:
     """Which rows meet one column's condition, and the condition in words."""
     is_negated = isinstance(wanted, Mapping)
     labels = as_list(wanted.get("not") if isinstance(wanted, Mapping) else wanted)
     if not labels or (isinstance(wanted, Mapping) and len(wanted) > 1):
         raise DataError(f"In where, give {name!r} a value, a list of them, or {{'not': values}}.")
     codes, values = distinct(table.column(name, "where"))
-    present, keys = list(map(label_key, values)), set(map(label_key, labels))
-    for label in labels:
-        if label_key(label) not in present and not is_negated:
+    keys = np.array(list(map(_key, values)), object)
+    found = np.array([_equal(values, keys, label, reader) for label in labels])
+    for label, matches in zip(labels, found, strict=True):
+        if not matches.any():
             fact = f"No row has {tidy(label)!r} in column {name!r}."
-            table.cautions.append(Remark(f"{fact} {suggest(tidy(label), map(tidy, values))}", fact))
-    matches = np.array([key in keys for key in present], bool)[codes]
+            hint = suggest(tidy(label), map(tidy, values))
+            # One of several values to leave out may well be absent. It is suspect if it is near another.
+            is_suspect = not (is_negated and found.any()) or hint.startswith("Did")
+            (table.cautions if is_suspect else table.notes).append(Remark(f"{fact} {hint}", fact))
     words = " or ".join(repr(tidy(label)) for label in labels)
-    return matches != is_negated, f"{name} is {'not ' * is_negated}{words}"
+    return np.logical_or.reduce(found)[codes] != is_negated, f"{name} is {'not ' * is_negated}{words}"
 
 
-def keep_rows(table: Table, where: Where) -> None:
+def keep_rows(table: Table, where: Where, reader: DateReader) -> None:
     """Drop the others before any cell is read, so that their faults are not this series' faults."""
     said = len(table.cautions)
-    conditions = [_matching(table, name, wanted) for name, wanted in where.items()]
+    conditions = [_matching(table, name, wanted, reader) for name, wanted in where.items()]
     keep = np.logical_and.reduce([matches for matches, _ in conditions])
     words = " and ".join(text for _, text in conditions)
     if not keep.any():
@@ -53,12 +77,19 @@ def keep_rows(table: Table, where: Where) -> None:
     table.left_out, table.frame = table.frame[~keep], table.frame[keep]
 
 
-def last_report_of_all(table: Table, reader: DateReader, column: str, own: int) -> int:
-    """A rare disease may have no row on the day of the export. The rows that were left out show that day."""
+def export_days(table: Table, reader: DateReader, column: str, own: np.ndarray) -> np.ndarray:
+    """The report dates of all rows. A rare disease may have none on the day of the export.
+
+    Of the later dates that only the other rows have, a few that lie after an unusual silence are mistyped.
+    """
     if table.left_out is None or table.left_out.empty:
         return own
-    days = [own]
-    for value in distinct(reader.without_times(Table(table.left_out).column(column, "report")))[1]:
-        with suppress(DataError):  # it is another series' fault
-            days.append(reader.one(value, column))
-    return max(day for day in days if day < own + _FAR)
+    codes, values = distinct(reader.without_times(Table(table.left_out).column(column, "report")))
+    rows = pd.Series(np.bincount(codes)).groupby(reader.loosely(values)).sum()
+    days = np.union1d(own, rows.index.to_numpy(np.int64))
+    waits = np.diff(days)
+    for i in np.flatnonzero(days[1:] > own[-1]):
+        usual = waits[:i][-_LATELY:].max(initial=1)
+        if waits[i] > 2 * usual and rows.loc[days[i + 1] : days[i + 1] + _SEVERAL * usual].sum() < _SEVERAL:
+            return days[: i + 1]
+    return days

@@ -39,9 +39,9 @@ def refuse_other_shape(table: Table, options: ReadOptions) -> None:
             f"{suggest(missing[0], headers)} Name the right one with count=. "
             "If each row is one case, use from_linelist."
         )
-    elif missing[0] == options.report and (delays := [h for h in headers if "delay" in h.casefold()]):
+    elif missing[0] == options.report_name and (delays := [h for h in headers if "delay" in h.casefold()]):
         advice = f"To use the delays in place of report dates, pass delay={delays[0]!r}."
-    elif missing == [options.report]:
+    elif missing == [options.report_name]:
         advice = (
             f"{suggest(missing[0], headers)} Name the right one with report=. "
             "If the table has no report dates, use from_snapshot."

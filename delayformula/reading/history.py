@@ -19,6 +19,7 @@ from ..triangle.history import History
 from ..triangle.names import label_key, tidy
 from ..triangle.remarks import Remark
 from .dates import reader_for
+from .formats.request import Request
 from .labels import read_groups
 from .numbers import read_numbers
 from .sources import Source, read_table
@@ -37,7 +38,7 @@ def _opened(source: Totals, data: Cells, what: str = "history") -> Table:
         source = (
             source.rename("count").rename_axis([name or _DATES[0] for name in source.index.names]).to_frame()
         )
-    table = read_table(source, (_DATES[0], *data.by), None, None)
+    table = read_table(source, Request((_DATES[0], *data.by)))
     if absent := [name for name in data.by if not table.has(name)]:
         raise DataError(
             f"The {what} has no column {absent[0]!r}, so its groups are not the triangle's. "

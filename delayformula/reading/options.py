@@ -9,14 +9,15 @@ from ..triangle.groups import Group, Label
 from .dates import DateLike
 from .filters import Where
 from .gaps import Gaps
+from .split_dates import Columns, joined_name, parts_of
 
 
 @dataclass(frozen=True)
 class ReadOptions:
     """As the user gave them, not yet checked."""
 
-    reference: str = "reference_date"
-    report: str = "report_date"
+    reference: Columns = "reference_date"
+    report: Columns = "report_date"
     count: str | None = None  # without one, each row of a long table is one case
     delay: str | None = None
     columns: str | None = None
@@ -52,11 +53,27 @@ class ReadOptions:
         return self.count is None and not self.wide
 
     @property
+    def reference_name(self) -> str:
+        """Of the column, once a date in several has been joined."""
+        return joined_name(self.reference)
+
+    @property
+    def report_name(self) -> str:
+        """Likewise."""
+        return joined_name(self.report)
+
+    @property
+    def has_report_column(self) -> bool:
+        return not (self.wide or self.snapshot or self.hubverse) and self.delay is None
+
+    @property
     def wanted(self) -> list[str]:
-        """The columns of dates and counts. The first holds the reference dates."""
+        """The columns of dates and counts, as the file has them. The first holds the reference dates."""
         if self.hubverse:
             return ["as_of", "observation"]
-        if self.wide:
-            return [self.reference]
-        second = [self.report if self.delay is None else self.delay] * (not self.snapshot)
-        return [self.reference, *second] + ([] if self.count is None else [self.count])
+        report = parts_of(self.report) if self.has_report_column else []
+        return [
+            *parts_of(self.reference),
+            *report,
+            *(name for name in (self.delay, self.count) if name is not None),
+        ]

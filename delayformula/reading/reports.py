@@ -3,144 +3,119 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, as_list, check_choice, whole_number
-from ..triangle.account import suggest_max_delay
-from ..triangle.calendar import Calendar, find_weekday, first_weekday, spacing, step_named
-from ..triangle.gaps import EDITION
+from ..errors import DataError, as_list, whole_number
+from ..triangle.calendar import Calendar, find_weekday
+from ..triangle.gaps import EDITION, MANY
+from ..triangle.groups import Group
+from ..triangle.lateness import suggest_max_delay
 from ..triangle.names import tidy
 from ..triangle.remarks import Remark, pointing
 from ..triangle.reports import Records, Reports, Tally
-from ..triangle.running import repeats_earlier_reports
+from .bounds import last_report, refuse_far_bounds, refuse_outliers, without_impossible
 from .dates import DateLike, DateReader
 from .entries import Entries
-from .filters import keep_rows, last_report_of_all
-from .fitting import caution_of_counts, refuse_other_shape
-from .folders import files_of, stacked
+from .filters import export_days
+from .fitting import caution_of_counts
 from .gaps import declared_gaps
-from .hubverse import as_snapshots
 from .labels import check_by, declared_groups, read_groups
+from .long import long_entries
+from .opening import Export, opened
 from .options import ReadOptions
-from .pivots import fill_down
-from .shapes import increments, read_entries
-from .sources import Source, read_table
+from .snapshots.changes import follow_snapshots
+from .snapshots.line_lists import as_snapshots
 from .steps import settle_calendar
 from .sums import rows_of_sums
 from .table import Table
+from .wide import wide_entries
 
 LONGEST_DELAY = 1000
 UNDATED = "no reference date"
 _NAMELESS = re.compile(r".{0,2}|counts?|num(ber)?|values?|freq(uency)?|observations?|total|sum|confirm|new")
 
 
-def read_reports(source: Source, options: ReadOptions) -> Reports:
+def read_reports(source: Export, options: ReadOptions) -> Reports:
     """Read a table of any shape."""
     try:
-        return _read(*_opened(source, options))
+        return _read(*opened(source, options))
     except MemoryError:
         raise DataError(
             "The table is too large for the memory that is free. Keep fewer columns or dates."
         ) from None
 
 
-def _of_copies(files: list[Path], names: list[str], options: ReadOptions) -> Table:
-    if options.wide or options.delay is not None:
+def _refuse_repeats(table: Table, entries: Entries) -> None:
+    keys = pd.DataFrame({"group": entries.group, "reference": entries.reference, "report": entries.report})
+    if (repeated := keys.duplicated(keep=False).to_numpy() & entries.is_known).any():
         raise DataError(
-            "Dated copies have their report dates in their names, so they cannot be wide or have delays. "
-            "Read the latest alone."
-        )
-    column = "as_of" if options.hubverse else options.report
-    needed = [name for name in names if name != column]
-    table = stacked(
-        files, lambda path: read_table(path, needed, options.encoding, options.sheet, True), column, needed
-    )
-    if not (table.is_dated_by_name or options.cumulative or options.hubverse):
-        table.cautions.append(
-            Remark(
-                "The files have report dates of their own, so their rows were added together. "
-                "If each lists every case so far, that counts cases many times: read only the latest."
+            pointing(
+                "The same dates and group appear more than once",
+                f", at {table.where(entries.position[repeated])}",
+                ". Remove the repeats, or add the column that tells them apart to by=.",
             )
         )
-    return table
 
 
-def _as_copies(table: Table, entries: Entries, group: np.ndarray) -> tuple[Entries, np.ndarray]:
-    """A line list's dated files, as snapshots if each lists the earlier cases again."""
-    known = ~np.isnan(entries.reference) & (group >= 0)
-    fields = entries.reference, entries.report, group, entries.cases, entries.position
-    records = Records.merged(*(field[known] for field in fields)) if known.any() else None
-    if records is None or not repeats_earlier_reports(records):
-        table.notes.append(Remark("Each file was taken to list only the cases that were new on its date."))
-        return entries, group
-    table.notes.append(Remark("Each file was taken to list every case so far."))
-    rest = ~known & (entries.report == entries.report.max())  # so that the account has each of those once
-    own = records.reference, records.report, records.group, records.cases, records.position
-    reference, report, group, cases, position = (np.r_[a, b[rest]] for a, b in zip(own, fields, strict=True))
-    return Entries(reference, report, cases, position, cumulative=True), group
+def _entries(
+    table: Table, options: ReadOptions, reader: DateReader
+) -> tuple[Entries, Entries | None, list[Group]]:
+    """The new cases; the running totals, if the table has those; and the groups."""
+    by = check_by(options.by)
+    group, groups = read_groups(table, by)
+    entries = (wide_entries if options.wide else long_entries)(table, reader, group, options)
+    if options.cumulative or options.wide:
+        _refuse_repeats(table, entries)
+    totals = entries if options.cumulative else None
+    if options.is_linelist and table.copy_days:
+        totals = as_snapshots(table, entries)
+    if totals is None:
+        return entries, None, groups
+    totals, changes, groups = follow_snapshots(table, totals, by, groups, _kept(options), options.is_linelist)
+    return changes, totals, groups
 
 
-def _opened(source: Source, options: ReadOptions) -> tuple[Table, ReadOptions]:
-    """A table with the columns that the options name."""
-    names = [*options.wanted, *check_by(options.by)]
-    if options.snapshot and None in (options.now, options.max_delay):
-        raise DataError(
-            "A snapshot has no report dates. Say when it was taken with now=, and after how many steps a "
-            "count is complete with max_delay=."
-        )
-    if options.step is not None:
-        options = replace(options, step=step_named("step", options.step))
-    if len(set(names)) < len(names):
-        raise DataError(f"One column is given two roles among {names}. Name a different column for each.")
-    if not isinstance(options.where, Mapping | None):
-        raise DataError("where must be a dict from columns to values, such as {'disease': 'flu'}.")
-    names += [name for name in options.where or () if name not in names]
-    files = files_of(source)
-    if files is not None and options.snapshot:
-        raise DataError("A snapshot is one file. For a folder of dated copies, use from_cumulative.")
-    table = (
-        read_table(source, names, options.encoding, options.sheet)
-        if files is None
-        else _of_copies(files, names, options)
-    )
-    refuse_other_shape(table, options)
-    if not (options.hubverse or options.is_linelist):
-        fill_down(table, [name for name in names if name != options.count])
-    if options.where:
-        keep_rows(table, options.where)
-    return table, as_snapshots(table, options) if options.hubverse else options
+def _days_seen(
+    table: Table, reader: DateReader, options: ReadOptions, own: np.ndarray, totals: Entries | None
+) -> np.ndarray:
+    """The days on which the export would have shown a report of these rows."""
+    if table.copy_days and (options.is_linelist or totals is None):
+        return np.union1d(own, table.copy_days)
+    if not options.has_report_column:
+        return own
+    days = export_days(table, reader, options.report_name, own)
+    if totals is None:
+        return days
+    # Snapshots of other rows may have other days. They show that these have none only once these fade out.
+    has_faded = totals.cases[totals.report == own[-1]].sum() < MANY
+    return np.union1d(own, days[days > own[-1]]) if has_faded else own
 
 
-def _read(table: Table, options: ReadOptions) -> Reports:
-    by, week_start = check_by(options.by), first_weekday(options.week_start, options.week_end)
-    is_weekly = options.step == "week" or (options.step is None and week_start is not None)
-    reader = DateReader(options.dayfirst, options.date_format, options.timezone, week_start, is_weekly)
-    entries = read_entries(table, reader, by, options)
-    codes, groups = read_groups(table, by)
-    group = codes[entries.position] if entries.one_per_cell else codes
-    if options.is_linelist and table.is_dated_by_name:
-        entries, group = _as_copies(table, entries, group)
-    as_written, entries = entries, increments(table, entries, group)
-    said, is_sum = len(table.cautions), _sums(table, entries, group, options)
-    if entries.cumulative and not is_sum.any():
+def _read(table: Table, options: ReadOptions, reader: DateReader) -> Reports:
+    by = check_by(options.by)
+    entries, totals, groups = _entries(table, options, reader)
+    said, is_sum = len(table.cautions), _sums(table, entries, options)
+    if totals is not None and not is_sum.any():
         # A total that omits a missing group is the sum of the running totals, but not of their changes.
         doubts, table.cautions[said:] = table.cautions[said:], []
-        is_sum = _sums(table, as_written, group, options)
+        is_sum = _sums(table, totals, options)
         table.cautions[said:] = table.cautions[said:] if is_sum.any() else doubts
-    records, undated, set_aside = _usable(table, entries, group, is_sum)
+    records, undated, set_aside = _usable(table, entries, is_sum)
     if options.is_linelist:
         caution_of_counts(table, records, [*options.wanted, *by])
     report_days = np.unique(records.report)
     calendar = settle_calendar(table, reader, np.unique(records.reference), report_days, options)
+    seen = _days_seen(table, reader, options, report_days, totals)
     start = None if options.start is None else reader.one(options.start, "start")
-    now = _last_report(table, records, calendar) if options.now is None else reader.one(options.now, "now")
-    if options.now is None and not (entries.cumulative or options.wide or options.delay):
-        now = last_report_of_all(table, reader, options.report, now)
+    if options.now is None:
+        now = max(last_report(table, records, calendar), int(seen[-1]))
+    else:
+        now = reader.one(options.now, "now")
+    refuse_far_bounds(start, None if options.now is None else now, records, calendar)
     weekdays, days = _schedule(options.no_reports, calendar, reader)
     reports = Reports(
         records=records,
@@ -153,7 +128,7 @@ def _read(table: Table, options: ReadOptions) -> Reports:
         now=now,
         closed_weekdays=weekdays,
         closed_days=days,
-        snapshots=tuple(report_days.tolist()) if entries.cumulative else None,
+        snapshots=None if totals is None else tuple(seen.tolist()),
         set_aside=set_aside,
         notes=(),
         cautions=(),
@@ -161,10 +136,11 @@ def _read(table: Table, options: ReadOptions) -> Reports:
         finds_gaps=EDITION * bool(options.find_gaps),
         counted=_counted(options),
         undated=undated,
+        export_days=tuple(seen.tolist()),
     )
-    reports = _without_impossible(table, reports.until(reports.now), options.negative_delays)
+    reports = without_impossible(table, reports.until(reports.now), options.negative_delays)
     if start is None:
-        _refuse_outliers(table, reports.records.reference, reports.records, calendar, "start")
+        refuse_outliers(table, reports.records.reference, reports.records, calendar, "start")
     max_delay = options.max_delay
     if max_delay is None:
         max_delay = min(suggest_max_delay(reports), LONGEST_DELAY)
@@ -195,32 +171,38 @@ def _counted(options: ReadOptions) -> str:
     return "" if _NAMELESS.fullmatch(name.casefold()) else name
 
 
-def _sums(table: Table, entries: Entries, group: np.ndarray, options: ReadOptions) -> np.ndarray:
+def _kept(options: ReadOptions) -> list[object]:
+    """The labels that the user asked for by name."""
+    return [label for each in as_list(options.groups) for label in as_list(each)]
+
+
+def _sums(table: Table, entries: Entries, options: ReadOptions) -> np.ndarray:
     """The entries that repeat others' cases. Where rows share a cell, any other column may label those."""
     if options.is_linelist:
         return np.zeros(1, bool)
     by = check_by(options.by)
     columns = [table.column(name, "by") for name in by]
     if not options.wide and (others := table.others([*options.wanted, *by])):
-        keys = pd.DataFrame({"reference": entries.reference, "report": entries.report, "group": group})
+        keys = pd.DataFrame(
+            {"reference": entries.reference, "report": entries.report, "group": entries.group}
+        )
         columns += others * bool(keys.duplicated().any())
-    kept = [label for each in as_list(options.groups) for label in as_list(each)]
-    return rows_of_sums(table, entries, columns, kept, by)
+    return rows_of_sums(table, entries, columns, _kept(options), by)
 
 
 def _usable(
-    table: Table, entries: Entries, group: np.ndarray, is_sum: np.ndarray
+    table: Table, entries: Entries, is_sum: np.ndarray
 ) -> tuple[Records, Records | None, dict[str, Tally]]:
     """The entries that have both dates and a group; those that lack only a reference date; and an account."""
-    usable, set_aside = np.ones(len(group), bool) & ~is_sum, {}
+    usable, set_aside = np.ones(len(entries.cases), bool) & ~is_sum, {}
     if is_sum.any():
-        set_aside["the sum of other rows"] = Tally(int(is_sum.sum()), int(entries.cases[is_sum].sum()))
-    lacks = np.isnan(entries.reference), np.isnan(entries.report), group < 0
+        set_aside["the sum of other rows"] = entries.take(is_sum).tally()
+    lacks = np.isnan(entries.reference), np.isnan(entries.report), entries.group < 0
     is_undated = lacks[0] & ~lacks[1] & ~lacks[2] & usable
     for reason, missing in zip((UNDATED, "no report date", "no group label"), lacks, strict=True):
         missing = missing & usable
         if missing.any():
-            set_aside[reason] = Tally(int(missing.sum()), int(entries.cases[missing].sum()))
+            set_aside[reason] = entries.take(missing).tally()
             can_model = reason == UNDATED and is_undated.any()
             table.cautions.append(
                 pointing(
@@ -237,13 +219,10 @@ def _usable(
             usable &= ~missing
     if not usable.any():
         raise DataError("No row has both dates and a group. Check reference=, report= and by=.")
-
-    def merged(reference: np.ndarray, rows: np.ndarray | slice) -> Records:
-        fields = reference, entries.report, group, entries.cases, entries.position
-        return Records.merged(*(field[rows] for field in fields))
-
-    records = merged(entries.reference, slice(None) if usable.all() else usable)
-    return records, merged(entries.report, is_undated) if is_undated.any() else None, set_aside
+    undated = (
+        replace(entries, reference=entries.report).take(is_undated).records() if is_undated.any() else None
+    )
+    return entries.take(usable).records(), undated, set_aside
 
 
 def _schedule(
@@ -263,65 +242,3 @@ def _schedule(
     if days and not calendar.whole_steps:
         raise DataError(f"no_reports names days, but the data are added up to {calendar.step}s. Remove it.")
     return tuple(sorted(weekdays)), tuple(sorted(days))
-
-
-def _last_report(table: Table, records: Records, calendar: Calendar) -> int:
-    """The default for `now`."""
-    _refuse_outliers(table, records.report, records, calendar, "now")
-    last = int(records.report.max())
-    newest = int(records.reference.max())
-    beyond = calendar.index(records.report) > calendar.index(newest)
-    in_past = (calendar.index(records.report) > calendar.index(records.reference)) & ~beyond
-    if (
-        calendar.index(last) > calendar.index(newest) + 1
-        and not records.cases[beyond].any()
-        and records.cases[in_past].any()
-    ):
-        raise DataError(
-            f"Every count reported after {calendar.day_text(newest)} is 0, "
-            "so those zeros may stand for 'not yet known'. Say when the data were extracted, with now=."
-        )
-    return last
-
-
-def _refuse_outliers(
-    table: Table, days: np.ndarray, records: Records, calendar: Calendar, option: str
-) -> None:
-    """Refuse a few dates that lie far beyond all others, on the side that `option` would bound."""
-    signed = days if option == "now" else -days
-    values = np.unique(signed)
-    gaps = np.diff(values)
-    least = 300 if calendar.dated and calendar.step == "day" else 1000
-    for i in np.flatnonzero(gaps > np.maximum(least, 2 * (values[:-1] - values[:1]))):
-        beyond = signed > values[i]
-        if 3 * beyond.sum() <= len(days):
-            which = f"{calendar.day_text(days[beyond][0])} at {table.where(records.position[beyond])}"
-            fault = f"lies far from all the others. Correct it if the year is mistyped, or pass {option}=."
-            raise DataError(Remark(f"The date {which} {fault}", f"A date {fault}"))
-
-
-def _without_impossible(table: Table, reports: Reports, negative_delays: str) -> Reports:
-    check_choice("negative_delays", negative_delays, ("error", "drop"), DataError)
-    records = reports.records
-    # A weekly label on either side may lie anywhere in its week, so days are compared only in daily data.
-    is_daily = len(records.reference) and spacing(np.unique(records.report)) == "day"
-    if reports.calendar.labels_ends and spacing(np.unique(records.reference)) != "day":
-        is_daily = False
-    early = records.report < records.reference if is_daily else reports.delays() < 0
-    if negative_delays == "error" and records.cases[early].any():
-        raise DataError(
-            pointing(
-                "The report date is before the reference date",
-                f" at {table.where(records.position[early & (records.cases != 0)])}",
-                ". Check that the two columns are not swapped, or pass negative_delays='drop' to set those "
-                "rows aside.",
-            )
-        )
-    closed = reports.is_closed(reports.calendar.index(records.report)) & (records.cases != 0) & ~early
-    if closed.any():
-        raise DataError(
-            f"There are reports on {reports.calendar.day_text(records.report[closed].min())}, "
-            f"which no_reports rules out, at {table.where(records.position[closed])}. "
-            "Correct the rows or the schedule."
-        )
-    return reports.without(early, "reported before the reference date")

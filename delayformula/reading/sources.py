@@ -5,15 +5,15 @@ from __future__ import annotations
 import lzma
 import os
 import zlib
-from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, TypeAlias
+from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..errors import DataError, suggest
 from ..triangle.remarks import Remark
+from .databases import Database, is_database, read_database
 from .formats.registry import read_file
 from .formats.request import Request
 from .furniture import drop_furniture
@@ -24,15 +24,17 @@ if TYPE_CHECKING:
     import polars as pl
 
 # A polars DataFrame or LazyFrame is accepted too.
-Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame | Database
 
 
-def read_table(
-    source: Source, wanted: Sequence[str], encoding: str | None, sheet: str | None, may_be_empty: bool = False
-) -> Table:
-    """Read `source`. The header is the first row that has the `wanted` names."""
-    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
-        table = read_file(_read_bytes(source), Request(wanted, encoding, sheet))
+def read_table(source: Source, request: Request, may_be_empty: bool = False) -> Table:
+    """Read `source`, without what surrounds its data."""
+    if isinstance(source, str | os.PathLike) and is_database(source):
+        source = Database(source)
+    if isinstance(source, Database):
+        table = read_database(source, request)
+    elif isinstance(source, str | os.PathLike) or hasattr(source, "read"):
+        table = read_file(_read_bytes(source), request)
     elif isinstance(source, pd.DataFrame):
         table = Table(with_named_index(source))
     elif type(source).__module__.startswith("polars") and hasattr(source, "lazy"):
@@ -43,7 +45,7 @@ def read_table(
             "The data must be a pandas or polars DataFrame, "
             f"or the path of a file, not {type(source).__name__}."
         )
-    drop_furniture(table, wanted)
+    drop_furniture(table, request.wanted)
     if not (len(table) or may_be_empty):
         raise DataError(Remark("The table has a header but no rows. Check that the export finished."))
     return table
@@ -56,7 +58,7 @@ def _from_polars(column: pl.Series) -> pd.Series | np.ndarray:
     )
 
 
-def _read_bytes(source: Source) -> bytes:
+def _read_bytes(source: Any) -> bytes:
     try:
         content = source.read() if hasattr(source, "read") else Path(source).expanduser().read_bytes()
         raw = content.encode() if isinstance(content, str) else content

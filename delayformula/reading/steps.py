@@ -8,7 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import DataError
-from ..triangle.calendar import WEEKDAYS, Calendar, choose_calendar, days_in, first_weekday, spacing, weekday
+from ..triangle.calendar import (
+    WEEKDAYS,
+    Calendar,
+    choose_calendar,
+    days_in,
+    first_weekday,
+    months_in,
+    spacing,
+    weekday,
+)
 from ..triangle.remarks import Remark
 from .dates import DateReader
 from .options import ReadOptions
@@ -25,7 +34,9 @@ def settle_calendar(
     is_unsaid = options.week_start is None and options.week_end is None
     is_weekly = reader.numbers_are != "steps" and spacing(references) == "week"
     ends = bool(options.week_end) or (
-        is_unsaid and spacing(references) != "day" and bool(_ENDING.search(header_key(options.reference)))
+        is_unsaid
+        and spacing(references) != "day"
+        and bool(_ENDING.search(header_key(options.reference_name)))
     )
     week_start = first_weekday(options.week_start, options.week_end)
     calendar = choose_calendar(
@@ -48,6 +59,13 @@ def settle_calendar(
         )
     _describe_dates(table, reader, calendar, references, options.step)
     return replace(calendar, numbers_weeks=reader.numbers_weeks, part_steps=bool(options.part_step))
+
+
+def _fits_into(step: str, calendar: Calendar) -> bool:
+    """Whether a whole number of these steps make one of the calendar's."""
+    if months_in(step):
+        return calendar.months > 0 and calendar.months % months_in(step) == 0
+    return step == "day" or not (calendar.months or calendar.days % days_in(step))
 
 
 def _describe_dates(
@@ -76,12 +94,7 @@ def _describe_dates(
                 f"Did you mean step={own!r}?"
             )
         )
-    elif (
-        own not in ("day", "month", "quarter")
-        and len(references) > 1
-        and days_in(own) < calendar.days
-        and (calendar.months or calendar.days % days_in(own))
-    ):
+    elif len(references) > 1 and days_in(own) < calendar.days and not _fits_into(own, calendar):
         table.cautions.append(
             Remark(
                 f"{own.capitalize()}s do not fit into {step}s: each {own} went wholly to the {step} of its "

@@ -53,7 +53,7 @@ class Table:
     # Notes and cautions reach no file unless they are `Remark`s.
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
-    is_dated_by_name: bool = False  # whether its report dates are the names of files
+    copy_days: list[int] | None = None  # if its report dates are those of dated copies
     left_out: pd.DataFrame | None = None  # by the option `where`
 
     def __len__(self) -> int:
@@ -91,7 +91,8 @@ class Table:
         """Such as "lines 4, 9 and 12 more"."""
         names = self.frame.index[np.unique(positions)]
         more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
-        return f"{self.row_word}{'s' * (len(names) > 1)} {listing(names[:5])}{more}"
+        shown = [f"{name[0]} of {name[1]}" for name in names[:5]] if names.nlevels == 2 else names[:5]
+        return f"{self.row_word}{'s' * (len(names) > 1)} {listing(shown)}{more}"
 
     def show(self, column: pd.Series, codes: np.ndarray, bad: Iterable[int]) -> str:
         """Point at the cells that hold some of a column's distinct values."""

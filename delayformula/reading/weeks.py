@@ -5,6 +5,9 @@ from __future__ import annotations
 import datetime as dt
 import re
 from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
 
 ISO, CDC = 0, 6  # each system's first weekday
 LETTERED = re.compile(
@@ -53,3 +56,20 @@ def by_pattern(text: str, pattern: str, system: int | None) -> dt.datetime:
     read = dt.datetime.strptime(text, pattern.replace(code[0], "%j").replace("%G", "%Y"))
     day = week_begins(read.year, read.timetuple().tm_yday, ISO if system is None else system)
     return dt.datetime.fromordinal(day + _EPOCH)
+
+
+class StataWeek(dt.date):
+    """The first day of one of Stata's weeks, of which every year has 52."""
+
+
+class StataWeeks(NamedTuple):
+    """Those weeks as runs of seven days, counted from one that keeps its date."""
+
+    fixed: int  # a week's first day
+
+    def moved(self, days: np.ndarray) -> np.ndarray:
+        """Each day in the same place of the same week. A year's last day or two join its 364th."""
+        every = np.nan_to_num(np.r_[days, self.fixed]).astype(np.int64).astype("datetime64[D]")
+        years = every.astype("datetime64[Y]")
+        counted = 364 * years.astype(np.int64) + np.minimum((every - years).astype(np.int64), 363)
+        return np.where(np.isnan(days), np.nan, self.fixed + counted[:-1] - counted[-1])

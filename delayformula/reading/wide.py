@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import DataError, check_choice, listing
+from ..triangle.calendar import months_in
 from ..triangle.names import tidy
 from ..triangle.remarks import Remark, pointing
-from .dates import DateReader
-from .entries import Entries, report_dates
+from .dates import YEARS, DateReader
+from .entries import Entries, may_be_months, report_dates
+from .labels import check_by
 from .numbers import read_numbers
 from .options import ReadOptions
 from .suppression import without_suppression
@@ -26,8 +28,8 @@ _IN_WORDS = {word: i for i, word in enumerate(_NUMBERS.split())} | {
     "following": 1,
     "a": 1,
 }
-_UNITS = {"d": "day", "w": "week", "m": "month"}
-_UNIT = r"(?:days?|weeks?|wks?|months?)"
+_UNITS = {"d": "day", "w": "week", "m": "month", "q": "quarter", "y": "year"}
+_UNIT = r"(?:days?|weeks?|wks?|months?|mos?|mths?|quarters?|years?|yrs?)"
 _IN_DIGITS = re.compile(
     rf"(?P<before>[^\W\d]+[ .]?|\+|(?:{_UNIT}|delay|lag|t) ?[+:=] ?|reported (?:after|on day) )?"
     rf"(?P<number>\d{{1,4}})"
@@ -158,13 +160,16 @@ def _without_edges(
     return cells[:, ~is_early], steps[~is_early]
 
 
-def wide_entries(table: Table, reader: DateReader, by: Sequence[str], options: ReadOptions) -> Entries:
+def wide_entries(table: Table, reader: DateReader, group: np.ndarray, options: ReadOptions) -> Entries:
     """One entry for each cell that is not empty."""
-    reference, columns = options.reference, options.columns
-    positions, others = _value_columns(table, reference, [*by, *(options.where or ())])
+    reference, columns = options.reference_name, options.columns
+    positions, others = _value_columns(table, reference, [*check_by(options.by), *(options.where or ())])
     headers = [table.frame.columns[i] for i in positions]
     matches = list(map(delay_in, headers))
-    chosen = columns or ("delay" if 2 * sum(map(bool, matches)) > len(matches) else "report")
+    delays = np.array([match.steps for match in matches if match], float)
+    are_years = months_in(options.step or "") >= 12 and (delays >= YEARS[0]).all()
+    chosen = columns or ("delay" if 2 * len(delays) > len(matches) and not are_years else "report")
+    reader.expects_years |= chosen == "delay" and may_be_months(delays)
     check_choice("columns", chosen, ("delay", "report"), DataError)
     references, dates = reader.read(
         table, [table.column(reference, "reference")], headers if chosen == "report" else ()
@@ -216,4 +221,4 @@ def wide_entries(table: Table, reader: DateReader, by: Sequence[str], options: R
             reader.numbers_are != "steps",
         )
     table.notes.append(Remark("Each filled cell of the wide table counts as a row here."))
-    return Entries(references[row], reports, cells[row, column], row, one_per_cell=True)
+    return Entries(references[row], reports, cells[row, column], row, group[row])

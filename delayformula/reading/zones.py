@@ -9,6 +9,8 @@ import pandas as pd
 
 from ..errors import listing
 from ..triangle.names import tidy
+from ..triangle.remarks import Remark
+from .table import Table
 
 TIME = re.compile(
     r"(t|,? )\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)?( ?[ap]m)?"
@@ -51,3 +53,23 @@ def mixed_zones(columns: Sequence[pd.Series]) -> list[str]:
         f"The times are in more than one time zone ({zones}). Each date was taken as written, so some delays "
         "are a day out. Pass timezone=, such as 'America/Denver', to convert them to one."
     ]
+
+
+def read_instants(table: Table, instants: pd.Series, timezone: str | None) -> pd.Series:
+    """Times in UTC, from a file that does not say in which zone their dates were meant."""
+    hours = ((instants - instants.dt.normalize()) / pd.Timedelta(hours=1)).dropna()
+    if not hours.any():  # plain dates
+        return instants
+    if timezone is not None:
+        return instants.dt.tz_localize("UTC").dt.tz_convert(timezone)
+    # One zone's midnights, in summer and in winter, lie at most an hour apart.
+    ahead = (12 - hours) % 24 - 12
+    are_midnights = ahead.nunique() <= 2 and ahead.max() - ahead.min() <= 1 and ahead.abs().max() < 12
+    reading = "as local midnights" if are_midnights else "in UTC, so some dates may be a day out"
+    table.cautions.append(
+        Remark(
+            f"The times in {tidy(instants.name)!r} have no zone, and were read {reading}. "
+            "Pass timezone=, such as 'Europe/Berlin', to say where they are from."
+        )
+    )
+    return instants.dt.round("D") if are_midnights else instants

@@ -9,11 +9,11 @@ import numpy as np
 from ..ahead.forecast import usual_horizon
 from ..ensemble.record import EarlyRecord
 from ..results.posterior import Posterior
-from ..triangle.account import share_within
 from ..triangle.cautions import cautions
 from ..triangle.cells import Cells
 from ..triangle.gaps import by_step
 from ..triangle.groups import group_name
+from ..triangle.lateness import share_within
 from . import words
 
 _LOST = {  # reasons for setting rows aside that leave the counts too low

@@ -14,14 +14,16 @@ from typing import Any, NamedTuple, get_type_hints
 
 from ..errors import DataError, check_choice, listing, whole_number
 from ..jobs.job import Job
+from ..passwords import without_passwords
 from .settings import converted, setting_named
 
 _OF_THE_SITE = "out", "title", "fits", "jobs", "dask"
+_DEEPEST = 10  # levels of tables and lists; the deepest setting needs 6
 _GROUPS: dict[str, Any] = get_type_hints(Job)
 _KINDS: dict[str, Any] = {
     name: kind for group in _GROUPS.values() for name, kind in get_type_hints(group).items()
 }
-_KINDS |= {"title": str, "stale_after": int}
+_KINDS |= {"title": str, "stale_after": int, "trusted_from": str}
 
 
 class Series(NamedTuple):
@@ -33,6 +35,7 @@ class Series(NamedTuple):
     leaders: Mapping[str, str]  # other series, by the names that formulas know them by
     lenders: Mapping[str, str]  # other series, under "whole" or "delay_prior"
     stale_after: int | None  # days
+    trusted_from: dt.date | None  # the export is not compared with those of earlier runs
     settings: Mapping[str, str]  # as they were written, so that a later run can tell what changed
 
     @property
@@ -59,9 +62,16 @@ def folder_of(name: str) -> str:
     return name if plain == name and name and not is_reserved else f"{plain or 'series'}-{mark}"
 
 
+def _is_deeper(value: object, levels: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_is_deeper(each, levels - 1) for each in inner)
+
+
 def _parsed(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(path.read_text("utf-8-sig"))
+        content = tomllib.loads(path.read_text("utf-8-sig"))
     except OSError as error:
         raise DataError(f"Cannot read {str(path)!r}: {error.strerror}. Check the path.") from None
     except UnicodeError:
@@ -72,6 +82,11 @@ def _parsed(path: Path) -> dict[str, Any]:
             "'C:\\data'."
         )
         raise DataError(f"{path.name} is not valid TOML: {error}. {hint}") from None
+    except RecursionError:
+        content = None
+    if content is None or _is_deeper(content, _DEEPEST):
+        raise DataError(f"{path.name} nests lists or tables more deeply than any setting does. Correct it.")
+    return content
 
 
 def _leaders(given: object, names: list[str]) -> tuple[dict[str, str], list[str]]:
@@ -93,7 +108,7 @@ def _leaders(given: object, names: list[str]) -> tuple[dict[str, str], list[str]
 def _series(name: str, given: dict[str, Any], names: list[str], home: Path) -> Series:
     if "file" not in given:
         raise DataError('It names no export. Add a line such as file = "exports/flu.csv".')
-    written = {key: repr(value) for key, value in given.items()}
+    written = {key: without_passwords(repr(value)) for key, value in given.items()}
     leaders, given["leading"] = _leaders(given.get("leading", []), names)
     lenders = {key: given.pop(key) for key in ("whole", "delay_prior") if given.get(key) in names}
     if "whole" in given and not str(given["whole"]).lower().endswith(".nc"):
@@ -112,7 +127,8 @@ def _series(name: str, given: dict[str, Any], names: list[str], home: Path) -> S
     if job.reading.now not in (None, "today", "yesterday"):
         check_day(job.reading.now, 'now, unless it is "today" or "yesterday",')
     stale_after = given.get("stale_after") and whole_number("stale_after", given["stale_after"], DataError)
-    return Series(name, given.get("title", name), job, leaders, lenders, stale_after, written)
+    trusted_from = check_day(given["trusted_from"], "trusted_from") if "trusted_from" in given else None
+    return Series(name, given.get("title", name), job, leaders, lenders, stale_after, trusted_from, written)
 
 
 def check_day(text: object, what: str) -> dt.date:

@@ -16,7 +16,17 @@ from ..report import cells
 from ..report.findings import Findings
 from ..triangle.calendar import Calendar
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the first did not say whether the export was damaged
+_COUNTING = (
+    "where",
+    "query",
+    "count",
+    "hub_target",
+    "reference",
+    "report",
+    "delay",
+    "missing_dates",
+)  # settings
 _MOST_RUNS = 366  # that are read back
 
 
@@ -51,6 +61,7 @@ class Digest(NamedTuple):
     so_far: list[int]  # for each date, up to the latest
     trend: str
     level: str  # among its thresholds
+    is_damaged: bool = False
 
     @property
     def calendar(self) -> Calendar:
@@ -58,10 +69,12 @@ class Digest(NamedTuple):
 
     def is_like(self, other: Digest) -> bool:
         """Whether both count the same thing in the same steps."""
-        is_same = (
-            self.settings.get(key) == other.settings.get(key) for key in ("where", "count", "hub_target")
-        )
+        is_same = (self.settings.get(key) == other.settings.get(key) for key in _COUNTING)
         return self.calendar == other.calendar and all(is_same)
+
+    def has_target_of(self, other: Digest) -> bool:
+        """Whether both also count reports for as long, so that one's estimate can judge the other's."""
+        return self.is_like(other) and self.max_delay == other.max_delay
 
 
 def _arrivals(found: Findings) -> list[float]:

@@ -65,13 +65,23 @@ def warn_if_unfinished(data: Cells, day: dt.date) -> None:
         )
 
 
+def _report_days(data: Cells) -> np.ndarray:
+    """Other series' rows show that the export is fresh, unless this one stopped while it had many cases."""
+    reports = data.reports
+    own = reports.records.report if reports.snapshots is None else reports.snapshots
+    if data.missed[-1, :, 0].all():
+        return np.unique(own)
+    days = np.array(reports.export_days, np.int64)
+    return np.union1d(own, days[days <= reports.now])
+
+
 def staleness(data: Cells, day: dt.date, stale_after: int | None) -> str:
     """Why the export is stale; or nothing, if it is not.
 
     By default a report may take one step to reach the export. The next is due within the longest recent wait.
     """
     calendar, reports = data.calendar, data.reports
-    days = np.unique(reports.records.report if reports.snapshots is None else reports.snapshots)[-_LATELY:]
+    days = _report_days(data)[-_LATELY:]
     days = calendar.last_day(calendar.index(days)) if calendar.whole_steps else days
     if reports.is_single or not len(days):
         return ""

@@ -17,6 +17,7 @@ from ..facade.wrapping import inner
 from ..jobs.job import Job
 from ..outputs.table import quantile_table, write_csv
 from ..outputs.text import write_text
+from ..passwords import without_passwords
 from ..report.findings import Findings, findings
 from ..report.page import report
 from ..triangle.remarks import Remark
@@ -78,7 +79,7 @@ def _public(error: BaseException) -> str:
 def _flags(task: Task, found: Findings, today: Digest, earlier: list[Digest], alone: str) -> dict[str, str]:
     data, frozen = found.posterior.spec.data, news.frozen(found, today, earlier[-1]) if earlier else ""
     reasons = {
-        DAMAGED: news.damage(data, today, earlier),
+        DAMAGED: news.damage(data, today, earlier, task.series.trusted_from),
         STALE: staleness(data, task.day, task.series.stale_after) or frozen,
         DOUBTFUL: " ".join(found.posterior.problems),
         ALONE: alone,
@@ -104,6 +105,7 @@ def _work(task: Task) -> Outcome:
     today = digest_of(found, task.day, series.settings)
     earlier = earlier_digests(task.places.kept(series.name), task.day)
     flags = _flags(task, found, today, earlier, alone)
+    today = today._replace(is_damaged=DAMAGED in flags)
     morning = showing.Morning(found, today, earlier, track(found, today, earlier), flags)
 
     context = showing.context(morning, series.title, _links(task, earlier), task.leaders)
@@ -119,7 +121,7 @@ def failure(error: BaseException) -> Outcome:
     """A fault of ours, or of the machine, comes with its traceback."""
     is_users = isinstance(error, DelayFormulaError)
     text = str(error) if is_users else "".join(traceback.format_exception(error)).strip()
-    return Outcome({FAILED: as_settings(_public(error))}, [f"Error: {as_settings(text)}"])
+    return Outcome({FAILED: as_settings(_public(error))}, [f"Error: {as_settings(without_passwords(text))}"])
 
 
 def run_series(task: Task) -> Outcome:

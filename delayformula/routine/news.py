@@ -18,7 +18,8 @@ from .exports import day_number
 _FEW = 10  # cases; a smaller difference is not worth explaining
 # Times the cases that were seen before. An export may be cleaned a little, or have its last day filled in.
 _LEAST, _MOST = 0.95, 1.5
-_COSMETIC = {"title", "target", "out", "quantile", "sum_over", "rolling", "total", "stale_after", "horizon"}
+_COSMETIC = {"title", "target", "out", "quantile", "sum_over", "rolling", "total", "horizon"}
+_COSMETIC |= {"stale_after", "trusted_from"}
 
 
 def run_of(digest: Digest) -> str:
@@ -60,13 +61,20 @@ def _damage(data: Cells, before: Digest) -> str:
     )
 
 
-def damage(data: Cells, today: Digest, earlier: Sequence[Digest]) -> str:
+def damage(data: Cells, today: Digest, earlier: Sequence[Digest], trusted_from: dt.date | None) -> str:
     """Why the export seems to have lost or repeated rows; or nothing.
 
-    It is enough to agree with either of the last two runs, since the last may have been the damaged one.
+    It is compared with the last two that seemed sound, so it is flagged for as long as it is damaged.
+    To agree with either is enough, since a first run has nothing to be checked against.
     """
-    found = [_damage(data, each) if today.is_like(each) else "" for each in earlier[-2:]]
-    return found[-1] if found and all(found) else ""
+    if trusted_from is not None and trusted_from.isoformat() <= today.day:
+        earlier = [each for each in earlier if each.day >= trusted_from.isoformat()]
+        earlier = [each._replace(is_damaged=False) for each in earlier[:1]] + earlier[1:]
+    sound = [each for each in earlier if not each.is_damaged][-2:]
+    found = [_damage(data, each) if today.is_like(each) else "" for each in sound]
+    if not (found and all(found)):
+        return ""
+    return f"{found[-1]} If the export is right, set trusted_from to the date of this run."
 
 
 def _reasons(before: Digest, today: Digest, again: Estimate) -> Iterator[str]:
@@ -127,7 +135,7 @@ def _columns(found: Findings, old: Estimate) -> slice:
 def revised(found: Findings, today: Digest, before: Digest) -> Estimate | None:
     """The last run's headline, as it is estimated today; if today's dates hold it."""
     old, whole = before.estimate, found.whole
-    if not today.is_like(before) or old.first < found.first or old.last > today.estimate.last:
+    if not today.has_target_of(before) or old.first < found.first or old.last > today.estimate.last:
         return None
     columns = _columns(found, old)
     return Estimate.of(old.first, old.last, whole.so_far[columns].sum(), whole.totals[:, columns].sum(1))
@@ -180,7 +188,7 @@ def _other_causes(data: Cells, before: Digest, today: Digest) -> Iterator[str]:
     if today.max_delay != before.max_delay:
         yield (
             f"Reports now count if they are up to {data.calendar.units(today.max_delay)} late, "
-            f"and before it was {before.max_delay}."
+            f"and before it was {before.max_delay}, so the estimates are not compared."
         ) + " To keep that steady, set max_delay." * ("max_delay" not in today.settings)
     for verb, some, others in (("New", today, before), ("Gone", before, today)):
         if names := [name for name in some.groups if name not in others.groups and name]:
@@ -206,6 +214,6 @@ def news(found: Findings, today: Digest, before: Digest) -> list[str]:
         said.append(f"The trend has gone from “{before.trend}” to “{today.trend}”.")
     if today.now == before.now:
         said.append("The export has no newer reports.")
-    if (today.now, today.estimate) != (before.now, before.estimate):
+    if today.has_target_of(before) and (today.now, today.estimate) != (before.now, before.estimate):
         said += _revision(found, before, today)
     return [*said, *_other_causes(found.posterior.spec.data, before, today)]

@@ -12,6 +12,8 @@ from typing import Any, get_args, get_origin
 
 from ..errors import DataError, check_choice
 from ..jobs.values import is_table
+from ..passwords import is_address
+from ..reading.databases import sqlite_file
 
 _MAY_BE_TABLES = "where", "gaps", "population", "thresholds", "imported"
 _MAY_NAME_FILES = "leading", "delay_prior", "population", "thresholds", "imported"
@@ -47,6 +49,14 @@ def _from_home(text: str, home: Path) -> str:
     return f"{name}{equals}{path}" if value.lower().endswith(".nc") or is_table(path) else text
 
 
+def _export(value: Any, home: Path) -> str:
+    """A path, or a database's URL. That of an SQLite file is a path too."""
+    if not is_address(value):
+        return str(converted("file", value, Path, home))
+    path = sqlite_file(value)
+    return value if path is None else str(home / path)
+
+
 def converted(key: str, value: Any, kind: Any, home: Path) -> Any:
     """As the option of that `kind` would give it."""
     if isinstance(kind, UnionType):
@@ -63,6 +73,8 @@ def converted(key: str, value: Any, kind: Any, home: Path) -> Any:
         ]
     if isinstance(value, list) and key in _HAVE_COMMAS:
         value = ",".join(map(str, value))
+    if key == "file" and kind is str:
+        return _export(value, home)
     if kind is Path and isinstance(value, str) and value:
         return Path(os.path.normpath(home / os.path.expanduser(value)))
     if kind is str and type(value) in (str, int, float, dt.date):

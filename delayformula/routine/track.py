@@ -44,15 +44,15 @@ def _totals(found: Findings, first: int) -> Float[np.ndarray, "draws dates"]:
 
 
 def track(found: Findings, today: Digest, earlier: Sequence[Digest]) -> Track | None:
-    """Of several runs on the same latest date, the last stands for them all."""
+    """Of several runs on the same latest date, the last stands for them all. Damaged ones do not count."""
     latest, steps = today.estimate.last, found.steps
     runs = {
         each.estimate.last: each
         for each in earlier
-        if each.is_like(today) and latest - _SHOWN < each.estimate.last < latest
+        if each.has_target_of(today) and not each.is_damaged and latest - _SHOWN < each.estimate.last < latest
     }
     runs = {last: each for last, each in runs.items() if each.estimate.first == last + 1 - steps}
-    if not runs:
+    if not runs or today.is_damaged:
         return None
     first = min(min(runs) - 2, latest - steps - 2)
     first = max(first, min(*runs, found.posterior.spec.data.first + steps - 1))

@@ -21,7 +21,7 @@ def about_reports(reports: Reports) -> dict[str, object]:
     about = {
         field.name: getattr(reports, field.name)
         for field in fields(reports)
-        if field.name not in ("records", "undated", "history")
+        if field.name not in ("records", "undated", "history", "export_days")
     }
     history = reports.history and {"first": reports.history.first, "groups": reports.history.groups}
     return about | {"calendar": asdict(reports.calendar), "history": history, "has_public_remarks": True}

@@ -2,51 +2,14 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pandas as pd
 
 from ..errors import listing
 from .calendar import WEEKDAYS
 from .cautions import cautions
 from .cells import Cells
-from .reports import Reports, Tally
-
-_ENOUGH = 0.95  # the share of cases that a suggested max_delay takes in
-
-
-def cumulative_share(reports: Reports) -> np.ndarray:
-    """The share of cases reported by each delay, however long.
-
-    Recent dates have had no time for long delays, so shares are chained from the growth between
-    successive delays, each over the dates old enough to show it.
-    """
-    calendar, records = reports.calendar, reports.records
-    age = calendar.last_whole(reports.now) - calendar.index(records.reference)
-    delays = reports.delays()
-    keep = delays <= age
-    if reports.start is not None:
-        keep &= calendar.index(records.reference) >= calendar.index(reports.start)
-    if not keep.any():
-        return np.ones(1)
-    delays = delays[keep]
-    age = age[keep]
-    cases = records.cases[keep]
-    size = delays.max() + 1
-    added = np.bincount(delays, cases, size)
-    aged_out = np.bincount(np.minimum(age + 1, size), cases, size + 1)[:size]
-    total = np.cumsum(added - aged_out)
-    before = np.divide(total - added, total, out=np.ones(size), where=total > 0).clip(0, 1)
-    return np.r_[np.cumprod(before[:0:-1])[::-1], 1.0]
-
-
-def share_within(reports: Reports) -> float:
-    """Of the cases, by `max_delay`."""
-    return float(cumulative_share(reports)[: reports.max_delay + 1][-1])
-
-
-def suggest_max_delay(reports: Reports) -> int:
-    """The shortest delay, of at least one step, by which 95% of cases are in."""
-    return max(int(np.argmax(cumulative_share(reports) >= _ENOUGH)), 1)
+from .lateness import ENOUGH, cumulative_share, share_within, suggest_max_delay
+from .reports import Tally
 
 
 def ledger(data: Cells) -> pd.DataFrame:
@@ -81,7 +44,7 @@ def facts(data: Cells) -> dict[str, str]:
     share = cumulative_share(reports)
     lines["Maximum delay"] = (
         f"{calendar.units(reports.max_delay)}, by when {round(share_within(reports), 2):.0%} are in; "
-        f"suggested max_delay={suggest_max_delay(reports)} for {_ENOUGH:.0%}"
+        f"suggested max_delay={suggest_max_delay(reports)} for {ENOUGH:.0%}"
     )
     shown = [d for d in (0, 1, 2, 3, 4, 7, 14, 21, 28, 56) if d < min(reports.max_delay, len(share))]
     if shown:

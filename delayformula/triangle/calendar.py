@@ -1,4 +1,4 @@
-"""Days, weeks, other runs of days, months and quarters as numbered steps."""
+"""Runs of days or of whole months, as numbered steps."""
 
 from __future__ import annotations
 
@@ -14,8 +14,11 @@ from ..errors import DataError, suggest
 Days = TypeVar("Days", int, np.ndarray)  # since 1970; or steps, where that is said
 STEPS = ("day", "week", "month")
 _DAYS = {"day": 1, "week": 7, "fortnight": 14}
-_MONTHS = {"month": 1, "quarter": 3}
-_LONGEST_STEP = 366  # days
+_MONTHS = {"month": 1, "quarter": 3, "half-year": 6, "year": 12}
+_MOST_DAYS, _MOST_MONTHS = 366, 120  # in a step
+_LENGTH = re.compile(
+    r"(?P<number>\d{1,3})[ -]?(?P<unit>d(ays?)?|w(eeks?)?|m(onths?)?|q(uarters?)?|y(ears?)?)?( period)?"
+)
 _EVIDENT = 6  # dates; fewer could be evenly spaced by chance
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
@@ -62,41 +65,67 @@ def _of_days(days: int) -> str:
     return next((name for name, length in _DAYS.items() if length == days), f"{days}-day period")
 
 
+def _of_months(months: int) -> str:
+    return next((name for name, length in _MONTHS.items() if length == months), f"{months}-month period")
+
+
 def step_named(option: str, given: object) -> str:
-    """A step's name, which is a noun. It may be given as "10 days", "2 weeks" or a number of days."""
-    text = str(given).strip().casefold()
+    """A step's name, which is a noun. It may be given as "10 days", "2 weeks", "4 months" or "2 years"."""
+    text = str(given).strip().casefold().replace("half year", "half-year")
     if text in (*_DAYS, *_MONTHS):
         return text
-    match = re.fullmatch(r"(\d{1,3})[ -]?(?:(w)(?:eeks?)?|d(?:ays?)?(?: period)?)?", text)
-    if not match or not 0 < (days := int(match[1]) * (7 if match[2] else 1)) <= _LONGEST_STEP:
-        raise DataError(f"Unknown {option} {given!r}. {suggest(given, [*_DAYS, *_MONTHS, '10 days'])}")
-    return _of_days(days)
+    if match := _LENGTH.fullmatch(text):
+        number, unit = int(match["number"]), (match["unit"] or "d")[0]
+        if 0 < (days := number * {"d": 1, "w": 7}.get(unit, 0)) <= _MOST_DAYS:
+            return _of_days(days)
+        if 0 < (months := number * {"m": 1, "q": 3, "y": 12}.get(unit, 0)) <= _MOST_MONTHS:
+            return _of_months(months)
+    raise DataError(
+        f"Unknown {option} {given!r}. {suggest(given, [*_DAYS, *_MONTHS, '10 days', '4 months'])}"
+    )
+
+
+def months_in(step: str) -> int:
+    """Or 0, if the step is a number of days."""
+    return _MONTHS.get(step) or (int(step.partition("-")[0]) if step.endswith("-month period") else 0)
 
 
 def days_in(step: str) -> float:
     """On average. A numbered step of no stated unit counts as 1."""
-    if step in _MONTHS:
-        return 30.4 * _MONTHS[step]
+    if months := months_in(step):
+        return 30.4 * months
     return _DAYS.get(step) or int(re.sub(r"\D", "", step) or 1)
 
 
 def anchor(step: str, day: int) -> int:
     """A `Calendar.first_weekday` under which a step begins on this day, or in its month."""
-    return int(
-        _convert(day, "D", "M") % _MONTHS[step] if step in _MONTHS else (day + 3) % max(days_in(step), 1)
-    )
+    if months := months_in(step):
+        return int(_convert(day, "D", "M") % months)
+    return int((day + 3) % max(days_in(step), 1))
+
+
+def _months_apart(days: np.ndarray) -> int:
+    """For dates that are all the first of a month, or the last, or one other day of it. Otherwise 0."""
+    months = _convert(days, "D", "M")
+    into, is_end = days - _convert(months, "M", "D"), _convert(days + 1, "D", "M") > months
+    is_same_day = len(days) > 3 and np.ptp(into) == 0 and into[0] < 27
+    if into.any() and not is_end.all() and not is_same_day:
+        return 0
+    gaps = np.diff(months)
+    length = int(np.gcd.reduce(gaps))
+    is_evident = length % 12 == 0 or (len(days) > 2 and np.median(gaps) == length)
+    if is_evident and length <= _MOST_MONTHS:
+        return length
+    return 3 if len(days) > 3 and length % 3 == 0 else 1
 
 
 def spacing(days: np.ndarray) -> str:
-    """The longest step that distinct dates could be labels of."""
+    """The longest step that distinct dates, in order, could be labels of."""
     if len(days) > 1:
-        for offset in (0, 1):  # the first days of months, or the last
-            dates = (days + offset).astype("datetime64[D]")
-            if (dates == dates.astype("datetime64[M]")).all():
-                gaps = np.diff(dates.astype("datetime64[M]")).astype(int)
-                return "quarter" if len(days) > 3 and np.gcd.reduce(gaps) == 3 else "month"
+        if months := _months_apart(days.astype(np.int64)):
+            return _of_months(months)
         gaps = np.diff(days).astype(np.int64)
-        if len(days) >= _EVIDENT and np.median(gaps) == (length := int(np.gcd.reduce(gaps))) <= _LONGEST_STEP:
+        if len(days) >= _EVIDENT and np.median(gaps) == (length := int(np.gcd.reduce(gaps))) <= _MOST_DAYS:
             return _of_days(length)
         if np.ptp(weekday(days)) == 0:
             return "week"
@@ -128,7 +157,7 @@ class Calendar:
     @property
     def months(self) -> int:
         """In a step; or 0, if it is a number of days."""
-        return _MONTHS.get(self.step, 0)
+        return months_in(self.step)
 
     def index(self, days: Days) -> Days:
         """The step that holds each day."""
@@ -164,8 +193,9 @@ class Calendar:
 
     def cut_off(self, index: Days, now: int) -> Days:
         """The last day whose reports count as each step's. With part steps, that is as far in as `now` is."""
-        is_part = self.part_steps and self.last_whole(now) < self.index(now)
-        into = now - self.first_day(self.index(now)) if is_part else _LONGEST_STEP
+        if not (self.part_steps and self.last_whole(now) < self.index(now)):
+            return self.last_day(index)
+        into = now - self.first_day(self.index(now))
         return cast(Days, np.minimum(self.first_day(index) + into, self.last_day(index)))
 
     def christmas(self, steps: range) -> np.ndarray:
@@ -215,9 +245,10 @@ def choose_calendar(
     own = spacing(references)
     both = np.union1d(references, reports)
     step = step or (own if len(references) > 2 else spacing(both) if len(both) > 2 else "day")
-    labels_ends = labels_ends and step != "day" and step not in _MONTHS
-    if step == "quarter":  # of the calendar, unless the dates are of others
-        week_start = anchor(step, references[0] + 1) if own == step else 0
+    labels_ends = labels_ends and step != "day" and not months_in(step)
+    if months_in(step) > 1:  # counted from January, unless the dates are those of other such steps
+        new_year = _convert(_convert(references[0], "D", "Y"), "Y", "D")
+        week_start = anchor(step, references[0] + 1 if own == step else new_year)
     elif step not in STEPS:  # the first date begins one
         first = int(references[0] + (labels_ends and own == step))
         week_start = anchor(step, first if week_start is None else first - (weekday(first) - week_start) % 7)

@@ -45,13 +45,16 @@ def cautions(data: Cells) -> list[str]:
     if by_delay.any():
         usual_wait = np.argmax(by_delay.cumsum() >= by_delay.sum() / 2)
         first_report = int(calendar.index(reports.records.report.min()))
+        if reports.snapshots:  # the first may have had no row
+            first_report = int(calendar.index(reports.snapshots[0]))
         if first_report - first > usual_wait + 1 or (reports.snapshots and first_report > first):
             found.append(
                 f"The first reference dates precede the first report, on {calendar.text(first_report)}. "
                 "If reporting only began then, their delays look too long: "
                 f"pass start={calendar.text(first_report)!r}."
             )
-    missed = np.flatnonzero(reports.is_missed(np.arange(first, last + 1))) + first
+    begun = max(first, calendar.index(reports.snapshots[0])) if reports.snapshots else first
+    missed = np.flatnonzero(reports.is_missed(np.arange(begun, last + 1))) + begun
     if len(missed):
         found.append(
             f"There is no snapshot for {listing(map(calendar.text, missed.tolist()), 4)}. "

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-EDITION = 2  # the first knew no long silences, pauses or bad releases
-_MANY = 15  # cases; where so many usually arrive, none is no accident
-_FEW = 3
+EDITION = 3  # the first knew no long silences, pauses or bad releases; the second, no moves between groups
+MANY = 15  # cases; where so many usually arrive, none is no accident
+FEW = 3
+MOSTLY = 0.9  # of a group's cases must turn up in others, for them to have moved
 _RECENT = 5  # steps that say what is usual
 _FAR = 5  # times a release's usual departure; for normal noise, that is over three sds
 _LEAST_SWING = 0.1  # of the counts; a smaller one does no harm
@@ -56,7 +57,15 @@ def _withdrawn_whole(evidence: Evidence) -> Bool[np.ndarray, "dates groups"]:
     """Steps at which every recent running total of a group fell to zero."""
     after = evidence.net.cumsum(-1)
     before = after - evidence.net
-    return (by_step(before) >= _MANY) & (by_step(before > 0) > 1) & (by_step(np.abs(after)) == 0)
+    return (by_step(before) >= MANY) & (by_step(before > 0) > 1) & (by_step(np.abs(after)) == 0)
+
+
+def _moved(evidence: Evidence) -> Bool[np.ndarray, "dates groups"]:
+    """Steps at which the cases that a group lost turned up in others, on the same reference dates."""
+    lost, gained = -evidence.net.clip(max=0), evidence.net.clip(0).sum(1, keepdims=True)
+    found, total = by_step(np.minimum(lost, gained)), by_step(lost)
+    # Among many groups' new reports, a small one's cases would be found by chance.
+    return (found >= MOSTLY * total) & (total > 0) & (4 * total >= by_step(gained * (lost > 0)))
 
 
 def _silences(
@@ -64,15 +73,15 @@ def _silences(
 ) -> Bool[np.ndarray, "dates series"]:
     """Steps with no report, where the latest steps, and the latest on the same weekday, all had several."""
     found = np.zeros(arrivals.shape, bool)
-    for series in np.flatnonzero(arrivals.max(0) >= _MANY):
+    for series in np.flatnonzero(arrivals.max(0) >= MANY):
         seen = np.flatnonzero(is_open)
         counts = arrivals[:, series]
         for step in seen[counts[seen] == 0]:
             earlier = seen[: np.searchsorted(seen, step)]
             earlier = earlier[~found[earlier, series]]
-            alike = counts[earlier[(step - earlier) % week == 0][-_FEW:]]
-            if len(earlier) >= _FEW and len(alike) and alike.min() >= _FEW:
-                found[step, series] = min(np.median(alike), np.median(counts[earlier[-_RECENT:]])) >= _MANY
+            alike = counts[earlier[(step - earlier) % week == 0][-FEW:]]
+            if len(earlier) >= FEW and len(alike) and alike.min() >= FEW:
+                found[step, series] = min(np.median(alike), np.median(counts[earlier[-_RECENT:]])) >= MANY
     return found
 
 
@@ -84,7 +93,7 @@ def _runs(flags: Bool[np.ndarray, " steps"]) -> Iterator[tuple[int, int]]:
 
 def _lacking(earlier: Float[np.ndarray, " steps"], length: int, week: int) -> float:
     """The cases that were due early in a run of empty steps. A season that ends lacks few."""
-    span = max(week, _FEW)
+    span = max(week, FEW)
     if len(earlier) < 2 * span:
         return 0.0
     before, latest = earlier[-2 * span :].reshape(2, span)
@@ -103,7 +112,7 @@ def _long_silences(
     for series, counts in enumerate(arrivals[seen].T):
         for start, stop in _runs(counts == 0):
             earlier = counts[:start][~found[seen[:start], series]]
-            if stop - start > 1 and _lacking(earlier, stop - start, week) >= _MANY:
+            if stop - start > 1 and _lacking(earlier, stop - start, week) >= MANY:
                 found[seen[start:stop], series] = True
     return found
 
@@ -125,7 +134,7 @@ def _pauses(totals: Float[np.ndarray, "dates series"], week: int) -> Bool[np.nda
         for start, stop in _runs(counts == 0):
             if start and stop < len(counts) and stop - start >= max(week, 2):
                 sides = counts[max(start - week, 0) : start].sum(), counts[stop : stop + week].sum()
-                found[start:stop, series] = min(sides) >= _MANY
+                found[start:stop, series] = min(sides) >= MANY
     return found
 
 
@@ -133,12 +142,12 @@ def _undone(evidence: Evidence) -> Bool[np.ndarray, "dates groups"]:
     """Releases that moved the counts of several dates far more than is usual, and that the next reversed."""
     net = evidence.net * (np.arange(evidence.net.shape[2]) > 0)  # a first count revises nothing
     reversals = np.minimum(np.abs(net[..., :-1]), np.abs(net[..., 1:])) * (net[..., :-1] * net[..., 1:] < 0)
-    rates = by_step(net) / (by_step(np.abs(evidence.net.cumsum(-1) - evidence.net)) + _MANY)
+    rates = by_step(net) / (by_step(np.abs(evidence.net.cumsum(-1) - evidence.net)) + MANY)
     excess = rates - np.median(rates, axis=0)
     following = np.pad(excess[1:], [(0, 1), (0, 0)])
     swing = np.minimum(np.abs(excess), np.abs(following)) * (excess * following < 0)
     is_far = swing > np.maximum(_LEAST_SWING, _FAR * np.median(np.abs(excess), axis=0))
-    return is_far & (by_step(reversals) >= _MANY) & (by_step(reversals > 0) > 1)
+    return is_far & (by_step(reversals) >= MANY) & (by_step(reversals > 0) > 1)
 
 
 def _before_joining(evidence: Evidence) -> Bool[np.ndarray, "dates groups delays"]:
@@ -146,13 +155,11 @@ def _before_joining(evidence: Evidence) -> Bool[np.ndarray, "dates groups delays
     dates, _, delays = evidence.net.shape
     first_step, totals = (by_step(evidence.listed) > 0).argmax(0), evidence.net.sum(-1)
     found = np.zeros(evidence.net.shape, bool)
-    for group in np.flatnonzero(first_step >= first_step.min() + max(evidence.week, _FEW)):
+    for group in np.flatnonzero(first_step >= first_step.min() + max(evidence.week, FEW)):
         first_date = evidence.listed[:, group].any(1).argmax()
         opening, *later = totals[first_date : first_date + _RECENT, group]
         history = totals[first_date : first_step[group], group]  # that it brought with it
-        if opening >= max(_MANY, np.median(later or [0]) / 2) or (
-            len(history) > 1 and history.max() >= _MANY
-        ):
+        if opening >= max(MANY, np.median(later or [0]) / 2) or (len(history) > 1 and history.max() >= MANY):
             found[:, group] = np.add.outer(np.arange(dates), np.arange(delays)) < first_step[group]
             found[:first_date, group] = True
     return found
@@ -167,7 +174,7 @@ def _left_out(evidence: Evidence) -> Bool[np.ndarray, "dates groups delays"]:
         return np.zeros(listed.shape, bool)
     absent = by_cell((by_step(begun) > 0) & (by_step(listed) == 0), listed.shape[2])
     usual = np.nanmedian(np.where(listed | ~listed.any(0), evidence.net, np.nan), axis=0)
-    matters = (usual >= _MANY) & (listed.sum(0) > _DENSE * expected.sum(0))
+    matters = (usual >= MANY) & (listed.sum(0) > _DENSE * expected.sum(0))
     return absent | (~listed & matters)
 
 
@@ -178,6 +185,9 @@ def find_gaps(evidence: Evidence, edition: int) -> list[Gap]:
     silent = _of_each_and_all(
         lambda arrivals: silences(arrivals, is_open, week), by_step(np.abs(evidence.net)) * ~withdrawn
     )
+    if edition > 2 and withdrawn.any():
+        emptied = withdrawn & _moved(evidence)
+        withdrawn, silent = withdrawn & ~emptied, silent & ~np.logical_or.accumulate(emptied)
     found = [
         Gap("had no rows yet", _before_joining(evidence)),
         Gap("had every count withdrawn", by_cell(withdrawn, delays)),

@@ -61,6 +61,7 @@ def minimal(data: Cells) -> Reports:
         records=renumbered(records),
         undated=undated and renumbered(undated),
         groups=data.groups,
+        export_days=(),
         declared=tuple(group for group in data.groups if group in {*reports.declared, *(before - after)})
         if is_early.any()
         else reports.declared,

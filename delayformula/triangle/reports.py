@@ -47,6 +47,7 @@ class Records(NamedTuple):
         group: np.ndarray,
         cases: np.ndarray,
         position: np.ndarray,
+        rows: np.ndarray | None = None,
     ) -> Records:
         """One record for each reference day, report day and group. Millions of rows pass through here."""
         key = group.astype(np.int64)
@@ -56,12 +57,12 @@ class Records(NamedTuple):
             key += days
             if key.max() > len(key):  # too sparse to count in an array, so hashing renumbers it
                 key = pd.factorize(key)[0]
-        rows = np.bincount(key)
-        present = np.flatnonzero(rows)
-        first = np.empty(len(rows), np.int64)
+        sizes = np.bincount(key)
+        present = np.flatnonzero(sizes)
+        first = np.empty(len(sizes), np.int64)
         first[key[::-1]] = np.arange(len(key) - 1, -1, -1)
         first = first[present]
-        sums = np.bincount(key, cases)[present], rows[present]
+        sums = np.bincount(key, cases)[present], (sizes if rows is None else np.bincount(key, rows))[present]
         fields = reference[first], report[first], group[first], *sums, position[first]
         return cls(*(field.astype(np.int64) for field in fields))
 
@@ -91,6 +92,7 @@ class Reports:
     undated: Records | None = None  # cases with no reference date; their `reference` repeats the report day
     history: History | None = None
     is_single: bool = False  # one snapshot: each count is put at the last delay that it has reached
+    export_days: tuple[int, ...] = ()  # the report days of all rows, those that `where` left out among them
 
     def without(self, unwanted: np.ndarray, reason: str) -> Reports:
         """Move some records to the account of what was set aside."""

@@ -3,10 +3,12 @@ import os
 import signal
 import subprocess
 import sys
+import types
 
 import numpy as np
 import pandas as pd
 import pytest
+import typer.core
 from scipy import stats
 
 import delayformula as dl
@@ -318,3 +320,13 @@ def test_a_threshold_with_no_name_shows_no_path(run, fit, tmp_path):
     assert run("report", "fit.nc", "--threshold", tmp_path / "beds.csv", "--threshold", 1e6)[0] == 0
     page = (tmp_path / "fit.html").read_text("utf-8")
     assert "above “beds”" in page and "below 1,000,000" in page and tmp_path.name not in page
+
+
+def test_a_pattern_reaches_the_reader_whole_on_windows(run, monkeypatch):
+    """There Typer would expand it, even in quotes."""
+
+    for day, rows in dl.simulate(dates=20, groups=1).reports.groupby("report_date"):
+        rows[["reference_date", "count"]].to_csv(f"flu-{day:%F}.csv", index=False)
+    monkeypatch.setattr(typer.core, "os", types.SimpleNamespace(**vars(os) | {"name": "nt"}), raising=False)
+    code, said, _ = run("check", "flu-*.csv")
+    assert code == 0 and "20 files were read" in said

@@ -79,7 +79,9 @@ def test_the_last_observed_week_is_horizon_minus_one_and_the_total_is_joint(fit)
     assert list(found)[:5] == list(TASKS["rounds"][0]["model_tasks"][0]["task_ids"])
     rows = found.query("output_type == 'quantile' and horizon == -1 and location == 'US'")
     assert set(rows["target_end_date"]) == {SATURDAYS[19]} and rows["output_type_id"].tolist() == LEVELS
-    np.testing.assert_allclose(rows["value"], fit.nowcast(sum_over="region")[:, :, -1].quantile(LEVELS))
+    np.testing.assert_allclose(
+        rows["value"], fit.nowcast(sum_over="region")[:, :, -1].quantile(LEVELS).round()
+    )
     samples = found.query("output_type == 'sample'").pivot(
         index=["output_type_id", "horizon"], columns="location", values="value"
     )

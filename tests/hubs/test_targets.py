@@ -62,7 +62,7 @@ def values(fit, target, location, tasks=None, **options):
 def test_cumulative_counts(fit, location):
     found = values(fit, "cum hosp", location, since=SATURDAYS[10])
     sums = paths(fit, location).loc[:, SATURDAYS[10] :].cumsum(axis=1)
-    np.testing.assert_allclose(found.unstack(), sums[SATURDAYS[19:23]].quantile(LEVELS).T)
+    np.testing.assert_allclose(found.unstack(), sums[SATURDAYS[19:23]].quantile(LEVELS).T.round())
 
 
 def test_a_cumulative_count_takes_in_the_totals_before_the_window(fit):
@@ -90,7 +90,7 @@ def test_the_category_of_change(fit, location, order):
 
 def test_the_peaks_height_and_week(fit):
     draws = paths(fit, "total")[SEASON]
-    np.testing.assert_allclose(values(fit, "peak hosp", "total"), draws.max(axis=1).quantile(LEVELS))
+    np.testing.assert_allclose(values(fit, "peak hosp", "total"), draws.max(axis=1).quantile(LEVELS).round())
     weeks = draws.idxmax(axis=1).value_counts(normalize=True).reindex(SEASON, fill_value=0)
     np.testing.assert_allclose(values(fit, "peak week", "total"), weeks, atol=0.02)  # ties are shared
     assert 0.2 < weeks[ROUND:].sum() < 0.9

@@ -49,7 +49,11 @@ def test_values_defaults_and_paths(read, tmp_path):
     cases, deaths = routine.series.values()
     assert (routine.site, routine.fits) == (tmp_path / "site", tmp_path / "site-fits")
     reading, writing = cases.job.reading, cases.job.writing
-    assert (reading.file, reading.by, reading.start) == (tmp_path / "in/cases.csv", ["region"], "2024-01-05")
+    assert (*reading.inputs(), reading.by, reading.start) == (
+        tmp_path / "in/cases.csv",
+        ["region"],
+        "2024-01-05",
+    )
     assert (reading.max_delay, deaths.job.reading.max_delay, deaths.job.modelling.seed) == (7, 14, 3)
     assert (cases.job.modelling.holidays, writing.generation_time) == ("2024-01-01,2024-05-01", "0,0.5,0.5")
     assert writing.population == str(tmp_path / "people.csv")

@@ -260,10 +260,69 @@ def test_it_leaves_another_site_alone(run, tmp_path):
     assert code == 2 and "not a page of ours" in err and (tmp_path / "index.html").read_text() == "mine"
 
 
-def test_a_digest_of_format_1_opens_whole_and_a_damaged_one_is_named(tmp_path):
-    path = ROOT / "tests/fixtures/digest_format_1.json"
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_digest_of_each_format_opens_whole_and_a_damaged_one_is_named(version, tmp_path):
+    path = ROOT / f"tests/fixtures/digest_format_{version}.json"
     shutil.copy(path, tmp_path / "2020-05-04.json")
     (tmp_path / "2020-05-05.json").write_text("{")
     with pytest.warns(dl.DataWarning, match="2020-05-05.json cannot be read"):
         (found,) = digest.earlier_digests(tmp_path, dt.date(2030, 1, 1))
-    assert json.loads(digest.as_json(found)).items() >= json.loads(path.read_text()).items()
+    assert (
+        json.loads(digest.as_json(found)).items()
+        >= (json.loads(path.read_text()) | {"format_version": 2}).items()
+    )
+    assert found.is_damaged == (version == 2)
+
+
+def flags_on(routine, day):
+    with quietly():
+        (outcome,) = run_routine(routine, dt.date.fromisoformat(day), lambda _: None).values()
+    return outcome.flags
+
+
+SERIES = 'self_check = false\n[series.a]\nfile = "a.csv"\n'
+
+
+@pytest.mark.slow
+def test_an_export_is_flagged_for_as_long_as_it_is_damaged(tmp_path):
+    routine, halved = routine_in(tmp_path, SERIES), RISING.assign(count=RISING["count"] // 2)
+    found = []
+    for day, rows in enumerate([RISING, halved, halved, halved, RISING, halved], 1):
+        export(rows, tmp_path / "a.csv")
+        found.append(flags_on(routine, f"2024-02-0{day}").get("damaged", ""))
+    assert list(map(bool, found)) == [False, True, True, True, False, True]
+    assert "run of 1 February" in found[3] and "trusted_from" in found[3]
+    routine = routine_in(tmp_path, SERIES + "trusted_from = 2024-02-06")
+    assert not flags_on(routine, "2024-02-07")
+    export(halved.assign(count=halved["count"] // 2), tmp_path / "a.csv")
+    assert "damaged" in flags_on(routine, "2024-02-08")
+
+
+@pytest.mark.parametrize(("mean", "is_stale"), [(0.0, False), (5.0, True)])
+def test_a_season_that_has_ended_is_not_stale_but_a_feed_that_stops_is(mean, is_stale):
+    ended = table(draw_counts(np.full((20, 2), mean))).query("count > 0 and report_date <= '2024-01-20'")
+    rows = pd.concat([RISING.assign(disease="a"), ended.assign(disease="b")]).query(
+        "report_date < '2024-02-09'"
+    )
+    with quietly():
+        data = inner(dl.Triangle.from_counts(rows, where={"disease": "b"}, max_delay=4))
+    assert bool(exports.staleness(data, dt.date(2024, 2, 9), None)) == is_stale
+    assert exports.staleness(data, dt.date(2024, 2, 12), None)
+
+
+@pytest.mark.slow
+def test_an_estimate_is_judged_only_against_its_own_target(tmp_path):
+    export(RISING, tmp_path / "a.csv")
+    for day, max_delay in [("01-20", 1), ("01-21", 4), ("01-22", 1), ("02-01", 4)]:
+        flags_on(routine_in(tmp_path, f"{SERIES}max_delay = {max_delay}"), f"2024-{day}")
+    page = text_of(tmp_path / "site/index.html")
+    assert "One earlier estimate can be judged" in page and "so the estimates are not compared" in page
+    assert "The last run estimated" not in page
+
+
+@pytest.mark.parametrize(
+    "text", ["x = " + "[" * 5000 + "]" * 5000, "[series.a]\nfile" + ".a" * 2000 + " = 1"]
+)
+def test_a_file_that_nests_too_deeply_is_refused(text, tmp_path):
+    with pytest.raises(dl.DataError, match="nests lists or tables"):
+        routine_in(tmp_path, text)

@@ -214,7 +214,8 @@ GOOD = [(f"2020-03-{day:02}", f"2020-03-{day + 1:02}", 3) for day in range(1, 20
         (("2002-03-05", "2020-03-07", 1), {}, "2002-03-05 at row 19 lies far"),
         (("2020-03-05", "2021-03-07", 1), {}, "2021-03-07 at row 19 lies far"),
         (GOOD[0], {"no_reports": "Sun"}, "reports on 2020-03-08.*rows 6, 13"),
-        (GOOD[0], {"now": "2140-01-01", "max_delay": 1000}, "20,000,000 cells"),
+        (GOOD[0], {"now": "2120-03-09"}, "now is 2120-03-09, which is 36,5.. days from.*Check its year"),
+        (GOOD[0], {"start": "1920-03-01", "step": "month"}, "start is 1920-03-01, which is 1,200 months"),
         (GOOD[0], {"now": "2019-01-01"}, "Nothing had been reported"),
         (GOOD[0], {"now": "yesterday"}, "now must be a date"),
         (GOOD[0], {"max_delay": -1}, "max_delay must be"),
@@ -291,3 +292,11 @@ def test_an_undeclared_schedule_is_pointed_out(outbreak):
         dl.Triangle.from_counts(rows, by="region", max_delay=4)
     declared = dl.Triangle.from_counts(rows, by="region", max_delay=4, no_reports="weekends")
     assert "ever reported" not in str(declared) + str(outbreak.data)
+
+
+def test_a_triangle_too_large_for_memory_is_refused():
+    rows = pd.DataFrame(
+        {"reference_date": range(2000), "report_date": range(2000), "ward": np.arange(2000) % 20}
+    )
+    with pytest.raises(dl.DataError, match="20,000,000 cells"):
+        dl.Triangle.from_linelist(rows, by="ward", max_delay=1000)

@@ -138,7 +138,7 @@ def read_text(raw: bytes, request: Request) -> Table:
     ):
         raise DataError(_NOT_TEXT)  # too few zeros for UTF-16, so no encoding is to blame
     raw, caution = to_utf8(raw, request.encoding)
-    is_json = re.match(rb'(\xef\xbb\xbf)?\s*(\[\s*[{\]]|\{\s*")', raw)
+    is_json = re.match(rb'(\xef\xbb\xbf)?\s*(\[[\s\[]*[{\]]|\{\s*")', raw)
     table = read_json(raw, request) if is_json else _read_utf8(raw, request.wanted)
     table.cautions += [caution] if caution else []
     return table

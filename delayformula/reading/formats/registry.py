@@ -10,8 +10,9 @@ from ...triangle.remarks import Remark, pointing
 from ..table import Table
 from .delimited import read_text
 from .parquet import read_parquet
+from .r_files import read_r
 from .request import Request
-from .statistical import read_r, read_stata
+from .stata import read_stata
 from .workbook import read_workbook
 
 FORMATS: dict[bytes, Callable[[bytes, Request], Table]] = {  # by a pattern for those bytes
@@ -25,7 +26,7 @@ _OTHERS = {
     rb"\$FL[23]": "an SPSS file",
     rb"ARROW1|FEA1": "a Feather file",
     rb"\x89HDF|CDF[\x01\x02]": "an HDF5 or netCDF file, such as a saved fit",
-    rb"SQLite format 3": "an SQLite database",
+    rb"SQLite format 3": "an SQLite database, which is read only from its own path",
     rb"\0\x01\0\0Standard (Jet|ACE)": "an Access database",
     rb"[\x03\x30\x83][\x00-\x7f][\x01-\x0c][\x01-\x1f]...\0": "a dBase file",
     rb"%PDF": "a PDF",

@@ -39,7 +39,7 @@ def _check_size(raw: bytes) -> None:
 
 def read_workbook(raw: bytes, request: Request) -> Table:
     """The sheet that is named, or else the one with the wanted columns."""
-    wanted, _, sheet = request
+    wanted, sheet = request.wanted, request.sheet
     calamine = require("python_calamine", "files", "Reading a spreadsheet")
     _check_size(raw)
     try:

@@ -1,0 +1,1 @@
+"""Running totals, as each snapshot listed them, turned into what each snapshot changed."""
