@@ -6,7 +6,7 @@ import re
 from urllib.parse import unquote_plus
 
 # As a path, an address has one slash after its scheme, or a backslash. A password may hold any character.
-_BEFORE_HOST = re.compile(r"([A-Za-z][\w+]+:[/\\]{1,2}[^:/\\\s]*:)(.*)(?=@)")
+_BEFORE_HOST = re.compile(r"([A-Za-z][\w+]+:[/\\]{1,2}[^:/\\\s]*:)((?:(?!': ).)*)(?=@)")
 _AS_OPTION = re.compile(r"(?i)((?:password|passwd|pwd|secret|token)\w*(?:=|%3D))(\{.*?\}|[^&;\s'\"]+)")
 
 
@@ -23,7 +23,7 @@ def without_passwords(text: str) -> str:
 
 
 def passwords_in(address: str) -> list[str]:
-    """Each as it is written and as it is sent, longest first. A driver may cut one at an "@"."""
+    """Each as it is written and as it is sent, longest first. In ODBC, an encoded ";" ends one."""
     found = [match[2] for pattern in (_BEFORE_HOST, _AS_OPTION) for match in pattern.finditer(address)]
-    found += [part for each in found for part in re.split("@|%3[Bb]", each)]
+    found += [re.split("%3[Bb]", each)[0] for each in found]
     return sorted({form for each in found for form in (each, unquote_plus(each)) if form}, key=len)[::-1]

@@ -155,7 +155,7 @@ class Triangle(Wrapper[Cells]):
         *,
         reference: Columns = "reference_date",
         report: Columns = "report_date",
-        count: str = "count",
+        count: str | None = "count",
         delay: str | None = None,
         where: Where | None = None,
         by: str | Sequence[str] | None = None,
@@ -188,9 +188,11 @@ class Triangle(Wrapper[Cells]):
         ----------
         reference, report, count : str
             The names of those columns. A date may be in several, such as ``["year", "week"]``.
+            If `count` is None or empty, each row is one case.
         delay : str, optional
             A column of delays, to be read in place of report dates.
         """
+        count = count or None
         return cls._read(**locals(), cumulative=True)
 
     @classmethod

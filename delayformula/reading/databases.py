@@ -121,6 +121,10 @@ def read_database(database: Database, request: Request) -> Table:
     address, query = str(database.address), database.query
     if re.match(r"(?i)(https?|s?ftp|s3|gs)://", address):
         raise DataError("The data are at a web address, and nothing is downloaded. Give a file's path.")
+    if any("@" in password for password in passwords_in(address) if f":{password}@" in address):
+        raise DataError(
+            "The password has an @, so a part of it would be taken for the host. Write it as %40."
+        )
     path = sqlite_file(database.address)
     try:
         return _from_server(address, query, request) if path is None else _from_sqlite(path, query, request)
@@ -129,7 +133,7 @@ def read_database(database: Database, request: Request) -> Table:
     except DelayFormulaError:
         raise
     except Exception as error:  # each driver has its own
-        reason = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+        reason = str(getattr(error, "orig", error)).strip().partition("\n")[0].removesuffix(".")
         remedy = "Check the address, and that the query is one SELECT."
     for password in passwords_in(address):
         reason = reason.replace(password, "***")

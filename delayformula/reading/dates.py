@@ -60,6 +60,7 @@ class DateReader:
     cautions: list[str] = field(default_factory=list)
     numbers_weeks: bool = False
     expects_years: bool = False  # so that 2020 is a year, not a numbered step
+    has_bare_months: bool = False  # such as 2020-12, which is read as its first day
     stata_weeks: weeks.StataWeeks | None = None
 
     def __post_init__(self) -> None:
@@ -169,6 +170,7 @@ class DateReader:
             if self.numbers_are == "steps":
                 return int(text)
             if match := _YEAR_FIRST.fullmatch(text):
+                self.has_bare_months |= not (match[3] or match[5])
                 return day_number(int(match[1]), int(match[2] or match[4]), int(match[3] or match[5] or 1))
             if match := _YEAR_LAST.fullmatch(text):
                 day, month = (match[1], match[2]) if dayfirst else (match[2], match[1])
@@ -238,7 +240,7 @@ class DateReader:
                     f"The day comes first in {point(day_first)} but second in {point(month_first)}. "
                     "Write all dates one way, best as 2020-04-15."
                 )
-            if not day_first and not month_first:
+            if not (day_first or month_first or all(int(m[1]) == int(m[2]) for m in unsure.values())):
                 raise DataError(
                     f"Day and month cannot be told apart in {point(list(unsure))}. "
                     "Pass dayfirst=True if the day comes first, or dayfirst=False."

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, as_list, whole_number
-from ..triangle.calendar import Calendar, find_weekday
+from ..triangle.calendar import Calendar, find_weekday, months_in, spacing
 from ..triangle.gaps import EDITION, MANY
 from ..triangle.groups import Group
 from ..triangle.lateness import suggest_max_delay
@@ -68,11 +68,11 @@ def _entries(
     by = check_by(options.by)
     group, groups = read_groups(table, by)
     entries = (wide_entries if options.wide else long_entries)(table, reader, group, options)
-    if options.cumulative or options.wide:
-        _refuse_repeats(table, entries)
     totals = entries if options.cumulative else None
-    if options.is_linelist and table.copy_days:
-        totals = as_snapshots(table, entries)
+    if options.is_linelist and (table.copy_days or options.cumulative):
+        totals = as_snapshots(table, entries, options.cumulative)
+    elif options.cumulative or options.wide:
+        _refuse_repeats(table, entries)
     if totals is None:
         return entries, None, groups
     totals, changes, groups = follow_snapshots(table, totals, by, groups, _kept(options), options.is_linelist)
@@ -95,6 +95,21 @@ def _days_seen(
     return np.union1d(own, days[days > own[-1]]) if has_faded else own
 
 
+def _now(
+    table: Table,
+    reader: DateReader,
+    options: ReadOptions,
+    records: Records,
+    calendar: Calendar,
+    seen: np.ndarray,
+) -> int:
+    if options.now is not None:
+        return reader.one(options.now, "now")
+    now, months = max(last_report(table, records, calendar), int(seen[-1])), Calendar("month")
+    is_whole_month = reader.has_bare_months and calendar.months > 1 and months_in(spacing(seen))
+    return int(months.last_day(months.index(now))) if is_whole_month and not calendar.whole_steps else now
+
+
 def _read(table: Table, options: ReadOptions, reader: DateReader) -> Reports:
     by = check_by(options.by)
     entries, totals, groups = _entries(table, options, reader)
@@ -111,10 +126,7 @@ def _read(table: Table, options: ReadOptions, reader: DateReader) -> Reports:
     calendar = settle_calendar(table, reader, np.unique(records.reference), report_days, options)
     seen = _days_seen(table, reader, options, report_days, totals)
     start = None if options.start is None else reader.one(options.start, "start")
-    if options.now is None:
-        now = max(last_report(table, records, calendar), int(seen[-1]))
-    else:
-        now = reader.one(options.now, "now")
+    now = _now(table, reader, options, records, calendar, seen)
     refuse_far_bounds(start, None if options.now is None else now, records, calendar)
     weekdays, days = _schedule(options.no_reports, calendar, reader)
     reports = Reports(

@@ -55,7 +55,7 @@ class Delay(NamedTuple):
 
 def delay_in(header: object) -> Delay | None:
     """Such as 3, "d3", "3 days", "Same day", "two weeks later", "value_-1w", ">10" or "10+"."""
-    text = tidy(header).casefold()
+    text = tidy(header).casefold().removesuffix(".0")
     if match := _SPELLED.fullmatch(text.replace("_", " ")):
         return Delay(_IN_WORDS[match["word"]], _UNITS.get((match["unit"] or " ")[0]))
     edge = _AT_AN_EDGE.fullmatch(text)

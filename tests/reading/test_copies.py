@@ -196,6 +196,14 @@ def test_three_copies_of_a_line_list_are_not_added_together(tmp_path):
     assert data.counts.sum() == len(lists[DAYS[-1]])
 
 
+def test_snapshots_of_single_cases_in_one_table():
+    lists = history(0, churn=0.3)
+    cases = pd.concat(lists, names=["report_date", None])
+    with quietly():
+        data = dl.Triangle.from_cumulative(cases, count=None, by="district", max_delay=len(DAYS))
+    assert so_far(data) == totals(lists[DAYS[-1]]).to_dict()
+
+
 @pytest.mark.parametrize("mean", [1, 10, 300])
 @pytest.mark.parametrize("wait", [1.5, 6, 20])
 @pytest.mark.parametrize("files", [3, 24])

@@ -54,7 +54,7 @@ def test_any_whole_number_of_months(months, start):
 YEARS = np.arange(2006, 2020)
 
 
-@pytest.mark.parametrize("header", ["{}", "{} months", "{}m", "age_{}"])
+@pytest.mark.parametrize("header", ["{}", "{}.0", "{} months", "{}m", "age_{}"])
 def test_a_claims_triangle_with_ages(header):
     wide = pd.DataFrame(CLEAN.cumsum(1), pd.Index(YEARS, name="Accident year"))
     wide.columns = [header.format(age) for age in range(12, 61, 12)]
@@ -69,6 +69,9 @@ def test_a_claims_triangle_with_ages(header):
 def test_years_and_half_years_by_name():
     check(dl.Triangle.from_counts(rows(YEARS), step="year", max_delay=4), "year", "2006")
     check(dl.Triangle.from_counts(rows(YEARS, [f"{y}-12-31" for y in YEARS]), max_delay=4), "year", "2006")
+    check(dl.Triangle.from_counts(rows([f"1/1/{y}" for y in YEARS]), max_delay=4), "year", "2006")
+    months = rows([f"{y}-01" for y in YEARS], [f"{y}-12" for y in YEARS])
+    check(dl.Triangle.from_counts(months, max_delay=4), "year", "2006")
     wide = rows(YEARS).pivot(index="reference_date", columns="report_date", values="count")
     check(dl.Triangle.from_wide(wide, step="year", max_delay=4), "year", "2006")
     assert dl.Triangle.from_counts(rows(YEARS), max_delay=4).start == 2006  # numbered steps

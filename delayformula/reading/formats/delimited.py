@@ -85,7 +85,9 @@ def _read_utf8(raw: bytes, wanted: Sequence[str]) -> Table:
         found, width = fit_as_header(_split(lines[place[0]], place[1]), wanted)
         return width > 1, found, place[1] != " ", width
 
-    first, separator = max(((n, mark) for mark in _SEPARATORS for n in range(len(lines))), key=merit)
+    first, separator = max(((0, mark) for mark in _SEPARATORS), key=merit)
+    if merit((first, separator)) < (True, len(wanted), True, 2):  # a later line may be a better header
+        first, separator = max(((n, mark) for mark in _SEPARATORS for n in range(len(lines))), key=merit)
     header, *sample = (_split(line, separator) for line in lines[first:])
     # As categories, each distinct value is parsed once. That is slower for timestamps, which seldom repeat.
     keys = {header_key(name) for name in wanted}

@@ -54,7 +54,7 @@ def emptied(totals: Totals) -> tuple[np.ndarray, np.ndarray]:
     times = (
         cells["snapshot"].where(has_moved & ~cells["returns"]).groupby(cells["group"]).transform("nunique")
     )
-    is_emptied = has_moved & (stands_out | (times >= FEW))
+    is_emptied = (has_moved & stands_out) | ((times >= FEW) & (has_moved | (together["cases"] < MANY)))
     if totals.cases.min() == 1:
         is_outage = cells["with_group"] & (together["cases"] >= MANY)
         is_few = cells["cases"] < np.where(cells["returns"], FEW + 1, MANY)

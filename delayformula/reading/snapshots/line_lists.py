@@ -13,8 +13,8 @@ from .changes import totals_of
 
 # These are judgements. From one file to the next, the count of a date's new cases is within such a margin at
 # most a third of the time or so, and does not fall beyond it two thirds of the time.
-_OF_CHANCE, _OF_COUNT = 0.3, 0.05  # the margin, in Poisson sds or as a share, whichever is more
-_STEADY, _HOLDING = 0.6, 0.8
+_OF_CHANCE, _OF_COUNT = 0.3, 0.04  # the margin, in Poisson sds or as a share, whichever is more
+_BY_CHANCE, _HOLDING = 0.37, 0.8
 _LEAST, _LISTINGS = 6, 2.5  # counts; and for each date, since new cases rise at first too
 
 
@@ -27,19 +27,24 @@ def _repeats_cases(entries: Entries) -> bool:
     before, changes = totals.cases[is_followed], np.roll(totals.changes, -1)[is_followed]
     margin = np.maximum(_OF_CHANCE * np.sqrt(before), _OF_COUNT * before)
     earlier = ((totals.cases > 0) & (totals.snapshot < len(totals.days) - 1)).sum()
-    if (np.abs(changes) <= margin).sum() >= max(_LEAST, _STEADY * earlier):
+    if (np.abs(changes) <= margin).sum() >= max(_LEAST, _BY_CHANCE * earlier + 1.2 * earlier**0.5):  # 2.5 sds
         return True
     is_long = len(before) >= max(_LEAST, _LISTINGS * (~totals.has_later).sum())
     return bool(is_long and (changes >= -margin).mean() >= _HOLDING)
 
 
-def as_snapshots(table: Table, entries: Entries) -> Entries | None:
-    """The running totals; or None, if each copy has only new cases."""
+def as_snapshots(table: Table, entries: Entries, is_said: bool) -> Entries | None:
+    """The running totals; or None, if each copy has only new cases. `is_said` rules that out."""
     known = entries.take(entries.is_known)
     cells = known.records() if len(known.cases) else None
     totals = cells and Entries(cells.reference, cells.report, cells.cases, cells.position, cells.group)
-    if not (totals and _repeats_cases(totals)):
-        table.notes.append(Remark("Each file was taken to list only the cases that were new on its date."))
+    if not (totals and (is_said or _repeats_cases(totals))):
+        table.notes.append(
+            Remark(
+                "Each file was taken to list only the cases that were new on its date. "
+                "If each lists every case so far, use from_cumulative with count=''."
+            )
+        )
         return None
     table.notes.append(Remark("Each file was taken to list every case so far."))
     # The account has each of the others once.

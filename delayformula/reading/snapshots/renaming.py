@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...triangle.gaps import FEW, MANY
+from ...triangle.gaps import FEW
 from .totals import Totals
 
 _NEARLY = 0.05  # of the squared difference that chance alone would give; two such counts agree
+_ROUGHLY = 0.4  # of the same, over all dates
 _MORE = 5  # dates that must agree in an archive of changes, where any label may fall silent
 
 
@@ -32,10 +33,10 @@ def _agreement(old: np.ndarray, new: np.ndarray, least: int) -> np.ndarray:
 
 
 def _matches(
-    lost: pd.DataFrame, gained: pd.DataFrame, fresh: set[int], least: int
+    lost: pd.DataFrame, gained: pd.DataFrame, fresh: set[int], lists_all: bool
 ) -> list[tuple[list, list]]:
     """Both have a row for each label and a column for each date. `fresh` labels had no case before."""
-    found: list[tuple[list, list]] = []
+    found, least = list[tuple[list, list]](), FEW if lists_all else _MORE
     for old in [[label] for label in lost.index] + [None]:  # each alone, and then the rest together
         taken = [label for olds, _ in found for label in olds]
         old = old or [label for label in lost.index if label not in taken]
@@ -43,6 +44,11 @@ def _matches(
         past = lost.loc[old].sum().to_numpy()
         shares = _agreement(past, free.to_numpy(), least)
         parts = [label for label in free.index if label in fresh]
+        if not shares.any() and lists_all and (past > 0).sum() >= FEW:
+            # To appear just as the other ends is evidence too, so such a label needs less.
+            new = free.to_numpy()
+            misfit = ((past - new) ** 2).sum(1) / (past + np.abs(new)).sum(1)
+            shares = (_ROUGHLY - misfit).clip(0) * free.index.isin(parts)
         if shares.any():
             found.append((old, [free.index[shares.argmax()]]))
         elif len(old) == 1 and _agreement(past, free.loc[parts].sum().to_numpy(), least):
@@ -85,11 +91,11 @@ def handovers(totals: Totals, labels: np.ndarray, lists_all: bool) -> Iterator[H
         )
         gained = gained[gained.any(axis=1)]
         fresh = {label for label in gained.index if is_fresh[label, snapshot]}
-        for old, new in _matches(lost, gained, fresh, FEW if lists_all else _MORE):
+        for old, new in _matches(lost, gained, fresh, lists_all):
             # A label that goes on beside the other is a group of its own.
             is_apart = (has_cases[old, snapshot:].any(0) & has_cases[new, snapshot:].any(0)).any()
             if not is_apart:
                 yield Handover(snapshot, old, new, True)
             lost, fresh = lost.drop(old), fresh - set(new)
-        if lists_all and min(lost.sum().sum(), gained.loc[sorted(fresh)].sum().sum()) >= MANY:
+        if lists_all and min(lost.sum().sum(), gained.loc[sorted(fresh)].sum().sum()) >= FEW:
             yield Handover(snapshot, list(lost.index), sorted(fresh), False)
