@@ -5,7 +5,8 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
-extras = (project["optional-dependencies"][name] for name in ("files", "datasets", "arviz", "holidays"))
+names = "files", "datasets", "database", "arviz", "holidays"
+extras = (project["optional-dependencies"][name] for name in names)
 for requirement in [*project["dependencies"], *(each for extra in extras for each in extra)]:
     name, lowest = re.match(r"([\w-]+)>=([\d.]+)", requirement).groups()
     print(f"{name}=={lowest}")
