@@ -196,6 +196,13 @@ def test_three_copies_of_a_line_list_are_not_added_together(tmp_path):
     assert data.counts.sum() == len(lists[DAYS[-1]])
 
 
+def test_cases_with_no_date_are_counted_once_however_often_they_are_listed():
+    undated = pd.DataFrame({"report_date": DAYS, "district": "Ash", "count": np.arange(24) // 2})
+    with quietly():
+        data = dl.Triangle.from_cumulative(pd.concat([stacked(history(0)), undated]), by="district")
+    assert data.account.loc["no reference date"].tolist() == [24, 11]
+
+
 def test_snapshots_of_single_cases_in_one_table():
     lists = history(0, churn=0.3)
     cases = pd.concat(lists, names=["report_date", None])
@@ -322,6 +329,17 @@ def test_other_files_and_folders_beside_dated_ones_are_left_out(tmp_path):
     (tmp_path / "codes_220401.csv").touch()
     with pytest.warns(dl.DataWarning, match="codes_220401"):
         assert dl.Triangle.from_cumulative(tmp_path, by="district", max_delay=3).counts.equals(CLEAN)
+
+
+def test_a_date_in_the_folders_own_name_dates_no_file(tmp_path, run):
+    folder = write(tmp_path / "as of 28-04-2022", "{:%F}.csv")
+    options = "--shape", "cumulative", "--by", "district", "--out"
+    for name in ("overview.png", "overview_202204.png"):
+        assert run("check", folder, *options, folder / name)[0] == 0
+    write(tmp_path / "nested", "{:%F}/flu.csv")
+    for target in ("nested/2022-03-25/flu.csv", "nested/2022-05-01.csv"):
+        code, _, said = run("nowcast", "nested", *options, target)
+        assert code == 2 and ("overwrite an input" in said or "would be read as one of" in said)
 
 
 def test_an_error_names_the_copy_and_its_line(tmp_path):

@@ -62,6 +62,17 @@ def test_json_is_read_whole(value, tmp_path):
     assert from_json(value, tmp_path).counts.equals(CLEAN)
 
 
+def test_a_history_in_several_lists_is_read_whole(tmp_path):
+    years = {
+        str(year): [{"date": f"{year}-12-31", "value": 5}, {"date": f"{year}-12-30", "value": 5}]
+        for year in (2022, 2023)
+    }
+    (tmp_path / "old.json").write_text(json.dumps(years))
+    with quietly():
+        data = dl.Triangle.from_counts(ROWS, max_delay=4).with_history(tmp_path / "old.json")
+    assert np.nansum(data._value.older) == 20
+
+
 def test_lists_that_may_be_versions_of_one_table_are_not_added_up(tmp_path):
     versions = {"today": records(TEXT), "yesterday": records(TEXT[:-9].assign(count=1))}
     with pytest.raises(dl.DataError, match=r"'today', 'yesterday'.*sheet="):

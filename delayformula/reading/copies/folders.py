@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+import itertools
 import os
 import re
 from collections.abc import Sequence
@@ -49,11 +50,24 @@ class Folder(NamedTuple):
             return self._matching(self.pattern or "*")
         return sorted(path for depth in range(_DEEPEST + 1) for path in self._matching("*/" * depth + "*"))
 
-    def names(self, path: Path) -> list[str]:
-        """The file's name, and then that with more and more of its folders, without any "year=" in them."""
-        depth = max(len(path.relative_to(self.root).parts), 2)
-        parts = [re.sub(r"^\w+=", "", part) for part in path.parts[-depth:]]
-        return ["/".join(parts[-count:]) for count in range(1, len(parts) + 1)]
+    def _names(self, files: Sequence[Path]) -> list[list[str]]:
+        """Of each file: its own, and then that with more and more of its folders, less any "year=" in them."""
+        least = 1 if any(has_date([path.name]) for path in files) else 2
+        found = []
+        for path in files:
+            depth = max(len(path.relative_to(self.root).parts), least)
+            parts = [re.sub(r"^\w+=", "", part) for part in path.parts[-depth:]]
+            found.append(["/".join(parts[-count:]) for count in range(1, len(parts) + 1)])
+        return found
+
+    def dated(self, files: Sequence[Path]) -> list[Path]:
+        """Those that would be read; or, if their dates cannot be settled, those that might be."""
+        names = self._names(files)
+        try:
+            is_dated = [day is not None for day in days_of(names, True, None)]
+        except DataError:
+            is_dated = list(map(has_date, names))
+        return list(itertools.compress(files, is_dated))
 
     def would_read(self, path: Path) -> bool:
         """Whether a file that is written there would be taken for a copy. Both paths must be resolved."""
@@ -63,7 +77,7 @@ class Folder(NamedTuple):
             is_listed = _matches(parts, Path(self.pattern).parts)
         else:
             is_listed = len(parts) == 1 or (len(parts) <= _DEEPEST + 1 and not self._has_own_copies())
-        return is_listed and _is_visible(path) and has_date(self.names(path))
+        return is_listed and _is_visible(path) and path in self.dated([*self.files(), path])
 
     def archive(self, dayfirst: bool | None, week_system: int | None) -> Archive:
         """Each file with the date in its name, or else in its folders' names."""
@@ -71,7 +85,7 @@ class Folder(NamedTuple):
         if not files:
             raise DataError(f"There is no file in {str(self.root / (self.pattern or ''))!r}. Check the path.")
         names = [str(path.relative_to(self.root)) for path in files]
-        days = days_of(list(map(self.names, files)), dayfirst, week_system)
+        days = days_of(self._names(files), dayfirst, week_system)
         copies: dict[int, Copy] = {}
         for day, name, path in zip(days, names, files, strict=True):
             if day is not None and copies.setdefault(day, Copy(day, name, path)).name != name:
@@ -110,7 +124,7 @@ def _matches(names: Sequence[str], patterns: Sequence[str]) -> bool:
 def copies_in(source: Path) -> list[Path]:
     """The dated files of a folder or a pattern, and none for any other source."""
     folder = Folder.of(source)
-    return [path for path in folder.files() if has_date(folder.names(path))] if folder else []
+    return folder.dated(folder.files()) if folder else []
 
 
 def would_be_copy(path: Path, source: Path) -> bool:

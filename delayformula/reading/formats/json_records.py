@@ -51,6 +51,10 @@ def _found(frame: pd.DataFrame, request: Request) -> int:
     return len({header_key(name) for name in frame.columns if request.wants(name)})
 
 
+def _has_all(frame: pd.DataFrame, request: Request) -> bool:
+    return all(Table(frame).has(name) or header_key(name) == _KEY for name in request.wanted)
+
+
 def _parts(
     value: object, request: Request, keys: tuple[str, ...], around: Mapping[str, Any], depth: int
 ) -> Iterator[_Part]:
@@ -120,7 +124,7 @@ def _together(frames: Mapping[str, pd.DataFrame], request: Request) -> Table:
         frame[_KEY] = keys
     labels = [name for name in frame.columns if request.wants(name) and not _is_count(frame[name], request)]
     cells = frame[labels].astype(str)
-    if (cells.duplicated() & ~cells.assign(_list=keys).duplicated()).any():
+    if _has_all(frame, request) and (cells.duplicated() & ~cells.assign(_list=keys).duplicated()).any():
         raise DataError(
             f"The JSON has the lists {listing(map(repr, frames), 4)}, and they have dates in common. "
             f"Pick one with sheet=. If they are groups, pass by={_KEY!r}."
@@ -150,5 +154,6 @@ def read_json(raw: bytes, request: Request) -> Table:
         )
     most = max(_found(part.frame, request) for part in parts)
     best = [part for part in parts if _found(part.frame, request) == most]
-    is_usable = most >= sum(header_key(name) != _KEY for name in request.wanted)
-    return _together(_named(best if is_usable else best[:1]), request)
+    if not _has_all(best[0].frame, request):  # a side table may have other names for its columns
+        best = [part for part in best if {*part.frame.columns} == {*best[0].frame.columns}]
+    return _together(_named(best), request)

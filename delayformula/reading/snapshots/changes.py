@@ -79,6 +79,22 @@ def totals_of(entries: Entries, days: np.ndarray) -> Totals:
     return Totals.ordered(days, known.group, known.reference, snapshot, known.cases, known.position, rows)
 
 
+def _changes_of_the_rest(rest: Entries) -> Entries:
+    """Cases with no reference date, or no group, are listed again by each snapshot too."""
+    keys = ["group", "reference", "report"]
+    rows = pd.DataFrame(
+        {"group": rest.group, "reference": rest.reference, "report": rest.report, "cases": rest.cases}
+    )
+    totals = rows.groupby(keys, dropna=False)["cases"].sum().reset_index()
+    totals["earlier"] = totals.groupby(keys[:2], dropna=False)["cases"].shift(fill_value=0)
+    earlier = (
+        rows[keys]
+        .merge(totals, "left", keys)["earlier"]
+        .where(rows["report"].notna() & ~rows.duplicated(keys), 0)
+    )
+    return replace(rest, cases=rest.cases - earlier.to_numpy())
+
+
 def follow_snapshots(
     table: Table,
     entries: Entries,
@@ -113,4 +129,8 @@ def follow_snapshots(
     rest = entries.take(~entries.is_known)
     own = totals.reference, days[totals.snapshot], totals.cases, totals.position, totals.group, totals.rows
     listed = Entries(*own)
-    return listed.joined(rest), replace(listed, cases=totals.changes).joined(rest), groups
+    return (
+        listed.joined(rest),
+        replace(listed, cases=totals.changes).joined(_changes_of_the_rest(rest)),
+        groups,
+    )
