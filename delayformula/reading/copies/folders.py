@@ -51,7 +51,7 @@ class Folder(NamedTuple):
         return sorted(path for depth in range(_DEEPEST + 1) for path in self._matching("*/" * depth + "*"))
 
     def _names(self, files: Sequence[Path]) -> list[list[str]]:
-        """Of each file: its own, and then that with more and more of its folders, less any "year=" in them."""
+        """Each file's name, and then that with more and more of its folders, less any "year=" in them."""
         least = 1 if any(has_date([path.name]) for path in files) else 2
         found = []
         for path in files:

@@ -43,6 +43,8 @@ def _frame(value: object) -> pd.DataFrame | None:
         return None
     if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
         return pd.DataFrame(value["data"], columns=value["columns"], dtype=object)
+    if all(isinstance(each, list) and each and isinstance(each[0], dict) for each in value.values()):
+        return None  # lists of records, and not columns
     shapes = {(type(each), len(each)) if isinstance(each, list | dict) else None for each in value.values()}
     return pd.DataFrame(value, dtype=object) if len(shapes) == 1 and None not in shapes else None
 
