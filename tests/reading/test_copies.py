@@ -79,7 +79,7 @@ SHAPES = ["linelist", "counts", "zeros", "table", "wide"]
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 8))])
 def test_any_history_ends_with_the_counts_of_its_last_copy(seed, shape, tmp_path):
     lists = history(seed, mean=[2, 6, 20, 80][seed % 4], pending=0.4 * (seed % 3 == 0))
     lists = relabelled(lists, {"Elm": "Ulmus"}) if seed % 2 else lists
@@ -213,7 +213,7 @@ def test_snapshots_of_single_cases_in_one_table():
 
 @pytest.mark.parametrize("mean", [1, 10, 300])
 @pytest.mark.parametrize("wait", [1.5, 6, 20])
-@pytest.mark.parametrize("files", [3, 24])
+@pytest.mark.parametrize("files", [3, pytest.param(24, marks=pytest.mark.slow)])
 def test_files_of_new_cases_are_added_together(mean, wait, files, tmp_path):
     rng = np.random.default_rng(0)
     onset = np.repeat(np.arange(-60, 24), rng.poisson(mean, 84))

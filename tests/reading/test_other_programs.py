@@ -126,7 +126,8 @@ def test_statas_longer_steps(unit, step, tmp_path):
     rows = ROWS.assign(**{name: dates[ROWS[name].dt.day - 1] for name in DATES})
     rows.to_stata(tmp_path / "a.dta", convert_dates=dict.fromkeys(DATES, unit))
     data = dl.Triangle.from_counts(tmp_path / "a.dta", **OPTIONS)
-    assert data.counts.equals(CLEAN.assign_coords(reference_date=dates))
+    assert (data.start, data.now) == (dates[0], dates[-1])
+    np.testing.assert_array_equal(data.counts, CLEAN)
 
 
 @pytest.mark.parametrize("report_unit", ["tw", "td"])
