@@ -97,6 +97,27 @@ def test_a_line_list_stood_on_each_day_as_that_days_copy_has_it(seed, tmp_path):
         assert so_far(data.as_of(day)) == totals(lists[day]).to_dict()
 
 
+@pytest.mark.parametrize(("seed", "mean", "days"), [(8, 80, 24), (58, 80, 12), (105, 2, 6)])
+def test_copies_that_change_too_much_to_be_recognised_are_not_added_up_in_silence(seed, mean, days, tmp_path):
+    lists = history(seed, mean=mean, churn=0.2, days=DAYS[:days])
+    with pytest.warns(dl.DataWarning) as said:
+        read(lists, "linelist", tmp_path, max_delay=3)
+    assert any("may be counted many times" in str(each.message) for each in said)
+    with quietly():
+        data = dl.Triangle.from_cumulative(tmp_path, count="", by="district", max_delay=days)
+    assert so_far(data) == totals(lists[DAYS[days - 1]]).to_dict()
+
+
+@pytest.mark.parametrize("days", [4, 12, 24])
+def test_files_of_new_cases_are_added_up_with_no_warning(days, tmp_path):
+    lists = history(0, mean=40, churn=0, days=DAYS[:days])
+    new = {day: cases.drop(lists.get(day - DAYS.freq, cases[:0]).index) for day, cases in lists.items()}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Each file")
+        data = read(new, "linelist", tmp_path, max_delay=3)
+    assert so_far(data) == totals(lists[DAYS[days - 1]]).to_dict()
+
+
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(
     ("names", "period", "label"),

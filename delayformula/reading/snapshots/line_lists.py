@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ...triangle.remarks import Remark
 from ..entries import Entries
@@ -16,6 +17,8 @@ from .changes import totals_of
 _OF_CHANCE, _OF_COUNT = 0.3, 0.04  # the margin, in Poisson sds or as a share, whichever is more
 _BY_CHANCE, _HOLDING = 0.37, 0.8
 _LEAST, _LISTINGS = 6, 2.5  # counts; and for each date, since new cases rise at first too
+# Judgements too, as multiples of the sum of each date's largest count in any one file.
+_IN_THE_LAST, _IN_ALL = 0.5, 2.0
 
 
 def _repeats_cases(entries: Entries) -> bool:
@@ -33,18 +36,31 @@ def _repeats_cases(entries: Entries) -> bool:
     return bool(is_long and (changes >= -margin).mean() >= _HOLDING)
 
 
+def _may_repeat_cases(entries: Entries) -> bool:
+    """Even if many cases change, copies repeat their dates, and the last has most of each date's cases."""
+    counts = pd.Series(entries.cases).groupby([entries.reference, entries.report]).sum()
+    largest = counts.groupby(level=0).max().sum()
+    in_the_last = entries.cases[entries.report == entries.report.max()].sum()
+    return bool(in_the_last >= _IN_THE_LAST * largest and counts.sum() >= _IN_ALL * largest)
+
+
 def as_snapshots(table: Table, entries: Entries, is_said: bool) -> Entries | None:
     """The running totals; or None, if each copy has only new cases. `is_said` rules that out."""
     known = entries.take(entries.is_known)
     cells = known.records() if len(known.cases) else None
     totals = cells and Entries(cells.reference, cells.report, cells.cases, cells.position, cells.group)
     if not (totals and (is_said or _repeats_cases(totals))):
-        table.notes.append(
-            Remark(
-                "Each file was taken to list only the cases that were new on its date. "
-                "If each lists every case so far, use from_cumulative with count=''."
+        taken = "Each file was taken to list only the cases that were new on its date"
+        remedy = "If each lists every case so far, use from_cumulative with count=''."
+        if totals and _may_repeat_cases(totals):
+            table.cautions.append(
+                Remark(
+                    f"{taken}, but the files repeat their dates so often that a case may be counted many "
+                    f"times. {remedy} If not, give the files a column of report dates."
+                )
             )
-        )
+        else:
+            table.notes.append(Remark(f"{taken}. {remedy}"))
         return None
     table.notes.append(Remark("Each file was taken to list every case so far."))
     # The account has each of the others once.
