@@ -77,7 +77,8 @@ def _end_of_week(name: str, system: int | None) -> set[int]:
 
 def _end_of_month(name: str) -> set[int]:
     months = [f"{year}-{month}" for year, month in _YEAR_AND_MONTH.findall(name) if 0 < int(month) <= 12]
-    return {int((np.datetime64(month) + 1).astype("datetime64[D]").astype(int)) - 1 for month in months}
+    following = (np.datetime64(month) + np.timedelta64(1, "M") for month in months)
+    return {int(month.astype("datetime64[D]").astype(int)) - 1 for month in following}
 
 
 def _spellings(system: int | None) -> list[dict[str, Spelling]]:

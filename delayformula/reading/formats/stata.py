@@ -24,13 +24,14 @@ def _date(number: float, unit: str) -> object:
     if abs(whole) > _FURTHEST or unit not in "cCdwmqhy":
         return number
     if unit == "w":
-        day = (np.datetime64("1960") + whole // 52).astype("datetime64[D]") + 7 * (whole % 52)
+        year = np.datetime64("1960") + np.timedelta64(whole // 52, "Y")
+        day = year + np.timedelta64(7 * (whole % 52), "D")
         return StataWeek.fromisoformat(str(day)) if len(str(day)) == 10 else number
     if unit == "y":
         return f"{whole}-01-01"
     if unit in _MONTHS:
-        return f"{_EPOCH.astype('datetime64[M]') + whole * _MONTHS[unit]}-01"
-    return str(_EPOCH + whole)
+        return f"{_EPOCH.astype('datetime64[M]') + np.timedelta64(whole * _MONTHS[unit], 'M')}-01"
+    return str(_EPOCH + np.timedelta64(whole, "D"))
 
 
 def _converted(column: pd.Series, display: str, labels: Mapping[int, str]) -> pd.Series:
