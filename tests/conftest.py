@@ -19,9 +19,7 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """Keep caches out of the user's own."""
-    if hasattr(config, "workerinput"):  # a worker inherits the environment
-        return
+    """Keep caches out of the user's own. Each worker has one, since two imports of ArviZ race for a file."""
     folder = tempfile.TemporaryDirectory()
     config.add_cleanup(folder.cleanup)
     os.environ["XDG_CACHE_HOME"] = folder.name
