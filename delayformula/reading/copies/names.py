@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from ...errors import DataError
+from ...triangle.calendar import Calendar
 from .. import weeks
 from ..spellings import full_year, month_named
 
@@ -76,9 +77,9 @@ def _end_of_week(name: str, system: int | None) -> set[int]:
 
 
 def _end_of_month(name: str) -> set[int]:
-    months = [f"{year}-{month}" for year, month in _YEAR_AND_MONTH.findall(name) if 0 < int(month) <= 12]
-    following = (np.datetime64(month) + np.timedelta64(1, "M") for month in months)
-    return {int(month.astype("datetime64[D]").astype(int)) - 1 for month in following}
+    months = Calendar("month")
+    firsts = (first for year, month in _YEAR_AND_MONTH.findall(name) for first in _day(year, month, "1"))
+    return {int(months.last_day(months.index(first))) for first in firsts}
 
 
 def _spellings(system: int | None) -> list[dict[str, Spelling]]:
