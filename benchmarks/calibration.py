@@ -15,10 +15,10 @@ from common import OUTPUT
 from scipy import stats
 
 import delayformula as dl
-from delayformula.design.block import generator
-from delayformula.design.sampling import prior_draws
-from delayformula.facade.wrapping import inner
+from delayformula.api.wrapping import inner
+from delayformula.language.design.given import prior_draws
 from delayformula.model.prediction import Prediction
+from delayformula.support.runtime import generator
 
 DATES, DELAYS, CHAINS, DRAWS, THINNING, BINS = 16, 4, 3, 39, 3, 5
 # The default prior of a level is centred on the data, so it cannot be used here.

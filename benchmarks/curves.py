@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from feeds import feeds
 
-from delayformula.ahead.christmas import Dip
-from delayformula.ahead.signals import Past, read
-from delayformula.triangle.calendar import Calendar
+from delayformula.data.triangle.calendar import Calendar
+from delayformula.predict.ahead.christmas import Dip
+from delayformula.predict.ahead.signals import Past, read
 
 # Each stretch is scored at one lead from each band, in steps.
 BANDS = {"day": [0, 3, 7, 11, 14, 28, 56, 91, 182], "week": [0, 1, 2, 3, 4, 6, 8, 13, 26]}

@@ -13,7 +13,7 @@ from common import OUTPUT
 from feeds import feeds, plain_formulas
 
 import delayformula as dl
-from delayformula.facade.wrapping import inner
+from delayformula.api.wrapping import inner
 
 FOLDER = OUTPUT / "nuts"
 LEVELS = [0.025, 0.5, 0.975]

@@ -21,9 +21,9 @@ from scipy.optimize import brentq, minimize
 from scipy.stats import norm
 from scoring import LEVELS
 
-from delayformula.ahead import dynamics as shipped
-from delayformula.ahead.christmas import Dip, festive_effect
-from delayformula.ahead.dynamics import PARTS, Dynamics, moves, strays, wandering
+from delayformula.predict.ahead import dynamics as shipped
+from delayformula.predict.ahead.christmas import Dip, festive_effect
+from delayformula.predict.ahead.dynamics import PARTS, Dynamics, forecast_errors, moves, path_factor
 
 SEED = 1
 HELD_OUT = OUTPUT / "dynamics_without_each_source.json"
@@ -63,10 +63,10 @@ def log_medians(dynamics, rows):
 def quantiles(dynamics, rows):
     """Of the counts, nearly: path, noise and counting add in quadrature, each on its own scale."""
     normals, noise = norm.ppf(LEVELS)[:, None, None], dynamics.noise * rows["noise"][:, None]
-    stray = strays(dynamics, rows, rows["leads"], normals, jnp)
-    stray = np.sign(normals) * jnp.sqrt(stray**2 + normals**2 * noise + 1e-9) - noise / 3
+    error = forecast_errors(dynamics, rows, rows["leads"], normals, jnp)
+    error = np.sign(normals) * jnp.sqrt(error**2 + normals**2 * noise + 1e-9) - noise / 3
     root = jnp.exp(log_medians(dynamics, rows) / 2)
-    roots = root + np.sign(normals) * jnp.sqrt((root * jnp.expm1(stray / 2)) ** 2 + normals**2 / 4 + 1e-9)
+    roots = root + np.sign(normals) * jnp.sqrt((root * jnp.expm1(error / 2)) ** 2 + normals**2 / 4 + 1e-9)
     return jnp.maximum(jnp.maximum(roots, 0) ** 2 - 0.2, 0)
 
 
@@ -122,13 +122,17 @@ def correlations(dynamics, rows, weights):
     grid = np.linspace(-3, 3, 61)
     errors = np.log(rows["truth"][:, :4] + 0.5) - log_medians(dynamics, rows)[:, :4]
     scores = grid[
-        (strays(dynamics, rows, rows["leads"][:, :4], grid[:, None, None]) < errors).sum(0).clip(0, 60)
+        (forecast_errors(dynamics, rows, rows["leads"][:, :4], grid[:, None, None]) < errors)
+        .sum(0)
+        .clip(0, 60)
     ]
     is_clear = (rows["level"] > CLEAR) & np.isfinite(errors).all(1)
     weekly = is_clear & (rows["leads"][:, 3] == 4)
     covariance = np.cov(scores[weekly][:, [0, 3]].T, aweights=weights[weekly])
     wanted = covariance[0, 1] / np.sqrt(covariance.diagonal().prod())
-    persistence = brentq(lambda value: wandering(value, 4)[0] @ wandering(value, 4)[3] - wanted, -0.9, 0.99)
+    persistence = brentq(
+        lambda value: path_factor(value, 4)[0] @ path_factor(value, 4)[3] - wanted, -0.9, 0.99
+    )
     pairs = np.flatnonzero((np.diff(rows["stretch"]) == 0) & is_clear[1:] & is_clear[:-1])
     covariance = np.cov(scores[pairs, 3], scores[pairs + 1, 3], aweights=weights[pairs])
     return {"persistence": persistence, "togetherness": covariance[0, 1] / covariance.diagonal().mean()}

@@ -18,9 +18,9 @@ from feeds import feeds
 from scoring import LEVELS, wis
 
 import delayformula as dl
-from delayformula.ahead.dynamics import Dynamics
-from delayformula.ahead.forecast import usual_horizon
-from delayformula.facade.wrapping import inner
+from delayformula.api.wrapping import inner
+from delayformula.predict.ahead.dynamics import Dynamics
+from delayformula.predict.ahead.forecast import usual_horizon
 from delayformula.results.reproduction import underlying
 
 FOLDER = OUTPUT / "forecasts"

@@ -21,10 +21,10 @@ from feeds import feeds
 from scoring import LEVELS, wis
 
 import delayformula as dl
-from delayformula.ahead.following import followed_nowcast, followed_paths
-from delayformula.ensemble.trend import trend_given
-from delayformula.facade.wrapping import inner
-from delayformula.leading.transfer import ASSUMED
+from delayformula.api.wrapping import inner
+from delayformula.model.leading.transfer import ASSUMED
+from delayformula.predict.ahead.following import followed_nowcast, followed_paths
+from delayformula.predict.ensemble.trend import trend_given
 
 FEEDS = feeds()
 # Followers, and what leads each. A slash picks one group, or adds them all up.

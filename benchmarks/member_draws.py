@@ -11,13 +11,13 @@ from common import OUTPUT
 from feeds import feeds
 
 import delayformula as dl
-from delayformula.ensemble.members import default_members, rough
-from delayformula.facade.wrapping import inner
+from delayformula.api.wrapping import inner
 from delayformula.inference.laplace import fit_laplace
 from delayformula.model.prediction import Prediction
 from delayformula.model.specification import specify
+from delayformula.predict.ensemble.members import default_members, prediction_at_mode
 from delayformula.results.convergence import run_checks
-from delayformula.runtime import serial_blas
+from delayformula.support.runtime import serial_blas
 
 FOLDER = OUTPUT / "members"
 SEED = 1
@@ -33,7 +33,10 @@ def fit_feed(feed):
             sample = fit_laplace(spec, 400, SEED, lambda: None)
         lead = Prediction(spec, sample.draws, 1, SEED)
         others = [member.definition for member in default_members(spec.definition)[1:-1]]
-        draws = [lead.totals(), *(rough(specify(each, spec.data), SEED).totals() for each in others)]
+        draws = [
+            lead.totals(),
+            *(prediction_at_mode(specify(each, spec.data), SEED).totals() for each in others),
+        ]
         case = {"feed": feed.name, "source": feed.source, "now": now, "data": spec.data, "draws": draws}
         case |= {"truth": feed.truth(data), "scored": feed.task.get("scored", 4)}
         path.write_bytes(pickle.dumps(case | {"checks": run_checks(lead, "laplace", sample)}))

@@ -12,9 +12,9 @@ from member_draws import SEED, cases
 from scipy.optimize import minimize
 from scoring import LEVELS, wis
 
-from delayformula.ensemble.corrections import HALF_LIFE, past_corrections
-from delayformula.ensemble.pool import RULE, Rule, even_levels, joined, pooled
-from delayformula.ensemble.surprises import surprises
+from delayformula.predict.ensemble.corrections import HALF_LIFE, past_corrections
+from delayformula.predict.ensemble.pool import RULE, Rule, ensemble_copula, even_levels, pooled
+from delayformula.predict.ensemble.surprises import surprises
 
 MEMBERS = "flexible", "steady", "smooth", "past corrections"
 START = Rule(2.0, 1.0, 1.0, 1.0, 0.5, 0.1, 0.2, 1.5, 2.0, 0.0, 0.0)
@@ -33,7 +33,7 @@ BAD = {  # a fifth member's quantiles, from the first's and the count so far
 class Rows(NamedTuple):
     """The open rows of every case, along the last axis."""
 
-    opinions: np.ndarray
+    by_member: np.ndarray
     so_far: np.ndarray
     least: np.ndarray
     truth: np.ndarray
@@ -47,9 +47,9 @@ def rows_of(case, feed, levels, half_life=HALF_LIFE):
     data, recent = case["data"], min(case["scored"], case["draws"][0].shape[1])
     is_open = np.isnan(data.final()[-recent:])
     models = [np.quantile(draws[:, -recent:], levels, axis=0) for draws in case["draws"]]
-    opinions = np.array([*models, past_corrections(data, recent, levels, half_life)])[..., is_open]
+    by_member = np.array([*models, past_corrections(data, recent, levels, half_life)])[..., is_open]
     so_far, truth = data.so_far[-recent:][is_open], case["truth"][-recent:][is_open]
-    return Rows(opinions, so_far, so_far * (not data.withdrawn), truth, np.full(len(truth), feed))
+    return Rows(by_member, so_far, so_far * (not data.withdrawn), truth, np.full(len(truth), feed))
 
 
 def gathered(found, names, half_life=HALF_LIFE):
@@ -58,8 +58,8 @@ def gathered(found, names, half_life=HALF_LIFE):
 
 
 def answers(rows, rule, levels=LEVELS):
-    odds = np.ones(len(rows.opinions))
-    return np.maximum(pooled(rows.opinions, levels, rows.so_far, odds, rule)[0], rows.least)
+    odds = np.ones(len(rows.by_member))
+    return np.maximum(pooled(rows.by_member, levels, rows.so_far, odds, rule)[0], rows.least)
 
 
 def log_scores(rows, quantiles):
@@ -87,7 +87,7 @@ def learned(rows, **fixed):
 
 def held_out(rows, fold):
     """Each feed's quantiles, by a rule that was learned without its source."""
-    found = np.empty(rows.opinions.shape[1:])
+    found = np.empty(rows.by_member.shape[1:])
     for each in set(fold):
         is_held = fold[rows.feed] == each
         found[:, is_held] = answers(rows.take(is_held), learned(rows.take(~is_held)))
@@ -96,7 +96,7 @@ def held_out(rows, fold):
 
 def verdict(rows, quantiles):
     quantiles = np.maximum(quantiles, rows.least).round()
-    relative = log_scores(rows, quantiles) - log_scores(rows, np.maximum(rows.opinions[0], rows.least))
+    relative = log_scores(rows, quantiles) - log_scores(rows, np.maximum(rows.by_member[0], rows.least))
     held = (quantiles[0] <= rows.truth) & (rows.truth <= quantiles[-1])
     coverage = np.bincount(rows.feed, held) / np.bincount(rows.feed)
     return {"WIS": np.exp(relative.mean()), "worst": np.exp(relative.max()), "coverage95": coverage.mean()}
@@ -115,7 +115,7 @@ def of_draws(found, rule, changes):
         )
         for change in changes:
             totals, rng = leads.copy(), np.random.default_rng(SEED)
-            totals[:, is_open] = joined(quantiles, leads[:, is_open], rule._replace(**change), rng)
+            totals[:, is_open] = ensemble_copula(quantiles, leads[:, is_open], rule._replace(**change), rng)
             errors = (totals - case["truth"][-leads.shape[1] :]) * is_open
             for kind, draws in (("rows", errors[:, is_open]), ("sums", errors.sum((1, 2))[:, None])):
                 limits = np.quantile(draws, LEVELS, axis=0)
@@ -143,12 +143,12 @@ if __name__ == "__main__":
     )
     table = {"learned": verdict(rows, answers(rows, rule)), "shipped": verdict(rows, answers(rows, RULE))}
     table["on held-out sources"] = verdict(rows, held_out(rows, fold))
-    table["plain average"] = verdict(rows, np.nanmean(rows.opinions, axis=0))
+    table["plain average"] = verdict(rows, np.nanmean(rows.by_member, axis=0))
     for i, name in enumerate(MEMBERS):
-        alone = np.where(np.isnan(rows.opinions[i]), rows.so_far, rows.opinions[i])
+        alone = np.where(np.isnan(rows.by_member[i]), rows.so_far, rows.by_member[i])
         table[f"{name} alone"] = verdict(rows, alone)
-        others = np.delete(rows.opinions, i, axis=0)
-        table[f"without {name}"] = verdict(rows, answers(rows._replace(opinions=others), rule))
+        others = np.delete(rows.by_member, i, axis=0)
+        table[f"without {name}"] = verdict(rows, answers(rows._replace(by_member=others), rule))
     for name in ("movement", "agreement", "disagreement", "doubt", "tails"):
         table[f"{name}=0"] = verdict(rows, answers(rows, learned(rows, **{name: 0.0})))
     for half_life in (HALF_LIFE / 3, HALF_LIFE * 3):
@@ -156,8 +156,8 @@ if __name__ == "__main__":
     for guards in ({}, {"advantage": 99}, {"margin": 99}):
         table[f"guards {guards}"] = verdict(rows, answers(rows, rule._replace(**guards)))
         for name, bad in BAD.items():
-            more = np.array([*rows.opinions, bad(rows.opinions[0], rows.so_far)])
-            spoiled = answers(rows._replace(opinions=more), rule._replace(**guards))
+            more = np.array([*rows.by_member, bad(rows.by_member[0], rows.so_far)])
+            spoiled = answers(rows._replace(by_member=more), rule._replace(**guards))
             table[f"guards {guards}, with a member that is {name}"] = verdict(rows, spoiled)
     print(pd.DataFrame(table).T.round(3).to_string())
     changes = [{"correlation": each, "dissent": RULE.dissent} for each in (0, 0.1, 0.2, 0.45)]

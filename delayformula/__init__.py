@@ -21,14 +21,14 @@ from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import datasets, extend, plots, recipes
-    from .facade.backtest import Backtest, backtest, compare
-    from .facade.models import Ensemble, Fit, Model
-    from .facade.nowcast import load, nowcast
-    from .facade.triangle import Triangle
-    from .likelihood.distribution import GeneralizedDirichletMultinomial
-    from .reading.copies.git import GitHistory
-    from .reading.databases import Database
-    from .simulation import simulate
+    from .api.backtest import Backtest, backtest, compare
+    from .api.models import Ensemble, Fit, Model
+    from .api.nowcast import load, nowcast
+    from .api.simulation import simulate
+    from .api.triangle import Triangle
+    from .data.reading.copies.git import GitHistory
+    from .data.reading.databases import Database
+    from .model.likelihood.distribution import GeneralizedDirichletMultinomial
 
 __all__ = [
     "Backtest",
@@ -57,19 +57,19 @@ __all__ = [
     "simulate",
 ]
 _HOMES = {
-    "Backtest": "facade.backtest",
-    "Database": "reading.databases",
-    "Ensemble": "facade.models",
-    "Fit": "facade.models",
-    "GeneralizedDirichletMultinomial": "likelihood.distribution",
-    "GitHistory": "reading.copies.git",
-    "Model": "facade.models",
-    "Triangle": "facade.triangle",
-    "backtest": "facade.backtest",
-    "compare": "facade.backtest",
-    "load": "facade.nowcast",
-    "nowcast": "facade.nowcast",
-    "simulate": "simulation",
+    "Backtest": "api.backtest",
+    "Database": "data.reading.databases",
+    "Ensemble": "api.models",
+    "Fit": "api.models",
+    "GeneralizedDirichletMultinomial": "model.likelihood.distribution",
+    "GitHistory": "data.reading.copies.git",
+    "Model": "api.models",
+    "Triangle": "api.triangle",
+    "backtest": "api.backtest",
+    "compare": "api.backtest",
+    "load": "api.nowcast",
+    "nowcast": "api.nowcast",
+    "simulate": "api.simulation",
 }
 
 

@@ -10,20 +10,20 @@ from typing import TypeVar
 
 import xarray as xr
 
+from .api.backtest import Backtest
+from .api.models import Fit, Model
+from .api.triangle import Triangle
+from .api.wrapping import inner
 from .errors import FitError, check_choice
-from .evaluate.scores import mean_scores
-from .facade.backtest import Backtest
-from .facade.models import Fit, Model
-from .facade.triangle import Triangle
-from .facade.wrapping import inner
-from .figures import backtests as _backtests
-from .figures import data as _data
-from .figures import effects as _effects
-from .figures import fits as _fits
-from .figures import questions as _questions
-from .figures import residuals as _residuals
-from .figures.panels import Groups, Panels
 from .model.durations import Duration
+from .output.figures import backtests as _backtests
+from .output.figures import data as _data
+from .output.figures import effects as _effects
+from .output.figures import fits as _fits
+from .output.figures import questions as _questions
+from .output.figures import residuals as _residuals
+from .output.figures.panels import Groups, Panels
+from .results.evaluate.scores import mean_scores
 from .results.infections import Imported
 from .results.reproduction import Renewal
 from .results.summaries import SumOver

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .design.block import Graph
+from .api.models import Model
+from .api.triangle import Triangle, cells_of
+from .data.reading.covariates import Sources
+from .data.triangle.cells import tabulate
+from .data.triangle.groups import Group, Label
 from .errors import DataError
-from .facade.models import Model
-from .facade.triangle import Triangle, cells_of
+from .language.design.block import Graph
+from .language.priors.book import Priors
 from .model.defaults import group_of
-from .priors.book import Priors
-from .reading.covariates import Sources
-from .triangle.cells import tabulate
-from .triangle.groups import Group, Label
 
 __all__ = ["direct", "gdm", "marginal", "nobbs", "separately"]
 _OPTIONS = ("link", "family", "priors", "modelled_delays", "covariates", "graphs")

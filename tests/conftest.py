@@ -5,13 +5,13 @@ import tempfile
 
 import matplotlib
 import pytest
+from delayformula.cli import main
 from helpers import SHARED
 from hub_reader import read_back
 from hypothesis import settings
 
 import delayformula as dl
-from delayformula.cli import main
-from delayformula.outputs import hub, table
+from delayformula.output.writers import hub, table
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -68,7 +68,7 @@ def hubs_read_every_submission(monkeypatch):
 
 @pytest.fixture
 def double():
-    from delayformula.compiling import enable_x64
+    from delayformula.support.compiling import enable_x64
 
     with enable_x64(True):
         yield

@@ -5,7 +5,7 @@ import inspect
 import typer.main
 
 import delayformula as dl
-from delayformula.cli.main import app
+from delayformula.app.cli.main import app
 
 MODULES = ("datasets", "extend", "plots", "recipes")
 

@@ -64,13 +64,13 @@ def test_no_block_only_looks_like_a_formula_or_a_command(page):
 @pytest.mark.parametrize(
     "module",
     [
-        "facade.models",
-        "facade.backtest",
-        "facade.triangle",
-        "likelihood.distribution",
+        "api.models",
+        "api.backtest",
+        "api.triangle",
+        "model.likelihood.distribution",
         "recipes",
-        "simulation",
-        "facade.predictor",
+        "api.simulation",
+        "api.predictor",
     ],
 )
 @pytest.mark.slow

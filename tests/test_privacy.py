@@ -12,7 +12,7 @@ import pytest
 from helpers import MONDAY, ROOT, draw_counts, table
 
 import delayformula as dl
-from delayformula.triangle.remarks import Remark, for_files
+from delayformula.data.triangle.remarks import Remark, for_files
 
 MARK, NUMBER = "Zqxü", 987_654
 NOW = MONDAY + pd.Timedelta(days=23)

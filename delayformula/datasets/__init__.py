@@ -12,10 +12,11 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from ..errors import require
-from ..reading.formats.r_files import r_frames
-from ..reading.limits import unpacked
-from ..reading.weeks import week_begins
+from delayformula.data.reading.formats.r_files import r_frames
+from delayformula.data.reading.limits import unpacked
+from delayformula.data.reading.weeks import week_begins
+from delayformula.errors import require
+
 from .download import fetch, hashes
 
 __all__ = ["england", "germany", "parana", "puerto_rico"]

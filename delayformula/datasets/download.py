@@ -8,7 +8,7 @@ from importlib import resources
 from pathlib import Path
 from types import ModuleType
 
-from ..errors import DataError, require
+from delayformula.errors import DataError, require
 
 VARIABLE = "DELAYFORMULA_DATA"
 _HOST = "https://raw.githubusercontent.com"

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..design.arrow import Arrow
-from ..design.layout import Layout
-from ..design.structures import Precision
-from ..model.prediction import Prediction
-from .gaussian import Marginals, Root
+from delayformula.language.design.layout import Layout
+from delayformula.language.design.structures import Precision
+from delayformula.model.prediction import Prediction
+
+from .arrow import Arrow
+from .gaussian import HELD, Marginals, Root, with_priors
 from .objective import Objective, Vector
 from .sites import Sites
 from .start import mean_point
-from .working import HELD, with_priors
 
 _SITE_UPDATES = 4
 

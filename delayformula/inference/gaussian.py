@@ -1,20 +1,24 @@
-"""Gaussians whose precision is an `Arrow`: their square roots, draws and variances."""
+"""Gaussians whose precision is an `Arrow`, and the working model whose posterior is one."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.linalg import lapack
 
-from ..arrays import Array, namespace
-from ..design.arrow import Arrow
-from ..design.linear import Placed
-from ..design.structures import Precision
-from ..runtime import in_threads, runs
+from delayformula.language.design.layout import Layout, Piece
+from delayformula.language.design.linear import Placed
+from delayformula.language.design.structures import Precision
+from delayformula.support.arrays import Array, namespace
+from delayformula.support.runtime import in_threads, runs
+
+from .arrow import Arrow
 
 _BATCH_NUMBERS = 250_000
+HELD = 1e12  # the precision of a coefficient that must not move
 
 
 def group_batches(cross: np.ndarray) -> list[slice]:
@@ -139,3 +143,33 @@ class Marginals:
             return np.vecdot(alone, alone) + np.vecdot(through, through)
 
         return np.concatenate(in_threads(of, group_batches(root.link)))
+
+
+class Quadratic(NamedTuple):
+    """``linear · x − ½ xᵀ curvature x``."""
+
+    curvature: Arrow
+    linear: Float[np.ndarray, " size"]
+
+
+def with_priors(pieces: Sequence[Piece], curvature: Arrow, precisions: Mapping[str, Precision]) -> Arrow:
+    """A new matrix, with the prior precisions of some blocks added."""
+    diagonal = np.zeros(len(curvature.diagonal()))
+    structured = [
+        (piece.index, precisions[piece.block.name]) for piece in pieces if piece.block.name in precisions
+    ]
+    for index, precision in structured:
+        diagonal[index] = precision.diagonal
+    arrow = curvature.plus_diagonal(diagonal)
+    for index, precision in structured:
+        if precision.coupling is not None:
+            arrow.add_blocks(index, precision.directions @ precision.coupling @ precision.directions.T)
+    return arrow
+
+
+def condition(
+    layout: Layout, quadratic: Quadratic, precisions: Mapping[str, Precision]
+) -> tuple[Float[np.ndarray, " size"], Root]:
+    """The Gaussian posterior of the working model, given each structured block's prior precision."""
+    root = Root.of(with_priors(layout.pieces, quadratic.curvature, precisions))
+    return root.solve(quadratic.linear), root

@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ..design.block import Draws
-from ..design.interpolation import Cubic
-from ..design.layout import Piece
-from ..design.structures import Precision
+from delayformula.language.design.block import Draws
+from delayformula.language.design.interpolation import Cubic
+from delayformula.language.design.layout import Piece
+from delayformula.language.design.structures import Precision
+
 from .gaussian import Marginals
 
 _GRID = np.linspace(-4.5, 4.5, 15)

@@ -6,15 +6,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..design.block import Draws, generator
-from ..design.layout import Layout
-from ..model.specification import Specification
-from ..runtime import in_threads
+from delayformula.language.design.block import Draws
+from delayformula.language.design.layout import Layout
+from delayformula.model.specification import Specification
+from delayformula.support.runtime import generator, in_threads
+
+from .gaussian import condition
 from .pilot import Pilot
 from .sample import Sample
 from .skew import MOST_MISFIT, MOST_PULL, Average, narrowed
 from .start import Start
-from .working import condition
 
 _TOLERANCE = 0.3  # posterior sds, in the worst coefficient or hyperparameter
 _LOST = 2.0  # posterior sds from the mode, after every step that is allowed
@@ -85,7 +86,7 @@ def fit_laplace(
     return Sample(_from_mixture(pilot, count, _mixture_size(spec.layout), rng, share), {}, checks)
 
 
-def sketch(spec: Specification, count: int, seed: int) -> dict[str, Draws]:
+def laplace_at_mode(spec: Specification, count: int, seed: int) -> dict[str, Draws]:
     """Rough draws around the mode, at a fraction of the cost."""
     pilot = Pilot(spec, spec.layout)
     pilot.iterate(1.0, 30)

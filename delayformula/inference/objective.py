@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from ..design.arrow import Arrow
-from ..design.curvature import by_coefficients
-from ..design.layout import Layout
-from ..design.linear import Linear
-from ..likelihood.curvature import row_curvature
-from ..likelihood.gradient import expand, slopes, slopes_of
-from ..likelihood.processes.registry import processes_of
-from ..likelihood.rows import Rows
-from ..model.specification import Specification
-from ..runtime import in_threads, runs
+from delayformula.language.design.layout import Layout
+from delayformula.language.design.linear import Linear
+from delayformula.model.likelihood.curvature import row_curvature
+from delayformula.model.likelihood.gradient import expand, slopes, slopes_of
+from delayformula.model.likelihood.processes.registry import processes_of
+from delayformula.model.likelihood.rows import Rows
+from delayformula.model.specification import Specification
+from delayformula.support.runtime import in_threads, runs
+
+from .arrow import Arrow
+from .curvature import by_coefficients
 from .ridge import Ridge
 from .steepness import Steepness
 

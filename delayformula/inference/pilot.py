@@ -8,12 +8,13 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Float
 
-from ..design.arrow import Arrow
-from ..design.layout import Layout
-from ..design.structures import Precision
-from ..errors import FitError
-from ..model.specification import Specification
-from .gaussian import Marginals, Root
+from delayformula.errors import FitError
+from delayformula.language.design.layout import Layout
+from delayformula.language.design.structures import Precision
+from delayformula.model.specification import Specification
+
+from .arrow import Arrow
+from .gaussian import HELD, Marginals, Quadratic, Root, condition, with_priors
 from .hyper import Hyper
 from .leverage import Leverage
 from .objective import Expansion, Objective, Vector
@@ -21,7 +22,6 @@ from .secants import Secants
 from .sites import Followers, Sites
 from .skew import MOST_MISFIT, Average, Skew
 from .start import Start, mean_point
-from .working import HELD, Quadratic, condition, with_priors
 
 _LONGEST_STEP = 3.0  # in any predictor
 _NEAR = 2.5  # posterior sds; from further away, the working model cannot be trusted with the hyperparameters

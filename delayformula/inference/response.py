@@ -13,16 +13,16 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Float
 
-from ..design.block import Block, Context, Draws, Term
-from ..design.layout import Layout, Piece
-from ..model.defaults import group_of
-from ..model.prediction import Prediction
-from ..priors.book import Choices, PriorBook
-from ..runtime import serial_blas
-from ..terms.registry import build_terms, parse_formula
+from delayformula.language.design.block import Block, Context, Draws, Term
+from delayformula.language.design.layout import Layout, Piece
+from delayformula.language.priors.book import Choices, PriorBook
+from delayformula.language.terms.registry import build_terms, parse_formula
+from delayformula.model.defaults import group_of
+from delayformula.model.prediction import Prediction
+from delayformula.support.runtime import serial_blas
+
 from .around import Around
-from .gaussian import Root
-from .working import HELD
+from .gaussian import HELD, Root
 
 
 def _is_bounded(piece: Piece) -> bool:

@@ -10,7 +10,8 @@ from __future__ import annotations
 import numpy as np
 from jaxtyping import Bool, Float
 
-from ..design.layout import Layout
+from delayformula.language.design.layout import Layout
+
 from .gaussian import Root
 
 _WELL_FILLED = -1.0  # the probit of the share reported; from here on, the counts fix the curve

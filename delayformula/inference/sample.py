@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..design.block import Draws
+from delayformula.language.design.block import Draws
 
 ADOPTED = "numpyro"  # the method of draws that the user made
 MAX_TREE_DEPTH = 10  # of a NUTS trajectory

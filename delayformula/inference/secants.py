@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..design.arrow import Arrow
+from .arrow import Arrow
 from .objective import Vector
 
 _REMEMBERED = 4

@@ -14,12 +14,12 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import ndtr
 
-from ..design.arrow import Arrow
-from ..design.layout import Layout, Piece
-from ..priors.prior import Prior
-from .gaussian import Root
+from delayformula.language.design.layout import Layout, Piece
+from delayformula.language.priors.prior import Prior
+
+from .arrow import Arrow
+from .gaussian import HELD, Quadratic, Root
 from .objective import Vector
-from .working import HELD, Quadratic
 
 _NORMAL = np.linspace(-7, 7, 57)[:, None, None]
 _PIECES = 4  # into which each interval of the first grid is cut

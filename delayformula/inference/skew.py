@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from ..design.arrow import Arrow
+from .arrow import Arrow
 from .gaussian import Root
 from .objective import Objective, Vector
 

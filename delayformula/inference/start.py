@@ -6,9 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..design.block import Draws
-from ..design.layout import Layout
-from ..model.specification import Specification
+from delayformula.language.design.block import Draws
+from delayformula.language.design.layout import Layout
+from delayformula.model.specification import Specification
+
 from .objective import Vector
 
 Start = Mapping[str, Draws]  # of some blocks

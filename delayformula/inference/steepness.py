@@ -13,12 +13,13 @@ from collections.abc import Mapping
 import numpy as np
 from jaxtyping import Float
 
-from ..design.curvature import Place, RowCurvature
-from ..design.layout import Layout
-from ..design.structures import Precision
-from ..likelihood.chain import Chain
-from ..likelihood.definition import Likelihood
-from ..likelihood.rows import Rows
+from delayformula.language.design.layout import Layout
+from delayformula.language.design.structures import Precision
+from delayformula.model.likelihood.chain import Chain
+from delayformula.model.likelihood.curvature import Place, RowCurvature
+from delayformula.model.likelihood.definition import Likelihood
+from delayformula.model.likelihood.rows import Rows
+
 from .gaussian import Marginals
 
 _NUDGE = 1e-5

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..leading.leader import WHOLE
-from ..likelihood.families.registry import FAMILIES
-from ..triangle.cells import Cells
+from delayformula.data.triangle.cells import Cells
+
 from .definition import Definition
+from .leading.leader import WHOLE
+from .likelihood.families.registry import FAMILIES
 
 VARIANTS = {"flexible": "survivor", "steady": "hazard", "smooth": "survivor"}  # with the link of each
 # The names of priors that earlier releases' defaults had where today's may not.

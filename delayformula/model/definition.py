@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from ..design.block import Graph
-from ..leading.lags import Relation
-from ..leading.leader import Leader
-from ..priors.book import Choices
-from ..reading.covariates import Sources
-from ..reading.holidays import Holidays
-from .known_delay import KnownDelay
+from delayformula.data.reading.covariates import Sources
+from delayformula.data.reading.holidays import Holidays
+from delayformula.language.design.block import Graph
+from delayformula.language.priors.book import Choices
+
+from .durations import KnownDelay
+from .leading.lags import Relation
+from .leading.leader import Leader
 
 
 @dataclass(frozen=True, eq=False)

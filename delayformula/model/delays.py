@@ -7,11 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Float
 
-from ..design.frame import Tile
-from ..likelihood.families.family import Parameters
-from ..likelihood.links import Predictors
-from ..likelihood.rows import last_open
-from ..triangle.cells import Cells
+from delayformula.data.triangle.cells import Cells
+from delayformula.language.design.frame import Tile
+
+from .likelihood.families.family import Parameters
+from .likelihood.links import Predictors
+from .likelihood.rows import last_open
 from .prediction import Prediction
 from .specification import Specification
 from .tiling import Tiling

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ..markup import card
+from delayformula.support.markup import card
+
 from .equations import Text, equations, latex, mathml
 from .specification import Specification
 

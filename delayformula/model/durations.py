@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from jaxtyping import Float
 from scipy.special import gammainc, ndtr, ndtri
 
-from ..errors import FitError
-from ..triangle.calendar import Calendar
+from delayformula.data.triangle.calendar import Calendar
+from delayformula.data.triangle.cells import Cells
+from delayformula.errors import DataError, FitError
+from delayformula.language.design.block import Anchor
 
 _GRID = 20  # points a day
 _KEPT = 0.995  # of a distribution; the rest of its tail is cut off
@@ -20,6 +22,7 @@ _TOLERANCE = 0.01  # for probabilities that were rounded
 _VERSIONS = 101  # that stand for an uncertain mean and sd
 _NUMBER = r"(\d+\.?\d*(?:e-?\d+)?|\.\d+)"
 _UNSURE = rf"{_NUMBER}(?:(?:±|\+/?-){_NUMBER})?"
+_LEAST_WITHIN = 0.5  # of the cases, by `max_delay`
 
 
 class Distribution(Protocol):
@@ -70,7 +73,7 @@ def _cumulative(distribution: Distribution, days: np.ndarray) -> np.ndarray:
             distribution.cdf(np.floor(days) if "Discrete" in repr(type(distribution).__mro__) else days),
             float,
         )
-    from ..priors.numpyro_priors import cumulative  # JAX is slow to import
+    from delayformula.language.priors.numpyro_priors import cumulative  # JAX is slow to import
 
     return cumulative(distribution, days)
 
@@ -136,3 +139,27 @@ def duration_weights(
         for each in versions
     ]
     return np.stack([np.pad(row, (0, max(map(len, rows)) - len(row))) for row in rows])
+
+
+class KnownDelay(NamedTuple):
+    """It is plain data, so a model that has one keeps nothing else of where it came from."""
+
+    probabilities: tuple[float, ...]  # from delay 0
+    step: str
+    doubt: float  # the sd of the probit of the share reported
+
+    def anchor(self, data: Cells) -> Anchor:
+        """Among the cases that come within `max_delay`, which are all that a nowcast is of."""
+        if data.step != self.step:
+            raise DataError(
+                f"delay_prior is by {self.step}, and these data by {data.step}. Read both with one step."
+            )
+        if data.calendar.part_steps:
+            raise DataError("delay_prior is for whole steps. Remove it, or part_step.")
+        within = np.pad(self.probabilities, (0, data.max_delay + 1))[: data.max_delay + 1]
+        if within.sum() < _LEAST_WITHIN:
+            raise DataError(
+                f"By delay_prior, only {within.sum():.0%} of cases come within max_delay={data.max_delay}. "
+                "Lengthen that, or check the prior's unit: steps for a list, and days for a distribution."
+            )
+        return Anchor(within / within.sum(), self.doubt)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import re
 from html import escape
 
-from ..leading.leader import WHOLE
+from .leading.leader import WHOLE
 from .sides.registry import SIDES
 from .specification import Specification
 

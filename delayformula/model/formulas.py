@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 
-from ..errors import suggest
-from ..formula.editing import edited, has_dot, sides
-from ..formula.parser import Formula, separated
-from ..terms.registry import parse_formula
+from delayformula.errors import suggest
+from delayformula.language.formula.editing import edited, has_dot, sides
+from delayformula.language.formula.parser import Formula, separated
+from delayformula.language.terms.registry import parse_formula
+
 from .sides.registry import SIDES
 
 _FIRST_SIDES = "delay", "theta", "phi", "reporting"

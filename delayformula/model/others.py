@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from ..formula.parser import Formula
-from ..leading.alignment import Aligned
-from ..leading.inputs import Inputs
-from ..leading.lags import Lag
-from ..leading.leader import WHOLE
-from ..terms.leading import follow_term, lag_of, lagged_term
-from ..terms.registry import TERMS
-from ..triangle.cells import Cells
+from delayformula.data.triangle.cells import Cells
+from delayformula.language.design.lags import Lag
+from delayformula.language.formula.parser import Formula
+from delayformula.language.terms.leading import follow_term, lag_of, lagged_term
+from delayformula.language.terms.registry import TERMS
+
 from .definition import Definition
+from .leading.alignment import Aligned
+from .leading.inputs import Inputs
+from .leading.leader import WHOLE
 
 
 def inputs_of(definition: Definition, formulas: Mapping[str, Formula], data: Cells) -> Inputs:

@@ -9,21 +9,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from ..design.block import Draws, generator
-from ..design.frame import Tile
-from ..errors import FitError, whole_number
-from ..leading.leader import WHOLE
-from ..likelihood.factors import sample_negative_binomial
-from ..likelihood.families.family import Parameters
-from ..likelihood.gradient import log_likelihood
-from ..likelihood.links import Predictors
-from ..likelihood.maths import NUMPY
-from ..likelihood.parts import as_parts, sample_parts
-from ..likelihood.processes.withdrawals import sample_kept, sample_settled, share_kept
-from ..likelihood.rows import last_open, open_cells
-from ..likelihood.totals import BASELINE, arrival_shares, draw_totals
-from ..runtime import runs
-from ..triangle.labelling import Coordinates, label
+from delayformula.data.triangle.labelling import Coordinates, label
+from delayformula.errors import FitError, whole_number
+from delayformula.language.design.block import Draws
+from delayformula.language.design.frame import Tile
+from delayformula.support.runtime import generator, runs
+
+from .leading.leader import WHOLE
+from .likelihood.factors import sample_negative_binomial
+from .likelihood.families.family import Parameters
+from .likelihood.gradient import log_likelihood
+from .likelihood.links import Predictors
+from .likelihood.maths import NUMPY
+from .likelihood.parts import as_parts, sample_parts
+from .likelihood.processes.withdrawals import sample_kept, sample_settled, share_kept
+from .likelihood.rows import last_open, open_cells
+from .likelihood.totals import BASELINE, arrival_shares, draw_totals
 from .specification import Specification
 from .tiling import Tiling
 

@@ -9,12 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 
-from ..design.block import Draws
-from ..design.sites import predictors_of, sample_blocks
-from ..errors import FitError
-from ..likelihood.jax_density import log_prob
-from ..likelihood.jax_maths import JAX, is_double
-from ..likelihood.links import Predictors, log_mean
+from delayformula.errors import FitError
+from delayformula.language.design.block import Draws
+from delayformula.language.design.sites import predictors_of, sample_blocks
+
+from .likelihood.jax_density import log_prob
+from .likelihood.jax_maths import JAX, is_double
+from .likelihood.links import Predictors, log_mean
 from .prediction import Prediction
 from .specification import Specification
 

@@ -1,7 +1,8 @@
-"""Randomised quantile residuals (Dunn and Smyth 1996), at one draw from the posterior.
+"""Set a model beside its data: replicates of the counts so far, and randomised quantile residuals.
 
-If the model is true, that draw and its totals are as good as the truth, so the residuals are independent
-and uniform (Johnson 2007). At the posterior's mean they would be too small.
+The residuals (Dunn and Smyth 1996) are at one draw from the posterior. If the model is true, that draw and
+its totals are as good as the truth, so they are independent and uniform (Johnson 2007). At the posterior's
+mean they would be too small.
 """
 
 from __future__ import annotations
@@ -12,16 +13,37 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from ..design.block import generator
-from ..likelihood import cumulative
-from ..likelihood.families.family import Parameters
-from ..likelihood.links import Predictors
-from ..likelihood.maths import NUMPY
-from ..likelihood.rows import Rows
-from ..likelihood.totals import draw_totals
+from delayformula.language.design.frame import Tile
+from delayformula.support.runtime import generator
+
+from .delays import late_shares
+from .likelihood import cumulative
+from .likelihood.families.family import Parameters
+from .likelihood.links import Predictors
+from .likelihood.maths import NUMPY
+from .likelihood.rows import Rows
+from .likelihood.totals import draw_totals
 from .prediction import Prediction
+from .tiling import Tiling
 
 _REPLICATES = 200  # among which a total is ranked, where its distribution has no closed form
+
+
+def replicates_so_far(prediction: Prediction) -> np.ndarray:
+    """New counts for each row, over only those delays at which the real row has been seen."""
+    spec, dates = prediction.spec, range(prediction.spec.dates)
+    is_seen = np.logical_or.accumulate(~np.isnan(spec.data.counts.T[::-1]))[::-1].transpose(0, 2, 1)
+    # The delays that are not modelled are one cell, of which the data say how much is usually in.
+    late = np.tensordot(late_shares(spec), is_seen[spec.delays :], 1)
+    late = np.where(spec.rows.incomplete.reshape(late.shape), late.clip(0, 1), 1)
+    shares = np.concatenate([is_seen[: spec.delays], late[None]])[..., None]
+    replicate = prediction.replicator(dates)
+
+    def work(tiling: Tiling, tile: Tile, parameters: Parameters, predictors: Predictors) -> np.ndarray:
+        cells, some = replicate(tiling, tile, parameters, predictors).astype(np.int64), tile.of(shares)
+        return (cells[:-1] * some[:-1]).sum(0) + tiling.stream("late", tile).binomial(cells[-1], some[-1])
+
+    return prediction.from_parameters(dates, work).astype(np.int64)
 
 
 class Completed(NamedTuple):

@@ -8,37 +8,38 @@ from functools import partial
 
 import numpy as np
 
-from ..design.block import Block, Term
-from ..design.frame import TIMES, Frame
-from ..design.layout import Layout, Slot
-from ..errors import DataError, FormulaError, check_choice, whole_number
-from ..formula.expression import Expression
-from ..formula.parser import Formula
-from ..leading.inputs import LAGGED
-from ..likelihood.definition import Likelihood
-from ..likelihood.families.registry import FAMILIES
-from ..likelihood.parametric import Parametric
-from ..likelihood.rows import make_rows, with_undated, with_withdrawals
-from ..priors.book import Choices, PriorBook
-from ..priors.prior import Prior
-from ..reading.covariates import read_covariates
-from ..reading.holidays import holiday_days
-from ..terms.baseline import distribution_of
-from ..terms.registry import parse_formula
-from ..triangle.arrivals import Arrivals
-from ..triangle.cells import Cells
-from ..triangle.covariates import Covariates
+from delayformula.data.reading.covariates import read_covariates
+from delayformula.data.reading.holidays import holiday_days
+from delayformula.data.triangle.arrivals import Arrivals
+from delayformula.data.triangle.cells import Cells
+from delayformula.data.triangle.labelling import Covariates
+from delayformula.errors import DataError, FormulaError, check_choice, whole_number
+from delayformula.language.design.block import Block, Term
+from delayformula.language.design.frame import TIMES, Frame
+from delayformula.language.design.lags import LAGGED
+from delayformula.language.design.layout import Layout, Slot
+from delayformula.language.formula.expression import Expression
+from delayformula.language.formula.parser import Formula
+from delayformula.language.priors.book import Choices, PriorBook
+from delayformula.language.priors.prior import Prior
+from delayformula.language.terms.baseline import distribution_of
+from delayformula.language.terms.registry import parse_formula
+
 from .defaults import RETIRED, default_formulas, default_terms
 from .definition import Definition
 from .formulas import by_role, settled, updated
+from .likelihood.definition import Likelihood
+from .likelihood.families.registry import FAMILIES
+from .likelihood.parametric import Parametric
+from .likelihood.rows import make_rows, with_undated, with_withdrawals
+from .observations import Observations
 from .others import inputs_of
-from .setting import Setting
 from .sides.registry import SIDES
 from .variables import Variables
 
 
 @dataclass(frozen=True, eq=False)
-class Specification(Setting):
+class Specification(Observations):
     """Everything about a model that is settled before it is fitted. A *role* is the name of a left side."""
 
     definition: Definition  # with its covariates read, so that it no longer depends on any file
@@ -145,13 +146,13 @@ def _modelled_delays(definition: Definition, data: Cells) -> int:
     return min(asked, data.max_delay)  # the last takes what is left, so modelling it too is the same model
 
 
-def _setting(
+def _observations(
     definition: Definition,
     formulas: Mapping[str, Formula],
     data: Cells,
     delays: int,
     covariates: Sequence[Covariates],
-) -> Setting:
+) -> Observations:
     link = FAMILIES[definition.family].link or definition.link
     likelihood = Likelihood(definition.family, link, _baseline(formulas.get("delay"), link, delays, data))
     closed, cells = np.repeat(data.closed.T, len(data.groups), axis=1), data.max_delay + 1
@@ -172,7 +173,7 @@ def _setting(
             "One snapshot cannot show how late reports come. Give the delay in delay_prior=: "
             "as probabilities, a distribution, or the fit of a like feed."
         )
-    return Setting(
+    return Observations(
         data,
         likelihood,
         delays,
@@ -216,11 +217,11 @@ def specify(definition: Definition, data: Cells) -> Specification:
     check_choice("family", definition.family, FAMILIES, FormulaError)
     delays = _modelled_delays(definition, data)
     formulas = settled(definition.formulas, partial(_defaults, definition, data))
-    setting, book = _setting(definition, formulas, data, delays, covariates), PriorBook(definition.priors)
+    seen, book = _observations(definition, formulas, data, delays, covariates), PriorBook(definition.priors)
     if isinstance(definition.missing_dates, str):
         formulas["missing"] = _missing_formula(definition.missing_dates, formulas)
     for role, side in SIDES.items():
-        if formula := side.complete(formulas.get(role), setting):
+        if formula := side.complete(formulas.get(role), seen):
             formulas[role] = formula
 
     built: dict[str, list[Term]] = {}
@@ -228,20 +229,18 @@ def specify(definition: Definition, data: Cells) -> Specification:
     roles: dict[str, str] = {}
     for role in dict.fromkeys(name for side in SIDES.values() for name in (*side.needs, side.name)):
         side, formula = SIDES[role], formulas.get(role)
-        frame = side.frame(setting, range(data.dates), unseen=False)
-        context = side.context(
-            formula.left.text if formula else role, frame, book, definition.graphs, setting
-        )
-        if (terms := side.terms(formula, context, setting, built)) is not None:
+        frame = side.frame(seen, range(data.dates), unseen=False)
+        context = side.context(formula.left.text if formula else role, frame, book, definition.graphs, seen)
+        if (terms := side.terms(formula, context, seen, built)) is not None:
             if role != "y" and (misplaced := _forecaster(terms)):
                 raise misplaced.span.error("ahead() forecasts the total. Move it to the total's formula.")
             built[role] = terms
-            own = side.slots(terms, frame, setting)
+            own = side.slots(terms, frame, seen)
             slots |= own
             roles |= dict.fromkeys(own, role)
     priors = book.settle(None if definition.formulas else RETIRED)
     return Specification(
-        **vars(setting),
+        **vars(seen),
         definition=replace(definition, priors=priors, covariates=[table.frame for table in covariates]),
         formulas=formulas,
         terms={role: built[role] for role in SIDES if role in built},

@@ -8,12 +8,13 @@ from collections.abc import Callable, Collection, Mapping
 import numpy as np
 from jaxtyping import Bool
 
-from ..design.block import Draws, Values, generator
-from ..design.frame import Tile
-from ..errors import FitError
-from ..likelihood.links import Predictors
-from ..likelihood.rows import Rows
-from ..runtime import in_threads, runs, serial_blas
+from delayformula.errors import FitError
+from delayformula.language.design.block import Draws, Values
+from delayformula.language.design.frame import Tile
+from delayformula.support.runtime import generator, in_threads, runs, serial_blas
+
+from .likelihood.links import Predictors
+from .likelihood.rows import Rows
 from .specification import Specification
 
 _NUMBERS_AT_ONCE = 1_000_000

@@ -10,11 +10,12 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Float, Int
 
-from ..design.block import generator
-from ..likelihood.maths import NUMPY
-from ..likelihood.processes.registry import MISSING
-from ..triangle.arrivals import Arrivals
+from delayformula.data.triangle.arrivals import Arrivals
+from delayformula.support.runtime import generator
+
 from .delays import reported_fraction
+from .likelihood.maths import NUMPY
+from .likelihood.processes.registry import MISSING
 from .prediction import Prediction
 
 Totals = Int[np.ndarray, "draws dates groups"]

@@ -9,12 +9,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..design.frame import Frame
-from ..errors import DataError
-from ..leading.inputs import Index, Inputs
-from ..triangle.calendar import weekday
-from ..triangle.covariates import Covariates
-from ..triangle.names import label_key
+from delayformula.data.triangle.calendar import weekday
+from delayformula.data.triangle.groups import label_key
+from delayformula.data.triangle.labelling import Covariates
+from delayformula.errors import DataError
+from delayformula.language.design.frame import Frame
+
+from .leading.inputs import Index, Inputs
 
 PERIODS = {"dow": 7, "report_dow": 7, "week": 52, "month": 12}
 _BY_DELAY = ("d", "d_band", "report_t", "report_dow")

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import DataError, FitError, as_list, listing, whole_number
-from ..triangle.groups import group_name
-from ..triangle.labelling import label
-from ..triangle.names import label_key
+from delayformula.data.triangle.groups import group_name, label_key
+from delayformula.data.triangle.labelling import label
+from delayformula.errors import DataError, FitError, as_list, listing, whole_number
+
 from . import quantities
 from .posterior import Posterior
 from .summaries import DRAWS, SumOver, summed

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import listing
-from ..inference.sample import MAX_TREE_DEPTH, Sample
-from ..inference.skew import MOST_MISFIT, MOST_PULL
-from ..model.prediction import Prediction
-from ..triangle.groups import group_name
+from delayformula.data.triangle.groups import group_name
+from delayformula.errors import listing
+from delayformula.inference.sample import MAX_TREE_DEPTH, Sample
+from delayformula.inference.skew import MOST_MISFIT, MOST_PULL
+from delayformula.model.prediction import Prediction
+
 from .mixing import mixing
 from .parameters import labelled_parameters, safe_name
 

@@ -7,9 +7,10 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
-from ..errors import DataError
-from ..model.replicates import replicates_so_far
-from ..triangle.labelling import label, labelled_counts
+from delayformula.data.triangle.labelling import label, labelled_counts
+from delayformula.errors import DataError
+from delayformula.model.residuals import replicates_so_far
+
 from . import quantities, summaries
 from .parameters import parameters
 from .posterior import Posterior

@@ -1,4 +1,4 @@
-"""What one term contributes to its predictor."""
+"""What each term contributes to its predictor."""
 
 from __future__ import annotations
 
@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..ahead.forecast import usual_horizon
-from ..design.block import Term
-from ..design.delays import PARAMETRIC_SLOTS
-from ..design.frame import Frame
-from ..errors import FitError, check_choice, listing, suggest
-from ..likelihood.maths import NUMPY
-from ..likelihood.parametric import Parametric
-from ..model.prediction import Prediction
-from ..model.specification import Specification
-from ..triangle.labelling import Coordinates, label
+from delayformula.data.triangle.labelling import Coordinates, label
+from delayformula.errors import FitError, check_choice, listing, suggest
+from delayformula.language.design.block import PARAMETRIC_SLOTS, Term
+from delayformula.language.design.frame import Frame, Tile
+from delayformula.model.likelihood.maths import NUMPY
+from delayformula.model.likelihood.parametric import Parametric
+from delayformula.model.prediction import Prediction
+from delayformula.model.specification import Specification
+from delayformula.predict.ahead.forecast import usual_horizon
+
 from .grids import At, Axis, axis, chosen_axes, columns_at, mesh, select, variable_of
 from .posterior import Posterior
 
@@ -197,3 +197,32 @@ def slope(posterior: Posterior, name: str, horizon: int, at: At | None, along: s
     return select(found, spec, {name: v for name, v in at.items() if name not in axes}).assign_attrs(
         along=along
     )
+
+
+def contribution(mean: Prediction, role: str, term: Term) -> np.ndarray:
+    """What it adds to its predictor in each cell that has been seen."""
+    if "psi" in term.provides:
+        return whole_effect(mean, role, term).values.ravel()
+    frame = mean.spec.fitted_frame(role)
+    parts = [block.predict(mean.draws[block.name], frame, 0)(Tile())[..., 0] for block in term.blocks]
+    values = sum(parts, frame.values(term.offset) if term.offset else np.zeros((1, 1, 1)))
+    return values[frame.needed_in(values.shape)]
+
+
+def term_table(posterior: Posterior) -> pd.DataFrame:
+    """See `Fit.summary`."""
+    spec, mean, rows = posterior.spec, posterior.prediction.at_mean(), []
+    for role, terms in spec.terms.items():
+        for term in terms:
+            values = contribution(mean, role, term) if term.blocks or term.offset else np.nan
+            rows.append(
+                {
+                    "formula": spec.name(role),
+                    "term": term.label,
+                    "coefficients": term.size,
+                    "edf": sum(posterior.degrees_of_freedom[block.name] for block in term.blocks),
+                    "mean": np.mean(values),
+                    "size": np.std(values),
+                }
+            )
+    return pd.DataFrame(rows)

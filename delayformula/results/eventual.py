@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from ..design.block import generator
-from ..errors import DataWarning, FitError, warn
-from ..likelihood.factors import sample_negative_binomial
-from ..triangle.cells import Cells
-from ..triangle.groups import positions
-from ..triangle.lateness import unusual_reports
+from delayformula.data.triangle.cells import Cells
+from delayformula.data.triangle.groups import positions
+from delayformula.data.triangle.lateness import unusual_reports
+from delayformula.errors import DataWarning, FitError, warn
+from delayformula.model.likelihood.factors import sample_negative_binomial
+from delayformula.support.runtime import generator
+
 from .posterior import Posterior
 
 _LEAST_DATES = 5  # that must have reached a delay, for it to be judged

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..design.block import Design
-from ..design.frame import TIMES, Frame
-from ..errors import DataError, FitError, as_list, suggest
-from ..formula.expression import CONSTANTS, plain
-from ..model.specification import Specification
-from ..reading.dates import reader_for
+from delayformula.data.reading.dates import reader_for
+from delayformula.errors import DataError, FitError, as_list, suggest
+from delayformula.language.design.block import Design
+from delayformula.language.design.frame import TIMES, Frame
+from delayformula.language.formula.expression import CONSTANTS, plain
+from delayformula.model.specification import Specification
+
 from .summaries import DRAWS
 
 At = Mapping[str, object]

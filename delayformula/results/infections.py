@@ -8,12 +8,12 @@ from typing import TypeAlias
 import numpy as np
 from jaxtyping import Float
 
-from ..ahead.rhythms import Series
-from ..errors import DataError, FitError, as_list, check_choice
-from ..model.durations import Duration, duration_weights
-from ..reading.history import Totals, read_imports
-from ..triangle.cells import Cells
-from ..triangle.names import label_key
+from delayformula.data.reading.history import Totals, read_imports
+from delayformula.data.triangle.cells import Cells
+from delayformula.data.triangle.groups import label_key
+from delayformula.errors import DataError, FitError, as_list, check_choice
+from delayformula.model.durations import Duration, duration_weights
+from delayformula.predict.ahead.rhythms import Series
 
 Imported: TypeAlias = "Mapping[str, object] | Totals"
 _ROUNDS = 30  # of deconvolution; more would sharpen only the noise

@@ -11,18 +11,20 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from jaxtyping import Int
 
-from ..ahead.following import observed
-from ..ensemble.members import Member, each_changed, leaders_as_of, rough
-from ..errors import muted
-from ..inference.settings import Settings
-from ..leading.alignment import Aligned
-from ..leading.lags import Cases, Lag, Relation
-from ..leading.transfer import Transfer
-from ..model.definition import Definition
-from ..model.specification import specify
-from ..priors.book import Choices
-from ..runtime import serial_blas
-from ..triangle.cells import Cells, tabulate
+from delayformula.data.triangle.cells import Cells, tabulate
+from delayformula.errors import muted
+from delayformula.inference.methods import FitOptions
+from delayformula.language.design.lags import Lag
+from delayformula.language.priors.book import Choices
+from delayformula.model.definition import Definition
+from delayformula.model.leading.alignment import Aligned
+from delayformula.model.leading.lags import Cases, Relation
+from delayformula.model.leading.transfer import Transfer
+from delayformula.model.specification import specify
+from delayformula.predict.ahead.following import observed
+from delayformula.predict.ensemble.members import Member, each_changed, leaders_as_of, prediction_at_mode
+from delayformula.support.runtime import serial_blas
+
 from .posterior import Posterior, fit
 
 # The follower's totals, by a model that assumes little, for learning a lag before the user's model exists.
@@ -36,7 +38,7 @@ class FittedLeader:
     definition: Definition
     members: tuple[Member, ...]
     data: Cells
-    settings: Settings
+    settings: FitOptions
     relations: WeakKeyDictionary[Cells, dict[Lag, Relation]] = field(default_factory=WeakKeyDictionary)
 
     @classmethod
@@ -65,7 +67,7 @@ class FittedLeader:
             aligned = Aligned(name, self, follower)
             if len(shapes := lag.candidates(aligned.is_daily)) == 1:
                 return Relation(Cases(shapes, np.ones(1), np.zeros(1)), np.ones(1), 0.0)
-            pilot = rough(specify(_PILOT, follower), 0)
+            pilot = prediction_at_mode(specify(_PILOT, follower), 0)
             with serial_blas:
                 known[lag] = Transfer(observed(pilot, pilot.totals()), aligned, lag).learn(in_proportion=True)
         return known[lag]
@@ -99,7 +101,7 @@ def _unpickled(
     definition: Definition,
     members: tuple[Member, ...],
     data: Cells,
-    settings: Settings,
+    settings: FitOptions,
     fitted: Mapping[str, Any] | None,
 ) -> FittedLeader:
     leader = FittedLeader(definition, members, data, settings)

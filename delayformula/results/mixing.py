@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import ndtri
 
-from ..runtime import runs
+from delayformula.support.runtime import runs
 
 Chains = Float[np.ndarray, "values chains draws"]
 _AT_ONCE = 100_000  # numbers, which the processor's cache can hold

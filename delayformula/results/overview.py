@@ -7,11 +7,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..inference.sample import ADOPTED
-from ..model.display import headline
+from delayformula.inference.sample import ADOPTED
+from delayformula.model.display import headline
+
+from .effects import term_table
 from .posterior import Posterior
 from .ratios import lag_weights
-from .terms import term_table
 
 
 def _mean_lag(posterior: Posterior, name: str) -> str:

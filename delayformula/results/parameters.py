@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from ..model.prediction import Prediction
+from delayformula.model.prediction import Prediction
 
 Labelled = tuple[tuple[str, ...], np.ndarray]  # dimensions and values
 

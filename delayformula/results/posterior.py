@@ -11,25 +11,26 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Float, Int
 
-from ..ahead.dynamics import Dynamics, learned
-from ..ahead.forecast import Forecaster, scored_horizon
-from ..ensemble.answer import Begun, Shares, answer, head_start
-from ..ensemble.informed import informed
-from ..ensemble.members import Member
-from ..ensemble.record import Record
-from ..ensemble.replays import record_of
-from ..ensemble.trend import trend_given
-from ..errors import DataWarning, FitError, warn, whole_number
-from ..inference.around import degrees_of_freedom
-from ..inference.response import with_leaders
-from ..inference.sample import Sample
-from ..inference.settings import Settings, run
-from ..inference.start import Start
-from ..leading.lags import Relation
-from ..model.prediction import Prediction
-from ..model.specification import Specification
-from ..model.undated import Undated
-from ..runtime import serial_blas
+from delayformula.errors import DataWarning, FitError, warn, whole_number
+from delayformula.inference.around import degrees_of_freedom
+from delayformula.inference.methods import FitOptions, run
+from delayformula.inference.response import with_leaders
+from delayformula.inference.sample import Sample
+from delayformula.inference.start import Start
+from delayformula.model.leading.lags import Relation
+from delayformula.model.prediction import Prediction
+from delayformula.model.specification import Specification
+from delayformula.model.undated import Undated
+from delayformula.predict.ahead.dynamics import Dynamics, learned
+from delayformula.predict.ahead.forecast import Forecaster, scored_horizon
+from delayformula.predict.ensemble.answer import Begun, PoolSummary, answer, head_start
+from delayformula.predict.ensemble.informed import informed
+from delayformula.predict.ensemble.members import Member
+from delayformula.predict.ensemble.record import Record
+from delayformula.predict.ensemble.replays import record_of
+from delayformula.predict.ensemble.trend import trend_given
+from delayformula.support.runtime import serial_blas
+
 from .convergence import Check, run_checks, shortfall
 
 LONGEST_HORIZON = 1000
@@ -46,11 +47,11 @@ class Posterior:
     """What `Fit` wraps. Draws lie along the first axis of its arrays, with the chains one after another."""
 
     spec: Specification
-    settings: Settings
+    settings: FitOptions
     sample: Sample
     given_totals: Int[np.ndarray, "draws recent groups"] | None = None  # if saved, or pooled
     members: tuple[Member, ...] = ()  # of its ensemble, if it has one; the first is `spec`
-    shares: Shares | None = None  # if they were pooled by this release's rules
+    shares: PoolSummary | None = None  # if they were pooled by this release's rules
     saved_record: Record | None = None
     dynamics: Dynamics = field(default_factory=learned)
     own_totals: Int[np.ndarray, "draws recent groups"] | None = None  # as they were before any pooling
@@ -212,7 +213,7 @@ class Posterior:
 def fit(
     spec: Specification,
     members: Sequence[Member],
-    settings: Settings,
+    settings: FitOptions,
     progress: bool | None = False,
     start: Start | None = None,
 ) -> Posterior:
@@ -230,7 +231,7 @@ def fit(
         return (judged[0] if is_judged else Posterior(spec, settings, sample)).finished(members, begun)
 
 
-def with_own_seed(spec: Specification, settings: Settings) -> Settings:
+def with_own_seed(spec: Specification, settings: FitOptions) -> FitOptions:
     """The next that no other series has, or the same random numbers would tie their draws together."""
     taken = {seed for each in spec.definition.others.values() for seed in each.seeds}
     return settings._replace(seed=next(seed for seed in itertools.count(settings.seed) if seed not in taken))

@@ -11,18 +11,19 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from ..errors import FitError, check_choice, whole_number
-from ..model import delays
-from ..model.residuals import completed, residuals_of
-from ..triangle.cells import Cells
-from ..triangle.labelling import label
-from ..triangle.names import natural_order
+from delayformula.data.triangle.cells import Cells
+from delayformula.data.triangle.groups import natural_order
+from delayformula.data.triangle.labelling import label
+from delayformula.errors import FitError, check_choice, whole_number
+from delayformula.model import delays
+from delayformula.model.residuals import completed, residuals_of
+
 from . import summaries
+from .effects import term_table
 from .eventual import eventual
 from .parameters import parameters
 from .posterior import Posterior
 from .summaries import SumOver
-from .terms import term_table
 
 
 def _merged(data: Cells, values: np.ndarray, sum_over: SumOver) -> tuple[Cells, np.ndarray]:

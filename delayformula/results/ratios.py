@@ -6,12 +6,14 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from ..ahead.following import observed
-from ..errors import FitError, check_choice, listing
-from ..leading.lags import Lag, Relation
-from ..leading.transfer import Transfer
-from ..runtime import serial_blas
-from ..triangle.labelling import label
+from delayformula.data.triangle.labelling import label
+from delayformula.errors import FitError, check_choice, listing
+from delayformula.language.design.lags import Lag
+from delayformula.model.leading.lags import Relation
+from delayformula.model.leading.transfer import Transfer
+from delayformula.predict.ahead.following import observed
+from delayformula.support.runtime import serial_blas
+
 from . import summaries
 from .posterior import Posterior, check_horizon
 from .reproduction import without_weekdays

@@ -10,11 +10,12 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
-from ..ahead.christmas import second_differences
-from ..errors import FitError, whole_number
-from ..model.durations import Duration
-from ..reading.dates import DateLike, reader_for
-from ..triangle.cells import Cells
+from delayformula.data.reading.dates import DateLike, reader_for
+from delayformula.data.triangle.cells import Cells
+from delayformula.errors import FitError, whole_number
+from delayformula.model.durations import Duration
+from delayformula.predict.ahead.christmas import second_differences
+
 from .infections import Imported, deconvolved, generation_weights, infection_weights, local_share
 from .posterior import Posterior, check_horizon
 from .summaries import DRAWS, SumOver, growth, summed, summed_columns

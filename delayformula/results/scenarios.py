@@ -8,14 +8,15 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ..design.frame import TIMES
-from ..errors import DataError, FitError, check_choice, suggest
-from ..model import delays
-from ..model.prediction import Prediction
-from ..model.specification import Specification
-from ..model.undated import Undated
-from ..model.variables import Variables
-from ..reading.covariates import Sources, read_covariates
+from delayformula.data.reading.covariates import Sources, read_covariates
+from delayformula.errors import DataError, FitError, check_choice, suggest
+from delayformula.language.design.frame import TIMES
+from delayformula.model import delays
+from delayformula.model.prediction import Prediction
+from delayformula.model.specification import Specification
+from delayformula.model.undated import Undated
+from delayformula.model.variables import Variables
+
 from . import effects, quantities, summaries
 from .grids import At, as_kind, select, variable_of
 from .posterior import Posterior, check_horizon

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import FitError, check_choice, whole_number
+from delayformula.errors import FitError, check_choice, whole_number
 
 DRAWS = ("chain", "draw")
 LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)  # of tables and scores, unless the user names others

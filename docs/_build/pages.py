@@ -10,7 +10,7 @@ import nbformat
 from mkdocs.structure.files import File, InclusionLevel
 
 import delayformula as dl
-from delayformula.facade.criticism import Criticism
+from delayformula.api.criticism import Criticism
 
 ROOT = Path(__file__).parents[2]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from delayformula.design.arrow import Arrow
+from delayformula.inference.arrow import Arrow
 from delayformula.inference.gaussian import Marginals, Root
 from delayformula.inference.nuts.conditional import Conditional
 

@@ -3,10 +3,9 @@ import pytest
 from helpers import draw_counts, triangle
 
 import delayformula as dl
-from delayformula.inference.gaussian import Marginals
+from delayformula.inference.gaussian import Marginals, Quadratic, condition
 from delayformula.inference.leverage import Leverage
 from delayformula.inference.pilot import Pilot
-from delayformula.inference.working import Quadratic, condition
 
 
 @pytest.fixture(scope="module")

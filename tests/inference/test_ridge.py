@@ -7,7 +7,7 @@ from helpers import DRAWS, triangle
 from scipy.special import ndtri
 
 import delayformula as dl
-from delayformula.design.arrow import Arrow
+from delayformula.inference.arrow import Arrow
 from delayformula.inference.gaussian import Root
 from delayformula.inference.secants import Secants
 from delayformula.inference.skew import Average

@@ -6,11 +6,10 @@ from helpers import triangle
 from scipy import special, stats
 
 import delayformula as dl
-from delayformula.facade.wrapping import inner
-from delayformula.inference.gaussian import Marginals
+from delayformula.api.wrapping import inner
+from delayformula.inference.gaussian import Marginals, Quadratic, condition
 from delayformula.inference.pilot import Pilot
 from delayformula.inference.steepness import Steepness
-from delayformula.inference.working import Quadratic, condition
 
 FORMULAS = "y ~ 1", "delay ~ psi(d) + (1|t) + (1|d_band)"
 

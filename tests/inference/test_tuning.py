@@ -9,12 +9,12 @@ from helpers import draw_counts, once_ready, survivor_hazards, triangle
 from scipy import sparse, stats
 
 import delayformula as dl
-from delayformula import processes, progress
 from delayformula.inference.nuts import chains, trajectories, tuning
 from delayformula.inference.nuts.density import Evaluated
 from delayformula.inference.nuts.funnels import Roles
-from delayformula.processes import Processes
 from delayformula.results.mixing import mixing
+from delayformula.support import processes, progress
+from delayformula.support.processes import Processes
 
 
 class Known:

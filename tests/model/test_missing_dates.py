@@ -15,9 +15,9 @@ from helpers import (
 from scipy import special, stats
 
 import delayformula as dl
-from delayformula.likelihood import gradient
-from delayformula.likelihood.definition import Likelihood
-from delayformula.likelihood.rows import make_rows, with_undated
+from delayformula.model.likelihood import gradient
+from delayformula.model.likelihood.definition import Likelihood
+from delayformula.model.likelihood.rows import make_rows, with_undated
 
 COUNTS = draw_counts(4.5 + np.sin(np.arange(50) / 7)[:, None] + np.zeros(2))
 

@@ -11,7 +11,7 @@ from numpyro.infer.util import log_likelihood
 from scipy import stats
 
 import delayformula as dl
-from delayformula.compiling import enable_x64
+from delayformula.support.compiling import enable_x64
 
 COUNTS = draw_counts(np.full((12, 1), 3.0), theta=1e9, phi=None)
 pytestmark = pytest.mark.filterwarnings("ignore::delayformula.ConvergenceWarning")

@@ -7,12 +7,12 @@ from helpers import BASELINE, DRAWS, assert_nuts_is_the_plain_model, assert_reco
 from scipy import integrate, special, stats
 
 import delayformula as dl
-from delayformula.compiling import compiled
-from delayformula.likelihood import gradient, jax_density
-from delayformula.likelihood.definition import Likelihood
-from delayformula.likelihood.maths import NUMPY
-from delayformula.likelihood.parametric import Parametric
-from delayformula.likelihood.rows import make_rows
+from delayformula.model.likelihood import gradient, jax_density
+from delayformula.model.likelihood.definition import Likelihood
+from delayformula.model.likelihood.maths import NUMPY
+from delayformula.model.likelihood.parametric import Parametric
+from delayformula.model.likelihood.rows import make_rows
+from delayformula.support.compiling import compiled
 
 SCIPYS = {
     "lognormal": lambda typical, shape: stats.lognorm(shape, scale=typical),

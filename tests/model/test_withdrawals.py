@@ -8,11 +8,11 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import delayformula as dl
-from delayformula.compiling import compiled
-from delayformula.likelihood import gradient, jax_density
-from delayformula.likelihood.definition import Likelihood
-from delayformula.likelihood.processes.withdrawals import sample_kept
-from delayformula.likelihood.rows import make_rows, with_withdrawals
+from delayformula.model.likelihood import gradient, jax_density
+from delayformula.model.likelihood.definition import Likelihood
+from delayformula.model.likelihood.processes.withdrawals import sample_kept
+from delayformula.model.likelihood.rows import make_rows, with_withdrawals
+from delayformula.support.compiling import compiled
 
 SHARES, KAPPA = np.array([0.1, 0.04]), 150.0  # at delays 3 and 4
 

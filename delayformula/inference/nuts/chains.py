@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from ...errors import FitError
-from ...processes import Processes, Tick
-from ...runtime import runs
+from delayformula.errors import FitError
+from delayformula.support.processes import Processes, Tick
+from delayformula.support.runtime import runs
+
 from ..sample import MAX_TREE_DEPTH
 from .density import Density
 from .metric import Metric

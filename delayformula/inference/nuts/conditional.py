@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.linalg import lapack
 
-from ...design.arrow import Arrow
+from ..arrow import Arrow
 from .priors import Points
 
 Factors = Float[np.ndarray, "*sets n n"]

@@ -8,10 +8,11 @@ import numpy as np
 from jaxtyping import Float
 from scipy import sparse
 
-from ...design.block import Draws
-from ...likelihood.packed.triangle import Packed, packed
-from ...model.specification import Specification
-from ...runtime import runs
+from delayformula.language.design.block import Draws
+from delayformula.model.likelihood.packed.triangle import Packed, packed
+from delayformula.model.specification import Specification
+from delayformula.support.runtime import runs
+
 from ..hyper import skewed
 from ..pilot import Pilot
 from .early_delays import EarlyDelays

@@ -13,8 +13,9 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy import sparse
 
-from ...design.cells import Matrix
-from ...runtime import runs
+from delayformula.language.design.cells import Matrix
+from delayformula.support.runtime import runs
+
 from .priors import Points
 
 _CLEAR = 4.5  # standard errors; thousands of pairs are tried, and a false one costs speed

@@ -10,11 +10,12 @@ import numpy as np
 from jaxtyping import Float
 from scipy import sparse
 
-from ...design.cells import Matrix
-from ...design.structures import Penalties, Precision
-from ...priors.bounds import POSITIVE
-from ...priors.prior import Prior
-from ...priors.standard import KINDS, Standard
+from delayformula.language.design.cells import Matrix
+from delayformula.language.design.structures import Penalties, Precision
+from delayformula.language.priors.bounds import POSITIVE
+from delayformula.language.priors.prior import Prior
+from delayformula.language.priors.standard import KINDS, Standard
+
 from ..hyper import Hyper
 
 _NUDGE = 1e-6

@@ -17,11 +17,11 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy import sparse
 
-from ...design.arrow import Arrow
-from ...design.cells import Matrix
-from ..gaussian import Marginals, Root
+from delayformula.language.design.cells import Matrix
+
+from ..arrow import Arrow
+from ..gaussian import Marginals, Quadratic, Root
 from ..hyper import Cavity
-from ..working import Quadratic
 from .conditional import Conditional
 from .priors import Points
 

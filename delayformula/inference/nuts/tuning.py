@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...design.block import generator
-from ...model.specification import Specification
-from ...processes import Processes
-from ...progress import Progress
-from ...runtime import split
+from delayformula.model.specification import Specification
+from delayformula.support.processes import Processes
+from delayformula.support.progress import Progress
+from delayformula.support.runtime import generator, split
+
 from ..pilot import Pilot
 from ..sample import MAX_TREE_DEPTH, Judge, Sample
 from ..start import Start

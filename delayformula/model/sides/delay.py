@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...design.block import Term
-from ...design.delays import PARAMETRIC_SLOTS
-from ...design.frame import Frame
-from ...design.layout import Slot
-from ...formula.parser import Formula, parse
-from ..setting import Setting
+from delayformula.language.design.block import PARAMETRIC_SLOTS, Term
+from delayformula.language.design.frame import Frame
+from delayformula.language.design.layout import Slot
+from delayformula.language.formula.parser import Formula, parse
+
+from ..observations import Observations
 from .side import Side
 
 
@@ -19,11 +19,11 @@ class Delay(Side):
 
     name, symbol, effect_size, by_delay = "delay", "logit ν_tgd", 0.5, True
 
-    def complete(self, formula: Formula | None, setting: Setting) -> Formula:
+    def complete(self, formula: Formula | None, seen: Observations) -> Formula:
         """Supply the baseline curve where it is left out."""
         baseline = parse("delay ~ psi(d)")
         formula = formula or baseline
-        is_free = setting.likelihood.link == "log" and setting.anchor is None
+        is_free = seen.likelihood.link == "log" and seen.anchor is None
         if is_free or any(call.name.text == "psi" for call in formula.calls):
             return formula
         if not formula.fixed.intercept:
@@ -32,17 +32,17 @@ class Delay(Side):
             )
         return replace(formula, calls=baseline.calls + formula.calls)
 
-    def link(self, setting: Setting) -> str:
-        return setting.likelihood.link
+    def link(self, seen: Observations) -> str:
+        return seen.likelihood.link
 
-    def slots(self, terms: Sequence[Term], frame: Frame, setting: Setting) -> dict[str, Slot]:
+    def slots(self, terms: Sequence[Term], frame: Frame, seen: Observations) -> dict[str, Slot]:
         def slot_of(names: set[str]) -> str:
-            return "cell" if names & setting.variables.by_delay else "delay"
+            return "cell" if names & seen.variables.by_delay else "delay"
 
         slots = {}
         for name in ("delay", "psi", "cell", *PARAMETRIC_SLOTS):
             blocks = tuple(b for term in terms for b in term.blocks if (b.slot or slot_of(b.names)) == name)
             offsets = tuple(term for term in terms if term.offset and slot_of(set(term.offset.names)) == name)
-            if blocks or offsets or (name, setting.likelihood.link) == ("cell", "log"):
+            if blocks or offsets or (name, seen.likelihood.link) == ("cell", "log"):
                 slots[name] = Slot(frame, frame.shape[0] if name in ("psi", "cell") else 1, blocks, offsets)
         return slots

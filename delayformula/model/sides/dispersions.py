@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...design.block import Block, Context, Design, Level, Term, constant
-from ...design.frame import Grouping
-from ...formula.expression import Expression
-from ...formula.parser import Formula, parse
-from ...formula.source import Span
-from ...priors.bounds import POSITIVE
-from ...priors.standard import Standard
+from delayformula.language.design.block import Block, Context, Design, Level, Term, constant
+from delayformula.language.design.frame import Grouping
+from delayformula.language.formula.expression import Expression
+from delayformula.language.formula.parser import Formula, parse
+from delayformula.language.formula.source import Span
+from delayformula.language.priors.bounds import POSITIVE
+from delayformula.language.priors.standard import Standard
+
 from ..defaults import quoted
-from ..setting import Setting
+from ..observations import Observations
 from .side import Built, Side
 
 _LOG_DISPERSION = (3.5, 1.5)  # 95% of the prior lies between 1.7 and 630
@@ -24,18 +25,18 @@ class Dispersion(Side):
 
     name, symbol = "theta", "log θ_tg"
 
-    def level(self, setting: Setting, built: Built) -> Level:
+    def level(self, seen: Observations, built: Built) -> Level:
         return _LOG_DISPERSION
 
     def terms(
-        self, formula: Formula | None, context: Context, setting: Setting, built: Built
+        self, formula: Formula | None, context: Context, seen: Observations, built: Built
     ) -> list[Term] | None:
         if formula and formula.is_infinite:
             return [self._infinite(formula)]
-        return super().terms(formula, context, setting, built) if formula else [self._free(context, setting)]
+        return super().terms(formula, context, seen, built) if formula else [self._free(context, seen)]
 
-    def complete(self, formula: Formula | None, setting: Setting) -> Formula | None:
-        if setting.likelihood.family.is_poisson:
+    def complete(self, formula: Formula | None, seen: Observations) -> Formula | None:
+        if seen.likelihood.family.is_poisson:
             if formula and not formula.is_infinite:
                 raise formula.left.error("family='poisson' has no theta. Remove this, or use 'multinomial'.")
             return parse("theta ~ Inf")
@@ -49,22 +50,20 @@ class Dispersion(Side):
             "Inf", formula.fixed.span, (), "a Poisson total", offset=Expression(Span(text, 0, len(text)))
         )
 
-    def _free(self, context: Context, setting: Setting) -> Term:
+    def _free(self, context: Context, seen: Observations) -> Term:
         """With no formula: one dispersion for each group, and for phi each delay too."""
 
         def variable(name: str) -> Expression:
             return Expression(Span(quoted(name), 0, len(quoted(name))))
 
-        by = (
-            Grouping([variable(name) for name in setting.data.by], context.frame) if setting.data.by else None
-        )
-        design, identity = constant(), np.eye(setting.delays)
+        by = Grouping([variable(name) for name in seen.data.by], context.frame) if seen.data.by else None
+        design, identity = constant(), np.eye(seen.delays)
         if self.by_delay:
             design = Design(
                 (variable("d"),),
                 lambda d: identity[d.astype(int)],
                 identity,
-                tuple(map(str, range(setting.delays))),
+                tuple(map(str, range(seen.delays))),
             )
         prior = context.priors.choose(
             self.name,
@@ -73,7 +72,7 @@ class Dispersion(Side):
             POSITIVE,
             article=Standard("Gamma", 2.0, 0.02),
             link="log",
-            shape=(setting.groups, design.transform.shape[1]),
+            shape=(seen.groups, design.transform.shape[1]),
         )
         each = " and ".join(([by.name] if by else []) + ["delay"] * self.by_delay)
         meaning = f"one for each {each}" if each else "one value"
@@ -91,16 +90,16 @@ class DelayDispersion(Dispersion):
 
     name, symbol, by_delay = "phi", "log φ_tgd", True
 
-    def complete(self, formula: Formula | None, setting: Setting) -> Formula | None:
-        if formula and not setting.likelihood.family.has_delay_dispersion:
+    def complete(self, formula: Formula | None, seen: Observations) -> Formula | None:
+        if formula and not seen.likelihood.family.has_delay_dispersion:
             raise formula.left.error(
-                f"family={setting.likelihood.family_name!r} has no delay dispersion. "
+                f"family={seen.likelihood.family_name!r} has no delay dispersion. "
                 "Remove this formula, or use 'gdm'."
             )
         return formula
 
     def terms(
-        self, formula: Formula | None, context: Context, setting: Setting, built: Built
+        self, formula: Formula | None, context: Context, seen: Observations, built: Built
     ) -> list[Term] | None:
-        has_it = setting.likelihood.family.has_delay_dispersion
-        return super().terms(formula, context, setting, built) if has_it else None
+        has_it = seen.likelihood.family.has_delay_dispersion
+        return super().terms(formula, context, seen, built) if has_it else None

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...design.block import Level
-from ...formula.parser import Formula, parse
+from delayformula.language.design.block import Level
+from delayformula.language.formula.parser import Formula, parse
+
 from ..defaults import missing_formulas
-from ..setting import Setting
+from ..observations import Observations
 from .side import Built, Side
 
 
@@ -16,14 +17,14 @@ class Missing(Side):
 
     name, symbol = "missing", "logit m_tg"
 
-    def complete(self, formula: Formula | None, setting: Setting) -> Formula | None:
-        if setting.rows.undated is None:
+    def complete(self, formula: Formula | None, seen: Observations) -> Formula | None:
+        if seen.rows.undated is None:
             return None
-        return formula or parse(missing_formulas(setting.data)[self.name])
+        return formula or parse(missing_formulas(seen.data)[self.name])
 
-    def level(self, setting: Setting, built: Built) -> Level:
+    def level(self, seen: Observations, built: Built) -> Level:
         """Centred on the share in the data as a whole."""
-        undated, dated = setting.rows.undated, setting.rows.dated
+        undated, dated = seen.rows.undated, seen.rows.dated
         assert undated is not None and dated is not None
         return float(np.log((undated.sum() + 0.5) / (dated.sum() + 5))), 1.5
 
@@ -33,5 +34,5 @@ class MissingDispersion(Missing):
 
     name, symbol = "missing_phi", "log ρ_tg"
 
-    def level(self, setting: Setting, built: Built) -> Level:
+    def level(self, seen: Observations, built: Built) -> Level:
         return 4.0, 1.5

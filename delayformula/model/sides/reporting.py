@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...design.block import Context, Term
-from ...formula.parser import Formula
-from ...priors.bounds import SHARE
-from ...terms.registry import build_terms
-from ..setting import Setting
+from delayformula.language.design.block import Context, Term
+from delayformula.language.formula.parser import Formula
+from delayformula.language.priors.bounds import SHARE
+from delayformula.language.terms.registry import build_terms
+
+from ..observations import Observations
 from .side import Built, Side
 
 _WIDEST_REPORTING_PRIOR = 1.5  # sd of the logit; a uniform share has 1.8
@@ -21,21 +22,21 @@ class Reporting(Side):
 
     name, symbol, effect_size = "reporting", "logit π_tg", 0.5
 
-    def complete(self, formula: Formula | None, setting: Setting) -> Formula | None:
-        if formula and not setting.likelihood.family.has_total:
+    def complete(self, formula: Formula | None, seen: Observations) -> Formula | None:
+        if formula and not seen.likelihood.family.has_total:
             raise formula.left.error(
                 "Under-reporting needs a model of the total: family='gdm' or 'multinomial'."
             )
-        if formula and setting.rows.undated is not None:
+        if formula and seen.rows.undated is not None:
             raise formula.left.error(
                 "Under-reporting cannot be combined with missing dates. Remove one of them."
             )
-        if formula and setting.is_part:
+        if formula and seen.is_part:
             raise formula.left.error("Under-reporting cannot be combined with whole=. Remove one of them.")
         return formula
 
     def terms(
-        self, formula: Formula | None, context: Context, setting: Setting, built: Built
+        self, formula: Formula | None, context: Context, seen: Observations, built: Built
     ) -> list[Term] | None:
         return (
             None

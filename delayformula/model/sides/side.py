@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from ...design.block import Context, Graph, Level, Term
-from ...design.frame import Frame
-from ...design.layout import Slot
-from ...formula.parser import Formula
-from ...priors.book import PriorBook
-from ...terms.registry import build_terms
-from ..setting import Setting
+from delayformula.language.design.block import Context, Graph, Level, Term
+from delayformula.language.design.frame import Frame
+from delayformula.language.design.layout import Slot
+from delayformula.language.formula.parser import Formula
+from delayformula.language.priors.book import PriorBook
+from delayformula.language.terms.registry import build_terms
+
+from ..observations import Observations
 from ..variables import PERIODS
 
 Built = Mapping[str, Sequence[Term]]  # the terms of the sides that were built earlier
@@ -26,27 +27,27 @@ class Side:
     has_light_tails = False  # whether its scales' priors do
     needs: tuple[str, ...] = ()  # sides that must be built first
 
-    def complete(self, formula: Formula | None, setting: Setting) -> Formula | None:
+    def complete(self, formula: Formula | None, seen: Observations) -> Formula | None:
         """The formula to use, given the user's. Refuses one that the family cannot use."""
         return formula
 
-    def link(self, setting: Setting) -> str | None:
+    def link(self, seen: Observations) -> str | None:
         """The link that its terms may ask about."""
         return None
 
-    def level(self, setting: Setting, built: Built) -> Level | None:
+    def level(self, seen: Observations, built: Built) -> Level | None:
         """The prior for the predictor's overall level, unless a term of its own supplies the level."""
         return None
 
-    def frame(self, setting: Setting, dates: range, unseen: bool) -> Frame:
+    def frame(self, seen: Observations, dates: range, unseen: bool) -> Frame:
         """The variables that its formula may use."""
-        return setting.cell_frame(dates, unseen) if self.by_delay else setting.variables.frame(dates)
+        return seen.cell_frame(dates, unseen) if self.by_delay else seen.variables.frame(dates)
 
     def context(
-        self, name: str, frame: Frame, book: PriorBook, graphs: Mapping[str, Graph], setting: Setting
+        self, name: str, frame: Frame, book: PriorBook, graphs: Mapping[str, Graph], seen: Observations
     ) -> Context:
         """What its terms may use while they are built."""
-        link, longest = self.link(setting), setting.data.max_delay
+        link, longest = self.link(seen), seen.data.max_delay
         return Context(
             name,
             frame,
@@ -56,16 +57,16 @@ class Side:
             graphs,
             link,
             longest,
-            setting.anchor,
+            seen.anchor,
         )
 
     def terms(
-        self, formula: Formula | None, context: Context, setting: Setting, built: Built
+        self, formula: Formula | None, context: Context, seen: Observations, built: Built
     ) -> list[Term] | None:
         """Its terms, or None if the model does without this side."""
-        return None if formula is None else build_terms(formula, context, self.level(setting, built))
+        return None if formula is None else build_terms(formula, context, self.level(seen, built))
 
-    def slots(self, terms: Sequence[Term], frame: Frame, setting: Setting) -> dict[str, Slot]:
+    def slots(self, terms: Sequence[Term], frame: Frame, seen: Observations) -> dict[str, Slot]:
         """The predictors that the likelihood reads, by name."""
         blocks = tuple(block for term in terms for block in term.blocks)
         return {self.name: Slot(frame, frame.shape[0], blocks, tuple(term for term in terms if term.offset))}

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...design.block import Level
-from ...design.frame import Frame
-from ...formula.parser import Formula, parse
+from delayformula.language.design.block import Level
+from delayformula.language.design.frame import Frame
+from delayformula.language.formula.parser import Formula, parse
+
 from ..defaults import withdrawal_formulas
-from ..setting import Setting
+from ..observations import Observations
 from .side import Built, Side
 
 
@@ -17,22 +18,22 @@ class Withdrawn(Side):
 
     name, symbol, by_delay = "withdrawn", "logit ω_tgd", True
 
-    def complete(self, formula: Formula | None, setting: Setting) -> Formula | None:
-        if setting.rows.withdrawn is not None:
-            return formula or parse(withdrawal_formulas(setting.data)[self.name])
+    def complete(self, formula: Formula | None, seen: Observations) -> Formula | None:
+        if seen.rows.withdrawn is not None:
+            return formula or parse(withdrawal_formulas(seen.data)[self.name])
         if formula:
             raise formula.left.error(
                 "Withdrawals need withdrawals=True and a model of the total: family='gdm' or 'multinomial'."
             )
         return None
 
-    def frame(self, setting: Setting, dates: range, unseen: bool) -> Frame:
+    def frame(self, seen: Observations, dates: range, unseen: bool) -> Frame:
         """Every delay, whether or not its reports are modelled one by one."""
-        return setting.cell_frame(dates, unseen, setting.data.max_delay + 1)
+        return seen.cell_frame(dates, unseen, seen.data.max_delay + 1)
 
-    def level(self, setting: Setting, built: Built) -> Level:
+    def level(self, seen: Observations, built: Built) -> Level:
         """Centred on the share in the data as a whole."""
-        withdrawn, kept = setting.rows.withdrawn, setting.rows.kept
+        withdrawn, kept = seen.rows.withdrawn, seen.rows.kept
         assert withdrawn is not None and kept is not None
         return float(np.log((withdrawn.sum() + 0.5) / (kept.sum() + 50))), 1.5
 
@@ -42,6 +43,6 @@ class WithdrawnDispersion(Withdrawn):
 
     name, symbol = "withdrawn_phi", "log κ_tgd"
 
-    def level(self, setting: Setting, built: Built) -> Level:
+    def level(self, seen: Observations, built: Built) -> Level:
         """Most cells have none and a few have many, so it is centred where the share's sd is three means."""
-        return max(-super().level(setting, built)[0] - 2, 1.0), 2.0
+        return max(-super().level(seen, built)[0] - 2, 1.0), 2.0

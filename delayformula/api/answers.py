@@ -1,0 +1,476 @@
+"""Everything that can be asked of a fit."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import textwrap
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+import pandas as pd
+import xarray as xr
+
+from delayformula.data.reading.dates import DateLike, reader_for
+from delayformula.errors import FitError, as_list, check_choice
+from delayformula.model.durations import Duration
+from delayformula.output.hubs.columns import column_types, with_one_type
+from delayformula.output.hubs.config import Tasks
+from delayformula.output.hubs.hubverse import hubverse_table
+from delayformula.output.hubs.places import Locations
+from delayformula.output.hubs.submission import Round, submission
+from delayformula.output.hubs.targets import Rules, Thresholds
+from delayformula.output.report.brief import Brief, Levels
+from delayformula.output.writers.hub import Entry, hub_path
+from delayformula.output.writers.registry import write_fit, write_page
+from delayformula.output.writers.request import Request
+from delayformula.predict.ensemble.record import Record
+from delayformula.results import chances, quantities, ratios, reproduction
+from delayformula.results.chances import ByGroup
+from delayformula.results.datatree import datatree
+from delayformula.results.eventual import longest_delay
+from delayformula.results.infections import Imported
+from delayformula.results.overview import diagnostics, overview, terms_shown
+from delayformula.results.posterior import check_horizon
+from delayformula.results.summaries import LEVELS, SumOver, check_levels
+from delayformula.support.atomic import with_folder
+from delayformula.support.markup import card
+
+from .triangle import Triangle
+from .workbench import Workbench
+from .wrapping import inner
+
+if TYPE_CHECKING:
+    from delayformula.output.figures.panels import Groups, Panels
+
+
+class Answers(Workbench):
+    """The methods of `Fit` that need only its draws."""
+
+    @property
+    def record(self) -> Record | None:
+        """How an ensemble's nowcast does when it replays the feed's past. Print it.
+
+        It is made when it is first asked for, at the cost of several fits. A single model has None.
+        """
+        return self._value.record
+
+    def nowcast(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
+        """Draws of the total for every reference date: (chain, draw, reference_date, *by).
+
+        It is the known total where reporting is complete, and a forecast for `horizon` steps past `now`.
+        It lies below what is already reported only if the model has withdrawals.
+
+        Parameters
+        ----------
+        horizon : int
+            How many steps to forecast.
+        sum_over : str or list of str, optional
+            Group columns to add up over.
+        rolling : int
+            Give totals over this many steps, ending at each date, such as 7 for weekly totals of daily data.
+        """
+        return quantities.totals(self._value, "nowcast", horizon, sum_over, rolling)
+
+    def expected(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
+        """Draws of the mean total, without its random variation. The arguments are those of `nowcast`."""
+        return quantities.totals(self._value, "expected", horizon, sum_over, rolling)
+
+    def true_counts(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
+        """The nowcast plus the cases that will never be reported. Needs a ``reporting`` formula."""
+        return quantities.totals(self._value, "true_counts", horizon, sum_over, rolling)
+
+    def eventual(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
+        """The nowcast plus the cases that come later than `max_delay`. The arguments are `nowcast`'s.
+
+        Older dates show how many more to expect, up to the longest delay that they have reached. The
+        attribute ``longest_delay`` gives that, in steps.
+        """
+        found = quantities.totals(self._value, "eventual", horizon, sum_over, rolling)
+        return found.assign_attrs(longest_delay=longest_delay(self._value.spec.data))
+
+    def share(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
+        """Draws of the total over its `whole`, or NaN where that is 0. The arguments are `nowcast`'s."""
+        return quantities.share(self._value, horizon, sum_over, rolling)
+
+    def ratio(self, leader: str | None = None, horizon: int = 0) -> xr.DataArray:
+        """Draws of the expected total for each case of a leading series, such as deaths for each admission.
+
+        The leader is spread over its lags first, and both series are nowcast. So neither a wave's rise nor
+        late reports bend the ratio. Weekdays are taken out. `leader` is needed only if there are several.
+        """
+        return ratios.ratio(self._value, leader, horizon)
+
+    def lag(self, leader: str | None = None) -> xr.DataArray:
+        """Draws of the probability of each `lag` behind a leading series, in that series' steps.
+
+        The last lag stands for all longer ones too.
+        """
+        return ratios.lag(self._value, leader)
+
+    def growth_rate(
+        self, horizon: int = 0, *, lag: int | None = None, sum_over: SumOver = None
+    ) -> xr.Dataset:
+        """Draws of the `rate` of growth and its `doubling_time`, and the `probability_of_growth`.
+
+        The rate is the change in the log expected total, for each step, over the last `lag` steps:
+        by default 7 for daily data, which cancels weekday effects, and otherwise 1. Doubling time is
+        in steps, and a negative one is a halving time. Holidays and the lengths of months are taken out.
+        """
+        return reproduction.growth_rate(self._value, horizon, lag, sum_over)
+
+    def reproduction_number(
+        self,
+        generation_time: Duration,
+        horizon: int = 0,
+        *,
+        sum_over: SumOver = None,
+        rolling: int = 1,
+        imported: Imported | None = None,
+        infection_delay: Duration | None = None,
+    ) -> xr.DataArray:
+        """Draws of R, by the renewal equation on the expected totals, free of weekdays and holidays.
+
+        Without `infection_delay`, it is dated by the reference date, and so lags infection.
+        It begins once a whole generation time has passed.
+
+        Parameters
+        ----------
+        generation_time : list of float, SciPy or NumPyro distribution, text, or a list of several
+            Probabilities for lags of 0, 1, 2, ... steps; or a distribution in days, which is discretised.
+            Text gives a mean and sd in days, with any standard errors, as in ``"gamma:4.7±0.7,2.9±0.5"``.
+            Several are taken to be equally likely, so they may be draws from another study.
+        horizon, sum_over
+            As for `nowcast`.
+        rolling : int
+            Take R to be constant over this many steps, ending at each date, as Cori et al. (2013) do.
+        imported : dict, DataFrame, Series or path, optional
+            Cases that were infected elsewhere. They infect others, but were not infected here. Name their
+            group, as in ``{"origin": "abroad"}``, or give their counts by date and group.
+        infection_delay : optional
+            The time from infection to the reference date, in any form that `generation_time` may have.
+            R is then dated by infection, so its latest values rest on the forecast.
+        """
+        asked = reproduction.Renewal(generation_time, horizon, sum_over, rolling, imported, infection_delay)
+        return reproduction.reproduction_number(self._value, asked)
+
+    def probability_above(
+        self,
+        threshold: ByGroup,
+        horizon: int = 0,
+        *,
+        sum_over: SumOver = None,
+        rolling: int = 1,
+        per: float | None = None,
+        population: ByGroup | str | None = None,
+    ) -> xr.DataArray:
+        """The chance, for each date and group, that the total is above a threshold.
+
+        Parameters
+        ----------
+        threshold : float, or a dict by group
+            A count; or a rate, with `per`.
+        horizon, sum_over, rolling
+            As for `nowcast`.
+        per : float, optional
+            Makes the threshold a rate for this many people, such as 100_000.
+        population : float, dict by group, or str, optional
+            Or the name of a covariate. By default, the covariate ``population``.
+        """
+        return chances.probability_above(self._value, threshold, horizon, sum_over, rolling, per, population)
+
+    def probability_of_rise(
+        self, margin: float = 0, horizon: int = 0, *, sum_over: SumOver = None, rolling: int | None = None
+    ) -> xr.DataArray:
+        """The chance that the week to each date has more cases than the week before.
+
+        Parameters
+        ----------
+        margin : float
+            By more than this share: 0.1 asks for a rise of over 10%.
+        horizon, sum_over
+            As for `nowcast`.
+        rolling : int, optional
+            The steps to compare: by default 7 for daily data, and otherwise 1.
+        """
+        return chances.probability_of_rise(self._value, margin, horizon, sum_over, rolling)
+
+    def peak(
+        self, horizon: int | None = None, *, since: DateLike | None = None, sum_over: SumOver = None
+    ) -> xr.Dataset:
+        """Draws of the peak's `date` and `height`, and the `probability_passed` that it lies before now.
+
+        The peak is the highest expected total, free of weekdays and holidays, up to `horizon` steps ahead.
+
+        Parameters
+        ----------
+        horizon : int, optional
+            By default six weeks, or six longer steps; for a formula without ``ahead()``, 5 days or 3 steps.
+            A wave that is still rising peaks on the last of them.
+        since : date, optional
+            Ignore earlier waves.
+        sum_over
+            As for `nowcast`.
+        """
+        return reproduction.peak(self._value, horizon, since, sum_over)
+
+    def delay_summary(
+        self, *, quantiles: Sequence[float] = (0.025, 0.5, 0.975), draws: int | None = 1000
+    ) -> pd.DataFrame:
+        """The delay's mean, median and 90th percentile in steps: a row for each date, group and `statistic`.
+
+        They are of the cases reported within `max_delay`. Percentiles are interpolated between whole steps.
+        The columns describe the uncertainty of each statistic, from about `draws` draws.
+        """
+        return quantities.delay_summary(self._value, quantiles, draws)
+
+    def reported_fraction(self, draws: int | None = None) -> xr.DataArray:
+        """Draws of the expected share reported by each modelled delay, for every date and group.
+
+        `draws` keeps about that many in all, to save memory.
+        """
+        return quantities.reported_fraction(self._value, draws)
+
+    def posterior_predictive(self, draws: int | None = 500) -> xr.Dataset:
+        """Replicates of the whole triangle, to compare with the data on any statistic.
+
+        It has `total`, `counts` by delay, and `expected`. With `modelled_delays`, the last delay
+        holds all the later ones. `draws` keeps about that many in all; None keeps every one.
+        """
+        return self._value.prediction.thinned(draws).predictive()
+
+    def summary(
+        self,
+        what: str = "nowcast",
+        *,
+        horizon: int = 0,
+        quantiles: Sequence[float] = (0.025, 0.5, 0.975),
+        sum_over: SumOver = None,
+        rolling: int = 1,
+    ) -> pd.DataFrame:
+        """Means, sds and quantiles of "nowcast", "expected", "eventual", "true_counts" or "share".
+
+        "parameters" gives those of the model. "terms" gives a row for each term: its number of
+        `coefficients`, how many of those the data decide (`edf`), and the `mean` and standard deviation
+        (`size`) of what it adds to its predictor.
+        """
+        return quantities.summary(self._value, what, horizon, quantiles, sum_over, rolling)
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Each check: its worst `value`, its `limit`, whether it is `ok`, and `where` it was worst."""
+        return diagnostics(self._value)
+
+    @cached_property
+    def datatree(self) -> xr.DataTree:
+        """The fit laid out for ArviZ, with a log likelihood for each row of the triangle."""
+        return datatree(self._value)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which `load` opens. It replaces `path` only once it is whole."""
+        write_fit(self._value, Path(path))
+
+    def plot(
+        self,
+        *,
+        horizon: int = 0,
+        truth: Triangle | xr.DataArray | None = None,
+        last: int | None = None,
+        total: bool = False,
+        target: str | None = None,
+        groups: Groups = None,
+        ax: Panels | None = None,
+    ) -> Panels:
+        """Draw the nowcast, and any forecast, over the counts so far.
+
+        Parameters
+        ----------
+        horizon : int
+            How many steps to forecast.
+        truth : Triangle or DataArray, optional
+            Later data, or the final totals themselves.
+        last : int, optional
+            How many dates up to `now` to show. By default 42, or twice `max_delay` if that is more.
+        total : bool
+            Draw the sum over groups instead of each group.
+        target : str, optional
+            What is counted, such as "hospital admissions". By default, the left side of the total's formula
+            or the name of the column of counts.
+        groups : list, optional
+            Which groups to draw.
+        ax : matplotlib axes, optional
+            One for each panel.
+        """
+        from delayformula.output.figures.fits import nowcast  # matplotlib is slow to import
+
+        later = inner(truth) if isinstance(truth, Triangle) else truth
+        return nowcast(self._value, horizon, later, last, total, groups, ax, target)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        horizon: int = 0,
+        target: str | None = None,
+        population: ByGroup | str | None = None,
+        per: float = 100_000,
+        thresholds: Levels | None = None,
+        generation_time: Duration | None = None,
+        infection_delay: Duration | None = None,
+        imported: Imported | None = None,
+    ) -> None:
+        """Write one self-contained HTML page, for a reader who is not a statistician.
+
+        It leads with the total of the latest week, or longer step, beside the one before.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        horizon, target
+            As for `plot`.
+        population : float, dict by group, or str, optional
+            Also give rates for `per` people. One number is for all groups together. Text names a covariate.
+        thresholds : float, list, or dict by name, optional
+            Give the chance that the latest total is above each, as in ``{"medium": 5, "high": 10}``.
+            With a `population` they are rates. Without one they are counts for all groups together,
+            unless a name has a dict by group.
+        generation_time, infection_delay, imported : optional
+            Also give R. They are as for `reproduction_number`.
+        """
+        renewal = generation_time, infection_delay, imported
+        brief = Brief(check_horizon(horizon), target, *renewal, population, per, thresholds)
+        write_page(self._value, Path(path), Request(brief))
+
+    def hub_table(
+        self,
+        tasks: Tasks | None = None,
+        round_date: DateLike | None = None,
+        *,
+        target: str | None = None,
+        locations: Locations | None = None,
+        total: str | None = None,
+        horizon: int = 0,
+        quantiles: Sequence[float] = LEVELS,
+        since: DateLike | None = None,
+        until: DateLike | None = None,
+        thresholds: Thresholds | None = None,
+        least_change: float = 10,
+        population: ByGroup | str | None = None,
+        just_ended: int | None = None,
+    ) -> pd.DataFrame:
+        """Model output for a hubverse hub. `hub_file` writes it, and both print which dates it is for.
+
+        Given the hub's `tasks`, it has the columns, horizons, levels and samples that the hub asks for,
+        and is checked against them. Otherwise it has quantiles of the dates that are not complete.
+
+        Parameters
+        ----------
+        tasks : path or dict, optional
+            The hub's ``tasks.json``.
+        round_date : date, optional
+            The round's date, from which the hub counts its horizons.
+        target : str, optional
+            By default, the round's one target that is a count; or "cases", without `tasks`. It may also be
+            a cumulative count, a category of change, or the height or week of the season's peak; or, for a
+            part of a whole, a proportion or a percentage.
+        locations : dict or path, optional
+            From your labels to the hub's, or the hub's ``locations.csv``. US states need neither.
+            A group such as "Unknown", or one that is mapped to None, counts in the total alone.
+        total : str, optional
+            The hub's label for the sum of the groups, if that cannot be told.
+            Without `tasks`, it adds rows for that sum.
+        horizon, quantiles
+            Steps to forecast, and the levels. Only without `tasks`.
+        since, until : date, optional
+            Where a cumulative count begins; or the season of a peak, if the hub does not list its weeks.
+        thresholds : dict, optional
+            For a category of change: by horizon, the changes for each 100,000 people at which each category
+            begins, such as ``{0: (0.3, 1.7), 1: (0.5, 3)}``. Change is from the date of horizon −1.
+        least_change : float
+            A change of fewer cases is stable, whatever its rate.
+        population : dict by group, or str, optional
+            As for `probability_above`.
+        just_ended : int, optional
+            The hub's horizon for the last week, or other step, that ended before the round's date. It is
+            needed only if the hub's file leaves that open.
+        """
+        rules = Rules(since, until, thresholds, least_change, population)
+        if tasks is None and round_date is None:
+            if any(each is not None for each in (since, until, thresholds, population, just_ended)):
+                raise FitError("since=, thresholds= and the like describe a hub's round. Pass its tasks too.")
+            levels = check_levels(quantiles)
+            return hubverse_table(
+                self._value, check_horizon(horizon), levels, target or "cases", locations, total
+            )
+        if tasks is None or horizon or quantiles is not LEVELS:
+            raise FitError("A round needs the hub's tasks.json, which then decides horizon and quantiles.")
+        return submission(self._value, Round(tasks, round_date, target, locations, total, rules, just_ended))
+
+    def hub_file(
+        self,
+        folder: str | os.PathLike[str],
+        model_id: str,
+        tasks: Tasks,
+        round_date: DateLike,
+        *,
+        file_format: str = "csv",
+        **options: Any,
+    ) -> Path:
+        """Write `hub_table` where the hub expects it, with the hub's name and types, and give its path.
+
+        If the file exists, its rows of other targets are kept.
+
+        Parameters
+        ----------
+        folder : path
+            The hub's ``model-output``.
+        model_id : str
+            Your team and model, as in "myteam-nowcast".
+        file_format : {"csv", "parquet"}
+            Whichever the hub accepts.
+        tasks, round_date, **options
+            As for `hub_table`. `target` may be a list, since a round has only one file.
+        """
+        calendar = self._value.spec.data.calendar
+        for name in options:
+            check_choice("option", name, inspect.signature(self.hub_table).parameters, FitError)
+        targets = as_list(options.pop("target", None)) or [None]
+        tables = [self.hub_table(tasks, round_date, target=cast(str, each), **options) for each in targets]
+        table = pd.concat(tables, ignore_index=True)
+        path = hub_path(
+            Path(folder),
+            model_id,
+            calendar.day_text(reader_for(calendar).one(round_date, "round_date")),
+            file_format,
+        )
+        table = with_one_type(table, column_types(tasks), table["value"].dtype.kind == "i")
+        return Entry(with_folder(path), table, tasks).write()
+
+    def __repr__(self) -> str:
+        facts, table = overview(self._value)
+        lines = [
+            textwrap.fill(f"{name + ':':<8}{text}", 110, subsequent_indent=" " * 8)
+            for name, text in facts.items()
+        ]
+        cautions = [*self._value.problems, *self._value.surprises]
+        return "\n".join(
+            [
+                *lines,
+                "",
+                terms_shown(self._value).to_string(),
+                "",
+                table.to_string(),
+                *(f"Warning: {text}" for text in cautions),
+            ]
+        )
+
+    def _repr_html_(self) -> str:
+        facts, table = overview(self._value)
+        return card(
+            "Nowcast",
+            facts,
+            [terms_shown(self._value), table],
+            cautions=[*self._value.problems, *self._value.surprises],
+        )

@@ -1,0 +1,104 @@
+"""The estimates that earlier runs gave, beside what came to be."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from delayformula.output.report import pictures, words
+from delayformula.output.report.charts import Chart, figure
+from delayformula.output.report.findings import Findings, rolling_sums
+
+from .digest import Digest, Estimate
+
+_SHOWN = 60  # steps
+_SETTLED = 0.25  # of an earlier interval's width; with today's narrower than this, today's can judge it
+_ENOUGH = 8  # settled estimates; as many dates as a fit's own record replays
+CAPTION = (
+    "Each orange dot is the estimate that a run gave for its latest date, with its likely range. "
+    "The blue line is what we know now, and its band shows where that may still change."
+)
+
+
+class Track(NamedTuple):
+    """Each earlier estimate that has settled comes with its outcome."""
+
+    chart: Chart
+    nowcasts: list[tuple[Estimate, float]]
+    forecasts: list[tuple[Estimate, float]]
+
+    def is_enough(self, horizon: int) -> bool:
+        """Whether it says as much as replaying the past would."""
+        return min(len(self.nowcasts), len(self.forecasts) if horizon else _ENOUGH) >= _ENOUGH
+
+
+def _totals(found: Findings, first: int) -> Float[np.ndarray, "draws dates"]:
+    """Of all groups, from the step `first`. Dates before the fit's have their final totals, or NaN."""
+    data = found.posterior.spec.data
+    own, count = found.posterior.totals(0, max(first - data.first, 0)).sum(-1), max(data.first - first, 0)
+    older = np.r_[np.full(count, np.nan), data.older.sum(1)]
+    return np.c_[np.tile(older[len(older) - count :], (len(own), 1)), own]
+
+
+def track(found: Findings, today: Digest, earlier: Sequence[Digest]) -> Track | None:
+    """Of several runs on the same latest date, the last stands for them all. Damaged ones do not count."""
+    latest, steps = today.estimate.last, found.steps
+    runs = {
+        each.estimate.last: each
+        for each in earlier
+        if each.has_target_of(today) and not each.is_damaged and latest - _SHOWN < each.estimate.last < latest
+    }
+    runs = {last: each for last, each in runs.items() if each.estimate.first == last + 1 - steps}
+    if not runs or today.is_damaged:
+        return None
+    first = min(min(runs) - 2, latest - steps - 2)
+    first = max(first, min(*runs, found.posterior.spec.data.first + steps - 1))
+    totals = rolling_sums(_totals(found, first + 1 - steps), steps)
+
+    def settled(estimates: list[Estimate | None]) -> list[tuple[Estimate, float]]:
+        known = [each for each in estimates if each and each.last <= latest and each.high > each.low]
+        pairs = [(each, Estimate.of(0, 0, 0, totals[:, each.last - first])) for each in known]
+        return [
+            (old, now.median) for old, now in pairs if now.high - now.low <= _SETTLED * (old.high - old.low)
+        ]
+
+    estimates = [each.estimate for each in (*runs.values(), today)]
+    marks = {each.last: (each.low, each.median, each.high) for each in estimates}
+    meaning = "The estimates of earlier runs, beside what is known now"
+    chart = Chart(today.calendar, first, totals, meaning, marks=marks)
+    return Track(
+        chart,
+        *(settled([getattr(each, kind) for each in runs.values()]) for kind in ("estimate", "forecast")),
+    )
+
+
+def _verdict(pairs: list[tuple[Estimate, float]], what: str) -> str:
+    held = sum(old.low <= outcome <= old.high for old, outcome in pairs)
+    error = words.about(fmean([abs(old.median - outcome) for old, outcome in pairs]))
+    size = words.about(fmean([outcome for _, outcome in pairs]))
+    if len(pairs) == 1:
+        return (
+            f"One earlier {what} can be judged so far. Its likely range {'held' if held else 'missed'} the "
+            f"outcome of about {size}, and it was out by {error}"
+        )
+    return (
+        f"So far {len(pairs)} earlier {what}s can be judged, and the likely range held the outcome in "
+        f"{held} of them. On totals of about {size}, they were out by {error} on average"
+    )
+
+
+def in_words(found: Track) -> str:
+    """How they did."""
+    if not found.nowcasts:
+        return "No earlier estimate can be judged yet, because reports for those dates are still arriving."
+    raw = words.about(fmean([abs(old.so_far - outcome) for old, outcome in found.nowcasts]))
+    text = f"{_verdict(found.nowcasts, 'estimate')}, where the count reported at the time was out by {raw}."
+    return text + (f" {_verdict(found.forecasts, 'forecast')}." if found.forecasts else "")
+
+
+def picture(found: Findings, past: Track) -> str:
+    return figure(past.chart, f"{pictures.period_title(found)}: past estimates", CAPTION)

@@ -1,5 +1,0 @@
-"""The command line: a thin layer on the library, with the same names."""
-
-from .main import main
-
-__all__ = ["main"]

@@ -1,0 +1,135 @@
+"""The kinds of term that a formula can call, and the building of a whole formula."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from delayformula.errors import FormulaError
+
+from ..design.block import Context, Term
+from ..formula.expression import unknown_function
+from ..formula.functions import FUNCTIONS
+from ..formula.parser import Call, Formula, parse
+from .ahead import ahead_term
+from .baseline import baseline_term
+from .gaussian_process import GaussianProcess
+from .leading import follow_term, lagged_term
+from .linear import fixed_terms, offset_term, random_term
+from .monotone import monotone_term
+from .shock import shock_term
+from .smooth import smooth_term
+from .spatial import Neighbours
+from .spline_term import spline_term
+from .splines import BASES, CyclicCubic
+from .tensor import SeparableTensor, TensorInteraction, TensorProduct
+from .walks import Autoregressive, RandomWalk
+
+
+def _interaction(call: Call, context: Context) -> Term:
+    """As in mgcv, ``ti(x)`` is a main effect."""
+    if len(call.arguments) == 1:
+        return spline_term(call, context)
+    return smooth_term(TensorInteraction, "smooth interaction", call, context)
+
+
+TERMS: dict[str, Callable[[Call, Context], Term]] = {
+    "s": spline_term,
+    "cc": partial(smooth_term, CyclicCubic, "cyclic spline"),
+    "te": partial(smooth_term, TensorProduct, "tensor-product smooth"),
+    "ti": _interaction,
+    "t2": partial(smooth_term, SeparableTensor, "tensor-product smooth"),
+    "rw": partial(smooth_term, RandomWalk, "random walk"),
+    "ar": partial(smooth_term, Autoregressive, "autoregression"),
+    "gp": partial(smooth_term, GaussianProcess, "Gaussian process"),
+    "mono": monotone_term,
+    "mrf": partial(smooth_term, Neighbours, "neighbour-structured effect"),
+    "psi": baseline_term,
+    "shock": shock_term,
+    "ahead": ahead_term,
+    "lagged": lagged_term,
+    "follow": follow_term,
+    "offset": offset_term,
+}
+# A plug-in may take any other name, and then stands in for what is built in. So no new term breaks a program.
+_BUILT_IN_TERMS = (
+    *("s", "cc", "te", "rw", "ar", "mrf", "psi", "offset", "C", "I", "center", "scale"),
+    *("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos"),
+)
+_BUILT_IN_BASES = "cs", "cr", "ps"
+PlugIns = dict[tuple[Callable[[str, type], None], str], type]
+PLUG_INS: PlugIns = {}  # so that a worker process can repeat them
+
+
+def _check_plug_in(name: str, basis: object, taken: tuple[str, ...]) -> None:
+    if not isinstance(name, str) or not name.isidentifier() or name in taken:
+        raise FormulaError(
+            f"{name!r} is built in or is not a plain name. Register the plug-in under another."
+        )
+    if not inspect.isclass(basis) or not callable(getattr(basis, "evaluate", None)):
+        title = getattr(basis, "__name__", repr(basis))
+        raise FormulaError(
+            f"{title} cannot be registered as {name!r}: it must be a class with an evaluate(x) method."
+        )
+    if not inspect.signature(basis).parameters:
+        raise FormulaError(f"{basis.__name__} cannot be registered as {name!r}: it needs __init__(self, x).")
+
+
+def register_term(name: str, basis: type) -> None:
+    """Make ``name(x, ...)`` a term of every formula.
+
+    Parameters
+    ----------
+    name : str
+        What formulas will call it.
+    basis : class
+        Follows the `Basis` protocol. The term also takes `by`, `pool` and `shared`.
+    """
+    _check_plug_in(name, basis, _BUILT_IN_TERMS)
+    TERMS[name] = partial(smooth_term, basis, f"{basis.__name__} curve")
+    PLUG_INS[register_term, name] = basis
+
+
+def register_basis(name: str, basis: type) -> None:
+    """Make ``s(x, bs="name")`` use a class that follows the `Basis` protocol."""
+    _check_plug_in(name, basis, _BUILT_IN_BASES)
+    BASES[name] = PLUG_INS[register_basis, name] = basis
+
+
+def parse_formula(text: str) -> Formula:
+    """Parse a user's formula, in which plug-ins are terms."""
+    return parse(text, TERMS)
+
+
+def build_terms(formula: Formula, context: Context, level: tuple[float, float] | None) -> list[Term]:
+    """Every term of a formula, in an order that does not depend on how it was written.
+
+    `level` is the centre and spread of the prior for the whole predictor's level, if it has one.
+    """
+    terms = [random_term(random, context) for random in formula.random]
+    for call in formula.calls:
+        if call.name.text not in TERMS:
+            known = [*TERMS, *FUNCTIONS]
+            raise call.name.error(
+                f"Unknown term or function {call.name.text!r}. {unknown_function(call.name.text, known)}"
+            )
+        terms.append(TERMS[call.name.text](call, context))
+    if level is not None:
+        offsets = (context.frame.points([term.offset]) for term in terms if term.offset)
+        level = (
+            level[0] - sum(float(np.dot(points.weights, points.columns[0])) for points in offsets),
+            level[1],
+        )
+    terms += fixed_terms(formula.fixed, context, level)
+
+    terms.sort(key=lambda term: term.span.start)
+    for i, term in enumerate(terms):
+        for earlier in terms[:i]:
+            if {*term.provides} & {*earlier.provides, earlier.includes} or term.includes in earlier.provides:
+                is_pooled = term.includes or earlier.includes
+                hint = " A pooled term has the overall curve in it already." if is_pooled else ""
+                raise term.span.error(f"{term.label} duplicates {earlier.label}.{hint} Remove one of them.")
+    return sorted(terms, key=lambda term: (term.label != "Intercept", term.label))

@@ -1,0 +1,154 @@
+"""The whole triangle's log likelihood, and its gradient by the coefficients.
+
+It is the same function as `gradient.slopes` adds up. Cells with nothing left to report are skipped, cells
+that are alike share their work, and each remainder is summed over a window that was found in advance.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+from scipy.special import expit, gammaln
+
+from delayformula.language.design.cells import AtCells, Cells
+from delayformula.language.design.linear import Linear
+
+from ..definition import Likelihood
+from ..links import Predictors, log_dispersion
+from ..maths import NUMPY
+from ..processes.registry import processes_of
+from ..rows import Rows
+from .factors import Remainders, Terms, Trials
+from .hazards import Hazards, distinct, hazard_marks
+from .rising import RisingSum
+from .windows import Windows, windows_for
+
+_FLOOR = 1e-100  # as `maths.tiny`
+
+
+class Found(NamedTuple):
+    value: Float[np.ndarray, " points"]
+    gradient: Float[np.ndarray, "points size"]
+    holds: Bool[np.ndarray, " points"]  # where not, the general rule must be used
+
+
+class Packed:
+    """`windows` are None if every row is complete."""
+
+    def __init__(self, likelihood: Likelihood, linear: Linear, rows: Rows, windows: Windows | None) -> None:
+        count, size = len(rows.so_far), linear.sizes[0] + linear.shape[1] * linear.sizes[1]
+        # Predictors that are equal at random coefficients are always equal.
+        marks = linear.predictors(np.random.default_rng(0).standard_normal(size) / (1 + linear.reach()))
+        is_binomial = not likelihood.family.has_delay_dispersion
+        marks.setdefault("phi", np.zeros(rows.counts.shape))
+        # Each remainder is counted from its window's start, as if so many had been reported late.
+        low = np.zeros(count)
+        low[rows.incomplete > 0] = windows.low if windows else 0
+        self._totals = rows.so_far + low
+        self._constant = (rows.constant + gammaln(rows.late + 1) - gammaln(rows.late + low + 1)).sum()
+
+        cells = np.flatnonzero(rows.observed * (rows.counts + rows.later + rows.incomplete))
+        of_cells = {slot: marks[slot].ravel()[cells] for slot in ("cell", "phi") if slot in marks}
+        first, which = distinct(*hazard_marks(marks, rows, cells), *of_cells.values())
+        self._hazards, self._processes = Hazards(likelihood, marks, rows, cells[first]), processes_of(marks)
+        outputs: dict[str, Cells] = {
+            slot: np.arange(count) for slot in ("y", "theta", "reporting") if slot in marks
+        }
+        outputs |= dict.fromkeys(of_cells, cells[first]) | self._hazards.outputs
+        trials = [Trials(which, rows.counts.ravel()[cells], (rows.later + low).ravel()[cells])]
+        dispersions = [of_cells["phi"][first]]
+        for process in self._processes:
+            chosen, others = (each.ravel() for each in process.outcomes(rows))
+            used, slots = np.flatnonzero(chosen + others), (process.location, process.dispersion)
+            first, own = distinct(*(marks[slot].ravel()[used] for slot in slots))
+            trials.append(Trials(own + sum(map(len, dispersions)), chosen[used], others[used]))
+            outputs |= dict.fromkeys(slots, used[first])
+            dispersions.append(marks[process.dispersion].ravel()[used[first]])
+        self._predictors, self._ends = (
+            AtCells(linear, outputs),
+            np.cumsum(list(map(len, dispersions))).tolist(),
+        )
+
+        width, (first, alike) = self._ends[-1], distinct(np.concatenate([*dispersions, marks["theta"][0]]))
+        dispersion = 2 * width + first[alike]
+        terms = [each.beta_binomial(width, dispersion) for each in trials]
+        if is_binomial:
+            terms[0] = trials[0].binomial(width)
+        terms.append(Terms(dispersion[width:], self._totals, np.ones(count)))
+        self._rising = RisingSum(Terms(*map(np.concatenate, zip(*terms, strict=True))), 3 * width + count + 1)
+        self._remainders = Remainders(windows, rows, cells, which, width, is_binomial) if windows else None
+
+    def _odds(self, predictors: Predictors, log_stay: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Each distinct cell's two shares, and the hazard before any shift."""
+        hazard, stay = -np.expm1(log_stay), np.exp(log_stay) + _FLOOR
+        share = hazard
+        if "cell" in predictors:
+            share = hazard * np.exp(predictors["cell"])
+            total = share + stay
+            share, stay = share / total, stay / total
+        if self._processes:
+            logits = np.concatenate([predictors[each.location] for each in self._processes], axis=1)
+            share, stay = (
+                np.concatenate(both, axis=1) for both in ((share, expit(logits)), (stay, expit(-logits)))
+            )
+        return share, stay, hazard
+
+    def __call__(self, coefficients: Float[np.ndarray, "points size"]) -> Found:
+        predictors, width = self._predictors(coefficients), self._ends[-1]
+        log_stay, saved = self._hazards(predictors)
+        share, stay, hazard = self._odds(predictors, log_stay)
+        slots = ["phi", *(each.dispersion for each in self._processes), "theta"]
+        logs = log_dispersion(np.concatenate([predictors[slot] for slot in slots], axis=1), NUMPY)
+        dispersions = np.exp(logs)
+        phi, theta, zero = dispersions[:, :width], dispersions[:, width:], np.zeros((len(logs), 1))
+        alpha, beta = share * phi + _FLOOR, stay * phi + _FLOOR
+        shapes = np.concatenate([alpha, beta, dispersions, zero], axis=1)
+        value, by_shape = self._rising(shapes)
+        holds = np.ones(len(value), bool)
+
+        log_odds = predictors["y"] - logs[:, width:]
+        if "reporting" in predictors:
+            log_odds -= np.logaddexp(0, -predictors["reporting"])
+        odds = np.exp(log_odds)
+        log_rest = -np.log1p(odds)
+        log_ratio, totals = log_odds + log_rest, self._totals + zero
+        value += np.vecdot(theta, log_rest) + log_ratio @ self._totals + self._constant
+        if self._remainders:
+            sums, slopes = self._remainders(shapes, log_ratio)
+            value, holds = value + sums.log_total.sum(1), holds & sums.holds.all(1)
+            by_shape += slopes
+            totals[:, self._remainders.rows] += sums.remainder
+
+        by_mean = (totals - theta * odds) / (1 + odds)
+        by_log = by_shape * shapes
+        by_alpha, by_beta = by_log[:, :width], by_log[:, width : 2 * width]
+        by_logit, by_phi = (
+            by_alpha * stay - by_beta * share,
+            by_alpha + by_beta + by_log[:, 2 * width : 3 * width],
+        )
+        found = {"y": by_mean, "theta": by_log[:, 3 * width : -1] + theta * log_rest - by_mean}
+        if "reporting" in predictors:
+            found["reporting"] = by_mean * expit(-predictors["reporting"])
+        pairs = [("cell", "phi"), *((each.location, each.dispersion) for each in self._processes)]
+        for (location, dispersion), start, end in zip(pairs, [0, *self._ends], self._ends, strict=False):
+            found[location], found[dispersion] = by_logit[:, start:end], by_phi[:, start:end]
+        found |= self._hazards.pull_back(found["cell"] / (-_FLOOR - hazard), saved)
+        return Found(value, self._predictors.pull_back(found), holds)
+
+
+def packed(
+    likelihood: Likelihood, linear: Linear, rows: Rows, coefficients: Float[np.ndarray, "points size"]
+) -> Packed | None:
+    """For points like these. None for a family with no total, or if no windows are accurate enough."""
+    if not likelihood.family.has_total or not (rows.observed * rows.so_far).any():
+        return None
+    if not len(index := np.flatnonzero(rows.incomplete)):
+        return Packed(likelihood, linear, rows, None)
+    each = [linear.predictors(point) for point in coefficients]
+    predictors = {slot: np.concatenate([one[slot][:, index] for one in each], axis=1) for slot in each[0]}
+    some = rows.take(np.tile(index, len(each)))
+    rest = likelihood.family.remainder(likelihood.parameters(predictors, some.is_open, NUMPY), some, NUMPY)
+    windows = windows_for(rest, len(each))
+    return None if windows is None else Packed(likelihood, linear, rows, windows)

@@ -1,0 +1,87 @@
+"""A baseline delay from a distribution of two parameters.
+
+A case happens at any time in its step, so a delay of x steps is recorded as the whole number below x or
+above it, and the nearer is the likelier. The result is truncated at `max_delay`.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Callable, Mapping
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from delayformula.language.design.block import PARAMETRIC_SLOTS
+from delayformula.support.arrays import Array
+
+from .maths import NUMPY, Maths
+
+_FLOOR = 1e-12  # no delay is impossible
+_NUDGE = 1e-5
+
+
+# Of u, the log delay less the location; each up to a constant.
+_LOG_DENSITIES: dict[str, Callable[[Array, Array, ModuleType], Array]] = {
+    "lognormal": lambda u, shape, xp: -((u / shape) ** 2) / 2,
+    "gamma": lambda u, shape, xp: shape * (u - xp.exp(u)),
+    "weibull": lambda u, shape, xp: shape * u - xp.exp(xp.minimum(shape * u, 60)),
+}
+
+
+@functools.cache
+def _rule(max_delay: int) -> tuple[Float[np.ndarray, " nodes"], Float[np.ndarray, "cells nodes"]]:
+    """Log delays, and the weight of each in each cell. Near zero, where a density may soar, they crowd."""
+    ends = np.r_[-45, -22, -11, -6, -3.5, -2, -1.2, -0.55, np.log(np.arange(1, max_delay + 2))]
+    points, weights = np.polynomial.legendre.leggauss(8)
+    panels = [((a + b + (b - a) * points) / 2, (b - a) * weights) for a, b in itertools.pairwise(ends)]
+    logs, widths = np.concatenate(panels, axis=1)
+    return logs, widths * np.maximum(1 - np.abs(np.exp(logs) - np.arange(max_delay + 1)[:, None]), 0)
+
+
+class Parametric(NamedTuple):
+    """A named distribution, on a triangle's delays."""
+
+    name: str
+    link: str
+    delays: int  # that are modelled one by one
+    max_delay: int
+
+    def probabilities(
+        self, location: Float[Array, "*#rows"], log_shape: Float[Array, "*#rows"], maths: Maths
+    ) -> Float[Array, " cells *rows"]:
+        """Of each whole delay up to `max_delay`."""
+        xp, (logs, weights) = maths.xp, _rule(self.max_delay)
+        density = _LOG_DENSITIES[self.name](
+            logs.copy() - location[..., None], xp.exp(log_shape)[..., None], xp
+        )
+        masses = xp.moveaxis(xp.exp(density - density.max(-1, keepdims=True)) @ weights.T.copy(), -1, 0)
+        return masses / masses.sum(0)
+
+    def curve(
+        self, location: Float[Array, "*#rows"], log_shape: Float[Array, "*#rows"], maths: Maths
+    ) -> Float[Array, " delays *rows"]:
+        """The baseline on the link's scale."""
+        xp, shares = maths.xp, self.probabilities(location, log_shape, maths) + _FLOOR
+        own, later = shares[: self.delays], maths.cumulative_sum(shares[::-1])[::-1][1 : self.delays + 1]
+        if self.link == "log":
+            return maths.log(xp.concatenate([own, later[-1:]]) * (self.delays + 1))
+        if self.link == "hazard":
+            return maths.log(own / later)
+        so_far = maths.cumulative_sum(own)  # the smaller tail is the more exact
+        return xp.where(so_far < later, 1, -1) * maths.ndtri(xp.minimum(so_far, later))
+
+    def with_slopes(
+        self, predictors: Mapping[str, Float[np.ndarray, "1 rows"]]
+    ) -> tuple[Float[np.ndarray, "delays rows"], dict[str, Float[np.ndarray, "delays rows"]]]:
+        """The curve, and its slope by each slot. Few rows differ, so central differences cost little."""
+        pairs, row = np.unique(
+            predictors[PARAMETRIC_SLOTS[0]][0] + 1j * predictors[PARAMETRIC_SLOTS[1]][0], return_inverse=True
+        )
+        nudged = pairs + _NUDGE * np.array([0, 1, -1, 1j, -1j])[:, None]
+        at, *sides = np.moveaxis(self.curve(nudged.real, nudged.imag, NUMPY), 1, 0)
+        slopes = (np.array(sides[::2]) - sides[1::2]) / (2 * _NUDGE)
+        return at[:, row], dict(zip(PARAMETRIC_SLOTS, slopes[..., row], strict=True))

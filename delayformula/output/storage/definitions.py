@@ -1,0 +1,147 @@
+"""What the user asked for, as plain data: a model's definition, and an ensemble's members."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpyro.distributions as dist
+
+from delayformula.data.reading.covariates import read_covariates
+from delayformula.data.reading.holidays import holiday_days, is_country
+from delayformula.data.triangle.cells import Cells
+from delayformula.errors import DelayFormulaError, FitError
+from delayformula.language.priors.book import Choices
+from delayformula.language.priors.numpyro_priors import describe, from_json, to_json
+from delayformula.language.priors.spelling import Given
+from delayformula.language.terms.spatial import neighbour_lists
+from delayformula.model.definition import Definition
+from delayformula.model.durations import KnownDelay
+from delayformula.model.leading.leader import Leader
+from delayformula.model.specification import Specification, specify
+from delayformula.predict.ensemble.members import Member
+
+from .triangles import Column, table_as_json, table_from_json
+
+
+def priors_as_json(priors: Mapping[str, Given]) -> dict[str, object]:
+    """By name. One that would not come back the same is refused."""
+    result: dict[str, object] = {}
+    for name, distribution in priors.items():
+        if not isinstance(distribution, dist.Distribution):
+            result[name] = distribution if isinstance(distribution, str) else float(distribution)
+            continue
+        try:
+            result[name] = json.loads(json.dumps(to_json(distribution)))
+            again = from_json(result[name])
+            is_same = len({(describe(each), str(each.support)) for each in (distribution, again)}) == 1
+        except (TypeError, ValueError):
+            is_same = False
+        if not is_same:
+            raise FitError(
+                f"The prior for {name}, {type(distribution).__name__}, cannot be written as data. "
+                "To save this fit, use one of NumPyro's own distributions, or save fit.datatree instead."
+            )
+    return result
+
+
+def _covariates(
+    definition: Definition, data: Cells, spec: Specification | None
+) -> Iterator[dict[str, Column]]:
+    """Only the columns that its formulas use, and a population, which rates need."""
+    if not definition.covariates:
+        return
+    used = {"population"}
+    with suppress(DelayFormulaError):  # a member that does not suit these data uses none
+        used |= {name for each in (spec or specify(definition, data)).expressions for name in each.names}
+    for table in read_covariates(definition.covariates, data):
+        if used & {*table.names}:
+            yield table_as_json(table.frame.drop(columns=list({*table.names} - used)))
+
+
+def definition_as_json(
+    definition: Definition, data: Cells, leaders: Sequence[Leader], spec: Specification | None = None
+) -> dict[str, Any]:
+    """With only the covariates and graphs that its formulas name. `spec` is its model, if that is at hand."""
+    holidays, graphs = definition.holidays, definition.graphs
+    days = None if holidays is None else holiday_days(holidays, data)
+    return {
+        "formulas": definition.formulas,
+        "default_formulas": not definition.formulas,
+        "variant": definition.variant,
+        "options": {name: getattr(definition, name) for name in ("link", "family", "modelled_delays")},
+        "prior_set": definition.priors.preset,
+        "given_priors": priors_as_json(definition.priors.given),
+        "covariates": list(_covariates(definition, data, spec)),
+        "graphs": {
+            name: neighbour_lists(graph)
+            for name, graph in graphs.items()
+            if any(name in text for text in (*definition.formulas, str(definition.missing_dates)))
+        },
+        "holidays": None if days is None else list(map(data.calendar.day_text, days)),
+        "country": holidays if is_country(holidays) else None,
+        "withdrawals": definition.withdrawals,
+        "missing_dates": definition.missing_dates,
+        "others": {name: leaders.index(each) for name, each in definition.others.items()},
+        "delay_prior": definition.delay_prior and definition.delay_prior._asdict(),
+    }
+
+
+def priors_from(about: Mapping[str, Any]) -> dict[str, dist.Distribution]:
+    """The reverse of `priors_as_json`."""
+    return {name: from_json(prior) for name, prior in about.items()}
+
+
+def definition_from(about: Mapping[str, Any], leaders: Sequence[Leader]) -> Definition:
+    """The reverse of `definition_as_json`. Its defaults are chosen afresh for any data."""
+    delay = about["delay_prior"]
+    return Definition(
+        formulas=() if about["default_formulas"] else tuple(about["formulas"]),
+        priors=Choices(about["prior_set"], priors_from(about["given_priors"])),
+        covariates=[table_from_json(table) for table in about["covariates"]],
+        graphs=about["graphs"],
+        holidays=about["country"] or about["holidays"],
+        withdrawals=about["withdrawals"],
+        missing_dates=about["missing_dates"],
+        variant=about["variant"],
+        others={name: leaders[i] for name, i in about["others"].items()},
+        delay_prior=delay and KnownDelay(tuple(delay["probabilities"]), delay["step"], delay["doubt"]),
+        **about["options"],
+    )
+
+
+def members_as_json(
+    members: Sequence[Member], lead: Specification, leaders: Sequence[Leader]
+) -> list[dict[str, Any]]:
+    """Each model is written as what sets it apart from the first, so no table is held twice."""
+    models = [
+        None
+        if each.definition is None
+        else definition_as_json(each.definition, lead.data, leaders, None if i else lead)
+        for i, each in enumerate(members)
+    ]
+    return [
+        {
+            "name": member.name,
+            "odds": member.odds,
+            "model": model
+            and {key: value for key, value in model.items() if value != (models[0] or {})[key]},
+        }
+        for member, model in zip(members, models, strict=True)
+    ]
+
+
+def members_from(
+    about: Sequence[Mapping[str, Any]], lead: Mapping[str, Any], leaders: Sequence[Leader]
+) -> tuple[Member, ...]:
+    """The reverse of `members_as_json`, given the first model's plain data."""
+    return tuple(
+        Member(
+            each["name"],
+            None if each["model"] is None else definition_from({**lead, **each["model"]}, leaders),
+            each["odds"],
+        )
+        for each in about
+    )

@@ -1,0 +1,69 @@
+"""The writer for each kind of file, which is told by its suffix."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from delayformula.errors import DataError
+from delayformula.results.posterior import Posterior
+from delayformula.support.atomic import check_writable, replacing
+
+from ..report.findings import findings
+from ..report.page import report
+from .request import Request, write_text
+from .table import write_table
+
+if TYPE_CHECKING:
+    from ..figures.panels import Panels
+
+PICTURES = ".png", ".svg", ".pdf"
+
+
+def write_fit(posterior: Posterior, path: Path, request: Request | None = None) -> None:
+    """It holds everything, whatever the request."""
+    from ..storage.files import save  # it names the priors by NumPyro's classes, and JAX is slow to import
+
+    save(posterior, path)
+
+
+def write_figure(axes: Panels, path: Path) -> None:
+    """In the format that the path's suffix names."""
+    from ..figures.rendering import figure_bytes  # matplotlib is slow to import
+
+    with replacing(path) as temporary:
+        temporary.write_bytes(figure_bytes(axes, path.suffix.lower()[1:]))
+
+
+def write_picture(posterior: Posterior, path: Path, request: Request) -> None:
+    """The plot of the nowcast."""
+    from ..figures.fits import nowcast
+
+    write_figure(nowcast(posterior, request.brief.horizon, target=request.brief.target), path)
+
+
+def write_page(posterior: Posterior, path: Path, request: Request) -> None:
+    """One file, with its charts inside it."""
+    check_writable(path)  # before the wait for the record
+    write_text(report(findings(posterior, request.brief)), path)
+
+
+Writer = Callable[[Posterior, Path, Request], None]
+WRITERS: dict[str, Writer] = {
+    ".csv": write_table,
+    ".nc": write_fit,
+    ".html": write_page,
+    **dict.fromkeys(PICTURES, write_picture),
+}
+
+
+def writer_for(path: Path, is_for_hub: bool = False) -> Writer:
+    """Called before the fit, so that a slip costs no time."""
+    if is_for_hub and path.suffix.lower() == ".parquet":
+        return write_table
+    if path.suffix.lower() not in WRITERS:
+        raise DataError(
+            f"Cannot tell what to write to {path.name!r}. End its name in one of {', '.join(WRITERS)}."
+        )
+    return WRITERS[path.suffix.lower()]

@@ -1,0 +1,187 @@
+"""What the forecaster reads from a series of totals. A *week* is seven days, or else one step."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from delayformula.data.triangle.calendar import Calendar
+from delayformula.data.triangle.history import unbroken
+
+from . import rhythms
+from .christmas import Dip, festive_effect
+from .rhythms import Series
+from .seasons import Season, season
+
+_WEEKS = 26  # that are read, apart from earlier years
+_RECENT = 8  # weeks
+_MOVEMENT = 0.04  # the variance of an epidemic's weekly change in the log, beside which noise is judged
+ByGroup = Float[np.ndarray, "draws groups"]
+
+
+class Past(NamedTuple):
+    """The totals up to now."""
+
+    totals: Series
+    older: Float[np.ndarray, "older groups"]  # before those; NaN where unknown
+    calendar: Calendar
+    latest: int  # the last step
+
+    @property
+    def week(self) -> int:
+        return self.calendar.week
+
+    @property
+    def lately(self) -> Series:
+        return self.totals[:, -_WEEKS * self.week :]
+
+    @property
+    def earlier(self) -> Float[np.ndarray, "steps groups"]:
+        """All before that, as the mean of the draws."""
+        return np.concatenate([self.older, self.totals[:, : -_WEEKS * self.week].mean(0)])
+
+    def christmas(
+        self, prior: Dip, horizon: int, rng: np.random.Generator | None = None
+    ) -> tuple[Float[np.ndarray, " steps"], Float[np.ndarray, "draws later"]]:
+        """What it adds to the log: of the earlier steps; and of the rest, up to the horizon.
+
+        The latest Christmas is judged draw by draw, so that a nowcast which shows no dip has none taken out.
+        """
+        earlier, lately = self.earlier.sum(1), self.lately.sum(2)
+        steps = range(self.latest + 1 - len(earlier) - lately.shape[1], self.latest + 1 + horizon)
+        before, seen, ahead = np.split(self.calendar.christmas(steps), [len(earlier), len(steps) - horizon])
+        usual, evidence = (
+            prior.given(*festive_effect(earlier, before, self.week)),
+            festive_effect(lately, seen, self.week),
+        )
+        dips = usual.as_nowcast().given(*evidence), usual.in_one_year().given(*evidence)
+        sizes = (dip.draws(len(lately), rng) if rng else dip.typical for dip in dips)
+        return usual.typical * before, np.hstack(list(map(np.outer, sizes, (seen, ahead))))
+
+
+class Features(NamedTuple):
+    """Its leads begin with now."""
+
+    level: ByGroup  # cases a step, over the last week or so
+    signals: dict[str, ByGroup]
+    season: Season
+    leads: Float[np.ndarray, " leads"]  # in weeks from the middle of the last one
+    noise: ByGroup
+    weekdays: Float[np.ndarray, "draws leads groups"]  # factors
+    christmas: Float[np.ndarray, "draws leads 1"]  # added to the log
+
+
+class _Shape(NamedTuple):
+    """Of one series. Changes are in logs."""
+
+    level: ByGroup  # cases a week: the last week's, smoothed so far as it is noisy
+    noise: ByGroup  # the variance of a week's log total
+    last_week: ByGroup  # above the level
+    last_days: ByGroup  # above the last week
+    growth: ByGroup  # in the last week
+    trend: ByGroup  # weekly growth over the last three
+    steadiness: ByGroup  # from 0 to 1, as those three agree and stand out from the noise
+    above_recent: ByGroup
+    above_trough: ByGroup
+    volatility: ByGroup  # the log variance of recent growth
+
+    def clarity(self, movement: float = _MOVEMENT) -> ByGroup:
+        """From 0 to 1, as so much movement would stand out from the noise."""
+        return movement / (movement + self.noise)
+
+
+def _in_a_year(calendar: Calendar) -> float:
+    """How many weeks, or longer steps."""
+    if calendar.step == "step":
+        return np.inf
+    return 12 / calendar.months if calendar.months else 365.25 / (calendar.days * calendar.week)
+
+
+def _limited(values: np.ndarray, most: float) -> np.ndarray:
+    """So that no signal goes far beyond those that were learned from."""
+    return most * np.tanh(values / most)
+
+
+def _by_week(totals: Series, week: int) -> Series:
+    """The latest first."""
+    if not (weeks := totals.shape[1] // week):
+        return totals.mean(1, keepdims=True) * week
+    return totals[:, -weeks * week :].reshape(len(totals), weeks, week, -1).sum(2)[:, ::-1]
+
+
+def _shape(weekly: Series, last_days: ByGroup, noise: ByGroup) -> _Shape:
+    logs, recent = np.log(weekly + 1), weekly[:, :_RECENT]
+    noise = noise + 1 / (weekly[:, :3].mean(1) + 1)
+    gain = 2 / (1 + np.sqrt(1 + 4 * noise / _MOVEMENT))  # Kalman's, for a random walk seen with noise
+    weights = (1 - gain[:, None]) ** np.arange(recent.shape[1])[:, None]
+    level = (weights * recent).sum(1) / weights.sum(1)
+    growths = -np.diff(logs[:, : _RECENT + 1], axis=1)
+    latest = _limited(np.pad(growths, [(0, 0), (0, 3), (0, 0)])[:, :3], 0.8)
+    trend, square = (np.average(each, 1, [3, 2, 1]) for each in (latest, latest**2))
+    log = np.log(level + 1)
+    return _Shape(
+        level=level,
+        noise=noise,
+        last_week=_limited(logs[:, 0] - log, 2),
+        last_days=_limited(np.log((last_days + 3) / (weekly[:, 0] + 3)), 0.4),
+        growth=latest[:, 0],
+        trend=trend,
+        steadiness=trend**2 / (square + noise + 1e-3),
+        above_recent=_limited(log - np.log(recent.mean(1) + 1), 2),
+        above_trough=_limited(log - logs.min(1), 4),
+        volatility=np.log(((np.minimum(growths**2, 4)).sum(1) + 0.05) / (growths.shape[1] + 1) + 0.003) + 3,
+    )
+
+
+def _signals(own: _Shape, of_all: _Shape, years: Season, weeks: float) -> dict[str, ByGroup]:
+    """docs/forecasts.md says what each means."""
+    doubt = 1 - own.clarity()
+    found = {
+        "usual": 1.0,
+        "short series": 3 / (weeks + 2),
+        "last week": own.last_week,
+        "last days": own.last_days * own.clarity(),
+        "steady growth": own.growth * own.steadiness,
+        "steady growth of all": of_all.growth * of_all.steadiness,
+        "clear growth of all": of_all.growth * of_all.clarity(_MOVEMENT / 8),
+        "trend of all, if noisy": of_all.trend * of_all.steadiness * doubt,
+        "level of all, if noisy": of_all.above_recent * doubt,
+        "above trough": own.above_trough,
+        "volatility": own.volatility,
+        "volatility of all": of_all.volatility,
+        "speed of all": np.abs(of_all.growth) * of_all.clarity(),
+        "size": np.minimum(np.log(own.level + 1), 10) / 3 - 1.5,
+        "seasonal": years.explained,
+        "seasonal growth": _limited(years.growth, 1),
+        "seasonal excess": _limited(years.excess, 1),
+    }
+    return {name: np.broadcast_to(values, own.level.shape) for name, values in found.items()}
+
+
+def read(past: Past, horizon: int, dip: Dip, rng: np.random.Generator | None) -> Features:
+    """`dip` is the prior for Christmas. Without `rng`, each draw has its posterior mean."""
+    week, (count, own, _) = past.week, past.lately.shape
+    before, christmas = (each[..., None] for each in past.christmas(dip, horizon, rng))
+    earlier, totals = past.earlier * np.exp(-before), past.lately * np.exp(-christmas[:, :own])
+    leads = (np.arange(horizon + 1) + (week - 1) / 2) / week
+    whole = _by_week(np.concatenate([earlier, totals.mean(0)])[None], week)[0]
+    years = season(whole, _in_a_year(past.calendar), leads)
+
+    older = unbroken(earlier[max(len(earlier) - (_WEEKS * week - own), 0) :])
+    weekly = _by_week(np.concatenate([np.broadcast_to(older, (count, *older.shape)), totals], 1), week)
+    cycle = rhythms.weekdays(totals) if week > 1 else np.ones((count, 7, 1))
+    weekdays = cycle[:, np.arange(-own, horizon) % 7]
+    last_days = totals[:, -3:].sum(1) / (weekdays[:, :own][:, -3:].sum(1) + 1e-3) * week
+    last_days = last_days if week > 1 else weekly[:, 0]
+
+    evened = totals / np.maximum(weekdays[:, :own], 0.2)
+    noise, noise_of_all = rhythms.noise(evened), rhythms.noise(evened.sum(2, keepdims=True))
+    of_each = _shape(weekly, last_days, noise / week)
+    of_all = _shape(weekly.sum(2, keepdims=True), last_days.sum(1, keepdims=True), noise_of_all / week)
+    signals = _signals(of_each, of_all, years, (len(older) + own) / week)
+    ahead = slice(own - 1, None)
+    return Features(
+        of_each.level / week, signals, years, leads, noise, weekdays[:, ahead], christmas[:, ahead]
+    )

@@ -1,0 +1,143 @@
+"""Make an ensemble's nowcast and forecast again for past dates, and judge it by what is known now."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from delayformula.data.triangle.cells import Cells, tabulate
+from delayformula.errors import DelayFormulaError
+from delayformula.model.specification import specify
+from delayformula.support.progress import progress_bar
+
+from ..ahead.dynamics import Dynamics
+from ..ahead.forecast import Forecaster, usual_horizon
+from .answer import Answer, PoolSummary, answer
+from .corrections import flat_baseline
+from .informed import informed
+from .members import Member, each_changed, leaders_as_of, prediction_at_mode
+from .record import ForecastRecord, Record
+from .trend import trend_given
+
+_REPLAYS = 8
+_SPACING = 3  # steps; it meets every weekday
+_LEAST_HISTORY = 6  # dates
+_SETTLED = 0.1  # of a count's changes; with less than this still to come, it can judge a nowcast
+
+
+def _to_come(data: Cells) -> Float[np.ndarray, " delays"]:
+    """The share of a count's changes, after its first report, that come later than each delay."""
+    moved = np.abs(data.changes[..., 1:])
+    by_delay = np.nansum(moved, axis=(0, 1)) / np.maximum((~np.isnan(moved)).sum((0, 1)), 1)
+    return np.r_[by_delay[::-1].cumsum()[::-1], 0] / max(by_delay.sum(), 1e-9)
+
+
+def replay_steps(data: Cells) -> list[int]:
+    """The latest dates whose newest counts have settled, numbered from the first."""
+    newest = data.dates - 1 - max(int(np.argmax(_to_come(data) <= _SETTLED)), 1)
+    oldest = max(newest - _SPACING * (_REPLAYS - 1), _LEAST_HISTORY - 1, newest // 2)
+    return np.unique(np.linspace(oldest, newest, _REPLAYS * (oldest <= newest)).round().astype(int)).tolist()
+
+
+def replay(
+    members: Sequence[Member], data: Cells, step: int, dynamics: Dynamics, seed: int
+) -> tuple[Answer, Forecaster]:
+    """The answer on a past date, and what goes on from it. Fits are rough."""
+    calendar = data.calendar
+    reports = replace(data.reports, start=int(calendar.first_day(data.first)))
+    known = tabulate(reports.until(int(calendar.cut_off(data.first + step, reports.now))))
+    members = each_changed(members, leaders_as_of(data, known, "laplace", seed))
+    assert members[0].definition is not None
+    prediction = prediction_at_mode(specify(members[0].definition, known), seed)
+    own = prediction.totals()
+    then = answer(members, prediction.spec, own, seed)
+    totals, relations = informed(prediction, then.totals)
+    return then._replace(totals=totals), Forecaster(
+        trend_given(prediction, totals, own), totals, dynamics, relations
+    )
+
+
+def _verdicts(draws: np.ndarray, outcome: np.ndarray, *others: np.ndarray) -> np.ndarray:
+    """Whether the 95% and 50% intervals held; the error of the median; and those of other guesses."""
+    low, lower, median, upper, high = np.quantile(draws, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
+    held = (low <= outcome) & (outcome <= high), (lower <= outcome) & (outcome <= upper)
+    return np.array([*held, *(np.abs(guess - outcome) for guess in (median, *others))])
+
+
+def _judged_ahead(
+    forecaster: Forecaster, data: Cells, outcomes: Float[np.ndarray, "dates groups"]
+) -> Float[np.ndarray, "5 counts"]:
+    """Of the forecasts whose counts have settled: the verdicts beside a flat line's, and the lead."""
+    known = forecaster.trend.spec.data
+    horizon = min(usual_horizon(data.step), data.dates - known.dates)
+    leads, groups = np.arange(1, horizon + 1)[:, None], [data.groups.index(group) for group in known.groups]
+    cells = known.dates - 1 + leads, groups
+    flat = flat_baseline(known, horizon, np.array([0.5]))[0]
+    verdicts = _verdicts(forecaster.totals(horizon), outcomes[cells], flat)
+    return np.array([*verdicts, leads + 0 * flat])[
+        :, np.r_[1, _to_come(data)][data.reached()[cells] + 1] <= _SETTLED
+    ]
+
+
+def _forecast_record(judged: Float[np.ndarray, "5 counts"], data: Cells) -> ForecastRecord:
+    means = judged[:4].sum(1) / max(judged.shape[1], 1)
+    return ForecastRecord(
+        data.calendar.units(int(judged[4].max(initial=0))), judged.shape[1], *means.tolist()
+    )
+
+
+def _judged(
+    members: Sequence[Member],
+    known: Cells,
+    then: Answer,
+    data: Cells,
+    outcomes: Float[np.ndarray, "dates groups"],
+) -> Float[np.ndarray, "5 counts"]:
+    """Of the counts that were open then and are settled now: whether each interval held, and three errors."""
+    dates = np.arange(known.dates)[-then.totals.shape[1] :, None]
+    groups = [data.groups.index(group) for group in known.groups]
+    to_come = np.r_[1, _to_come(data)]  # from before the first report
+    before, since = to_come[known.reached()[dates[:, 0]] + 1], to_come[data.reached()[dates, groups] + 1]
+    is_judged = (before > _SETTLED) & (since <= _SETTLED * before)
+    outcome = outcomes[dates, groups]
+    rules = [then.medians[i] for i, member in enumerate(members) if member.definition is None]
+    guesses = known.so_far[dates[:, 0]], rules[0] if rules else np.nan * outcome
+    return _verdicts(then.totals, outcome, *guesses)[:, is_judged]
+
+
+def record_of(
+    members: Sequence[Member],
+    data: Cells,
+    recent: Int[np.ndarray, "draws recent groups"],
+    shares: PoolSummary,
+    dynamics: Dynamics,
+    seed: int,
+) -> Record:
+    """`recent` and `shares` are today's answer. Its median stands for a count that has all but settled."""
+    outcomes = np.concatenate([data.so_far[: -recent.shape[1]], np.median(recent, axis=0).round()])
+    steps = replay_steps(data)
+    found: dict[str, np.ndarray] = {}
+    ahead = [np.zeros((5, 0))]
+    with progress_bar("Replaying the past", None) as shown:
+        shown.expect(len(steps))
+        for step in steps:
+            with suppress(DelayFormulaError, np.linalg.LinAlgError):  # too little was known then
+                then, forecaster = replay(members, data, step, dynamics, seed)
+                judged = _judged(members, forecaster.trend.spec.data, then, data, outcomes)
+                found |= {data.calendar.text(data.first + step): judged} if judged.size else {}
+                ahead.append(_judged_ahead(forecaster, data, outcomes))
+            shown.advance()
+    judged = np.concatenate([np.zeros((5, 0)), *found.values()], axis=1)
+    # Past corrections are compared on the same counts. Where they had no answer, the count stood as it was.
+    has_rule = np.isfinite(judged[4]).any()
+    judged[4] = np.where(np.isnan(judged[4]), judged[3], judged[4])
+    held95, held50, error, of_so_far, of_rule = (judged.sum(1) / max(judged.shape[1], 1)).tolist()
+    of_models = sum(w for w, each in zip(shares.weights, members, strict=True) if each.definition is not None)
+    return Record(
+        *(tuple(found), judged.shape[1], held95, held50, error, of_so_far, of_rule if has_rule else None),
+        *(of_models, shares.spread, shares.correlation, _forecast_record(np.hstack(ahead), data)),
+    )

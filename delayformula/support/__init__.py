@@ -1,0 +1,1 @@
+"""What every room leans on: threads, random streams, progress, escaping and safe writes."""
