@@ -81,7 +81,7 @@ def jags(iterations):
 
 
 if sys.argv[1:2] in (["tuned"], ["plain"]):
-    for module in ("numpyro", "delayformula.api.models"):
+    for module in ("numpyro", "delayformula.api.model"):
         importlib.import_module(module)
     with stopwatch() as seconds:
         found = {"tuned": tuned, "plain": plain}[sys.argv[1]]()

@@ -22,7 +22,9 @@ from .version import __version__ as __version__
 if TYPE_CHECKING:
     from . import datasets, extend, plots, recipes
     from .api.backtest import Backtest, backtest, compare
-    from .api.models import Ensemble, Fit, Model
+    from .api.ensemble import Ensemble
+    from .api.fit import Fit
+    from .api.model import Model
     from .api.nowcast import load, nowcast
     from .api.simulation import simulate
     from .api.triangle import Triangle
@@ -59,11 +61,11 @@ __all__ = [
 _HOMES = {
     "Backtest": "api.backtest",
     "Database": "data.reading.databases",
-    "Ensemble": "api.models",
-    "Fit": "api.models",
+    "Ensemble": "api.ensemble",
+    "Fit": "api.fit",
     "GeneralizedDirichletMultinomial": "model.likelihood.distribution",
     "GitHistory": "data.reading.copies.git",
-    "Model": "api.models",
+    "Model": "api.model",
     "Triangle": "api.triangle",
     "backtest": "api.backtest",
     "compare": "api.backtest",

@@ -11,7 +11,8 @@ from typing import TypeVar
 import xarray as xr
 
 from .api.backtest import Backtest
-from .api.models import Fit, Model
+from .api.fit import Fit
+from .api.model import Model
 from .api.triangle import Triangle
 from .api.wrapping import inner
 from .errors import FitError, check_choice

@@ -8,14 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .api.models import Model
+from .api.model import Model
+from .api.options import ModelOptions, Some, takes
 from .api.triangle import Triangle, cells_of
-from .data.reading.covariates import Sources
 from .data.triangle.cells import tabulate
 from .data.triangle.groups import Group, Label
-from .errors import DataError
-from .language.design.block import Graph
-from .language.priors.book import Priors
+from .errors import DataError, FormulaError
 from .model.defaults import group_of
 
 __all__ = ["direct", "gdm", "marginal", "nobbs", "separately"]
@@ -39,56 +37,29 @@ def _splines(data: Triangle, pool: bool, k: int) -> tuple[str, str]:
     return f"y ~ {level} + {trend}", f"delay ~ {psi} + {trend}" + f" + cc(dow{by})" * has_weekdays
 
 
-def _model(formulas: tuple[str, str], arguments: Mapping[str, Any]) -> Model:
-    """`arguments` are a recipe's own, among which are `Model`'s. The article has no withdrawals."""
-    return Model(*formulas, withdrawals=False, **{name: arguments[name] for name in ("data", *_OPTIONS)})
+def _model(formulas: tuple[str, str], data: Triangle, options: Mapping[str, Any]) -> Model:
+    """The article has no withdrawals."""
+    return Model(*formulas, data=data, withdrawals=False, **options)
 
 
-def gdm(
-    data: Triangle,
-    *,
-    pool: bool = True,
-    k: int = 8,
-    link: str = "survivor",
-    family: str = "gdm",
-    priors: Priors = None,
-    modelled_delays: int | None = None,
-    covariates: Sources | None = None,
-    graphs: Mapping[str, Graph] | None = None,
-) -> Model:
+@takes(FormulaError, Some(ModelOptions, _OPTIONS))
+def gdm(data: Triangle, *, pool: bool = True, k: int = 8, **options: Any) -> Model:
     """The article's GDM: splines in time for the total and the delay, and a weekday effect on the delay.
 
     With ``pool=False`` the groups share nothing, as if fitted separately. The other options are `Model`'s;
     the article has ``priors="article", modelled_delays=6``.
     """
-    return _model(_splines(data, pool, k), locals())
+    return _model(_splines(data, pool, k), data, options)
 
 
-def marginal(
-    data: Triangle,
-    *,
-    k: int = 8,
-    link: str = "survivor",
-    family: str = "marginal",
-    priors: Priors = None,
-    modelled_delays: int | None = None,
-    covariates: Sources | None = None,
-    graphs: Mapping[str, Graph] | None = None,
-) -> Model:
+@takes(FormulaError, Some(ModelOptions, _OPTIONS, defaults={"family": "marginal"}))
+def marginal(data: Triangle, *, k: int = 8, **options: Any) -> Model:
     """The GDM's predictors, with an independent negative binomial for each cell. Groups share nothing."""
-    return _model(_splines(data, False, k), locals())
+    return _model(_splines(data, False, k), data, options)
 
 
-def direct(
-    data: Triangle,
-    *,
-    link: str = "survivor",
-    family: str = "direct",
-    priors: Priors = None,
-    modelled_delays: int | None = None,
-    covariates: Sources | None = None,
-    graphs: Mapping[str, Graph] | None = None,
-) -> Model:
+@takes(FormulaError, Some(ModelOptions, _OPTIONS, defaults={"family": "direct"}))
+def direct(data: Triangle, **options: Any) -> Model:
     """The model of Bastos et al. (2019): random walks for each cell's log mean. Groups share nothing.
 
     It has a walk in time for every delay, so keep `modelled_delays` small.
@@ -97,25 +68,17 @@ def direct(
     group = group_of(cells_of(data))
     total = f"y ~ {level} + rw(t{by})" + f" + rw(dow{by}, order=2, cyclic=True)" * has_weekdays
     delay = f"delay ~ rw(d{by}) + rw(t, by={f'{group}:d' if group else 'd'}, pool=False)"
-    return _model((total, delay), locals())
+    return _model((total, delay), data, options)
 
 
-def nobbs(
-    data: Triangle,
-    *,
-    link: str = "hazard",
-    family: str = "marginal",
-    priors: Priors = None,
-    modelled_delays: int | None = None,
-    covariates: Sources | None = None,
-    graphs: Mapping[str, Graph] | None = None,
-) -> Model:
+@takes(FormulaError, Some(ModelOptions, _OPTIONS, defaults={"link": "hazard", "family": "marginal"}))
+def nobbs(data: Triangle, **options: Any) -> Model:
     """The model of McGough et al. (2020): a random walk, times shares by delay that never change.
 
     Groups share nothing. For NobBS-14, give it 14 dates, or backtest it with ``window=14``.
     """
     level, psi, by, _ = _parts(data, False)
-    return _model((f"y ~ {level} + rw(t{by})", f"delay ~ {psi}"), locals())
+    return _model((f"y ~ {level} + rw(t{by})", f"delay ~ {psi}"), data, options)
 
 
 def separately(

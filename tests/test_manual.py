@@ -64,7 +64,8 @@ def test_no_block_only_looks_like_a_formula_or_a_command(page):
 @pytest.mark.parametrize(
     "module",
     [
-        "api.models",
+        "api.model",
+        "api.ensemble",
         "api.backtest",
         "api.triangle",
         "model.likelihood.distribution",

@@ -5,14 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
 
 from delayformula.data.reading.dates import DateLike
 from delayformula.errors import DataError, DataWarning, FitError, as_list, warn
-from delayformula.inference.methods import FitOptions
 from delayformula.model.lints import foresight
 from delayformula.predict.ensemble.members import Member
 from delayformula.results.evaluate.leave_one_out import compare_fits
@@ -22,8 +21,11 @@ from delayformula.results.posterior import check_horizon
 from delayformula.results.summaries import LEVELS
 from delayformula.support.markup import card
 
-from .models import Ensemble, Fit, Model
-from .wrapping import inner, names_mistakes
+from .ensemble import Ensemble
+from .fit import Fit
+from .model import Model
+from .options import SamplingOptions, takes
+from .wrapping import inner
 
 Tested: TypeAlias = Model | Ensemble | Fit
 
@@ -179,7 +181,7 @@ def _anchored(ensemble: Ensemble) -> tuple[Member, ...]:
     )
 
 
-@names_mistakes(FitError)
+@takes(FitError, SamplingOptions)
 def backtest(
     model: Tested | Mapping[str, Tested],
     nows: Sequence[DateLike] | None = None,
@@ -190,12 +192,7 @@ def backtest(
     horizon: int = 0,
     quantiles: Sequence[float] = LEVELS,
     checkpoint: str | os.PathLike[str] | None = None,
-    seed: int = 0,
-    progress: bool | None = None,
-    chains: int = 4,
-    draws: int | None = None,
-    warmup: int | None = None,
-    target_accept: float | None = None,
+    **options: Any,
 ) -> Backtest:
     """Fit on each past date, seeing only ``data.as_of(now)``, and score against what came later.
 
@@ -218,8 +215,6 @@ def backtest(
         are always included.
     checkpoint : path, optional
         A folder that keeps each finished fit, so that the same call resumes after an interruption.
-    seed, progress, chains, draws, warmup, target_accept
-        As for `Model.fit`.
 
     Examples
     --------
@@ -227,6 +222,7 @@ def backtest(
     >>> model = dl.Model(data=dl.simulate(seed=1).data)
     >>> dl.backtest(model, window=28).scores()  # doctest: +SKIP
     """
+    sampling = SamplingOptions(**options)
     named = {
         name: (each.ensemble or each.model) if isinstance(each, Fit) else each
         for name, each in _named(model).items()
@@ -242,7 +238,7 @@ def backtest(
     found = run_backtest(
         {name: spec.anchored for name, spec in specs.items()},
         next(iter(specs.values())).data,
-        FitOptions.checked(method, seed, chains, draws, warmup, target_accept),
+        sampling.checked(method),
         members=members,
         nows=nows,
         window=window,
@@ -250,6 +246,6 @@ def backtest(
         horizon=horizon,
         quantiles=quantiles,
         checkpoint=checkpoint,
-        progress=progress,
+        progress=sampling.progress,
     )
     return Backtest(*found)

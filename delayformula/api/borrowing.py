@@ -14,7 +14,7 @@ from delayformula.model.durations import Duration, KnownDelay, duration_weights
 from delayformula.model.leading.leader import WHOLE, Leader
 from delayformula.results.leaders import FittedLeader
 
-from .answers import Answers
+from .fit import Fit
 from .wrapping import inner
 
 _DOUBT = 0.3  # of a delay that the user states
@@ -25,7 +25,7 @@ _LONGEST = 1000  # steps, of a delay
 
 
 def _leader(fit: object, what: str) -> Leader:
-    if not isinstance(fit, Answers):
+    if not isinstance(fit, Fit):
         raise DataError(
             f"{what} must be a Fit, not {type(fit).__name__}. Nowcast that series first, with dl.nowcast(). "
             "A series that is complete and exact can be a covariate."
@@ -34,7 +34,7 @@ def _leader(fit: object, what: str) -> Leader:
 
 
 def other_series(
-    leading: Mapping[str, Answers] | None, whole: Answers | None, known: Mapping[str, Leader] | None = None
+    leading: Mapping[str, Fit] | None, whole: Fit | None, known: Mapping[str, Leader] | None = None
 ) -> dict[str, Leader]:
     """By name. If they are to renew some that are `known`, they must be among those."""
     if not isinstance(leading, Mapping | None):
@@ -49,17 +49,17 @@ def other_series(
     return found
 
 
-def known_delay(given: Duration | Answers | None, doubt: float | None, data: Cells) -> KnownDelay | None:
+def known_delay(given: Duration | Fit | None, doubt: float | None, data: Cells) -> KnownDelay | None:
     """A fit gives the delay of all its cases together."""
     if given is None:
         if doubt is not None:
             raise DataError("delay_doubt says how unsure a given delay is. Pass delay_prior= too.")
         return None
     if doubt is None:
-        doubt = _DOUBT_OF_A_FIT if isinstance(given, Answers) else _DOUBT
+        doubt = _DOUBT_OF_A_FIT if isinstance(given, Fit) else _DOUBT
     if not isinstance(doubt, numbers.Real) or not 0.01 <= doubt <= 3:
         raise DataError(f"delay_doubt must be a number from 0.01 to 3, such as {_DOUBT}, not {doubt!r}.")
-    if not isinstance(given, Answers):
+    if not isinstance(given, Fit):
         weights = duration_weights(
             given, "delay_prior", data.calendar, min(10 * data.max_delay + 10, _LONGEST)
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -10,23 +9,26 @@ import pandas as pd
 import xarray as xr
 
 from delayformula.data.reading.dates import DateLike, reader_for
-from delayformula.data.reading.filters import Where
-from delayformula.data.reading.gaps import Gaps
 from delayformula.data.reading.history import Totals, with_history
 from delayformula.data.reading.opening import Export
 from delayformula.data.reading.options import ReadOptions
 from delayformula.data.reading.reports import UNDATED, read_reports
-from delayformula.data.reading.split_dates import Columns
 from delayformula.data.triangle import account
 from delayformula.data.triangle.cautions import cautions
 from delayformula.data.triangle.cells import Cells, tabulate
-from delayformula.data.triangle.groups import Group, Label
 from delayformula.data.triangle.labelling import labelled_counts
 from delayformula.errors import DataError, DataWarning, muted, warn
 from delayformula.support.markup import card
 
-from .reading_help import describes_reading
-from .wrapping import Wrapper, inner, names_mistakes
+from .options import Some, takes
+from .wrapping import Wrapper, inner
+
+_COUNTED = {"count": "count"}
+_OF_OTHER_SHAPES = "columns", "cumulative", "target"
+_OF_ALL = "where", "by", "max_delay", "start", "now", "groups", "suppressed", "encoding"
+_OF_HUBS = *_OF_ALL, "target", "gaps", "find_gaps"
+_OF_DATES = "reference", "step", "week_start", "week_end", "dayfirst", "date_format", "timezone"
+_OF_A_SNAPSHOT = *_OF_ALL, *_OF_DATES, "count", "sheet"
 
 
 class Triangle(Wrapper[Cells]):
@@ -52,134 +54,43 @@ class Triangle(Wrapper[Cells]):
             )
         self._value = cells
 
-    @staticmethod
-    def _read(cls: type[Triangle], source: Export, **options: Any) -> Triangle:
+    @classmethod
+    def _read(cls, source: Export, **options: Any) -> Triangle:
         cells = tabulate(read_reports(source, ReadOptions(**options)))
         for caution in cautions(cells):
             warn(caution, DataWarning)
         return cls(cells)
 
     @classmethod
-    @names_mistakes(DataError)
-    @describes_reading
-    def from_counts(
-        cls,
-        source: Export,
-        *,
-        reference: Columns = "reference_date",
-        report: Columns = "report_date",
-        count: str = "count",
-        delay: str | None = None,
-        where: Where | None = None,
-        by: str | Sequence[str] | None = None,
-        step: str | None = None,
-        max_delay: int | None = None,
-        start: DateLike | None = None,
-        now: DateLike | None = None,
-        groups: Sequence[Label | Group] | None = None,
-        no_reports: DateLike | Sequence[DateLike] | None = None,
-        gaps: Gaps | None = None,
-        find_gaps: bool = True,
-        negative_delays: str = "error",
-        suppressed: str | int = "error",
-        week_start: str | None = None,
-        week_end: str | bool | None = None,
-        part_step: bool = False,
-        delay_unit: str | None = None,
-        dayfirst: bool | None = None,
-        date_format: str | None = None,
-        timezone: str | None = None,
-        encoding: str | None = None,
-        sheet: str | None = None,
-    ) -> Triangle:
+    @takes(DataError, Some(ReadOptions, without=_OF_OTHER_SHAPES, defaults=_COUNTED))
+    def from_counts(cls, source: Export, **options: Any) -> Triangle:
         """Read new counts by reference date and report date.
 
         Rows for the same cell are added, and absent cells are zeros.
 
         Parameters
         ----------
-        reference, report, count : str
-            The names of those columns. A date may be in several, such as ``["year", "week"]``.
-        delay : str, optional
-            A column of delays, to be read in place of report dates.
+        source : DataFrame, path, Database or GitHistory
+            A pandas or polars DataFrame; a CSV, TSV, JSON, Excel, Parquet, Stata or R file, which may be
+            packed; an SQLite file; or a folder or pattern of copies that are dated by their names.
         """
-        return cls._read(**locals())
+        return cls._read(source, **options)
 
     @classmethod
-    @names_mistakes(DataError)
-    @describes_reading
-    def from_linelist(
-        cls,
-        source: Export,
-        *,
-        reference: Columns = "reference_date",
-        report: Columns = "report_date",
-        delay: str | None = None,
-        where: Where | None = None,
-        by: str | Sequence[str] | None = None,
-        step: str | None = None,
-        max_delay: int | None = None,
-        start: DateLike | None = None,
-        now: DateLike | None = None,
-        groups: Sequence[Label | Group] | None = None,
-        no_reports: DateLike | Sequence[DateLike] | None = None,
-        gaps: Gaps | None = None,
-        find_gaps: bool = True,
-        negative_delays: str = "error",
-        week_start: str | None = None,
-        week_end: str | bool | None = None,
-        part_step: bool = False,
-        delay_unit: str | None = None,
-        dayfirst: bool | None = None,
-        date_format: str | None = None,
-        timezone: str | None = None,
-        encoding: str | None = None,
-        sheet: str | None = None,
-    ) -> Triangle:
+    @takes(DataError, Some(ReadOptions, without=(*_OF_OTHER_SHAPES, "count", "suppressed")))
+    def from_linelist(cls, source: Export, **options: Any) -> Triangle:
         """Read a table with one row for each case.
 
         Parameters
         ----------
-        reference, report : str
-            The names of those columns. A date may be in several, such as ``["year", "week"]``.
-        delay : str, optional
-            A column of delays, to be read in place of report dates.
+        source : DataFrame, path, Database or GitHistory
+            As for `from_counts`.
         """
-        return cls._read(**locals())
+        return cls._read(source, **options)
 
     @classmethod
-    @names_mistakes(DataError)
-    @describes_reading
-    def from_cumulative(
-        cls,
-        source: Export,
-        *,
-        reference: Columns = "reference_date",
-        report: Columns = "report_date",
-        count: str | None = "count",
-        delay: str | None = None,
-        where: Where | None = None,
-        by: str | Sequence[str] | None = None,
-        step: str | None = None,
-        max_delay: int | None = None,
-        start: DateLike | None = None,
-        now: DateLike | None = None,
-        groups: Sequence[Label | Group] | None = None,
-        no_reports: DateLike | Sequence[DateLike] | None = None,
-        gaps: Gaps | None = None,
-        find_gaps: bool = True,
-        negative_delays: str = "error",
-        suppressed: str | int = "error",
-        week_start: str | None = None,
-        week_end: str | bool | None = None,
-        part_step: bool = False,
-        delay_unit: str | None = None,
-        dayfirst: bool | None = None,
-        date_format: str | None = None,
-        timezone: str | None = None,
-        encoding: str | None = None,
-        sheet: str | None = None,
-    ) -> Triangle:
+    @takes(DataError, Some(ReadOptions, without=_OF_OTHER_SHAPES, defaults=_COUNTED))
+    def from_cumulative(cls, source: Export, **options: Any) -> Triangle:
         """Read snapshots: each reference date's count as it stood on each report date.
 
         A row that a snapshot lacks is unchanged, unless its cases have plainly gone.
@@ -187,126 +98,50 @@ class Triangle(Wrapper[Cells]):
 
         Parameters
         ----------
-        reference, report, count : str
-            The names of those columns. A date may be in several, such as ``["year", "week"]``.
-            If `count` is None or empty, each row is one case.
-        delay : str, optional
-            A column of delays, to be read in place of report dates.
+        source : DataFrame, path, Database or GitHistory
+            As for `from_counts`.
         """
-        count = count or None
-        return cls._read(**locals(), cumulative=True)
+        return cls._read(source, **options | {"count": options["count"] or None}, cumulative=True)
 
     @classmethod
-    @names_mistakes(DataError)
-    @describes_reading
-    def from_wide(
-        cls,
-        source: Export,
-        *,
-        reference: Columns = "reference_date",
-        columns: str | None = None,
-        cumulative: bool = False,
-        where: Where | None = None,
-        by: str | Sequence[str] | None = None,
-        step: str | None = None,
-        max_delay: int | None = None,
-        start: DateLike | None = None,
-        now: DateLike | None = None,
-        groups: Sequence[Label | Group] | None = None,
-        no_reports: DateLike | Sequence[DateLike] | None = None,
-        gaps: Gaps | None = None,
-        find_gaps: bool = True,
-        negative_delays: str = "error",
-        suppressed: str | int = "error",
-        week_start: str | None = None,
-        week_end: str | bool | None = None,
-        part_step: bool = False,
-        delay_unit: str | None = None,
-        dayfirst: bool | None = None,
-        date_format: str | None = None,
-        timezone: str | None = None,
-        encoding: str | None = None,
-        sheet: str | None = None,
-    ) -> Triangle:
+    @takes(DataError, Some(ReadOptions, without=("report", "count", "delay", "target")))
+    def from_wide(cls, source: Export, **options: Any) -> Triangle:
         """Read a table with a row for each reference date, and a column for each delay or report date.
 
         Parameters
         ----------
-        reference : str
-            The name of that column.
-        columns : {"delay", "report"}, optional
-            What heads the other columns, if the headers leave it open.
-        cumulative : bool
-            Whether the cells are running totals.
+        source : DataFrame, path, Database or GitHistory
+            As for `from_counts`.
         """
-        return cls._read(**locals(), wide=True)
+        return cls._read(source, **options, wide=True)
 
     @classmethod
-    @names_mistakes(DataError)
-    @describes_reading
-    def from_hubverse(
-        cls,
-        source: Export,
-        *,
-        target: str | None = None,
-        where: Where | None = None,
-        by: str | Sequence[str] | None = None,
-        max_delay: int | None = None,
-        start: DateLike | None = None,
-        now: DateLike | None = None,
-        groups: Sequence[Label | Group] | None = None,
-        gaps: Gaps | None = None,
-        find_gaps: bool = True,
-        suppressed: str | int = "error",
-        encoding: str | None = None,
-    ) -> Triangle:
+    @takes(DataError, Some(ReadOptions, only=_OF_HUBS))
+    def from_hubverse(cls, source: Export, **options: Any) -> Triangle:
         """Read a hub's target data, with the columns `as_of`, `target_end_date` or `date`, and `observation`.
 
         By default the groups are `location` and `age_group`, and the start is the date of the first version.
 
         Parameters
         ----------
-        target : str, optional
-            Which rows to read, if the column `target` has several values.
+        source : DataFrame, path, Database or GitHistory
+            As for `from_counts`.
         """
-        return cls._read(**locals(), hubverse=True)
+        return cls._read(source, **options, hubverse=True)
 
     @classmethod
-    @names_mistakes(DataError)
-    @describes_reading
-    def from_snapshot(
-        cls,
-        source: Export,
-        *,
-        reference: Columns = "reference_date",
-        count: str | None = "count",
-        where: Where | None = None,
-        by: str | Sequence[str] | None = None,
-        step: str | None = None,
-        max_delay: int | None = None,
-        start: DateLike | None = None,
-        now: DateLike | None = None,
-        groups: Sequence[Label | Group] | None = None,
-        suppressed: str | int = "error",
-        week_start: str | None = None,
-        week_end: str | bool | None = None,
-        dayfirst: bool | None = None,
-        date_format: str | None = None,
-        timezone: str | None = None,
-        encoding: str | None = None,
-        sheet: str | None = None,
-    ) -> Triangle:
+    @takes(DataError, Some(ReadOptions, only=_OF_A_SNAPSHOT, defaults=_COUNTED))
+    def from_snapshot(cls, source: Export, **options: Any) -> Triangle:
         """Read counts by reference date alone, as they stood on one day. It needs `now` and `max_delay`.
 
         Such data say nothing of the delay, so their model needs a `delay_prior`.
 
         Parameters
         ----------
-        reference, count : str
-            The names of those columns. If `count` is None or empty, each row is one case.
+        source : DataFrame, path, Database or GitHistory
+            As for `from_counts`.
         """
-        count = count or None
-        return cls._read(**locals(), snapshot=True)
+        return cls._read(source, **options | {"count": options["count"] or None}, snapshot=True)
 
     @property
     def by(self) -> tuple[str, ...]:

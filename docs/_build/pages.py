@@ -39,8 +39,6 @@ def _entry(value, name, level):
     options = f"heading: {name}, toc_label: {name}, heading_level: {level}"
     if value in (dl.Model, dl.Ensemble, dl.GeneralizedDirichletMultinomial, dl.extend.LinearPredictor):  # users make these
         options += ", merge_init_into_class: true"
-    if value is dl.Fit:
-        options += ", inherited_members: true"
     return f"::: {value.__module__}.{value.__name__}\n    options: {{{options}}}"
 
 

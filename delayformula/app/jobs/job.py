@@ -20,7 +20,7 @@ from .reading import FileOptions
 from .writing import Submitting, Writing
 
 if TYPE_CHECKING:
-    from delayformula.api.models import Fit
+    from delayformula.api.fit import Fit
     from delayformula.api.triangle import Triangle
     from delayformula.output.writers.hub import Entry
     from delayformula.output.writers.registry import Writer

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from delayformula.api.models import Fit
+from delayformula.api.fit import Fit
 from delayformula.api.triangle import Triangle
 from delayformula.api.wrapping import inner
 from delayformula.data.triangle.remarks import Remark

@@ -1,4 +1,4 @@
-"""The options that say how to read a table. `Triangle` describes them."""
+"""The options that say how to read a table."""
 
 from __future__ import annotations
 
@@ -14,7 +14,71 @@ from .split_dates import Columns, joined_name, parts_of
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """As the user gave them, not yet checked."""
+    """As the user gave them, not yet checked. The readers take those that are described here.
+
+    Parameters
+    ----------
+    reference : str or list of str
+        The column of reference dates. A date may be in several, such as ``["year", "week"]``.
+    report : str or list of str
+        The column or columns of report dates.
+    count : str
+        The column of counts. For snapshots, None or "" says that each row is one case.
+    delay : str, optional
+        A column of delays, to be read in place of report dates.
+    columns : {"delay", "report"}, optional
+        What heads a wide table's other columns, if the headers leave it open.
+    cumulative : bool
+        Whether a wide table's cells are running totals.
+    target : str, optional
+        Which rows of a hub's data to read, if the column `target` has several values.
+    where : dict, optional
+        Read only the rows that have these values, as in ``{"disease": "flu", "age": ["0-4", "5-14"]}``.
+        To leave a value out, write ``{"status": {"not": "discarded"}}``.
+    by : str or list of str, optional
+        Columns that define groups.
+    step : str, optional
+        "day", "week", "fortnight", "month", "quarter", "half-year", "year", or such as "10 days".
+        By default, the spacing of the reference dates. Finer data are added up.
+    max_delay : int, optional
+        The target is the count reported within this many steps. By default, the delay by which
+        95% of cases are in.
+    start : date, optional
+        The first reference date.
+    now : date, optional
+        The last date whose reports are seen.
+    groups : list, optional
+        Groups to include even if they have no rows.
+    no_reports : list, optional
+        Weekday names, "weekends" or dates on which nothing is ever reported.
+    gaps : dict or list, optional
+        Report dates that were not observed, by group or for all, as in
+        ``{"Oak": "2024-02-08..2024-02-11"}``.
+    find_gaps : bool
+        Whether to look for more: missed or stale snapshots, outages, and groups that join late.
+    negative_delays : {"error", "drop"}
+        What to do with a report before its reference date.
+    week_start : str, optional
+        A weekday's name, "ISO" (Monday) or "CDC" (Sunday).
+    week_end : str, optional
+        The weekday on which weeks end, if each date is the last of its week. Results are labelled likewise.
+    part_step : bool
+        Whether to nowcast the week or month in progress, from the daily reports so far.
+    suppressed : {"error", "low", "middle", "high"} or int
+        What to put in place of a hidden count such as "<5".
+    delay_unit : str, optional
+        The unit of a delay column. By default, the spacing of the reference dates.
+    dayfirst : bool, optional
+        Settles dates such as 03/04/2020.
+    date_format : str, optional
+        A `strptime` pattern, "excel", "sas", "stata" or "r" for day numbers, or "steps" for numbered times.
+    timezone : str, optional
+        Convert timestamps that have a zone to this one. By default the date is taken as written.
+    encoding : str, optional
+        A text file's, if the guess is wrong.
+    sheet : str, optional
+        A workbook's sheet, an R file's data frame, a list in JSON or a database's table, if several would do.
+    """
 
     reference: Columns = "reference_date"
     report: Columns = "report_date"

@@ -74,12 +74,7 @@ class Draws(NamedTuple):
     """Draws of one block."""
 
     coefficients: Float[np.ndarray, "draws levels size"]
-    hyper: Float[
-        np.ndarray,
-        (
-            draws  # levels hyperparameters
-        ),
-    ]
+    hyper: Float[np.ndarray, "draws _sets hyperparameters"]  # one set, or one for each level
 
 
 Values = Callable[[Tile], Float[np.ndarray, "#delays #dates #groups draws"]]

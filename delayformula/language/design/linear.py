@@ -52,12 +52,7 @@ class Placed(NamedTuple):
 
 def _times(
     rows: Float[Array, "#groups keys size"],
-    coefficients: Float[
-        Array,
-        (
-            points  # groups size
-        ),
-    ],
+    coefficients: Float[Array, "points _groups size"],
 ) -> Float[Array, "points keys #groups"]:
     if len(rows) == 1:
         return rows[0] @ coefficients.mT
@@ -115,12 +110,7 @@ class Linear(NamedTuple):
 
     def moves(
         self, coefficients: Float[Array, "points size"], slot: str
-    ) -> Float[
-        Array,
-        (
-            points  # width #dates #groups
-        ),
-    ]:
+    ) -> Float[Array, "points _width _dates _groups"]:
         """One slot's values, without its offset."""
         common, own = self.split(coefficients)
         total = np.zeros((len(common), 1, 1, 1), coefficients.dtype)

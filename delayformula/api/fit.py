@@ -1,11 +1,11 @@
-"""Everything that can be asked of a fit."""
+"""A fit, and everything that can be asked of it."""
 
 from __future__ import annotations
 
 import inspect
 import os
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -13,8 +13,19 @@ from typing import TYPE_CHECKING, Any, cast
 import pandas as pd
 import xarray as xr
 
+from delayformula.data.reading.covariates import Sources
 from delayformula.data.reading.dates import DateLike, reader_for
-from delayformula.errors import FitError, as_list, check_choice
+from delayformula.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    FitError,
+    as_list,
+    check_choice,
+    warn,
+)
+from delayformula.inference.methods import FitOptions
+from delayformula.inference.start import Start, carried_over
+from delayformula.language.priors.book import Priors
 from delayformula.model.durations import Duration
 from delayformula.output.hubs.columns import column_types, with_one_type
 from delayformula.output.hubs.config import Tasks
@@ -26,28 +37,115 @@ from delayformula.output.report.brief import Brief, Levels
 from delayformula.output.writers.hub import Entry, hub_path
 from delayformula.output.writers.registry import write_fit, write_page
 from delayformula.output.writers.request import Request
+from delayformula.predict.ensemble.members import (
+    Member,
+    each_changed,
+    led_by,
+)
 from delayformula.predict.ensemble.record import Record
-from delayformula.results import chances, quantities, ratios, reproduction
+from delayformula.results import chances, effects, quantities, ratios, reproduction, scenarios
 from delayformula.results.chances import ByGroup
 from delayformula.results.datatree import datatree
 from delayformula.results.eventual import longest_delay
+from delayformula.results.grids import At
 from delayformula.results.infections import Imported
 from delayformula.results.overview import diagnostics, overview, terms_shown
-from delayformula.results.posterior import check_horizon
+from delayformula.results.posterior import Posterior, check_horizon, fit
 from delayformula.results.summaries import LEVELS, SumOver, check_levels
 from delayformula.support.atomic import with_folder
 from delayformula.support.markup import card
 
+from .criticism import Criticism
+from .options import SamplingOptions, Some, takes
 from .triangle import Triangle
-from .workbench import Workbench
-from .wrapping import inner
+from .wrapping import Wrapper, inner
 
 if TYPE_CHECKING:
     from delayformula.output.figures.panels import Groups, Panels
 
+    from .ensemble import Ensemble
+    from .model import Model
 
-class Answers(Workbench):
-    """The methods of `Fit` that need only its draws."""
+
+class Fit(Wrapper[Posterior]):
+    """Draws from `nowcast`, `Model.fit`, `Model.from_samples`, `Ensemble.fit` or `load`.
+
+    Draws are joint: draw 7 of one date or group belongs with draw 7 of every other, in every
+    result. So any sum or ratio of them has a valid interval.
+
+    Attributes
+    ----------
+    model : Model
+        The model that was fitted, or that leads the ensemble.
+    method : {"nuts", "laplace", "numpyro"}
+        How its draws were made.
+    """
+
+    def __init__(self, model: Model, posterior: Posterior) -> None:
+        self.model, self.method, self._value = model, posterior.settings.method, posterior
+
+    @property
+    def data(self) -> Triangle:
+        """The triangle that was fitted."""
+        return self.model.data
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        """The members that were pooled, with their weights in this answer; or None for a single model."""
+        from .ensemble import ensemble_of  # which makes fits
+
+        members, shares = self._value.members, self._value.shares
+        return ensemble_of(self.model, members, shares and shares.weights) if members else None
+
+    @takes(FitError, Some(SamplingOptions, unset=True))
+    def refit(
+        self,
+        data: Triangle,
+        covariates: Sources | None = None,
+        *,
+        leading: Mapping[str, Fit] | None = None,
+        whole: Fit | None = None,
+        method: str | None = None,
+        **options: Any,
+    ) -> Fit:
+        """Fit the same model or ensemble to newer data, with newer fits of any `leading` series or `whole`.
+
+        `Model.fit`'s options default to this fit's.
+        """
+        settings, progress = self._settings(method, **options)
+        model = self.model.with_data(data, covariates, leading=leading, whole=whole)
+        others = inner(model).definition.others
+        members = each_changed(self._value.members, lambda each: each.renewed(covariates, others))
+        return fitted(model, members, settings, progress)
+
+    @takes(FitError, Some(SamplingOptions, unset=True))
+    def update(
+        self,
+        *formulas: str,
+        priors: Priors = None,
+        covariates: Sources | None = None,
+        method: str | None = None,
+        **options: Any,
+    ) -> Fit:
+        """Fit the model as `Model.update` changes it, starting from this fit and with its options.
+
+        In an ensemble, the model that leads is changed, and the other members stay.
+        """
+        settings, progress = self._settings(method, **options)
+        model = self.model.update(*formulas, priors=priors, covariates=covariates)
+        start = carried_over(self._value.spec, self._value.sample.draws, inner(model))
+        members = each_changed(self._value.members, lambda each: each.renewed(covariates, {}))
+        return fitted(model, led_by(members, inner(model).definition), settings, progress, start)
+
+    def _settings(
+        self, method: str | None, progress: bool | None = None, **options: object
+    ) -> tuple[FitOptions, bool | None]:
+        if self._value.sample.offset is not None:
+            raise FitError(
+                "This fit has an offset from a NumPyro model of your own, which a new fit would lose. "
+                "Run that model again, around model.update() or model.with_data()."
+            )
+        return self._value.settings.changed(method=method, **options), progress
 
     @property
     def record(self) -> Record | None:
@@ -267,6 +365,93 @@ class Answers(Workbench):
         """The fit laid out for ArviZ, with a log likelihood for each row of the triangle."""
         return datatree(self._value)
 
+    def check(self) -> Criticism:
+        """What the model leaves unexplained, in plain words, and `suggestions` that `update` accepts.
+
+        It tries terms for weekdays, time, report dates, delays, groups and unused covariates, and a larger
+        `k`. It also looks for the wrong dispersion, too many zeros, odd days, and terms that do nothing.
+        """
+        return Criticism(self._value)
+
+    def residuals(self, what: str = "cells", *, scale: str = "uniform", seed: int = 0) -> xr.DataArray:
+        """Randomised quantile residuals, which are independent and uniform if the model is true.
+
+        Parameters
+        ----------
+        what : {"cells", "totals"}
+            The count at each delay, given its total and the earlier counts; or each total. A cell that has
+            not been seen, or that had no case left to report, is NaN.
+        scale : {"uniform", "normal"}
+            Between 0 and 1, or standard normal.
+        seed : int
+            It chooses the posterior draw that they are of, and breaks the ties between whole numbers.
+        """
+        return quantities.residuals(self._value, what, scale, seed)
+
+    def effect(self, term: str, horizon: int = 0, *, at: At | None = None) -> xr.DataArray:
+        """Draws of what one term adds to its predictor, such as ``"cc(dow)"`` or ``"delay.s(t)"``.
+
+        A smooth gives its curve, and a fixed or random effect its coefficients. A pooled term gives
+        its overall curve, labelled "overall", and then each group's whole curve. ``"ahead()"`` gives each
+        `part` of the forecast, by default for 14 days or 4 steps; they add up to the log of its mean.
+
+        `at` chooses values of the term's variables or groups, as in ``{"temperature": [0, 10, 20]}``. A fixed
+        effect then gives what it adds there.
+        """
+        return effects.effect(self._value, term, check_horizon(horizon), at)
+
+    def slope(
+        self, term: str, horizon: int = 0, *, at: At | None = None, along: str | None = None
+    ) -> xr.DataArray:
+        """Draws of a term's slope, for each unit or step of its variable. The rest is as for `effect`.
+
+        A walk gives its change from the step before. `along` names the variable, if there are several.
+        """
+        return effects.slope(self._value, term, check_horizon(horizon), at, along)
+
+    def predict(
+        self,
+        what: str = "expected",
+        horizon: int = 0,
+        *,
+        at: At | None = None,
+        covariates: Sources | None = None,
+        sum_over: SumOver = None,
+        rolling: int = 1,
+    ) -> xr.DataArray:
+        """Draws of what the model predicts under other covariates. They are joint with every other result.
+
+        Parameters
+        ----------
+        what : {"expected", "total", "reported_fraction"}
+            The mean total; a new total, whatever has been reported; or the share reported by each delay.
+        at : dict, optional
+            One value for a variable, on every date and in every group, as in ``{"holiday": 0}``.
+        covariates : DataFrame, path, or a list of them, optional
+            Values that replace the fitted ones, or that go on to new dates. The others stay as they were.
+        horizon, sum_over, rolling
+            As for `nowcast`.
+        """
+        return scenarios.predict(self._value, what, horizon, at, covariates, sum_over, rolling)
+
+    def contrast(
+        self, what: str | xr.DataArray, of: At, against: At, *, ratio: bool = False, horizon: int = 0
+    ) -> xr.DataArray:
+        """Draws of the difference between two groups, dates or values.
+
+        Parameters
+        ----------
+        what : str or DataArray
+            "nowcast", "expected" or "true_counts"; a term, as for `effect`; or any draws from this fit.
+        of, against : dict
+            Such as ``{"region": "North"}``. A list, or a slice of dates, stands for its mean.
+        ratio : bool
+            Divide instead. A term is exponentiated first, so the total's gives a ratio of rates.
+        horizon : int
+            As for `nowcast`.
+        """
+        return scenarios.contrast(self._value, what, of, against, ratio, check_horizon(horizon))
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` opens. It replaces `path` only once it is whole."""
         write_fit(self._value, Path(path))
@@ -474,3 +659,23 @@ class Answers(Workbench):
             [terms_shown(self._value), table],
             cautions=[*self._value.problems, *self._value.surprises],
         )
+
+
+def fitted(
+    model: Model,
+    members: Sequence[Member],
+    settings: FitOptions,
+    progress: bool | None,
+    start: Start | None = None,
+) -> Fit:
+    """The fit of a model, or of the ensemble that it leads."""
+    return announced(model, fit(inner(model), members, settings, progress, start=start))
+
+
+def announced(model: Model, posterior: Posterior) -> Fit:
+    """After a warning for all that is amiss."""
+    for problem in posterior.problems:
+        warn(problem, ConvergenceWarning)
+    for surprise in posterior.surprises:
+        warn(surprise, DataWarning)
+    return Fit(model, posterior)

@@ -1,0 +1,148 @@
+"""Several members, pooled into one answer."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, cast
+
+import pandas as pd
+
+from delayformula.errors import (
+    DelayFormulaError,
+    FitError,
+    as_list,
+)
+from delayformula.model.definition import Definition
+from delayformula.model.specification import specify
+from delayformula.predict.ensemble import display as of_ensembles
+from delayformula.predict.ensemble.members import (
+    CORRECTIONS,
+    Member,
+    default_members,
+    named,
+    with_odds,
+)
+
+from .fit import Fit, fitted
+from .model import Model, model_of
+from .options import SamplingOptions, takes
+from .triangle import Triangle, cells_of
+from .wrapping import Wrapper, inner
+
+
+class Ensemble(Wrapper[tuple[Member, ...]]):
+    """Several models of one triangle, and the rule from past corrections, pooled into one answer.
+
+    In each row, a member weighs more the surer it is and the nearer it lies to the others. The first model
+    leads: its formula for the total gives the trend and the forecast, and it has the effects and the checks.
+    Print an ensemble to see its members.
+
+    Parameters
+    ----------
+    *models : Model, or a dict from names to models
+        With none, the members that `nowcast` uses.
+    data : Triangle, optional
+        Needed only if there are no models.
+    corrections : bool
+        Whether past corrections are a member.
+    weights : dict, optional
+        Multiplies the weights of the members that it names.
+
+    Examples
+    --------
+    >>> import delayformula as dl
+    >>> data = dl.simulate(seed=1).data
+    >>> ensemble = dl.Ensemble(data=data).add(dl.Model("y ~ s(t, by=region)", data=data), "mine")
+    >>> list(ensemble.weights.index)
+    ['flexible', 'steady', 'smooth', 'past corrections', 'mine']
+    """
+
+    def __init__(
+        self,
+        *models: Model | Mapping[str, Model] | Sequence[Model],
+        data: Triangle | None = None,
+        corrections: bool = True,
+        weights: Mapping[str, float] | None = None,
+    ) -> None:
+        given: list[tuple[str | None, Any]] = []
+        for each in models:
+            given += each.items() if isinstance(each, Mapping) else [(None, one) for one in as_list(each)]
+        if not given and data is None:
+            raise FitError("An Ensemble needs models, or data= for the default ones.")
+        self._lead: Model = given[0][1] if given else Model(data=cast(Triangle, data))
+        members = () if given else default_members(inner(self._lead).definition)[:-1]
+        for name, model in given:
+            members = named(members, name, _definition(model, data or getattr(self._lead, "data", None)))
+        self._value = with_odds(members + (Member(CORRECTIONS, None),) * bool(corrections), weights or {})
+        self._fitted: Sequence[float] | None = None
+
+    @property
+    def lead(self) -> Model:
+        """The first model."""
+        return self._lead
+
+    @property
+    def data(self) -> Triangle:
+        """The triangle that every model describes."""
+        return self._lead.data
+
+    @cached_property
+    def models(self) -> dict[str, Model]:
+        """The members that are models, by name. One that a refit's data do not suit is absent."""
+        cells, (first, *others) = cells_of(self.data), self._value
+        models = {first.name: self._lead}
+        for name, definition, _ in others:
+            if definition:
+                with suppress(DelayFormulaError):  # the fit has said why
+                    models[name] = model_of(specify(definition, cells), self.data)
+        return models
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each member's share of a fit's answer; or, before a fit, of a row in which all are alike."""
+        shares = pd.Series(self._fitted or [member.odds for member in self._value], name="weight")
+        return (shares / shares.sum()).set_axis(pd.Index([each.name for each in self._value], name="member"))
+
+    def add(self, model: Model, name: str | None = None) -> Ensemble:
+        """A new ensemble, with one more model."""
+        return ensemble_of(self._lead, named(self._value, name, _definition(model, self.data)))
+
+    @takes(FitError, SamplingOptions)
+    def fit(self, method: str = "laplace", **options: Any) -> Fit:
+        """Fit the first model as `Model.fit` does, fit each of the others at its mode, and pool them."""
+        sampling = SamplingOptions(**options)
+        return fitted(self._lead, self._value, sampling.checked(method), sampling.progress)
+
+    def _shown(self) -> of_ensembles.Shown:
+        formulas = {
+            name: self.models[name].formulas if name in self.models else ("does not suit these data",)
+            for name, definition, _ in self._value
+            if definition
+        }
+        return of_ensembles.Shown(
+            inner(self._lead), self.weights.to_dict(), formulas, self._fitted is not None
+        )
+
+    def __repr__(self) -> str:
+        return self._shown().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._shown().as_html()
+
+
+def _definition(model: object, data: Triangle | None) -> Definition:
+    """Of a model that is to join an ensemble."""
+    if not isinstance(model, Model):
+        raise FitError(f"An Ensemble takes Models, not {type(model).__name__}. Make one with dl.Model().")
+    if data is not None and not model.data.counts.equals(data.counts):
+        raise FitError("The models of an Ensemble must describe the same counts. Give them one Triangle.")
+    return inner(model).definition
+
+
+def ensemble_of(lead: Model, members: tuple[Member, ...], weights: Sequence[float] | None = None) -> Ensemble:
+    """The ensemble around members that are already checked."""
+    ensemble = Ensemble.__new__(Ensemble)
+    vars(ensemble).update(_value=members, _lead=lead, _fitted=weights)
+    return ensemble
