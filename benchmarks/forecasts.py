@@ -20,8 +20,7 @@ from scoring import LEVELS, wis
 import delayformula as dl
 from delayformula.api.wrapping import inner
 from delayformula.predict.ahead.dynamics import Dynamics
-from delayformula.predict.ahead.forecast import usual_horizon
-from delayformula.results.reproduction import underlying
+from delayformula.predict.ahead.forecast import ByTerms, usual_horizon
 
 FOLDER = OUTPUT / "forecasts"
 SEASONAL = "dengue", "salmonella", "parana", "de_norovirus", "de_rotavirus"
@@ -66,7 +65,7 @@ def judged_peak(posterior, feed, data):
         return []
     first = horizon + 1 - len(around)
     true = around.argmax() + first
-    draws = underlying(posterior, horizon).sum(2)[:, -len(around) :].argmax(1) + first
+    draws = posterior.underlying(horizon).sum(2)[:, -len(around) :].argmax(1) + first
     low, median, high = np.quantile(draws, [0.1, 0.5, 0.9])
     found = {"weeks ahead": true / week, "chance passed": (draws < 0).mean(), "passed": true < 0}
     return [found | {"coverage80": low <= true <= high, "error": abs(median - true) / week}]
@@ -86,7 +85,10 @@ def run(feed):
         fit.nowcast(horizon)
         seconds.append({"feed": feed.name, "fit": fitted - began, "forecast": time.process_time() - fitted})
         posterior = replace(inner(fit), dynamics=Dynamics.of(held_out))
-        ways = {"held_out": posterior.forecaster.totals(horizon), "terms": posterior.trend.forecast(horizon)}
+        ways = {
+            "held_out": posterior.origin().totals(horizon),
+            "terms": ByTerms().totals(posterior.origin(), horizon),
+        }
         older = feed.totals()[: data.start - feed.step].reindex(
             columns=data.counts["group"].values.astype(str)
         )

@@ -83,9 +83,9 @@ def led(alone, leader, horizon):
     """For each set of assumptions. All start from one pooled nowcast, as `dl.nowcast` would."""
     posterior = replace(inner(alone), spec=inner(dl.Model(data=alone.data, leading={"x": leader})))
     for label, assumed in VARIED.items():
-        recent, relations = followed_nowcast(posterior.prediction, posterior.recent, assumed)
-        trend = trend_given(posterior.prediction, recent, posterior.own_totals)
-        own = posterior.forecaster._replace(trend=trend, recent=recent).paths(horizon)
+        recent, relations = followed_nowcast(posterior.fitted, posterior.recent, assumed)
+        trend = trend_given(posterior.fitted, recent, posterior.own_totals)
+        own = posterior.origin()._replace(trend=trend, scenario=trend, recent=recent).paths(horizon)
         later = followed_paths(trend, recent, relations, own, assumed).totals()
         yield (
             label,

@@ -1,17 +1,24 @@
 import importlib.util
 import os
+import runpy
 import sys
 import tempfile
 
 import matplotlib
+import numpy as np
 import pytest
-from delayformula.cli import main
-from helpers import SHARED
+from helpers import ROOT, SHARED
 from hub_reader import read_back
 from hypothesis import settings
 
 import delayformula as dl
+from delayformula.cli import main
+from delayformula.language.terms import registry as terms
+from delayformula.language.terms.splines import BASES
+from delayformula.model import registry
 from delayformula.output.writers import hub, table
+from delayformula.predict.ensemble.members import MEMBERS
+from delayformula.support.plug_ins import PLUG_INS
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -50,7 +57,7 @@ def fit(outbreak):
 @pytest.fixture(autouse=True)
 def hubs_read_every_submission(monkeypatch):
     """hubdata needs a later pyarrow than the lowest that is supported, so that run of CI goes without it."""
-    write_entry, write_submission = hub.Entry.write, table.write_submission
+    write_entry, write_submission = hub.HubFile.write, table.write_submission
 
     def entry(self):
         read_back(write_entry(self), self.tasks)
@@ -62,7 +69,7 @@ def hubs_read_every_submission(monkeypatch):
             read_back(path, tasks)
 
     if importlib.util.find_spec("hubdata"):
-        monkeypatch.setattr(hub.Entry, "write", entry)
+        monkeypatch.setattr(hub.HubFile, "write", entry)
         monkeypatch.setattr(table, "write_submission", submission)
 
 
@@ -87,3 +94,28 @@ def run(monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(os, "environ", dict(os.environ))
     return run
+
+
+@pytest.fixture(scope="module")
+def plug_ins():
+    """The examples' plug-ins and a stage, by name. They are registered for one module of tests alone."""
+    tables = terms.TERMS, BASES, registry.FAMILIES, registry.PROCESSES, MEMBERS, PLUG_INS
+    before, found = [dict(table) for table in tables], {}
+    for name in ("family", "member", "forecaster", "left_side"):
+        found |= runpy.run_path(str(ROOT / f"examples/new_{name}.py"), run_name="example")
+
+    class Widened(dl.extend.Stage):
+        """Each draw lies further from the median."""
+
+        def __init__(self, times=1.5):
+            self.times = times
+
+        def draws(self, totals, data, seed):
+            median = np.median(totals, axis=0)
+            return (median + self.times * (totals - median)).clip(0)
+
+    dl.extend.register_stage("widened", Widened)
+    yield found | {"Widened": Widened}
+    for each, old in zip(tables, before, strict=True):
+        each.clear()
+        each.update(old)

@@ -26,6 +26,9 @@ def _members(prefix, value):
     if not inspect.isclass(value):
         return {prefix: _arguments(value)}
     found = {prefix: {}}
+    public = dl.extend._PUBLIC.get(value)
+    if value is dl.extend.Side:
+        return {prefix: {name: form for name, form in _arguments(value).items() if name in public}}
     if issubclass(value, BaseException):
         return {prefix: {"base": value.__base__.__name__}}
     if value in (
@@ -40,7 +43,7 @@ def _members(prefix, value):
         name for each in value.__mro__ if each.__module__.startswith("delayformula") for name in vars(each)
     ):
         member = getattr(value, name)
-        if not name.startswith("_"):
+        if not name.startswith("_") and name in (public or [name]):
             is_method = inspect.isfunction(member) or inspect.ismethod(member)
             found[f"{prefix}.{name}"] = _arguments(member) if is_method else {}
     return found

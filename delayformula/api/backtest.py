@@ -13,11 +13,11 @@ import xarray as xr
 from delayformula.data.reading.dates import DateLike
 from delayformula.errors import DataError, DataWarning, FitError, as_list, warn
 from delayformula.model.lints import foresight
-from delayformula.predict.ensemble.members import Member
+from delayformula.predict.answer import check_horizon
+from delayformula.predict.ensemble.members import Entry, ModelMember, refuse_absent
 from delayformula.results.evaluate.leave_one_out import compare_fits
 from delayformula.results.evaluate.rolling import run_backtest
 from delayformula.results.evaluate.scores import comparison, mean_scores, quantile_table
-from delayformula.results.posterior import check_horizon
 from delayformula.results.summaries import LEVELS
 from delayformula.support.markup import card
 
@@ -172,11 +172,12 @@ def _named(model: Tested | Mapping[str, Tested] | Sequence[Tested]) -> dict[str,
     return checked
 
 
-def _anchored(ensemble: Ensemble) -> tuple[Member, ...]:
+def _anchored(ensemble: Ensemble) -> tuple[Entry, ...]:
     """Its members, with `t` counted from one date in every window."""
     models = ensemble.models
+    refuse_absent(inner(ensemble))
     return tuple(
-        each._replace(definition=inner(models[each.name]).anchored) if each.name in models else each
+        each._replace(member=ModelMember(inner(models[each.name]).anchored)) if each.name in models else each
         for each in inner(ensemble)
     )
 

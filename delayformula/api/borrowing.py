@@ -67,8 +67,8 @@ def known_delay(given: Duration | Fit | None, doubt: float | None, data: Cells) 
     posterior = inner(given)
     if posterior.spec.data.calendar.part_steps:
         raise DataError("A fit with part steps cannot lend its delay. Fit it again without part_step.")
-    shares = reported_fraction(posterior.prediction.thinned(100), every_delay=True).mean(0)
-    curve = np.average(shares, (0, 1), posterior.dated_totals(0).mean(0) + 1e-9)
+    shares = reported_fraction(posterior.fitted.thinned(100), every_delay=True).mean(0)
+    curve = np.average(shares, (0, 1), posterior.in_triangle(0).mean(0) + 1e-9)
     return KnownDelay(
         tuple(np.diff(curve, prepend=0).clip(0).tolist()), posterior.spec.data.step, float(doubt)
     )

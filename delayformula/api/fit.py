@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import os
-import textwrap
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -15,14 +14,7 @@ import xarray as xr
 
 from delayformula.data.reading.covariates import Sources
 from delayformula.data.reading.dates import DateLike, reader_for
-from delayformula.errors import (
-    ConvergenceWarning,
-    DataWarning,
-    FitError,
-    as_list,
-    check_choice,
-    warn,
-)
+from delayformula.errors import ConvergenceWarning, DataWarning, FitError, as_list, check_choice, warn
 from delayformula.inference.methods import FitOptions
 from delayformula.inference.start import Start, carried_over
 from delayformula.language.priors.book import Priors
@@ -34,14 +26,11 @@ from delayformula.output.hubs.places import Locations
 from delayformula.output.hubs.submission import Round, submission
 from delayformula.output.hubs.targets import Rules, Thresholds
 from delayformula.output.report.brief import Brief, Levels
-from delayformula.output.writers.hub import Entry, hub_path
+from delayformula.output.writers.hub import HubFile, hub_path
 from delayformula.output.writers.registry import write_fit, write_page
 from delayformula.output.writers.request import Request
-from delayformula.predict.ensemble.members import (
-    Member,
-    each_changed,
-    led_by,
-)
+from delayformula.predict.answer import check_horizon
+from delayformula.predict.ensemble.members import Entry, each_changed, led_by
 from delayformula.predict.ensemble.record import Record
 from delayformula.results import chances, effects, quantities, ratios, reproduction, scenarios
 from delayformula.results.chances import ByGroup
@@ -49,8 +38,8 @@ from delayformula.results.datatree import datatree
 from delayformula.results.eventual import longest_delay
 from delayformula.results.grids import At
 from delayformula.results.infections import Imported
-from delayformula.results.overview import diagnostics, overview, terms_shown
-from delayformula.results.posterior import Posterior, check_horizon, fit
+from delayformula.results.overview import as_line, diagnostics, overview, terms_shown
+from delayformula.results.posterior import Posterior, fit
 from delayformula.results.summaries import LEVELS, SumOver, check_levels
 from delayformula.support.atomic import with_folder
 from delayformula.support.markup import card
@@ -94,8 +83,8 @@ class Fit(Wrapper[Posterior]):
         """The members that were pooled, with their weights in this answer; or None for a single model."""
         from .ensemble import ensemble_of  # which makes fits
 
-        members, shares = self._value.members, self._value.shares
-        return ensemble_of(self.model, members, shares and shares.weights) if members else None
+        pool = self._value.pool
+        return ensemble_of(self.model, pool.members, pool.summary and pool.summary.weights) if pool else None
 
     @takes(FitError, Some(SamplingOptions, unset=True))
     def refit(
@@ -140,7 +129,7 @@ class Fit(Wrapper[Posterior]):
     def _settings(
         self, method: str | None, progress: bool | None = None, **options: object
     ) -> tuple[FitOptions, bool | None]:
-        if self._value.sample.offset is not None:
+        if self._value.sample.offsets:
             raise FitError(
                 "This fit has an offset from a NumPyro model of your own, which a new fit would lose. "
                 "Run that model again, around model.update() or model.with_data()."
@@ -631,14 +620,11 @@ class Fit(Wrapper[Posterior]):
             file_format,
         )
         table = with_one_type(table, column_types(tasks), table["value"].dtype.kind == "i")
-        return Entry(with_folder(path), table, tasks).write()
+        return HubFile(with_folder(path), table, tasks).write()
 
     def __repr__(self) -> str:
         facts, table = overview(self._value)
-        lines = [
-            textwrap.fill(f"{name + ':':<8}{text}", 110, subsequent_indent=" " * 8)
-            for name, text in facts.items()
-        ]
+        lines = [as_line(*each) for each in facts.items()]
         cautions = [*self._value.problems, *self._value.surprises]
         return "\n".join(
             [
@@ -663,7 +649,7 @@ class Fit(Wrapper[Posterior]):
 
 def fitted(
     model: Model,
-    members: Sequence[Member],
+    members: Sequence[Entry],
     settings: FitOptions,
     progress: bool | None,
     start: Start | None = None,

@@ -11,14 +11,7 @@ import xarray as xr
 from delayformula.data.reading.covariates import Sources
 from delayformula.data.reading.holidays import regional_holidays
 from delayformula.data.triangle.cells import Cells
-from delayformula.errors import (
-    DataWarning,
-    FitError,
-    FormulaError,
-    FormulaWarning,
-    warn,
-    whole_number,
-)
+from delayformula.errors import DataWarning, FitError, FormulaError, FormulaWarning, warn, whole_number
 from delayformula.inference.methods import adopt
 from delayformula.language.design.given import prior_draws
 from delayformula.language.priors.book import Choices, Priors
@@ -178,9 +171,7 @@ class Model(Wrapper[Specification]):
             For the totals that are drawn from them.
         """
         settings, sample = adopt(self._value, samples, seed)
-        return announced(
-            self, Posterior(self._value, with_own_seed(self._value, settings), sample).finished(())
-        )
+        return announced(self, Posterior(self._value, with_own_seed(self._value, settings), sample).staged())
 
     def __reduce__(self) -> tuple[Callable[[Definition, Cells], Model], tuple[Definition, Cells]]:
         return _rebuild, (self._value.definition, self._value.data)

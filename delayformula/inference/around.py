@@ -35,9 +35,10 @@ class Around(NamedTuple):
     @classmethod
     def of(cls, prediction: Prediction, layout: Layout) -> Around:
         draws = prediction.draws
-        if prediction.departures is not None:
+        if prediction.offsets:
             layout, offsets = copy.copy(layout), dict(layout.linear.offsets)
-            offsets["y"] = offsets["y"] + prediction.departures.mean(0)
+            for slot, values in prediction.offsets.items():
+                offsets[slot] = offsets[slot] + values.mean(0).transpose(2, 0, 1)
             layout.linear = layout.linear._replace(offsets=offsets)
         objective = Objective(prediction.spec, layout)
         point = mean_point(layout, draws, np.zeros(layout.size))

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from delayformula.language.design.linear import Linear, Placed, Table, reduced, summed_by_key
-from delayformula.model.likelihood.curvature import RowCurvature
+from delayformula.model.likelihood.bands import RowCurvature
 
 from .arrow import Arrow
 

@@ -25,16 +25,19 @@ class Leverage:
         by_mean: Float[np.ndarray, "dates groups"],
         marginals: Marginals,
     ) -> None:
-        self._linear = objective.layout.linear
+        self._linear, mean = objective.layout.linear, objective.spec.likelihood.mean
         self._variances = self._weights = np.zeros(by_mean.shape)
         # Where θ is each cell's and not the row's, no curve can take its place.
         for placed in self._linear.placed() if objective.spec.likelihood.family.has_total else ():
             if placed.slot == "y":
                 self._variances = marginals.of_rows(placed).T
+                y = (self._linear.moves(point[None], "y") + self._linear.offsets["y"])[0, 0]
+                move = mean.slopes(dict.fromkeys(mean.slots, y))["y"]  # below 1, for a share
+                by_mean = by_mean * move**2
                 # On the latest dates the delay is as unsure as the mean, and the score less so than either.
                 bounded = by_mean / np.maximum(by_mean * self._variances, 1)
                 log_theta = self._linear.moves(point[None], "theta") + self._linear.offsets["theta"]
-                self._weights = by_mean * bounded * np.exp(-log_theta[0, 0])
+                self._weights = by_mean * bounded * np.exp(-log_theta[0, 0]) / move
 
     def slope(self, offsets: Float[np.ndarray, "points size"] | None = None) -> Vector:
         """What they add to the gradient; or as much of it as averaging over `offsets` captures."""

@@ -108,10 +108,11 @@ def adopt(spec: Specification, run: Any, seed: int) -> tuple[FitOptions, Sample]
     fields = run.get_extra_fields() if is_mcmc else {}
     names = samples if hasattr(samples, "keys") else {}
     shapes = site_shapes(spec.blocks, names)
-    if "offset" in names:
-        shapes["offset"] = spec.dates, spec.groups
+    given = {slot: site for slot, site in spec.offset_sites.items() if site[0] in names}
+    shapes |= dict(given.values())
     sites, (*chains, draws) = checked(samples, shapes)
     settings = FitOptions.checked(ADOPTED, seed, chains[0] if chains else 1, draws, also=ADOPTED)
     stats = {"diverging": np.asarray(fields["diverging"])} if "diverging" in fields else {}
     found = {block.name: block_draws(block, sites) for block in spec.blocks}
-    return settings, Sample(found, stats, {}, sites.get("offset"))
+    offsets = {slot: sites[name].reshape(*sites[name].shape[:3], -1) for slot, (name, _) in given.items()}
+    return settings, Sample(found, stats, {}, offsets)

@@ -11,7 +11,6 @@ from delayformula.language.design.layout import Layout
 from delayformula.language.design.linear import Linear
 from delayformula.model.likelihood.curvature import row_curvature
 from delayformula.model.likelihood.gradient import expand, slopes, slopes_of
-from delayformula.model.likelihood.processes.registry import processes_of
 from delayformula.model.likelihood.rows import Rows
 from delayformula.model.specification import Specification
 from delayformula.support.runtime import in_threads, runs
@@ -58,7 +57,7 @@ class Objective:
             for slot in layout.linear.offsets
             if slot.endswith(("theta", "phi"))
         }
-        chances = [layout.linear.of_slot(each.location) for each in processes_of(layout.linear.offsets)]
+        chances = [layout.linear.of_slot(slot) for slot in spec.added_slots]
         # The coefficients by which the log likelihood can level off.
         self.levelling = np.any([*self.dispersions.values(), *chances], axis=0)
         common, own = layout.linear.split(np.arange(layout.size))
@@ -150,7 +149,7 @@ class Objective:
         def work(run: _Run) -> tuple[float, Vector, np.ndarray, float, Vector]:
             predictors = run.linear.predictors(point[run.positions])
             expanded = (*expand(spec.likelihood, predictors, run.rows, 2), predictors, run.rows)
-            values, by_slot = slopes_of(*expanded)
+            values, by_slot = slopes_of(spec.likelihood, *expanded)
             if not np.isfinite(values.sum() + sum(each.sum() for each in by_slot.values())):
                 return -np.inf, (zeros := 0 * point[run.positions]), 0 * curvature.common, 0.0, zeros
             rows, own = row_curvature(spec.likelihood, *expanded, run.linear.shape[1])

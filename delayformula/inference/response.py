@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Float
 
-from delayformula.language.design.block import Block, Context, Draws, Term
+from delayformula.language.design.block import Context, Draws
 from delayformula.language.design.layout import Layout, Piece
 from delayformula.language.priors.book import Choices, PriorBook
 from delayformula.language.terms.registry import build_terms, parse_formula
@@ -42,20 +42,24 @@ def moved(
 
 def with_leaders(prediction: Prediction) -> Prediction:
     """Each of its draws given the same draw of every series that the total's formula names."""
-    spec, slot = prediction.spec, prediction.spec.slots["y"]
-    users: list[Block | Term] = [*slot.blocks, *slot.offsets]
-    if not any(map(spec.names_other_series, users)):
+    spec = prediction.spec
+    if not prediction.led_slots:
         return prediction
-    led = replace(prediction, leader_draws=np.arange(prediction.count))
+    led, slots, blocks = replace(prediction, leader_draws=np.arange(prediction.count)), dict(spec.slots), {}
     rows = parse_formula(f"row ~ 0 + (1|{':'.join(filter(None, ['t', group_of(spec.data)]))})")
-    (block,) = build_terms(rows, Context("each row", slot.frame, PriorBook(Choices.of(None))), None)[0].blocks
-    assert block.grouping is not None
-    layout = Layout({**spec.slots, "y": slot._replace(blocks=(*slot.blocks, block))})
+    for name in prediction.led_slots:
+        context = Context(f"each row of {name}", slots[name].frame, PriorBook(Choices.of(None)))
+        (block,) = build_terms(rows, context, None)[0].blocks
+        slots[name], blocks[block] = slots[name]._replace(blocks=(*slots[name].blocks, block)), name
+    layout = Layout(slots)
     held, pulls = np.zeros(layout.size), np.zeros((prediction.count, layout.size))
     for piece in layout.pieces:
-        if piece.block is block:
-            index = piece.index[block.grouping.locate(slot.frame)[0][0], 0]
-            held[index], pulls[:, index] = HELD, HELD * led.from_leaders(range(spec.dates))
+        if piece.block in blocks and piece.block.grouping is not None:
+            index = piece.index[piece.block.grouping.locate(slots["y"].frame)[0][0], 0]
+            held[index], pulls[:, index] = (
+                HELD,
+                HELD * led.from_leaders(blocks[piece.block], range(spec.dates)),
+            )
         elif _is_bounded(piece):
             held[piece.index] = HELD
     with serial_blas:

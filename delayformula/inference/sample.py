@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,9 @@ class Sample(NamedTuple):
     draws: dict[str, Draws]
     stats: dict[str, np.ndarray]  # for each draw, named as ArviZ names them
     checks: dict[str, float]  # measures of the fit as a whole
-    offset: np.ndarray | None = None  # of the log mean, from the user's own model: (draws, dates, groups)
+    offsets: Mapping[
+        str, np.ndarray
+    ] = {}  # from the user's own model, by slot: (draws, dates, groups, width)
 
 
 # How many times too short a run is for the checks of mixing: at most 1, if it passes.

@@ -15,8 +15,8 @@ from jaxtyping import Float
 
 from delayformula.language.design.layout import Layout
 from delayformula.language.design.structures import Precision
+from delayformula.model.likelihood.bands import Place, RowCurvature
 from delayformula.model.likelihood.chain import Chain
-from delayformula.model.likelihood.curvature import Place, RowCurvature
 from delayformula.model.likelihood.definition import Likelihood
 from delayformula.model.likelihood.rows import Rows
 

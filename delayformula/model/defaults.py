@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from delayformula.data.triangle.cells import Cells
+from delayformula.language.formula.editing import Written, formula_of, intercepts, term
+from delayformula.language.terms.registry import unshadowed
 
 from .definition import Definition
 from .leading.leader import WHOLE
-from .likelihood.families.registry import FAMILIES
+from .likelihood.families.family import Family
 
 VARIANTS = {"flexible": "survivor", "steady": "hazard", "smooth": "survivor"}  # with the link of each
 # The names of priors that earlier releases' defaults had where today's may not.
 RETIRED = re.compile(r"I\(\((report_)?t *-|\.ar\(d\)|psi\(d\)\.(meanlog|sdlog)")
-_SHORT = 4  # dates; too few for any term in time
+SHORT = 4  # dates; too few for any term in time
 _LONG = 260  # dates; beyond this, a coefficient for every date costs more than it gives
-_RECENT = 104
+RECENT = 104
+_DAMPING = 0.7
 _GROUP_DETAIL = 40  # coefficients for each group's own walk; θ takes what is finer
 _ODD_DAYS = 28  # dates; an older odd day has little left to bend
 _MANY_DELAYS = 14
@@ -37,141 +40,154 @@ def group_of(data: Cells) -> str | None:
     return ":".join(map(quoted, data.by)) if len(data.groups) > 1 else None
 
 
-class Terms(NamedTuple):
-    """The default terms for one triangle, by what they are for. Any list may be empty."""
-
-    left: str  # of the total
-    groups: list[str]  # of the total: each group's level
-    slope: list[str]  # it carries growth on
-    walk: list[str]  # it follows every turn
-    curve: list[str]  # in place of those two, it follows only slow turns
-    calendar: list[str]  # weekdays, holidays, Christmas and the lengths of months
-    ahead: list[str]  # leading series and the forecaster, which only the first model needs
-    baseline: list[str]  # of the delay
-    changes: list[str]  # every way in which reporting may change
-    drift: list[str]  # in place of those, one slow change
-    schedule: list[str]  # weekdays and holidays of reporting
-    theta: list[str]
-    phi: list[str]
-    phi_curve: list[str]  # within the bands of delays
+def recent(dates: int, longest: int = _LONG, steps: int = 1) -> int | None:
+    """In a long series, the `last` that keeps a walk to its latest stretch, counted in `steps` of dates."""
+    return -(-RECENT // steps) if dates > longest else None
 
 
-def _last(dates: int, steps: int = 1) -> str:
-    """In a long series, the option that keeps a walk to its latest stretch, counted in `steps` of dates."""
-    return f", last={-(-_RECENT // steps)}" * (dates > _LONG)
+def of_groups(data: Cells) -> list[Written]:
+    """Each group's level, if there are several."""
+    return [intercepts(group)] if (group := group_of(data)) else []
 
 
-def _changes(dates: int, group: str | None, has_week: bool, has_bands: bool) -> list[str]:
-    """By reference date, by report date, by group and by band of delays."""
-    is_long, apart = dates > _LONG, "pool=False, shared=True"
-    knots = f", k={min(dates // 16, 30)}" * is_long
-    return [
-        *[f"s(t, k={min(dates // 24, 50)})"] * is_long,
-        f"rw(t{_last(dates)})",
-        f"shock(t, last={_UNRESOLVED})",
-        f"ar(report_t{_last(dates)})" if is_long else "(1|report_t)",
-        f"shock(report_t, last={_ODD_DAYS})",
-        *[f"s(t, by={group}, {apart}{knots})"] * bool(group),
-        *[f"s(t, by=d_band, {apart}{knots})"] * (has_bands and (is_long or not has_week)),
-        *[f"rw(I(report_t // 7){_last(dates, 7)}, by=d_band, {apart})"] * (has_bands and has_week),
-    ]
+class _Shape(NamedTuple):
+    """What the defaults ask of the data and of the options."""
+
+    data: Cells
+    definition: Definition
+    delays: int  # that are modelled one by one
+
+    @property
+    def has_weekdays(self) -> bool:
+        return self.data.step == "day" and self.data.calendar.dated and self.data.dates > 7
+
+    @property
+    def has_reports(self) -> bool:
+        """One snapshot shows no change in reporting."""
+        return not self.data.reports.is_single
+
+    @property
+    def has_week(self) -> bool:
+        """Of reporting. If reports come on one day of the week, the delay tells both weekdays."""
+        return self.has_weekdays and self.has_reports and len(self.data.reports.closed_weekdays) < 6
+
+    @property
+    def has_seen_christmas(self) -> bool:
+        """In weekly data: the whole of one, with a settled week on each side of it."""
+        data = self.data
+        shares = data.calendar.christmas(range(data.first + 1, data.latest - data.max_delay))
+        return data.step == "week" and round(7 * shares.sum()) >= 9
 
 
-def _baseline_terms(data: Cells, delays: int, group: str | None, is_known: bool) -> list[str]:
-    if group:
-        return [f"psi(d, {group}, pool=True)"]
+def _trend(data: Cells, variant: str, has_forecaster: bool) -> Iterator[Written]:
+    """A spline is damped only where it makes the forecast itself."""
+    dates, group = data.dates, group_of(data)
+    by = {"by": group, "shared": True} if group else {}
+    if dates > _LONG:
+        yield term("s", "t", **by, k=min(dates // 8, 150), damp=None if has_forecaster else 0)
+    elif variant == "flexible":  # it carries growth on
+        yield term("s", "t", damp=None if has_forecaster else _DAMPING)
+    elif variant == "smooth":  # it follows only slow turns
+        yield term("s", "t", **by, k=min(max(dates // 5, 5), 20), damp=_DAMPING)
+    if variant != "smooth":  # it follows every turn
+        detail = _GROUP_DETAIL if group and dates > _GROUP_DETAIL + 1 else None
+        yield term("rw", "t", last=recent(dates), **by, group_k=detail)
+
+
+def _total(shape: _Shape) -> Iterator[Written]:
+    data, definition, _ = shape
+    is_count = WHOLE not in definition.others
+    has_forecaster = is_count and definition.variant == "flexible"  # only the first model needs one
+    yield from of_groups(data)
+    if data.dates > SHORT:
+        yield from _trend(data, definition.variant, has_forecaster)
+    if shape.has_weekdays:
+        yield term("cc", "dow")
+    if definition.holidays is not None:
+        yield Written("holiday")
+    elif shape.has_seen_christmas:
+        yield Written("christmas")
+    if is_count and data.step == "month" and data.calendar.dated:
+        yield term("offset", "log(days_in_month / 30)")
+    if has_forecaster:
+        yield from (term("follow", quoted(name)) for name in definition.others)
+        yield term("ahead")
+
+
+def _baseline(shape: _Shape) -> list[Written]:
+    data, definition, delays = shape
+    if group := group_of(data):
+        return [term("psi", "d", group, pool=True)]
     is_rich = np.nansum(data.final()) >= _FIXING * delays
-    if (
-        is_known
-        or delays <= _MANY_DELAYS
-        or data.calendar.part_steps
-        or (is_rich and data.missed.mean() < 0.5)
-    ):
-        return ["psi(d)"]
+    is_fixed = definition.delay_prior is not None or (is_rich and data.missed.mean() < 0.5)
+    if is_fixed or delays <= _MANY_DELAYS or data.calendar.part_steps:
+        return [term("psi", "d")]
     # Few cases, or few snapshots, cannot fix dozens of free steps, so those lean on a smooth curve.
-    return ['psi(d, dist="lognormal")', "(1|d_band)" if is_rich else "ar(d)"]
+    return [term("psi", "d", dist='"lognormal"'), intercepts("d_band") if is_rich else term("ar", "d")]
 
 
-def _has_seen_christmas(data: Cells) -> bool:
-    """In weekly data: the whole of one, with a settled week on each side of it."""
-    shares = data.calendar.christmas(range(data.first + 1, data.latest - data.max_delay))
-    return data.step == "week" and round(7 * shares.sum()) >= 9
+def _changes(shape: _Shape) -> Iterator[Written]:
+    """Of reporting: by reference date, by report date, by group and by band of delays."""
+    dates, group = shape.data.dates, group_of(shape.data)
+    is_long, apart = dates > _LONG, {"pool": False, "shared": True}
+    knots = min(dates // 16, 30) if is_long else None
+    if is_long:
+        yield term("s", "t", k=min(dates // 24, 50))
+    yield term("rw", "t", last=recent(dates))
+    yield term("shock", "t", last=_UNRESOLVED)
+    yield term("ar", "report_t", last=recent(dates)) if is_long else intercepts("report_t")
+    yield term("shock", "report_t", last=_ODD_DAYS)
+    if group:
+        yield term("s", "t", by=group, **apart, k=knots)
+    if shape.delays > 1 and (is_long or not shape.has_week):
+        yield term("s", "t", by="d_band", **apart, k=knots)
+    if shape.delays > 1 and shape.has_week:
+        yield term("rw", "I(report_t // 7)", last=recent(dates, steps=7), by="d_band", **apart)
 
 
-def default_terms(data: Cells, delays: int, definition: Definition) -> Terms:
-    """One rule for every disease. docs/model.md gives the reason for each term."""
-    dates, group, family = data.dates, group_of(data), definition.family
-    has_holidays, is_part = definition.holidays is not None, WHOLE in definition.others
-    has_time, is_long, has_bands = dates > _SHORT, dates > _LONG, delays > 1
-    has_weekdays = data.step == "day" and data.calendar.dated and dates > 7
-    # If reports come on one day of the week, the delay tells both weekdays.
-    has_reports = not data.reports.is_single  # one snapshot shows no change in reporting
-    has_week = has_weekdays and has_reports and len(data.reports.closed_weekdays) < 6
-    by = f", by={group}, shared=True" if group else ""
-    detail = f", group_k={_GROUP_DETAIL}" if group and dates > _GROUP_DETAIL + 1 else ""
-    stiff = [f"s(t{by}, k={min(dates // 8, 150)}, damp=0)"] * is_long
-    level = f"(1|{group})" if group else "1"
-    return Terms(
-        left="share" if is_part else "y",
-        groups=[level] * bool(group),
-        slope=["s(t, damp=0.7)"] * (has_time and not is_long),
-        walk=stiff + [f"rw(t{_last(dates)}{by}{detail})"] * has_time,
-        curve=stiff or [f"s(t{by}, k={min(max(dates // 5, 5), 20)}, damp=0.7)"] * has_time,
-        calendar=[
-            *["cc(dow)"] * has_weekdays,
-            *["holiday"] * has_holidays,
-            *["christmas"] * (_has_seen_christmas(data) and not has_holidays),
-            *["offset(log(days_in_month / 30))"] * (data.step == "month" and data.calendar.dated),
-        ]
-        * (not is_part),  # the whole has those already
-        ahead=[*(f"follow({quoted(name)})" for name in definition.others), "ahead()"] * (not is_part),
-        baseline=_baseline_terms(data, delays, group, definition.delay_prior is not None),
-        changes=_changes(dates, group, has_week, has_bands) * (has_time and has_reports),
-        drift=["s(t)"] * (has_time and has_reports),
-        schedule=[
-            *["cc(dow)", f"cc(report_dow{', by=d_band, shared=True' * has_bands})"] * has_week,
-            *["report_holiday"] * (has_holidays and has_reports),
-        ],
-        theta=["Inf" if FAMILIES[family].is_poisson else level],
-        phi=([level] + ["(1|d_band)"] * (has_bands and has_reports)) * FAMILIES[family].has_delay_dispersion,
-        phi_curve=["s(d, k=4)"] * (min(delays, dates) > 3 and has_reports),
-    )
+def _delay(shape: _Shape) -> Iterator[Written]:
+    data, definition, delays = shape
+    yield from _baseline(shape)
+    if data.dates > SHORT and shape.has_reports:
+        if definition.variant == "flexible":
+            yield from _changes(shape)
+        elif definition.variant == "smooth":
+            yield term("s", "t")
+    if shape.has_week:
+        yield term("cc", "dow")
+        yield term("cc", "report_dow", by="d_band", shared=True) if delays > 1 else term("cc", "report_dow")
+    if definition.holidays is not None and shape.has_reports:
+        yield Written("report_holiday")
 
 
-def default_formulas(terms: Terms, variant: str) -> tuple[str, ...]:
-    """The flexible model has every term for the delay. The others assume more, and so err in other ways."""
-    total, changes, phi = {
-        "flexible": (terms.slope + terms.walk, terms.changes, terms.phi_curve),
-        "steady": (terms.walk, [], []),
-        "smooth": (terms.curve, terms.drift, []),
-    }[variant]
-    sides = {
-        terms.left: terms.groups + total + terms.calendar + terms.ahead * (variant == "flexible"),
-        "delay": terms.baseline + changes + terms.schedule,
-        "theta": terms.theta,
+def _phi(shape: _Shape) -> Iterator[Written]:
+    yield from of_groups(shape.data) or [Written("1")]
+    if shape.delays > 1 and shape.has_reports:
+        yield intercepts("d_band")
+    if (
+        shape.definition.variant == "flexible"
+        and min(shape.delays, shape.data.dates) > 3
+        and shape.has_reports
+    ):
+        yield term("s", "d", k=4)
+
+
+def default_formulas(data: Cells, delays: int, definition: Definition, family: Family) -> list[str]:
+    """One rule for every disease. docs/model.md gives the reason for each term.
+
+    The flexible model has every term for the delay. The others assume more, and so err in other ways.
+    """
+    shape = _Shape(data, definition, delays)
+    sides: dict[str, Iterable[Written]] = {
+        "share" if WHOLE in definition.others else "y": _total(shape),
+        "delay": _delay(shape),
+        "theta": [Written("Inf")] if family.is_poisson else of_groups(data),
     }
-    return as_formulas(sides | ({"phi": terms.phi + phi} if terms.phi else {}))
-
-
-def as_formulas(terms: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
-    """From the terms of each left side."""
-    return tuple(f"{left} ~ {' + '.join(right) or 1}" for left, right in terms.items())
-
-
-def withdrawal_formulas(data: Cells) -> dict[str, str]:
-    """For a model that has withdrawals, and no formula for them."""
-    group = group_of(data)
-    terms = " + ".join(["(1|d_band)"] * (data.max_delay > 1) + [f"(1|{group})"] * bool(group)) or "1"
-    return {name: f"{name} ~ {terms}" for name in ("withdrawn", "withdrawn_phi")}
-
-
-def missing_formulas(data: Cells) -> dict[str, str]:
-    """For a model that has missing reference dates, and no formula for them."""
-    group, walk = group_of(data), f"rw(t{f', last={_RECENT}' * (data.dates > _RECENT)})"
-    terms = [walk] * (data.dates > _SHORT) + [f"(1|{group})"] * bool(group)
-    return {"missing": f"missing ~ {' + '.join(terms) or 1}", "missing_phi": "missing_phi ~ 1"}
+    if family.has_delay_dispersion:
+        sides["phi"] = _phi(shape)
+    return [unshadowed(formula_of(left, terms)) for left, terms in sides.items()]
 
 
 def usual_window(max_delay: int) -> int:
     """Dates further back than this cost time and say little about the present."""
-    return max(_RECENT, 3 * max_delay)
+    return max(RECENT, 3 * max_delay)

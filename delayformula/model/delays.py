@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from jaxtyping import Float
@@ -14,8 +15,10 @@ from .likelihood.families.family import Parameters
 from .likelihood.links import Predictors
 from .likelihood.rows import last_open
 from .prediction import Prediction
-from .specification import Specification
 from .tiling import Tiling
+
+if TYPE_CHECKING:
+    from .specification import Specification
 
 STATISTICS = "mean", "median", "90th percentile"
 Shares = Float[np.ndarray, "cells dates groups draws"]  # reported by each delay

@@ -37,8 +37,8 @@ def as_html(spec: Specification) -> str:
         return "".join(f'<div style="padding:3px 0;overflow:auto hidden">{mathml(row)}</div>' for row in rows)
 
     key = "t is the reference date, g the group and d the delay; y is the total and z the count at one delay."
-    key += " w is the count withdrawn." * ("withdrawn" in spec.terms)
-    key += " Of the n cases reported on t, u have no reference date." * ("missing" in spec.terms)
+    key += " N is the whole's total." * spec.is_part
+    key = " ".join([key, *(each.notation for each in spec.processes if each.notation)])
     html = f"{typeset(equations(spec))}<p>{key}</p><strong>Priors</strong>{typeset(_prior_equations(spec))}"
     return card(
         headline(spec), {spec.name(role): formula.text for role, formula in spec.formulas.items()}, html=html
@@ -52,3 +52,39 @@ def _prior_equations(spec: Specification) -> list[list[str]]:
 def as_latex(spec: Specification) -> str:
     rows = " \\\\\n".join(map(latex, equations(spec) + _prior_equations(spec)))
     return f"$$\\begin{{aligned}}\n{rows}\n\\end{{aligned}}$$"
+
+
+def _spelled(distribution: object) -> str:
+    from delayformula.language.priors.numpyro_priors import describe  # JAX is slow to import
+
+    return describe(distribution)
+
+
+def arguments(spec: Specification) -> list[str]:
+    """What rebuilds a model: its formulas, and a line of any options that are not `Model`'s defaults."""
+    definition, priors = spec.definition, spec.definition.priors
+    usual = {"link": "survivor", "family": "gdm", "modelled_delays": None, "withdrawals": True}
+    given = [
+        f"{name}={value!r}"
+        for name, default in usual.items()
+        if (value := getattr(definition, name)) != default
+    ]
+    own = {
+        name: each if isinstance(each, str | float | int) else _spelled(each)
+        for name, each in priors.given.items()
+    }
+    if chosen := [each for each in (priors.preset, own) if each and each != "default"]:
+        given.append(f"priors={chosen if chosen[1:] else chosen[0]!r}")
+    if isinstance(definition.holidays, str):
+        given.append(f"holidays={definition.holidays!r}")
+    # The rest are tables and fits, which are named and not spelled out.
+    others = {
+        "holidays": definition.holidays is not None and not isinstance(definition.holidays, str),
+        "covariates": definition.covariates,
+        "graphs": definition.graphs,
+        "leading": spec.variables.inputs.leaders,
+        "whole": spec.is_part,
+        "delay_prior": definition.delay_prior,
+    }
+    given += [f"{name}=..." for name, value in others.items() if value]
+    return [*spec.texts, ", ".join(given)] if given else list(spec.texts)

@@ -8,8 +8,6 @@ from __future__ import annotations
 import re
 from html import escape
 
-from .leading.leader import WHOLE
-from .sides.registry import SIDES
 from .specification import Specification
 
 _LATEX = {
@@ -30,6 +28,11 @@ _LATEX = {
 _TEXT_IN_LATEX = {"\\": r"\backslash", "^": r"\wedge", "~": r"\sim", "<": "<", ">": ">", "|": "|"} | {
     c: f"\\{c}" for c in "#$%&_{}"
 }
+_WITHOUT_THETA = (
+    ("BetaBinomial ( N_tg , θ_tg , θ_tg ( 1 − π_tg ) / π_tg )", "Binomial ( N_tg , π_tg )"),
+    ("NegativeBinomial", "Poisson"),
+    (" , θ_tg", ""),
+)
 
 
 class Text(str):
@@ -54,22 +57,19 @@ def _sum(spec: Specification, role: str, by_delay: bool | None = None) -> Equati
 def equations(spec: Specification) -> list[Equation]:
     """The likelihood, then each predictor."""
     link = spec.likelihood.link
-    lines = [
-        line.replace("( λ_tg", "( π_tg λ_tg") if "reporting" in spec.slots else line
-        for line in spec.likelihood.family.equations
-    ]
+    family, lines = spec.likelihood.family, list(spec.likelihood.family.equations)
+    for process in spec.processes:
+        lines = process.equations(lines)
     is_poisson = spec.has_poisson_total
     if is_poisson:
-        lines = [line.replace("NegativeBinomial", "Poisson").replace(" , θ_tg", "") for line in lines]
-    if "withdrawn" in spec.terms:
-        lines.append("w_tgd ∼ BetaBinomial ( Σ_j<d ( z_tgj − w_tgj ) , ω_tgd κ_tgd , ( 1 − ω_tgd ) κ_tgd )")
-    if "missing" in spec.terms:
-        lines.append("u_tg ∼ BetaBinomial ( n_tg , m_tg ρ_tg , ( 1 − m_tg ) ρ_tg )")
-    result = [line.split() for line in lines]
-    if spec.is_part:
-        result += [["λ_tg", "=", Text(WHOLE)], ["logit", "π_tg", "=", *_sum(spec, "y")]]
-    else:
-        result.append(["log", "λ_tg", "=", *_sum(spec, "y")])
+        for old, new in _WITHOUT_THETA:
+            lines = [line.replace(old, new) for line in lines]
+    result = (
+        [line.split() for line in lines]
+        if family.equations
+        else [["y_tg", ",", "z_tgd", "∼", Text(family.title)], *map(str.split, lines)]
+    )
+    result.append([*spec.sides["y"].symbol.split(), "=", *_sum(spec, "y")])
     if link == "survivor":
         hazard = ["(", "S_tgd", "−", "S_tg,d−1", ")", "/", "(", "1", "−", "S_tg,d−1", ")"]
         result.append(["probit", "S_tgd", "=", *_sum(spec, "delay", by_delay=False)])
@@ -83,9 +83,9 @@ def equations(spec: Specification) -> list[Equation]:
         result.append(
             [*(["logit", "ν_tgd"] if link == "hazard" else ["log", "μ_tgd"]), "=", *_sum(spec, "delay")]
         )
-    for role, side in SIDES.items():
+    for role, side in spec.sides.items():
         if role in spec.formulas and role not in ("y", "delay", "theta" * is_poisson):
-            result.append([*side.symbol.split(), "=", *_sum(spec, role)])
+            result.append([*(side.symbol.split() or [Text(role)]), "=", *_sum(spec, role)])
     return result
 
 

@@ -9,10 +9,9 @@ from delayformula.language.formula.editing import edited, has_dot, sides
 from delayformula.language.formula.parser import Formula, separated
 from delayformula.language.terms.registry import parse_formula
 
-from .sides.registry import SIDES
+from .registry import left_sides
 
 _FIRST_SIDES = "delay", "theta", "phi", "reporting"
-RESERVED = tuple(name for name in SIDES if name != "y")
 
 
 def by_role(texts: Sequence[str]) -> dict[str, Formula]:
@@ -20,19 +19,19 @@ def by_role(texts: Sequence[str]) -> dict[str, Formula]:
     formulas: dict[str, Formula] = {}
     parsed = [parse_formula(each) for text in texts for each in separated(text)]
     lefts = [formula.left.text for formula in parsed]
-    reserved = RESERVED
-    if all(name in RESERVED for name in lefts):  # a total could always be called by one of the newer names
+    reserved = known = left_sides()
+    if all(name in known for name in lefts):  # a total could always be called by one of the newer names
         total = next((name for name in lefts if name not in _FIRST_SIDES), None)
-        reserved = tuple(name for name in RESERVED if name != total)
+        reserved = tuple(name for name in known if name != total)
     for formula in parsed:
         name = formula.left.text
         if not name:
             raise formula.left.error("The left side is missing. Write y for the total, or delay.")
         role = name if name in reserved else "y"
         if role in formulas:
-            what = name if name in RESERVED else f"the total ({formulas['y'].left.text})"
-            is_known = name in (*RESERVED, formulas[role].left.text)
-            hint = "Join them with +." if is_known else suggest(name, RESERVED)
+            what = name if name in known else f"the total ({formulas['y'].left.text})"
+            is_known = name in (*known, formulas[role].left.text)
+            hint = "Join them with +." if is_known else suggest(name, known)
             raise formula.left.error(f"There is already a formula for {what}. {hint}")
         formulas[role] = formula
     return formulas
@@ -42,13 +41,13 @@ def updated(
     formulas: Mapping[str, Formula], changes: Sequence[str], usual: Callable[[], Mapping[str, Formula]]
 ) -> dict[str, Formula]:
     """After each change in turn. On a side that has no formula yet, a dot stands for the `usual` one."""
-    found = dict(formulas)
+    found, known = dict(formulas), left_sides()
     for change in (each for text in changes for each in separated(text)):
         left, right = sides(change) or (parse_formula(change).left,) * 2
         total = found["y"].left.text
         name = total if left.text in ("", ".", "y") else left.text
-        if name not in (total, *RESERVED):
-            raise left.error(f"The model has no formula for {name}. {suggest(name, [total, *RESERVED])}")
+        if name not in (total, *known):
+            raise left.error(f"The model has no formula for {name}. {suggest(name, [total, *known])}")
         role = "y" if name == total else name
         before = found.get(role) or usual().get(role) or parse_formula(f"{name} ~ 1")
         found[role] = parse_formula(f"{name} ~ {edited(before, right, parse_formula)}")

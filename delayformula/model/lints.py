@@ -9,6 +9,7 @@ import numpy as np
 
 from delayformula.data.triangle.groups import group_name
 from delayformula.errors import listing, suggest
+from delayformula.language.design.block import Role
 from delayformula.language.design.frame import TIMES, Frame
 from delayformula.language.formula.expression import Expression, literal
 from delayformula.language.formula.functions import STATISTICS
@@ -140,6 +141,16 @@ def _idle_powers(formula: Formula) -> Iterator[str]:
             yield f"As in R, {span.text} is just {match[1]}. For the power, write I({match[1]}^{match[2]})."
 
 
+def _idle_damping(spec: Specification) -> Iterator[str]:
+    ended = {term.span for term in spec.terms["y"] if term.role is Role.TREND}
+    for call in spec.formulas["y"].calls if spec.forecaster else ():
+        if spec.forecaster and "damp" in call.options and call.span in ended:
+            yield (
+                f"In {call.span.text}, damp= has no effect beside {spec.forecaster.label}, "
+                "which makes the forecast. Remove one of them."
+            )
+
+
 def _unknown_labels(spec: Specification, role: str, frame: Frame) -> Iterator[str]:
     expressions = [each for term in spec.terms[role] for block in term.blocks for each in block.expressions]
     for node in dict.fromkeys(node for each in expressions for node in walk(each.tree)):
@@ -187,7 +198,7 @@ def lints(spec: Specification) -> list[str]:
     if not spec.definition.formulas:
         return list(_unused_leaders(spec)) if spec.is_part else []
     found = list(_curves_without_levels(spec)) if spec.likelihood.link != "log" else []
-    found += _unused_leaders(spec)
+    found += [*_unused_leaders(spec), *_idle_damping(spec)]
     if spec.name("y") == "missing" and spec.data.reports.undated is not None:
         found.append(
             "With no other formula for it, missing is the total's name. "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,12 +15,17 @@ from .likelihood.definition import Likelihood
 from .likelihood.rows import Rows
 from .variables import Variables
 
+if TYPE_CHECKING:
+    from .processes.process import Process
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
     """A triangle, as a likelihood and as formulas see it."""
 
     data: Cells
+    family_name: str
+    processes: tuple[Process, ...]
     likelihood: Likelihood
     delays: int  # how many are modelled one by one
     rows: Rows

@@ -8,7 +8,7 @@ from delayformula.data.triangle.cells import Cells
 from delayformula.language.design.lags import Lag
 from delayformula.language.formula.parser import Formula
 from delayformula.language.terms.leading import follow_term, lag_of, lagged_term
-from delayformula.language.terms.registry import TERMS
+from delayformula.language.terms.registry import forecasts, kind_of
 
 from .definition import Definition
 from .leading.alignment import Aligned
@@ -24,11 +24,12 @@ def inputs_of(definition: Definition, formulas: Mapping[str, Formula], data: Cel
     followed: dict[str, Lag] = {}
     for role, formula in formulas.items():
         for call in formula.calls:
-            if (kind := TERMS.get(call.name.text)) not in (lagged_term, follow_term):
+            if (kind := kind_of(call)) not in (lagged_term, follow_term):
                 continue
             if role != "y" or WHOLE in others:
+                this = "the formula for a share of a whole=" if role == "y" else "this formula"
                 raise call.span.error(
-                    f"{call.name.text}() predicts a total, and this formula does not. "
+                    f"{call.name.text}() predicts a total, and {this} does not. "
                     "Use the series' name as a variable, as in log(lag(admissions, 7) + 1)."
                 )
             name, lag = lag_of(call, others)
@@ -36,7 +37,7 @@ def inputs_of(definition: Definition, formulas: Mapping[str, Formula], data: Cel
                 followed[name] = lag
                 if sum(each.trust or 0 for each in followed.values()) > 1:
                     raise call.span.error("The trust in all the leaders adds up to more than 1. Lower it.")
-                if not any(each.name.text == "ahead" for each in formula.calls):
+                if not any(map(forecasts, formula.calls)):
                     raise call.span.error("follow() steers the forecaster. Add ahead(), or write lagged().")
             elif lagged:
                 raise call.span.error("A total can be in proportion to one series only. Write follow() here.")

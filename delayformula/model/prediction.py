@@ -2,34 +2,36 @@
 
 from __future__ import annotations
 
-import copy
+import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from delayformula.data.triangle.labelling import Coordinates, label
 from delayformula.errors import FitError, whole_number
-from delayformula.language.design.block import Draws
+from delayformula.language.design.block import Draws, Role
 from delayformula.language.design.frame import Tile
 from delayformula.support.runtime import generator, runs
 
 from .leading.leader import WHOLE
-from .likelihood.factors import sample_negative_binomial
+from .likelihood.definition import draw_totals
 from .likelihood.families.family import Parameters
 from .likelihood.gradient import log_likelihood
-from .likelihood.links import Predictors
+from .likelihood.links import Predictors, log_dispersion
 from .likelihood.maths import NUMPY
-from .likelihood.parts import as_parts, sample_parts
-from .likelihood.processes.withdrawals import sample_kept, sample_settled, share_kept
 from .likelihood.rows import last_open, open_cells
-from .likelihood.totals import BASELINE, arrival_shares, draw_totals
-from .specification import Specification
 from .tiling import Tiling
+from .variables import Variables
+
+if TYPE_CHECKING:
+    from .specification import Specification
 
 _Work = Callable[[Tiling, Tile, Parameters, Predictors], np.ndarray]
-_OF_WITHDRAWALS = *BASELINE, "withdrawn", "withdrawn_phi"  # the slots that say how much will be withdrawn
+_LARGEST_LOG = 700  # derived: its exponential is still a finite float
 _DRAWS_AT_ONCE = 25
 TYPICAL = 100  # draws
 
@@ -42,7 +44,8 @@ class Prediction:
     draws: Mapping[str, Draws]
     chains: int
     seed: int
-    departures: np.ndarray | None = None  # of the latest log means from their formula; the last carries on
+    # By slot, from the user's model or a stage: (draws, latest dates, groups, width). The last carries on.
+    offsets: Mapping[str, np.ndarray] = field(default_factory=dict)
     leader_draws: np.ndarray | None = None  # the draw of the other series in each; or else their mean
 
     @property
@@ -69,10 +72,9 @@ class Prediction:
     def mapped(self, change: Callable[[np.ndarray], np.ndarray], chains: int) -> Prediction:
         """With the same change made to every array of draws."""
         draws = {name: Draws(*map(change, each)) for name, each in self.draws.items()}
-        departures, others = (
-            None if each is None else change(each) for each in (self.departures, self.leader_draws)
-        )
-        return replace(self, draws=draws, chains=chains, departures=departures, leader_draws=others)
+        offsets = {name: change(each) for name, each in self.offsets.items()}
+        others = None if self.leader_draws is None else change(self.leader_draws)
+        return replace(self, draws=draws, chains=chains, offsets=offsets, leader_draws=others)
 
     def at_mean(self) -> Prediction:
         """With one draw, which is the mean of them all."""
@@ -83,12 +85,22 @@ class Prediction:
         some = self.thinned(TYPICAL)
         return some, np.exp(np.log(some.expected(range(self.spec.dates)) + 1e-9).mean(0))
 
-    def without_holidays(self) -> Prediction:
-        """As if no date were a holiday, or at Christmas."""
-        variables = copy.copy(self.spec.variables)
-        variables.holidays = None if variables.holidays is None else ()
-        variables.has_christmas = False
+    def supposing(self, variables: Variables) -> Prediction:
+        """With other values of the variables."""
         return replace(self, spec=replace(self.spec, variables=variables))
+
+    def without(self, roles: Collection[Role], sides: Collection[str]) -> Prediction:
+        """As if some formulas had no terms of these roles."""
+        terms = [term for side in sides for term in self.spec.terms[side] if term.role in roles]
+        blocks = {block for term in terms for block in term.blocks}
+        slots = {
+            name: slot._replace(
+                blocks=tuple(each for each in slot.blocks if each not in blocks),
+                offsets=tuple(each for each in slot.offsets if each not in terms),
+            )
+            for name, slot in self.spec.slots.items()
+        }
+        return replace(self, spec=replace(self.spec, slots=slots))
 
     def by_chain(self, values: np.ndarray) -> np.ndarray:
         """Split the first axis into chains and draws."""
@@ -99,23 +111,36 @@ class Prediction:
         after: Coordinates | None = {"delay": np.arange(values.shape[-1])} if delays else None
         return label(self.spec.data, self.by_chain(values), name, after, absent)
 
-    def _tiling(
+    def tiling(
         self, dates: range, slots: Collection[str] | None = None, ahead: Collection[str] | None = None
     ) -> Tiling:
         slots = [name for name in self.spec.slots if slots is None or name in slots]
         tiling = Tiling(self.spec, self.draws, self.seed, dates, slots, slots if ahead is None else ahead)
-        if self.departures is not None and "y" in slots:
-            padded = np.pad(self.departures, [(0, 0), (1, 0), (0, 0)]).transpose(1, 2, 0)
-            at = (np.array(dates) - self.spec.dates + len(padded)).clip(0, len(padded) - 1)
-            tiling.add("y", lambda tile: padded[None, at[tile.dates], tile.groups])
-        if self.leader_draws is not None and "y" in slots:
-            changes = self.from_leaders(dates).transpose(1, 2, 0)[None]
-            tiling.add("y", lambda tile: tile.of(changes))
+        for name in [name for name in slots if name in self.offsets]:
+            padded = np.pad(self.offsets[name], [(0, 0), (1, 0), (0, 0), (0, 0)]).transpose(3, 1, 2, 0)
+            at = (np.array(dates) - self.spec.dates + padded.shape[1]).clip(0, padded.shape[1] - 1)
+            tiling.add(
+                name, partial(lambda values, at, tile: values[:, at[tile.dates], tile.groups], padded, at)
+            )
+        for name in [name for name in slots if name in self.led_slots and self.leader_draws is not None]:
+            changes = self.from_leaders(name, dates).transpose(1, 2, 0)[None]
+            tiling.add(name, partial(lambda values, tile: tile.of(values), changes))
         return tiling
 
-    def from_leaders(self, dates: range) -> np.ndarray:
-        """What each draw of the other series adds to the log mean, beyond what their mean does."""
-        spec, index, slot = self.spec, self.leader_draws, self.spec.slots["y"]
+    @property
+    def led_slots(self) -> list[str]:
+        """Those of the total's formula that name another series."""
+        spec = self.spec
+        slots = {name: slot for name, slot in spec.slots.items() if spec.roles[name] == "y"}
+        return [
+            name
+            for name, slot in slots.items()
+            if any(map(spec.names_other_series, slot.blocks + slot.offsets))
+        ]
+
+    def from_leaders(self, name: str, dates: range) -> np.ndarray:
+        """What each draw of the other series adds to a slot, beyond what their mean does."""
+        spec, index, slot = self.spec, self.leader_draws, self.spec.slots[name]
         assert index is not None
         slot = slot._replace(offsets=tuple(filter(spec.names_other_series, slot.offsets)))
         usual, changes = spec.variables.frame(dates), np.zeros((self.count, len(dates), spec.groups))
@@ -133,24 +158,49 @@ class Prediction:
         """Of which this series is a part."""
         return self.spec.variables.inputs.totals(WHOLE, dates, self.leader_draws).round().astype(np.int64)
 
+    def explained_by_whole(self, totals: np.ndarray) -> np.ndarray | int:
+        """How far each draw of the latest totals goes with its draw of any whole, by least squares."""
+        if not self.spec.is_part:
+            return 0
+        whole = self.whole(self.recent_dates)
+        apart = whole - whole.mean(0)
+        return apart * (apart * totals).sum(0) / np.maximum((apart**2).sum(0), 1)
+
+    def within_whole(self, totals: np.ndarray) -> np.ndarray:
+        """The latest totals, cut to any whole."""
+        return np.minimum(totals, self.whole(self.recent_dates)) if self.spec.is_part else totals
+
     def slot(self, name: str, dates: range) -> np.ndarray:
         """One of the predictors that has a value for each row."""
-        return self._tiling(dates, [name]).gather(lambda _, predictors: predictors[name][0])
+        return self.tiling(dates, [name]).gather(lambda _, predictors: predictors[name][0])
 
     def seen_predictors(self) -> Predictors:
         """Every slot on the data's dates, (width, dates, groups, draws), where the likelihood needs it."""
         spec, tiling = (
             self.spec,
-            self._tiling(range(self.spec.dates), ahead=() if self.spec.likelihood.family.has_total else None),
+            self.tiling(range(self.spec.dates), ahead=() if self.spec.likelihood.family.has_total else None),
         )
         shape = spec.dates, spec.groups, self.count
         return {name: np.broadcast_to(v, (len(v), *shape)) for name, v in tiling.predictors(Tile()).items()}
 
-    def log_share_reported(self, dates: range) -> np.ndarray | float:
-        """Of the true cases. It is 0 unless the model has under-reporting."""
-        return -np.logaddexp(0, -self.slot("reporting", dates)) if "reporting" in self.spec.slots else 0.0
+    def log_mean(self, dates: range) -> np.ndarray:
+        """As the formulas of whole rows give it."""
+        mean = self.spec.likelihood.mean
+        return self.tiling(dates, mean.slots).gather(lambda _, predictors: mean.log(predictors, NUMPY)[0])
 
-    def _schedule(self, dates: range) -> tuple[np.ndarray, np.ndarray]:
+    def of_totals(self, dates: range) -> Parameters:
+        """What the totals' distribution needs. It has no delays."""
+        dispersion = np.exp(log_dispersion(self.slot("theta", dates), NUMPY))
+        others = {name: self.slot(name, dates) for name in self.spec.likelihood.family.reads}
+        return Parameters(
+            self.log_mean(dates).clip(max=_LARGEST_LOG),
+            dispersion,
+            np.zeros((0, *dispersion.shape)),
+            None,
+            others,
+        )
+
+    def schedule(self, dates: range) -> tuple[np.ndarray, np.ndarray]:
         """The closed cells and the missed ones, on any dates: (delays, dates, groups or 1, 1)."""
         data = self.spec.data
         closed = data.reports.is_closed(
@@ -162,26 +212,6 @@ class Prediction:
         )
         return closed[..., None, None], missed[..., None]
 
-    def _after_withdrawals(self, dates: range, added: np.ndarray | None = None) -> np.ndarray:
-        """What withdrawals leave of the cases `added` to new rows; or else the share expected to be left."""
-        tiling, pending = self._tiling(dates, _OF_WITHDRAWALS), 1.0 - self._schedule(dates)[0]
-
-        def work(tile: Tile, predictors: Predictors) -> np.ndarray:
-            some = tile.of(pending)
-            timing = arrival_shares(self.spec.likelihood, predictors, some)
-            if added is None:
-                return share_kept(predictors, some, timing)
-            return sample_kept(
-                tiling.stream("kept", tile),
-                predictors,
-                some,
-                timing,
-                np.zeros(()),
-                added.T[None, tile.groups],
-            )
-
-        return tiling.gather(work)
-
     def from_parameters(
         self,
         dates: range,
@@ -189,8 +219,8 @@ class Prediction:
         width: int | None = None,
     ) -> np.ndarray:
         """As `Tiling.gather`, given each row's distribution too."""
-        tiling = self._tiling(dates)
-        is_open = open_cells(*self._schedule(dates), self.spec.delays).astype(float)
+        tiling = self.tiling(dates)
+        is_open = open_cells(*self.schedule(dates), self.spec.delays).astype(float)
 
         def with_parameters(tile: Tile, predictors: Predictors) -> np.ndarray:
             found = self.spec.likelihood.parameters(
@@ -202,89 +232,60 @@ class Prediction:
 
     def expected(self, dates: range) -> np.ndarray:
         """The mean of the reported total, after any withdrawals."""
-        if "withdrawn" not in self.spec.slots:
-            return self._added(dates)
-        return self._added(dates) * self._after_withdrawals(dates)
-
-    def _added(self, dates: range) -> np.ndarray:
-        """The mean of the cases that are reported."""
         if self.spec.likelihood.link == "log":
             log_mean = self.from_parameters(dates, lambda _tiling, _tile, p, _: p.log_mean)
         else:
-            log_mean = self.slot("y", dates)
-            log_mean += self.log_share_reported(dates)
-        return np.exp(np.minimum(log_mean, 700))
+            log_mean = self.log_mean(dates)
+        return np.exp(np.minimum(log_mean, _LARGEST_LOG)) * self.share_kept(dates)
+
+    def share_kept(self, dates: range) -> np.ndarray | float:
+        """Of the cases that are reported, the share that is expected to stay."""
+        return math.prod(each.share_kept(self, dates) for each in self.spec.processes)
+
+    def ratio(self, dates: range) -> np.ndarray | float:
+        """Of the answer's mean to the triangle's."""
+        return math.prod(each.ratio(self, dates) for each in self.spec.processes)
 
     def totals(self) -> np.ndarray:
         """Totals given what has been reported, on the recent dates."""
         spec, dates = self.spec, self.recent_dates
-        tiling = self._tiling(dates, ahead=_OF_WITHDRAWALS if spec.likelihood.family.has_total else None)
+        tiling = self.tiling(dates, ahead=spec.slots_ahead)
         is_open = spec.rows.incomplete.reshape(spec.dates, -1)[dates.start :] > 0
 
         def work(tile: Tile, predictors: Predictors) -> np.ndarray:
-            return draw_totals(
-                spec.likelihood, predictors, tiling.rows(tile), self.count, tiling.stream("totals", tile)
-            )
+            rows, rng = tiling.rows(tile), tiling.stream("totals", tile)
+            totals = draw_totals(spec.likelihood, predictors, rows, self.count, rng)
+            for process in spec.processes:
+                totals = process.kept_of_rows(self, rng, predictors, rows, totals)
+            return totals
 
         totals = tiling.gather(work, wanted=is_open).astype(np.int64)
-        if spec.is_part:
-            totals = as_parts(
-                totals, self.whole(dates), self.expected(dates), np.exp(self.slot("theta", dates))
-            )
         return np.where(is_open, totals, spec.data.so_far[dates.start :].astype(np.int64))
-
-    def forecast(self, horizon: int) -> np.ndarray:
-        """Totals for the dates after now."""
-        return self.new_totals(range(self.spec.dates, self.spec.dates + horizon))
 
     def new_totals(self, dates: range) -> np.ndarray:
         """Drawn afresh, whatever was reported. Each date has its own stream, so the others change no draw."""
         if not self.spec.likelihood.family.has_total:
             return np.concatenate([self.replicates(range(t, t + 1)).sum(-1) for t in dates], axis=1)
-        dispersion = np.exp(self.slot("theta", dates))
-        if self.spec.is_part:
-            by_date = (each.swapaxes(0, 1) for each in (self.whole(dates), self.expected(dates), dispersion))
-            streams = (generator(self.seed, "forecast", t) for t in dates)
-            return np.stack(list(map(sample_parts, streams, *by_date)), 1)
-        mean, totals = self._added(dates), []
+        p, totals = self.of_totals(dates), []
         for i, t in enumerate(dates):
-            added = sample_negative_binomial(
-                generator(self.seed, "forecast", t), mean[:, i], dispersion[:, i]
+            added = self.spec.likelihood.family.new_totals(
+                generator(self.seed, "forecast", t), p.map(partial(np.take, indices=i, axis=-2))
             )
-            if "withdrawn" in self.spec.slots:
-                added = self._after_withdrawals(range(t, t + 1), added)[:, 0].astype(np.int64)
+            for process in self.spec.processes:
+                added = process.kept_of_new(self, t, added)
             totals.append(added)
         return np.stack(totals, 1)
 
-    def unreported(self, totals: np.ndarray, expected: np.ndarray) -> np.ndarray:
-        """The cases that will never be reported, given the totals that will, and their means."""
-        dates = range(totals.shape[1])
-        share = np.exp(self.log_share_reported(dates))
-        mean = expected / share / (self._after_withdrawals(dates) if "withdrawn" in self.spec.slots else 1)
-        dispersion = np.exp(self.slot("theta", dates))
-        size = dispersion + totals
-        mean = size * (1 - share) * mean / (dispersion + share * mean)
-        return np.stack(
-            [
-                sample_negative_binomial(generator(self.seed, "unreported", t), mean[:, t], size[:, t])
-                for t in dates
-            ],
-            1,
-        )
-
     def replicator(self, dates: range) -> _Work:
         """What draws new counts for a tile."""
-        spec, pending = self.spec, 1.0 - self._schedule(dates)[0]
+        spec, pending = self.spec, 1.0 - self.schedule(dates)[0]
 
         def work(tiling: Tiling, tile: Tile, parameters: Parameters, predictors: Predictors) -> np.ndarray:
             rng = tiling.stream("replicates", tile)
             added = spec.likelihood.family.sample(rng, parameters)
-            if "withdrawn" not in spec.slots:
-                return added
-            every = np.pad(added, [(0, len(pending) - len(added))] + [(0, 0)] * 3)
-            return np.add.reduceat(
-                sample_settled(rng, predictors, tile.of(pending), every), range(len(added))
-            )
+            for process in spec.processes:
+                added = process.kept_in_cells(rng, predictors, tile.of(pending), added)
+            return added
 
         return work
 
@@ -294,7 +295,7 @@ class Prediction:
 
     def latest(self, name: str) -> np.ndarray:
         """Any slot on the last date: (draws, groups, width)."""
-        tiling = self._tiling(range(self.spec.dates - 1, self.spec.dates), [name])
+        tiling = self.tiling(range(self.spec.dates - 1, self.spec.dates), [name])
         return tiling.gather(lambda _, predictors: predictors[name], self.spec.slots[name].width)[:, 0]
 
     def triangles(self) -> np.ndarray:
@@ -310,16 +311,19 @@ class Prediction:
     def predictive(self) -> xr.Dataset:
         """The same, labelled, with their totals and those totals' means."""
         counts, dates = self.triangles(), range(self.spec.dates)
+        totals, means = counts.sum(-1), self.expected(dates)
+        for process in self.spec.processes:
+            totals = process.answer_of_new(self, totals, lambda: means, dates)
         arrays = (
-            self.label(counts.sum(-1), "total"),
+            self.label(totals, "total"),
             self.label(counts, "counts", delays=True),
-            self.label(self.expected(dates), "expected"),
+            self.label(means * self.ratio(dates), "expected"),
         )
         return xr.Dataset({array.name: array for array in arrays})
 
     def log_likelihood(self) -> np.ndarray:
         """Of each row, with its unknown total summed out."""
-        tiling = self._tiling(range(self.spec.dates), ahead=())
+        tiling = self.tiling(range(self.spec.dates), ahead=())
 
         def work(tile: Tile, predictors: Predictors) -> np.ndarray:
             rows, shape = tiling.rows(tile), tiling.shape(tile)

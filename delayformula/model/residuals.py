@@ -17,12 +17,11 @@ from delayformula.language.design.frame import Tile
 from delayformula.support.runtime import generator
 
 from .delays import late_shares
-from .likelihood import cumulative
+from .likelihood.definition import draw_totals
 from .likelihood.families.family import Parameters
 from .likelihood.links import Predictors
 from .likelihood.maths import NUMPY
 from .likelihood.rows import Rows
-from .likelihood.totals import draw_totals
 from .prediction import Prediction
 from .tiling import Tiling
 
@@ -76,7 +75,7 @@ def completed(prediction: Prediction, seed: int) -> Completed:
     index = rng.integers(prediction.count, size=1)
     prediction = prediction.mapped(lambda draws: draws[index], chains=1)
     predictors, shape = prediction.seen_predictors(), (spec.dates, spec.groups, 1)
-    rows = spec.rows._replace(withdrawn=None).map(lambda field: field.reshape(*field.shape[:-1], *shape))
+    rows = spec.rows.map(lambda field: field.reshape(*field.shape[:-1], *shape))
     totals = draw_totals(spec.likelihood, predictors, rows, 1, rng).ravel()
     flat = {name: values.reshape(len(values), -1) for name, values in predictors.items()}
     return Completed(prediction, flat, spec.likelihood.parameters(flat, spec.rows.is_open, NUMPY), totals)
@@ -98,9 +97,7 @@ def of_totals(draw: Completed, seed: int) -> Float[np.ndarray, " rows"]:
     """A total that is not yet complete has been drawn."""
     family, p = draw.prediction.spec.likelihood.family, draw.parameters
     if family.has_total:
-        return _randomised(
-            lambda n: cumulative.negative_binomial(n, np.exp(p.log_mean), p.dispersion), draw.totals, seed
-        )
+        return _randomised(lambda n: family.total_cumulative(n, p), draw.totals, seed)
     rng = generator(seed, "replicates")
     others = np.stack([family.sample(rng, p).sum(0) for _ in range(_REPLICATES)])
     ties = (others == draw.totals).sum(0) + 1

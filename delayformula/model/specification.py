@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,11 +10,10 @@ import numpy as np
 
 from delayformula.data.reading.covariates import read_covariates
 from delayformula.data.reading.holidays import holiday_days
-from delayformula.data.triangle.arrivals import Arrivals
 from delayformula.data.triangle.cells import Cells
 from delayformula.data.triangle.labelling import Covariates
 from delayformula.errors import DataError, FormulaError, check_choice, whole_number
-from delayformula.language.design.block import Block, Term
+from delayformula.language.design.block import Block, Role, Term
 from delayformula.language.design.frame import TIMES, Frame
 from delayformula.language.design.lags import LAGGED
 from delayformula.language.design.layout import Layout, Slot
@@ -25,16 +24,20 @@ from delayformula.language.priors.prior import Prior
 from delayformula.language.terms.baseline import distribution_of
 from delayformula.language.terms.registry import parse_formula
 
-from .defaults import RETIRED, default_formulas, default_terms
+from .defaults import RETIRED, default_formulas
 from .definition import Definition
 from .formulas import by_role, settled, updated
+from .leading.leader import WHOLE
 from .likelihood.definition import Likelihood
-from .likelihood.families.registry import FAMILIES
+from .likelihood.families import share
+from .likelihood.links import Mean
 from .likelihood.parametric import Parametric
-from .likelihood.rows import make_rows, with_undated, with_withdrawals
+from .likelihood.rows import make_rows
 from .observations import Observations
 from .others import inputs_of
-from .sides.registry import SIDES
+from .registry import FAMILIES, PROCESSES, family_of, sides_of
+from .sides.side import Side
+from .sides.total import SHARE, TOTAL
 from .variables import Variables
 
 
@@ -43,6 +46,7 @@ class Specification(Observations):
     """Everything about a model that is settled before it is fitted. A *role* is the name of a left side."""
 
     definition: Definition  # with its covariates read, so that it no longer depends on any file
+    sides: Mapping[str, Side]  # by role
     formulas: Mapping[str, Formula]  # by role
     terms: Mapping[str, Sequence[Term]]  # by role
     slots: Mapping[str, Slot]
@@ -65,8 +69,24 @@ class Specification(Observations):
 
     @property
     def forecaster(self) -> Term | None:
-        """The total's ``ahead()``, if it has one."""
-        return _forecaster(self.terms["y"])
+        """The total's ``ahead()``, or a user's forecaster, if it has one."""
+        return next((term for term in self.terms["y"] if term.role is Role.FORECASTER), None)
+
+    @property
+    def added_slots(self) -> list[str]:
+        """Those that the family and the processes bring, apart from any that only scale the mean."""
+        return [name for name in [*self.sides][4:] if name not in self.likelihood.mean.slots]
+
+    @property
+    def may_fall(self) -> bool:
+        """Whether a total may end below its count so far."""
+        return any(each.lowers for each in self.processes)
+
+    @property
+    def slots_ahead(self) -> Collection[str] | None:
+        """Those that a nowcast needs in cells that are not yet reportable. None is all of them."""
+        slots = [name for each in self.processes for name in each.reads_ahead]
+        return slots if self.likelihood.family.has_total else None
 
     @property
     def has_poisson_total(self) -> bool:
@@ -86,8 +106,7 @@ class Specification(Observations):
     @property
     def expressions(self) -> list[Expression]:
         """Of every offset, design and grouping."""
-        offsets = [term.offset for terms in self.terms.values() for term in terms if term.offset]
-        return [*offsets, *(each for block in self.blocks for each in block.expressions)]
+        return [each for terms in self.terms.values() for term in terms for each in term.expressions]
 
     @property
     def anchored(self) -> Definition:
@@ -108,15 +127,39 @@ class Specification(Observations):
 
     def frame(self, role: str, dates: range, unseen: bool = True) -> Frame:
         """The variables of one formula. Without `unseen`, cells not yet reportable need no values."""
-        return SIDES[role].frame(self, dates, unseen)
+        return self.sides[role].frame(self, dates, unseen)
 
     def fitted_frame(self, role: str) -> Frame:
         """The one that a predictor's terms were built on, which remembers its points."""
         return next(slot.frame for name, slot in self.slots.items() if self.roles[name] == role)
 
+    @property
+    def offset_sites(self) -> dict[str, tuple[str, tuple[int, ...]]]:
+        """For each slot that a user's NumPyro model may give an offset: the site's name, and its shape."""
+        widths = {role: self.fitted_frame(role).shape[0] for role in self.terms}
+        widths |= {"delay": 1, "cell": widths["delay"]}
+        sites = {slot: (f"offset.{slot}", (self.dates, self.groups, width)) for slot, width in widths.items()}
+        return {**sites, "y": ("offset", (self.dates, self.groups))}
 
-def _forecaster(terms: Sequence[Term]) -> Term | None:
-    return next((term for term in terms if term.scales is not None), None)
+    def with_slots(self, names: Collection[str]) -> Specification:
+        """With an empty slot for each of the delay's that it lacks, so that an offset can be added there."""
+        frame = self.fitted_frame("delay")
+        new = {
+            name: Slot(frame, frame.shape[0] if name == "cell" else 1, (), ())
+            for name in names
+            if name not in self.slots
+        }
+        slots, roles = {**self.slots, **new}, {**self.roles, **dict.fromkeys(new, "delay")}
+        return replace(self, slots=slots, roles=roles, layout=Layout(slots)) if new else self
+
+
+def _check_actions(role: str, terms: Sequence[Term]) -> None:
+    for term in terms:
+        if term.action and role != "y":
+            does = "forecasts" if term.role is Role.FORECASTER else "acts on"
+            raise term.span.error(f"{term.label} {does} the total. Move it to the total's formula.")
+    for term in [term for term in terms if term.role is Role.FORECASTER][1:]:
+        raise term.span.error("The total has a forecaster already. Remove one of them.")
 
 
 def _baseline(formula: Formula | None, link: str, delays: int, data: Cells) -> Parametric | None:
@@ -153,18 +196,19 @@ def _observations(
     delays: int,
     covariates: Sequence[Covariates],
 ) -> Observations:
-    link = FAMILIES[definition.family].link or definition.link
-    likelihood = Likelihood(definition.family, link, _baseline(formulas.get("delay"), link, delays, data))
-    closed, cells = np.repeat(data.closed.T, len(data.groups), axis=1), data.max_delay + 1
-    missed = data.missed.reshape(-1, cells).T
-    is_wanted = data.withdrawn or {"withdrawn", "withdrawn_phi"} & formulas.keys()
-    if is_wanted and definition.withdrawals and likelihood.family.has_total:
-        rows = with_withdrawals(data.changes.reshape(-1, cells).T, closed, missed, delays)
-    else:
-        rows = make_rows(data.counts.reshape(-1, cells).T, closed, missed, delays)
-    if definition.missing_dates or {"missing", "missing_phi"} & formulas.keys():
-        arrivals = Arrivals.of(data)
-        rows = with_undated(rows, arrivals.undated, arrivals.inside + arrivals.outside)
+    is_part = WHOLE in definition.others
+    family = family_of(definition.family, is_part)
+    processes = tuple(
+        each for each in PROCESSES.values() if each.is_wanted(definition, formulas, data, family)
+    )
+    link, logits = family.link or definition.link, tuple(name for each in processes for name in each.logits)
+    likelihood = Likelihood(
+        family,
+        link,
+        _baseline(formulas.get("delay"), link, delays, data),
+        share.MEAN if is_part else Mean(logits=logits),
+        tuple(factor for each in processes for factor in each.factors),
+    )
     holidays = None if definition.holidays is None else holiday_days(definition.holidays, data)
     inputs = inputs_of(definition, formulas, data)
     variables = Variables(inputs, covariates, holidays, definition.origin)
@@ -173,19 +217,21 @@ def _observations(
             "One snapshot cannot show how late reports come. Give the delay in delay_prior=: "
             "as probabilities, a distribution, or the fit of a like feed."
         )
-    return Observations(
-        data,
-        likelihood,
-        delays,
-        rows,
-        variables,
-        definition.delay_prior and definition.delay_prior.anchor(data),
-    )
+    counts, cells = data.counts, data.max_delay + 1
+    for process in processes:
+        counts = process.counts(counts, data)
+    closed, missed = np.repeat(data.closed.T, len(data.groups), axis=1), data.missed.reshape(-1, cells).T
+    rows = make_rows(counts.reshape(-1, cells).T, closed, missed, delays)
+    for process in processes:
+        rows = process.observed(rows, variables)
+    anchor = definition.delay_prior and definition.delay_prior.anchor(data)
+    return Observations(data, definition.family, processes, likelihood, delays, rows, variables, anchor)
 
 
 def _defaults(definition: Definition, data: Cells) -> dict[str, Formula]:
-    terms = default_terms(data, _modelled_delays(definition, data), definition)
-    return by_role(default_formulas(terms, definition.variant))
+    return by_role(
+        default_formulas(data, _modelled_delays(definition, data), definition, FAMILIES[definition.family])
+    )
 
 
 def with_changes(spec: Specification, changes: Sequence[str], priors: Choices) -> Definition:
@@ -220,20 +266,30 @@ def specify(definition: Definition, data: Cells) -> Specification:
     seen, book = _observations(definition, formulas, data, delays, covariates), PriorBook(definition.priors)
     if isinstance(definition.missing_dates, str):
         formulas["missing"] = _missing_formula(definition.missing_dates, formulas)
-    for role, side in SIDES.items():
+    sides = {
+        side.name: side
+        for side in (SHARE if seen.is_part else TOTAL, *sides_of(seen.likelihood.family, seen.processes))
+    }
+    for role in formulas.keys() - sides.keys():
+        owners = [
+            repr(name) for name, each in FAMILIES.items() if any(side.name == role for side in each.sides)
+        ]
+        raise formulas[role].left.error(
+            f"Only family={' or '.join(owners)} has this side. Use that, or remove it."
+        )
+    for role, side in sides.items():
         if formula := side.complete(formulas.get(role), seen):
             formulas[role] = formula
 
     built: dict[str, list[Term]] = {}
     slots: dict[str, Slot] = {}
     roles: dict[str, str] = {}
-    for role in dict.fromkeys(name for side in SIDES.values() for name in (*side.needs, side.name)):
-        side, formula = SIDES[role], formulas.get(role)
+    for role in dict.fromkeys([*seen.likelihood.mean.logits, *sides]):  # the total's level allows for those
+        side, formula = sides[role], formulas.get(role)
         frame = side.frame(seen, range(data.dates), unseen=False)
         context = side.context(formula.left.text if formula else role, frame, book, definition.graphs, seen)
         if (terms := side.terms(formula, context, seen, built)) is not None:
-            if role != "y" and (misplaced := _forecaster(terms)):
-                raise misplaced.span.error("ahead() forecasts the total. Move it to the total's formula.")
+            _check_actions(role, terms)
             built[role] = terms
             own = side.slots(terms, frame, seen)
             slots |= own
@@ -242,8 +298,9 @@ def specify(definition: Definition, data: Cells) -> Specification:
     return Specification(
         **vars(seen),
         definition=replace(definition, priors=priors, covariates=[table.frame for table in covariates]),
+        sides=sides,
         formulas=formulas,
-        terms={role: built[role] for role in SIDES if role in built},
+        terms={role: built[role] for role in sides if role in built},
         slots=slots,
         roles=roles,
         layout=Layout(slots),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Collection, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 from jaxtyping import Bool
@@ -15,7 +16,9 @@ from delayformula.support.runtime import generator, in_threads, runs, serial_bla
 
 from .likelihood.links import Predictors
 from .likelihood.rows import Rows
-from .specification import Specification
+
+if TYPE_CHECKING:
+    from .specification import Specification
 
 _NUMBERS_AT_ONCE = 1_000_000
 _MOST_NUMBERS = 400_000_000

@@ -77,6 +77,13 @@ class Variables:
         vars(other).update(_supposed=(tables, values))
         return other
 
+    def calm(self) -> Variables:
+        """As if no date were a holiday or at Christmas, and other series were their underlying curves."""
+        other = copy.copy(self)
+        holidays = None if self.holidays is None else ()
+        vars(other).update(holidays=holidays, has_christmas=False, inputs=self.inputs.underlying)
+        return other
+
     def drawn(self, draws: Index) -> Variables:
         """With those draws of the other series along the first axis of a total's frame."""
         other = copy.copy(self)

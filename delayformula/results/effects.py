@@ -76,16 +76,16 @@ def _parametric_parts(prediction: Prediction, term: Term, baseline: Parametric) 
     return [first[:, :1], pooled[0] - first] if pooled else [first]
 
 
-def _forecast_parts(posterior: Posterior, horizon: int) -> xr.DataArray:
+def _forecast_parts(posterior: Posterior, term: Term, horizon: int) -> xr.DataArray:
     data = posterior.spec.data
-    parts = posterior.forecaster.paths(horizon or usual_horizon(data.step)).parts
-    values = posterior.prediction.by_chain(np.stack(list(parts.values()), axis=1))
+    parts = posterior.origin().paths(horizon or usual_horizon(data.step)).parts
+    values = posterior.fitted.by_chain(np.stack(list(parts.values()), axis=1))
     before: Coordinates = {
         **dict(zip(("chain", "draw"), map(np.arange, values.shape[:2]), strict=True)),
         "part": list(parts),
         "reference_date": data.date_labels(values.shape[3])[data.dates :],
     }
-    return label(data, values, "ahead()", before=before).assign_attrs(formula=posterior.spec.name("y"))
+    return label(data, values, term.label, before=before).assign_attrs(formula=posterior.spec.name("y"))
 
 
 def _curves(prediction: Prediction, term: Term, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -159,19 +159,21 @@ def effect(posterior: Posterior, name: str, horizon: int, at: At | None = None) 
     spec, at = posterior.spec, _by_variable(at)
     role, term = find_term(spec, name)
     if term is spec.forecaster:
-        return select(_forecast_parts(posterior, horizon), spec, at)
+        return select(_forecast_parts(posterior, term, horizon), spec, at)
     design = term.blocks[0].design
     if not (_has_formula(term) and at.keys() & {name for each in design.variables for name in each.names}):
-        return select(whole_effect(posterior.trend, role, term, horizon), spec, at)
+        return select(whole_effect(posterior.prediction, role, term, horizon), spec, at)
     frame, axes = _grid(posterior, role, term, horizon, at)
-    parts = _curves(posterior.trend, term, columns_at(design, frame, {n: a.values for n, a in axes.items()}))
-    found = _labelled(posterior.trend, role, term, parts, {a.dimension: a.labels for a in axes.values()})
+    parts = _curves(
+        posterior.prediction, term, columns_at(design, frame, {n: a.values for n, a in axes.items()})
+    )
+    found = _labelled(posterior.prediction, role, term, parts, {a.dimension: a.labels for a in axes.values()})
     return select(found, spec, {name: values for name, values in at.items() if name not in axes})
 
 
 def slope(posterior: Posterior, name: str, horizon: int, at: At | None, along: str | None) -> xr.DataArray:
     """See `Fit.slope`."""
-    spec, at, prediction = posterior.spec, _by_variable(at), posterior.trend
+    spec, at, prediction = posterior.spec, _by_variable(at), posterior.prediction
     role, term = find_term(spec, name)
     frame, axes = _grid(posterior, role, term, horizon, at) if _has_formula(term) else (None, {})
     numeric = [name for name, each in axes.items() if each.values.dtype != object]

@@ -68,7 +68,7 @@ def eventual(posterior: Posterior, horizon: int) -> Int[np.ndarray, "draws dates
     every = _by_row(data, np.ones_like(backfill))
     late = every[..., 1:].sum(2)
     if is_caught_up.any():  # their count so far is known, and takes the place of the model's estimate
-        unknown = posterior.dated_totals(horizon)[:, : data.dates] * is_caught_up
+        unknown = posterior.in_triangle(horizon)[:, : data.dates] * is_caught_up
         totals, late = totals.copy(), late * ~is_caught_up
         totals[:, : data.dates] += (every.sum(2).clip(0) * is_caught_up - unknown).astype(totals.dtype)
     so_far = np.pad(late, [(0, horizon), (0, 0)])
@@ -81,7 +81,7 @@ def eventual(posterior: Posterior, horizon: int) -> Int[np.ndarray, "draws dates
                 DataWarning,
             )
         return np.maximum(totals + so_far, 0).astype(np.int64)
-    rng = generator(posterior.prediction.seed, "eventual")
+    rng = generator(posterior.fitted.seed, "eventual")
     ages = data.dates - 1 - np.arange(totals.shape[1])
     is_seen = ages[:, None] > limit + np.arange(judged.shape[2])
     seen, sizes = is_seen[: data.dates], data.so_far * is_judged
@@ -102,7 +102,7 @@ def eventual(posterior: Posterior, horizon: int) -> Int[np.ndarray, "draws dates
     means = totals * (rates @ ~is_seen.T)[..., None] * by_group[:, None]
     to_come = [
         sample_negative_binomial(
-            generator(posterior.prediction.seed, "eventual", t), np.abs(mean), 1 / noise + 0 * mean
+            generator(posterior.fitted.seed, "eventual", t), np.abs(mean), 1 / noise + 0 * mean
         )
         for t, mean in enumerate(means.transpose(1, 0, 2))
     ]

@@ -9,7 +9,7 @@ from typing import Any, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from delayformula.data.triangle.cells import Cells, tabulate
 from delayformula.errors import muted
@@ -22,7 +22,7 @@ from delayformula.model.leading.lags import Cases, Relation
 from delayformula.model.leading.transfer import Transfer
 from delayformula.model.specification import specify
 from delayformula.predict.ahead.following import observed
-from delayformula.predict.ensemble.members import Member, each_changed, leaders_as_of, prediction_at_mode
+from delayformula.predict.ensemble.members import Entry, each_changed, leaders_as_of, prediction_at_mode
 from delayformula.support.runtime import serial_blas
 
 from .posterior import Posterior, fit
@@ -36,7 +36,7 @@ class FittedLeader:
     """A `leading.leader.Leader`. One that is made for a past date is fitted when it is first needed."""
 
     definition: Definition
-    members: tuple[Member, ...]
+    members: tuple[Entry, ...]
     data: Cells
     settings: FitOptions
     relations: WeakKeyDictionary[Cells, dict[Lag, Relation]] = field(default_factory=WeakKeyDictionary)
@@ -60,6 +60,10 @@ class FittedLeader:
     def totals(self, horizon: int) -> Int[np.ndarray, "draws dates groups"]:
         with muted("This forecast goes"):  # the follower says so
             return self.posterior.totals(horizon)
+
+    def underlying(self, horizon: int) -> Float[np.ndarray, "draws dates groups"]:
+        with muted("This forecast goes"):
+            return self.posterior.underlying(horizon)
 
     def relation(self, name: str, follower: Cells, lag: Lag) -> Relation:
         known = self.relations.setdefault(follower, {})
@@ -94,24 +98,25 @@ class FittedLeader:
         rest = fitted and {each.name: getattr(fitted, each.name) for each in fields(fitted)} | {
             "spec": fitted.spec.texts
         }
-        return _unpickled, (self.definition, self.members, self.data, self.settings, rest)
+        return _unpickled, (self.definition, self.members, self.data, self.settings, type(fitted), rest)
 
 
 def _unpickled(
     definition: Definition,
-    members: tuple[Member, ...],
+    members: tuple[Entry, ...],
     data: Cells,
     settings: FitOptions,
+    kind: type[Posterior],
     fitted: Mapping[str, Any] | None,
 ) -> FittedLeader:
     leader = FittedLeader(definition, members, data, settings)
     if fitted:
         spec = specify(replace(definition, formulas=fitted["spec"], missing_dates=False), data)
-        vars(leader)["posterior"] = Posterior(**{**fitted, "spec": replace(spec, definition=definition)})
+        vars(leader)["posterior"] = kind(**{**fitted, "spec": replace(spec, definition=definition)})
     return leader
 
 
-def every_leader(lead: Definition, members: Sequence[Member]) -> list[FittedLeader]:
+def every_leader(lead: Definition, members: Sequence[Entry]) -> list[FittedLeader]:
     """Of a model and its ensemble, each once."""
     models = filter(None, [lead, *(each.definition for each in members)])
     found = dict.fromkeys(leader for model in models for leader in model.others.values())

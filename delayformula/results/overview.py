@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,19 +10,11 @@ import pandas as pd
 
 from delayformula.inference.sample import ADOPTED
 from delayformula.model.display import headline
+from delayformula.model.leading.lags import mean_lag
 
 from .effects import term_table
 from .posterior import Posterior
 from .ratios import lag_weights
-
-
-def _mean_lag(posterior: Posterior, name: str) -> str:
-    weights, step = (
-        lag_weights(posterior, name),
-        posterior.spec.variables.inputs.series[name].leader.data.step,
-    )
-    low, median, high = np.quantile(weights @ np.arange(weights.shape[1]), [0.025, 0.5, 0.975])
-    return f"with a mean lag of {median:.1f} {step}s" + f" ({low:.1f} to {high:.1f})" * bool(high > low)
 
 
 def _tuning(account: Mapping[str, float]) -> str:
@@ -46,20 +39,25 @@ def overview(posterior: Posterior, advises: bool = True) -> tuple[dict[str, str]
     verdict = "the computation is doubtful" if posterior.problems else "the computation passed"
     if settings.method == ADOPTED and not posterior.problems:
         verdict = "the draws mix well, which does not show that they are of the posterior"
-    facts = {
-        "Model": headline(spec),
+    facts = {"Model": headline(spec)}
+    for formula in spec.texts:
+        left, _, right = formula.partition("~")
+        facts[f"{left.strip()} ~"] = right.strip()
+    inputs, said = spec.variables.inputs, [stage.facts(posterior.fitted) for stage in posterior.stages]
+    if inputs.lagged:
+        name = inputs.lagged[0]
+        said.append(
+            (
+                "Led by",
+                f"{name}, {mean_lag(lag_weights(posterior, name), inputs.series[name].leader.data.step)}",
+            )
+        )
+    for label, text in said:
+        facts[label] = f"{facts[label]}; {text}" if label in facts else text
+    facts |= {
         "Method": method,
         "Checks": f"{verdict}." + " For what the model lacks, call fit.check()." * advises,
     }
-    if posterior.shares is not None:
-        weights = zip(posterior.members, posterior.shares.weights, strict=True)
-        facts["Pooled"] = ", ".join(f"{member.name} {weight:.0%}" for member, weight in weights)
-    inputs = spec.variables.inputs
-    led = {name: f", trusted {trust:.0%}" for name, trust in inputs.trust(posterior.relations).items()}
-    if led := led | ({inputs.lagged[0]: ""} if inputs.lagged else {}):
-        facts["Led by"] = "; ".join(
-            f"{name}{trust}, {_mean_lag(posterior, name)}" for name, trust in led.items()
-        )
     if posterior.members and advises:
         facts["Record"] = str(
             posterior.known_record or "fit.record replays past dates, to show how well it does."
@@ -73,6 +71,13 @@ def overview(posterior: Posterior, advises: bool = True) -> tuple[dict[str, str]
     return facts, pd.DataFrame(table, spec.data.date_labels()[first:]).rename_axis(
         columns="all groups" if spec.data.by else None
     )
+
+
+def as_line(label: str, text: str) -> str:
+    """One of those facts. A formula is left so that it can be copied."""
+    if label.endswith("~"):
+        return f"{'':8}{label} {text}"
+    return textwrap.fill(f"{label + ':':<8}{text}", 110, subsequent_indent=" " * 8)
 
 
 def terms_shown(posterior: Posterior) -> pd.DataFrame:

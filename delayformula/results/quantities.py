@@ -16,6 +16,7 @@ from delayformula.data.triangle.groups import natural_order
 from delayformula.data.triangle.labelling import label
 from delayformula.errors import FitError, check_choice, whole_number
 from delayformula.model import delays
+from delayformula.model.processes.reporting import unreported
 from delayformula.model.residuals import completed, residuals_of
 
 from . import summaries
@@ -61,7 +62,7 @@ def compact_nowcast(posterior: Posterior) -> xr.DataArray:
     data = posterior.spec.data
     if math.prod(len({*labels}) for labels in zip(*data.groups, strict=True)) == len(data.groups):
         return totals(posterior, "nowcast")
-    return _in_a_row(data, posterior.prediction.by_chain(posterior.totals(0)), "nowcast")
+    return _in_a_row(data, posterior.fitted.by_chain(posterior.totals(0)), "nowcast")
 
 
 def _true_counts(posterior: Posterior, horizon: int) -> np.ndarray:
@@ -69,8 +70,8 @@ def _true_counts(posterior: Posterior, horizon: int) -> np.ndarray:
         raise FitError(
             "This model assumes that every case is reported. Add a 'reporting ~ 1' formula and its prior."
         )
-    prediction, reported = posterior.trend, posterior.totals(horizon)
-    return np.asarray(reported + prediction.unreported(reported, posterior.dated_expected(horizon)))
+    reported, means = posterior.in_triangle(horizon), posterior.origin().expected(horizon)
+    return posterior.totals(horizon) + unreported(posterior.prediction, reported, means)
 
 
 OF_TOTALS: dict[str, Callable[[Posterior, int], np.ndarray]] = {
@@ -85,9 +86,17 @@ def totals(
     posterior: Posterior, what: str, horizon: int = 0, sum_over: SumOver = None, rolling: int = 1
 ) -> xr.DataArray:
     """Labelled draws of one of `OF_TOTALS`. See `Fit.nowcast`."""
-    draws = posterior.prediction.by_chain(OF_TOTALS[what](posterior, horizon))
+    draws = posterior.fitted.by_chain(OF_TOTALS[what](posterior, horizon))
     data, sums = _merged(posterior.spec.data, draws, sum_over)
     return summaries.summed(label(data, sums, what.removesuffix("s"), absent=0), (), None, rolling)
+
+
+def parts_and_wholes(posterior: Posterior, horizon: int) -> tuple[np.ndarray, np.ndarray]:
+    """The totals, and those of the series that they are a part of."""
+    if not posterior.spec.is_part:
+        raise FitError("A share needs the series that this one is a part of. Pass its fit as whole=.")
+    parts = posterior.totals(horizon)
+    return parts, posterior.fitted.whole(range(parts.shape[1]))
 
 
 def share(posterior: Posterior, horizon: int = 0, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
@@ -96,20 +105,20 @@ def share(posterior: Posterior, horizon: int = 0, sum_over: SumOver = None, roll
         summaries.summed(
             label(*_merged(posterior.spec.data, each, sum_over), "share", absent=0), (), None, rolling
         )
-        for each in map(posterior.prediction.by_chain, posterior.parts_and_wholes(horizon))
+        for each in map(posterior.fitted.by_chain, parts_and_wholes(posterior, horizon))
     )
     return parts / wholes.where(wholes > 0)
 
 
 def reported_fraction(posterior: Posterior, draws: int | None) -> xr.DataArray:
     """See `Fit.reported_fraction`."""
-    prediction = posterior.prediction.thinned(draws)
+    prediction = posterior.fitted.thinned(draws)
     return prediction.label(delays.reported_fraction(prediction), "reported_fraction", np.nan, delays=True)
 
 
 def delay_draws(posterior: Posterior, draws: int | None) -> xr.DataArray:
     """The delay's mean, median and 90th percentile."""
-    prediction = posterior.prediction.thinned(draws)
+    prediction = posterior.fitted.thinned(draws)
     values = prediction.by_chain(delays.delay_statistics(prediction))
     return label(posterior.spec.data, values, "delay", {"statistic": list(delays.STATISTICS)})
 
@@ -123,7 +132,7 @@ def residuals(posterior: Posterior, what: str, scale: str, seed: int) -> xr.Data
     """See `Fit.residuals`."""
     check_choice("residuals", what, ("cells", "totals"), FitError)
     check_choice("scale", scale, ("uniform", "normal"), FitError)
-    spec, draw = posterior.spec, completed(posterior.prediction, whole_number("seed", seed, FitError))
+    spec, draw = posterior.spec, completed(posterior.fitted, whole_number("seed", seed, FitError))
     values = residuals_of(draw, what, seed).T
     values = (ndtri(values) if scale == "normal" else values).reshape(
         spec.dates, spec.groups, *values.shape[1:]

@@ -12,11 +12,11 @@ from delayformula.language.design.lags import Lag
 from delayformula.model.leading.lags import Relation
 from delayformula.model.leading.transfer import Transfer
 from delayformula.predict.ahead.following import observed
+from delayformula.predict.answer import check_horizon
 from delayformula.support.runtime import serial_blas
 
 from . import summaries
-from .posterior import Posterior, check_horizon
-from .reproduction import without_weekdays
+from .posterior import Posterior
 
 _SHOWN = 0.995  # of the lag's distribution, in the mean of the draws
 
@@ -39,7 +39,7 @@ def _is_lagged(posterior: Posterior, name: str) -> bool:
 
 def _transfer(posterior: Posterior, name: str) -> tuple[Transfer, Relation]:
     """For a leader that is in no lagged() term. One that is not followed either is studied now."""
-    inputs, seen = posterior.spec.variables.inputs, observed(posterior.trend, posterior.recent)
+    inputs, seen = posterior.spec.variables.inputs, observed(posterior.prediction, posterior.recent)
     transfer = Transfer(seen, inputs.series[name], inputs.followed.get(name, Lag()))
     with serial_blas:
         return transfer, posterior.relations.get(name) or transfer.learn()
@@ -47,7 +47,7 @@ def _transfer(posterior: Posterior, name: str) -> tuple[Transfer, Relation]:
 
 def lag_weights(posterior: Posterior, name: str) -> Float[np.ndarray, "draws lags"]:
     """From lag 0, in the leader's steps."""
-    inputs, count = posterior.spec.variables.inputs, posterior.prediction.count
+    inputs, count = posterior.spec.variables.inputs, posterior.fitted.count
     if _is_lagged(posterior, name):
         return inputs.lag_weights(np.arange(count))
     relation = posterior.relations.get(name) or _transfer(posterior, name)[1]
@@ -59,7 +59,7 @@ def lag(posterior: Posterior, name: str | None) -> xr.DataArray:
     name = leader_named(posterior, name)
     weights = lag_weights(posterior, name)
     last = int(np.searchsorted(weights.mean(0).cumsum(), _SHOWN))
-    values = posterior.prediction.by_chain(np.c_[weights[:, :last], weights[:, last:].sum(1)])
+    values = posterior.fitted.by_chain(np.c_[weights[:, :last], weights[:, last:].sum(1)])
     dims, step = (*summaries.DRAWS, "lag"), posterior.spec.variables.inputs.series[name].leader.data.step
     coords = {dim: np.arange(size) for dim, size in zip(dims, values.shape, strict=True)}
     return xr.DataArray(values, coords, dims, "probability", {"leader": name, "step": step})
@@ -67,16 +67,16 @@ def lag(posterior: Posterior, name: str | None) -> xr.DataArray:
 
 def ratio(posterior: Posterior, name: str | None, horizon: int) -> xr.DataArray:
     """See `Fit.ratio`."""
-    name, spec, prediction = leader_named(posterior, name), posterior.spec, posterior.prediction
+    name, spec, prediction = leader_named(posterior, name), posterior.spec, posterior.fitted
     first, dates = 0, range(spec.dates + check_horizon(horizon))
     if _is_lagged(posterior, name):
-        lagged = spec.variables.inputs.lagged_totals(dates, np.arange(prediction.count))
-        values = posterior.dated_expected(horizon, calm=True) / lagged
+        lagged = spec.variables.inputs.underlying.lagged_totals(dates, np.arange(prediction.count))
+        values = posterior.underlying(horizon) / lagged
     else:
         transfer, relation = _transfer(posterior, name)
         with serial_blas:
             smoothed = transfer.smooth(relation, horizon, prediction.seed)
-        first, values = transfer.dates.start, np.exp(smoothed.log_means - smoothed.log_leader)
-    values = np.pad(without_weekdays(values, spec.data, horizon), [(0, 0), (first, 0), (0, 0)])
+        first, values = transfer.dates.start, np.exp(smoothed.log_ratio)
+    values = np.pad(values, [(0, 0), (first, 0), (0, 0)])
     found = label(spec.data, prediction.by_chain(values), "ratio", absent=np.nan)
     return found.isel(reference_date=slice(first, None)).assign_attrs(leader=name)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -12,14 +11,13 @@ from delayformula.data.reading.covariates import Sources, read_covariates
 from delayformula.errors import DataError, FitError, check_choice, suggest
 from delayformula.language.design.frame import TIMES
 from delayformula.model import delays
-from delayformula.model.prediction import Prediction
 from delayformula.model.specification import Specification
-from delayformula.model.undated import Undated
 from delayformula.model.variables import Variables
+from delayformula.predict.answer import check_horizon
 
 from . import effects, quantities, summaries
 from .grids import At, as_kind, select, variable_of
-from .posterior import Posterior, check_horizon
+from .posterior import Posterior
 from .summaries import SumOver
 
 
@@ -64,33 +62,22 @@ def predict(
     spec, horizon = posterior.spec, check_horizon(horizon)
     if not isinstance(at, Mapping | None):
         raise FitError(f"at must be a dict from variables to values, such as {{'x': 0}}, not {at!r}.")
-    scenario = replace(posterior.trend, spec=replace(spec, variables=_supposed(spec, at or {}, covariates)))
+    scenario = posterior.prediction.supposing(_supposed(spec, at or {}, covariates))
     if what == "reported_fraction":
         if horizon or sum_over or rolling != 1:
             raise FitError(
                 "The share reported is of the data's own dates and groups. Remove the other options."
             )
         return scenario.label(delays.reported_fraction(scenario), what, np.nan, delays=True)
-    values = (
-        _expected(posterior, scenario, horizon)
-        if what == "expected"
-        else _totals(posterior, scenario, horizon)
-    )
-    if horizon:
-        posterior.check_forecast(values[:, -horizon:])
+    if what == "expected":
+        values = posterior.expected(horizon, scenario)
+    else:
+        later = [posterior.origin(scenario).totals(horizon)] if horizon else []
+        for each in later:
+            posterior.check_forecast(each)
+        values = np.concatenate([scenario.new_totals(range(spec.dates)), *later], axis=1)
+        values = posterior.of_new(values, range(values.shape[1]), scenario)
     return summaries.summed(scenario.label(values, what), spec.data.by, sum_over, rolling)
-
-
-def _expected(posterior: Posterior, scenario: Prediction, horizon: int) -> np.ndarray:
-    values = posterior.forecaster._replace(scenario=scenario).expected(horizon, calm=False)
-    return values * (1 + Undated(scenario).ratio(values.shape[1])) if posterior.undated else values
-
-
-def _totals(posterior: Posterior, scenario: Prediction, horizon: int) -> np.ndarray:
-    if posterior.undated:
-        raise FitError("New totals would leave out the cases with no reference date. Ask for 'expected'.")
-    later = [posterior.forecaster._replace(scenario=scenario).totals(horizon)] if horizon else []
-    return np.concatenate([scenario.new_totals(range(posterior.spec.dates)), *later], axis=1)
 
 
 def contrast(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import numpy as np
@@ -42,3 +42,18 @@ def compiled(*static: str) -> Callable[[Callable[Arguments, Result]], Callable[A
         return call
 
     return decorate
+
+
+def in_batches(function: Callable[..., Any], size: int, *arguments: Any) -> Any:
+    """Call it on pieces of one size, cut from every array's last axis, so that it is compiled only once."""
+    count = jax.tree.leaves(arguments)[0].shape[-1]
+    pieces = (np.arange(start, start + size).clip(max=count - 1) for start in range(0, count, size))
+    found = [
+        function(*jax.tree.map(functools.partial(np.take, indices=i, axis=-1), arguments)) for i in pieces
+    ]
+    return jax.tree.map(lambda *parts: np.concatenate(parts, -1)[..., :count], *found)
+
+
+def key_from(seed: int | jax.Array) -> jax.Array:
+    """Of one kind, whatever the user's default is."""
+    return jax.random.key(seed, impl="threefry2x32")

@@ -1,5 +1,7 @@
 """Cases that have a report date, but no reference date."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,7 +19,9 @@ from scipy import special, stats
 import delayformula as dl
 from delayformula.model.likelihood import gradient
 from delayformula.model.likelihood.definition import Likelihood
-from delayformula.model.likelihood.rows import make_rows, with_undated
+from delayformula.model.likelihood.rows import make_rows
+from delayformula.model.processes.missing import FACTOR
+from delayformula.model.registry import FAMILIES
 
 COUNTS = draw_counts(4.5 + np.sin(np.arange(50) / 7)[:, None] + np.zeros(2))
 
@@ -86,9 +90,11 @@ def test_the_likelihood_is_scipys():
     rows, (undated, dated) = make_rows(np.ones((2, 3)), never, never, 1), rng.poisson(9, (2, 3, 1)) * 1.0
     plain = {name: rng.normal(size=(1, 3)) for name in ("y", "theta", "psi")}
     logit, size = rng.normal(size=(2, 1, 3))
-    likelihood = Likelihood("multinomial", "hazard")
+    likelihood = Likelihood(FAMILIES["multinomial"], "hazard")
     ours = gradient.log_likelihood(
-        likelihood, plain | {"missing": logit, "missing_phi": size}, with_undated(rows, undated, dated)
+        replace(likelihood, factors=(FACTOR,)),
+        plain | {"missing": logit, "missing_phi": size},
+        FACTOR.seen(rows, undated.T, dated.T),
     )
     exact = stats.betabinom.logpmf(
         undated.T, (undated + dated).T, *(special.expit(sign * logit) * np.exp(size) for sign in (1, -1))

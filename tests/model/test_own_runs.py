@@ -1,11 +1,13 @@
 """The model in a user's own NumPyro program, and that program's samples as a `Fit`."""
 
+import warnings
+
 import jax
 import numpy as np
 import numpyro
 import pandas as pd
 import pytest
-from helpers import DRAWS, draw_counts, triangle
+from helpers import DRAWS, daily, draw_counts, triangle
 from numpyro.infer import SVI, Predictive, Trace_ELBO, autoguide, init_to_median
 from numpyro.infer.util import log_likelihood
 from scipy import stats
@@ -122,3 +124,33 @@ def test_a_linear_predictor_takes_dates(kind):
     np.testing.assert_allclose(
         dated.predict(samples, pd.DataFrame({"day": kind(days[8:])}))[0], values[8:], atol=1e-4
     )
+
+
+@pytest.mark.parametrize(
+    ("left", "shape", "term"),
+    [
+        ("delay", (20,), "x"),
+        ("theta", (20, 2), "x"),
+        ("phi", (20, 1, 4), "x"),
+        ("delay", (20, 2, 4), "I(x + 0 * d)"),
+    ],
+)
+@pytest.mark.slow
+def test_an_offset_for_any_left_side_is_as_one_in_its_formula(left, shape, term, double, tmp_path):
+    x, data = np.linspace(-0.5, 0.5, 20), triangle(draw_counts(np.full((20, 2), 4.0)))
+    model = dl.Model("cases ~ 1", "theta ~ 1", "phi ~ 1", data=data, covariates=daily(x=x))
+    written = model.update(f"{left} ~ . + offset({term})")
+    offset = {left: np.broadcast_to(x.reshape(-1, *[1] * (len(shape) - 1)), shape)}
+    samples = Predictive(model.numpyro_model, num_samples=8)(jax.random.key(0), offset)
+    sites = {name: each for name, each in samples.items() if name != "counts"}
+    ours, theirs = (
+        log_likelihood(model.numpyro_model, sites, offset),
+        log_likelihood(written.numpyro_model, sites),
+    )
+    np.testing.assert_allclose(ours["counts"], theirs["counts"], rtol=1e-9)
+    with warnings.catch_warnings(action="ignore"):
+        model.from_samples(sites).save(tmp_path / "fit.nc")
+    kept = dl.load(tmp_path / "fit.nc").datatree["log_likelihood/counts"].values.reshape(8, -1)
+    np.testing.assert_allclose(kept, ours["counts"], atol=1e-3, rtol=1e-5)
+    with pytest.raises(dl.FitError, match="Did you mean 'theta'"):
+        numpyro.handlers.seed(model.numpyro_model, 0)({"thetas": 0.0})

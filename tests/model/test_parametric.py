@@ -12,6 +12,7 @@ from delayformula.model.likelihood.definition import Likelihood
 from delayformula.model.likelihood.maths import NUMPY
 from delayformula.model.likelihood.parametric import Parametric
 from delayformula.model.likelihood.rows import make_rows
+from delayformula.model.registry import FAMILIES
 from delayformula.support.compiling import compiled
 
 SCIPYS = {
@@ -79,7 +80,7 @@ def test_the_closed_forms_are_jaxs(link):
     )
     centres = {"y": 3, "theta": 3, "psi_location": 0.4, "psi_shape": 0.3, "delay": 0}
     predictors = {name: rng.normal(centre, 0.2, (1, 3)) for name, centre in centres.items()}
-    likelihood = Likelihood("multinomial", link, Parametric("weibull", link, 4, 4))
+    likelihood = Likelihood(FAMILIES["multinomial"], link, Parametric("weibull", link, 4, 4))
     by_jax = compiled()(jax.grad(lambda p: jax_density.log_prob(likelihood, p, rows, np.array([1, 2])).sum()))
     jax.tree.map(
         lambda *both: np.testing.assert_allclose(*both, atol=1e-4),

@@ -1,5 +1,7 @@
 """A running total that can fall."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
@@ -10,8 +12,9 @@ from scipy.special import expit, logit
 import delayformula as dl
 from delayformula.model.likelihood import gradient, jax_density
 from delayformula.model.likelihood.definition import Likelihood
-from delayformula.model.likelihood.processes.withdrawals import sample_kept
-from delayformula.model.likelihood.rows import make_rows, with_withdrawals
+from delayformula.model.likelihood.rows import make_rows
+from delayformula.model.processes.withdrawals import Withdrawals, sample_kept, with_withdrawals
+from delayformula.model.registry import FAMILIES
 from delayformula.support.compiling import compiled
 
 SHARES, KAPPA = np.array([0.1, 0.04]), 150.0  # at delays 3 and 4
@@ -67,11 +70,15 @@ def test_the_likelihood_is_scipys_and_the_closed_forms_are_jaxs():
         name: rng.normal(2 * (name != "psi") - 4 * (name == "withdrawn"), 0.5, (n, 3))
         for name, n in widths.items()
     }
-    likelihood, rows = Likelihood("multinomial", "hazard"), with_withdrawals(changes, never, never, 3)
+    plain, reports = (
+        Likelihood(FAMILIES["multinomial"], "hazard"),
+        make_rows(changes.clip(0), never, never, 3),
+    )
+    likelihood, rows = replace(plain, factors=Withdrawals.factors), with_withdrawals(reports, changes, never)
     value, slopes = gradient.slopes(likelihood, predictors, rows)
 
     added = {name: predictors[name] for name in ("y", "theta", "psi")}
-    expected = gradient.slopes(likelihood, added, make_rows(changes.clip(0), never, never, 3))[0]
+    expected = gradient.slopes(plain, added, reports)[0]
     share, size = expit(predictors["withdrawn"]), np.exp(predictors["withdrawn_phi"])
     before = changes.cumsum(0) - changes
     expected += stats.betabinom.logpmf((-changes).clip(0), before, share * size, (1 - share) * size).sum(0)

@@ -86,7 +86,7 @@ def nowcast(
             say_warnings(so_far)
         fit = job.fit(data)
         facts, _ = overview(inner(fit), advises=False)
-        say("\n".join([*(f"{name}: {text}" for name, text in facts.items()), *fit.model.formulas]))
+        say("\n".join(f"{name}{':' * (name[-1] != '~')} {text}" for name, text in facts.items()))
         if not (plan.writers or plan.hub_file):
             write_table(inner(fit), None, plan.request)
         for path in plan.write(fit):

@@ -22,7 +22,7 @@ from .writing import Submitting, Writing
 if TYPE_CHECKING:
     from delayformula.api.fit import Fit
     from delayformula.api.triangle import Triangle
-    from delayformula.output.writers.hub import Entry
+    from delayformula.output.writers.hub import HubFile
     from delayformula.output.writers.registry import Writer
     from delayformula.output.writers.request import Request
 
@@ -40,14 +40,14 @@ class Plan(NamedTuple):
             writer(inner(fit), path, self.request)
             yield path
 
-    def entry(self, fit: Fit) -> Entry | None:
+    def entry(self, fit: Fit) -> HubFile | None:
         """Its rows of the hub's file. Several series may share that, so the caller writes them."""
         from delayformula.output.hubs.submission import submission
-        from delayformula.output.writers.hub import Entry
+        from delayformula.output.writers.hub import HubFile
 
         if (asked := self.request.hub_round) is None or self.hub_file is None:
             return None
-        return Entry(self.hub_file, submission(inner(fit), asked), asked.tasks)
+        return HubFile(self.hub_file, submission(inner(fit), asked), asked.tasks)
 
 
 @dataclass(frozen=True)

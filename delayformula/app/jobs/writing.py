@@ -81,7 +81,7 @@ class Writing:
         from delayformula.output.report.brief import Brief
         from delayformula.output.writers.request import Request
         from delayformula.output.writers.table import check_layout
-        from delayformula.results.posterior import check_horizon
+        from delayformula.predict.answer import check_horizon
         from delayformula.results.summaries import LEVELS, check_levels
 
         brief = Brief(

@@ -80,13 +80,13 @@ class Digest(NamedTuple):
 def _arrivals(found: Findings) -> list[float]:
     """What is still to come, shared over the later delays as the model's delays share it."""
     posterior, data, steps = found.posterior, found.posterior.spec.data, found.steps
-    shares = reported_fraction(posterior.prediction.thinned(40), every_delay=True)[:, -steps:].mean(0)
+    shares = reported_fraction(posterior.fitted.thinned(40), every_delay=True)[:, -steps:].mean(0)
     shares = np.pad(shares, [(0, 0), (0, 0), (1, 0)])  # from before the first report
     delays = (np.arange(steps)[::-1, None] + np.arange(data.max_delay + 1)).clip(max=data.max_delay)
     seen = np.take_along_axis(shares, data.reached()[-steps:, :, None] + 1, -1)
     later = (np.take_along_axis(shares, delays[:, None] + 1, -1) - seen) / (1 - seen + 1e-9)
     # Undated cases are left out, since they never join a date.
-    to_come = posterior.dated_totals(0, data.dates - steps) - data.so_far[-steps:]
+    to_come = posterior.in_triangle(0, data.dates - steps) - data.so_far[-steps:]
     by_then = np.average(later, (0, 1), np.abs(to_come.mean(0)) + 1e-9)
     return [0.0, *(by_then[1:] * np.median(to_come.sum((1, 2)))).round(1).tolist()]
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from delayformula.output.report.html import Cell
-from delayformula.output.writers.hub import Entry
+from delayformula.output.writers.hub import HubFile
 
 FAILED, DAMAGED, STALE, DOUBTFUL, ALONE = "failed", "damaged", "stale", "doubtful", "alone"
 BAD_EXPORTS = FAILED, DAMAGED, STALE
@@ -28,4 +28,4 @@ class Outcome(NamedTuple):
     period: str = ""  # such as "deaths in the 7 days to 4 May 2020"
     worry: tuple[float, ...] = ()  # larger is worse
     section: tuple[str, ...] = ()  # of the front page, as HTML
-    entry: Entry | None = None  # its rows of a hub's file
+    entry: HubFile | None = None  # its rows of a hub's file

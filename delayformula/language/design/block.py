@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from enum import Enum
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -156,6 +157,25 @@ class Block:
         return Draws(fresh, hyper)
 
 
+class Role(Enum):
+    """What a term stands for. The underlying curve is the trend and the level."""
+
+    TREND = "trend"  # it follows time, so a forecaster stands in for it after now
+    LEVEL = "level"  # groups, covariates, offsets and dated steps, which are known on any date
+    CALENDAR = "calendar"  # weekdays, holidays and the lengths of months
+    NOISE = "noise"  # an effect that each date has to itself
+    FORECASTER = "forecaster"
+    STAGE = "stage"
+
+
+class Action(NamedTuple):
+    """What a forecaster or a stage does, once the model has been fitted."""
+
+    name: str
+    options: Mapping[str, Any]
+    plug_in: object = None  # the user's class, made with those options
+
+
 @dataclass(frozen=True, eq=False)
 class Term:
     """One term of a formula, built on data."""
@@ -168,7 +188,13 @@ class Term:
     is_curve: bool = False  # whether its effect is a function of its variables, or a set of coefficients
     offset: Expression | None = None
     includes: str | None = None  # a term that is part of this one, as s(t) is of s(t, by=region)
-    scales: Mapping[str, float] | None = None  # of the forecast's parts, if it is ahead()
+    role: Role | None = None  # if it does not say, `terms.roles` tells by its variables
+    action: Action | None = None
+
+    @property
+    def expressions(self) -> list[Expression]:
+        """Of its offset, designs and groupings."""
+        return [*filter(None, [self.offset]), *(each for block in self.blocks for each in block.expressions)]
 
     @property
     def size(self) -> int:

@@ -1,16 +1,47 @@
-"""Change a formula as R's ``update`` does: a dot stands for the terms that it has."""
+"""Write a formula from terms as values; and change one as R's ``update`` does, with a dot for its terms."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from delayformula.errors import suggest
 
-from .parser import Formula, summands_of
+from .parser import BUILT_IN, Formula, summands_of
 from .source import Span
 
 _EMPTY = "1", "Inf"  # right sides that have no term to carry over
+
+
+class Written(NamedTuple):
+    """A term, before it is printed."""
+
+    name: str
+    arguments: tuple[str, ...] | None = None  # None for a variable, or a random effect in its brackets
+    options: tuple[tuple[str, object], ...] = ()
+
+    def __str__(self) -> str:
+        if self.arguments is None:
+            return self.name
+        named = (f"{name}={value}" for name, value in self.options)
+        return f"{self.name}({', '.join([*self.arguments, *named])})"
+
+
+def term(name: str, *arguments: str, **options: object) -> Written:
+    """A call. An option that is None is left out."""
+    return Written(
+        name, arguments, tuple((key, value) for key, value in options.items() if value is not None)
+    )
+
+
+def intercepts(group: str) -> Written:
+    """A random one for each level."""
+    return Written(f"(1|{group})")
+
+
+def formula_of(left: str, terms: Iterable[Written]) -> str:
+    return f"{left} ~ {' + '.join(map(str, terms)) or 1}"
 
 
 def sides(text: str) -> tuple[Span, Span] | None:
@@ -27,7 +58,7 @@ def has_dot(text: str) -> bool:
 
 def short_form(term: Span) -> str:
     """Without spaces, and without the named arguments that leave it the same term."""
-    head = re.match(r"(\w+)\s*\(", term.text)
+    head = re.match(rf"(?:{re.escape(BUILT_IN)})?(\w+)\s*\(", term.text)
     if head is None or (inside := term.inside(head.end() - 1)) is None:
         return term.key
     kept = [part.key for part in inside.split(",") if not re.match(r"(?!by\b)\w+\s*=(?!=)", part.text)]
@@ -59,6 +90,8 @@ def edited(formula: Formula, change: Span, parse: Callable[[str], Formula]) -> s
             added = [each for each in terms if each[0] == "+"]
             meant = [each for each in added if each[1].key == term.key]
             meant = meant or [each for each in added if short_form(each[1]) == term.key]
+            # Beside a forecaster, the default formulas of earlier releases had a damp= with no effect.
+            meant = meant or [each for each in added if each[1].key == re.sub(r",damp=[\d.]+", "", term.key)]
             if meant:
                 terms.remove(meant[0])
             elif _is_fixed_effect(term, parse(f"{left.text} ~ {written()}")):

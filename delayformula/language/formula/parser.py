@@ -19,6 +19,7 @@ from .syntax import AS_IN_PYTHON, BINDING, NAME, parse_expression, written
 
 LONGEST_FORMULA = 2000  # characters
 MOST_FIXED_TERMS = 256
+BUILT_IN = "dl."
 _MOST_FORMULAS = 10
 _STAND_IN = "ᐁ"  # a letter that no variable begins with
 
@@ -31,6 +32,7 @@ class Call:
     name: Span
     arguments: tuple[Span, ...]
     options: dict[str, Span]
+    is_built_in: bool = False  # written with `BUILT_IN` before it, so that no plug-in stands in for it
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,7 @@ def summands_of(span: Span) -> list[tuple[str, Span]]:
 
 
 def _call(span: Span, plug_ins: Collection[str]) -> Call | None:
-    match = re.match(r"(\w+)\s*\(", span.text)
+    match = re.match(rf"(?:{re.escape(BUILT_IN)})?(\w+)\s*\(", span.text)
     inside = span.inside(match.end() - 1) if match else None
     if match is None or inside is None or (match[1] in FUNCTIONS and match[1] not in plug_ins):
         return None
@@ -156,7 +158,7 @@ def _call(span: Span, plug_ins: Collection[str]) -> Call | None:
             raise part.error(f"{keyword[1]} is given twice. Remove one.")
         else:
             options[keyword[1]] = part.part(keyword.end())
-    return Call(span, span.part(0, len(match[1])), tuple(arguments), options)
+    return Call(span, span.part(*match.span(1)), tuple(arguments), options, match.start(1) > 0)
 
 
 def grouping(span: Span) -> tuple[Expression, ...]:

@@ -1,10 +1,11 @@
-"""``ahead``: after now, the learned forecaster stands in for the terms in time."""
+"""Terms with no coefficients, which act once the model has been fitted: ``ahead``, and a user's own."""
 
 from __future__ import annotations
 
+import inspect
 import numbers
 
-from ..design.block import Context, Term
+from ..design.block import Action, Context, Role, Term
 from ..formula.expression import literal
 from ..formula.parser import Call
 from .smooth import refuse_unknown_options
@@ -27,4 +28,21 @@ def ahead_term(call: Call, context: Context) -> Term:
             )
         scales[name] = float(value)
     meaning = "learned forecaster, in place of the terms in t after now"
-    return Term("ahead()", call.span, (), meaning, ("ahead()",), scales=scales)
+    return Term(
+        "ahead()", call.span, (), meaning, ("ahead()",), role=Role.FORECASTER, action=Action("ahead", scales)
+    )
+
+
+def acting_term(factory: type, role: Role, call: Call, context: Context) -> Term:
+    """A user's forecaster or stage. Its named arguments go to the class."""
+    name, parameters = call.name.text, inspect.signature(factory).parameters
+    refuse_unknown_options(call, parameters)
+    if call.arguments:
+        raise call.span.error(f"{name}() takes no variable. Give each of its arguments by name.")
+    options = {option: literal(span) for option, span in call.options.items()}
+    try:
+        made = factory(**options)
+    except (ValueError, TypeError) as error:
+        raise call.span.error(f"{name}() cannot be made. {error}") from error
+    label, action = f"{name}()", Action(name, options, made)
+    return Term(label, call.span, (), made.description, (label,), role=role, action=action)

@@ -10,7 +10,17 @@ from scipy.special import ndtri
 
 from delayformula.errors import suggest
 
-from ..design.block import DISTRIBUTIONS, PARAMETRIC_SLOTS, Anchor, Block, Context, Design, Term, constant
+from ..design.block import (
+    DISTRIBUTIONS,
+    PARAMETRIC_SLOTS,
+    Anchor,
+    Block,
+    Context,
+    Design,
+    Role,
+    Term,
+    constant,
+)
 from ..design.frame import Grouping
 from ..design.parts import independent
 from ..formula.expression import Expression
@@ -116,7 +126,13 @@ def baseline_term(call: Call, context: Context) -> Term:
             raise call.options["dist"].error("delay_prior already gives the curve its shape. Remove dist=.")
         parts = _parametric_blocks(kind, name, by, pool, context)
         return Term(
-            label, call.span, tuple(parts), f"{kind} baseline delay{meaning}", ("psi",), is_curve=True
+            label,
+            call.span,
+            tuple(parts),
+            f"{kind} baseline delay{meaning}",
+            ("psi",),
+            is_curve=True,
+            role=Role.LEVEL,
         )
     identity = np.eye(delays)
 
@@ -167,4 +183,5 @@ def baseline_term(call: Call, context: Context) -> Term:
         f"baseline delay curve{meaning}",
         ("psi",),
         is_curve=True,
+        role=Role.LEVEL,
     )

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 from delayformula.errors import suggest
 
-from ..design.block import Context, Term
+from ..design.block import Action, Context, Role, Term
 from ..design.lags import LAGGED, Lag
 from ..formula.expression import Expression, literal
 from ..formula.parser import Call
@@ -71,4 +72,5 @@ def lagged_term(call: Call, context: Context) -> Term:
 
 def follow_term(call: Call, context: Context) -> Term:
     """It has no coefficients, and acts once the model has been fitted."""
-    return _term(call, "draws the nowcast and the forecast towards the leader, as far as it is trusted")
+    found = _term(call, "draws the nowcast and the forecast towards the leader, as far as it is trusted")
+    return replace(found, role=Role.STAGE, action=Action("follow", {}))

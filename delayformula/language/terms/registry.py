@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from delayformula.errors import FormulaError
+from delayformula.support.plug_ins import PLUG_INS, check_name
 
-from ..design.block import Context, Term
+from ..design.block import Context, Role, Term
 from ..formula.expression import unknown_function
 from ..formula.functions import FUNCTIONS
-from ..formula.parser import Call, Formula, parse
-from .ahead import ahead_term
+from ..formula.parser import BUILT_IN, Call, Formula, parse
+from .ahead import acting_term, ahead_term
 from .baseline import baseline_term
 from .gaussian_process import GaussianProcess
 from .leading import follow_term, lagged_term
 from .linear import fixed_terms, offset_term, random_term
 from .monotone import monotone_term
+from .roles import role_of
 from .shock import shock_term
 from .smooth import smooth_term
 from .spatial import Neighbours
@@ -36,7 +39,8 @@ def _interaction(call: Call, context: Context) -> Term:
     return smooth_term(TensorInteraction, "smooth interaction", call, context)
 
 
-TERMS: dict[str, Callable[[Call, Context], Term]] = {
+Kind = Callable[[Call, Context], Term]
+_OURS: dict[str, Kind] = {
     "s": spline_term,
     "cc": partial(smooth_term, CyclicCubic, "cyclic spline"),
     "te": partial(smooth_term, TensorProduct, "tensor-product smooth"),
@@ -54,21 +58,17 @@ TERMS: dict[str, Callable[[Call, Context], Term]] = {
     "follow": follow_term,
     "offset": offset_term,
 }
+TERMS = dict(_OURS)
 # A plug-in may take any other name, and then stands in for what is built in. So no new term breaks a program.
 _BUILT_IN_TERMS = (
     *("s", "cc", "te", "rw", "ar", "mrf", "psi", "offset", "C", "I", "center", "scale"),
     *("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos"),
 )
 _BUILT_IN_BASES = "cs", "cr", "ps"
-PlugIns = dict[tuple[Callable[[str, type], None], str], type]
-PLUG_INS: PlugIns = {}  # so that a worker process can repeat them
 
 
 def _check_plug_in(name: str, basis: object, taken: tuple[str, ...]) -> None:
-    if not isinstance(name, str) or not name.isidentifier() or name in taken:
-        raise FormulaError(
-            f"{name!r} is built in or is not a plain name. Register the plug-in under another."
-        )
+    check_name(name, taken)
     if not inspect.isclass(basis) or not callable(getattr(basis, "evaluate", None)):
         title = getattr(basis, "__name__", repr(basis))
         raise FormulaError(
@@ -99,6 +99,38 @@ def register_basis(name: str, basis: type) -> None:
     BASES[name] = PLUG_INS[register_basis, name] = basis
 
 
+def register_action(name: str, factory: type, base: type, role: Role) -> None:
+    """Make ``name(...)`` a term of the total's formula that acts once it has been fitted."""
+    check_name(name, _BUILT_IN_TERMS)
+    if not inspect.isclass(factory) or not issubclass(factory, base):
+        raise FormulaError(f"{factory!r} is no {role.value}. Give a subclass of dl.extend.{base.__name__}.")
+    TERMS[name] = partial(acting_term, factory, role)
+
+
+def kind_of(call: Call) -> Kind | None:
+    """What builds it."""
+    return (_OURS if call.is_built_in else TERMS).get(call.name.text)
+
+
+def forecasts(call: Call) -> bool:
+    """Whether it is ``ahead()``, or a user's forecaster."""
+    kind = kind_of(call)
+    return kind is ahead_term or Role.FORECASTER in getattr(kind, "args", ())
+
+
+def is_plug_in(call: Call) -> bool:
+    return kind_of(call) is not _OURS.get(call.name.text)
+
+
+def unshadowed(formula: str, plug_ins: Collection[str] = ()) -> str:
+    """With each term that is not among `plug_ins` spelled so that it means the built-in one."""
+    shadowed = {name for name, kind in _OURS.items() if TERMS[name] is not kind and name not in plug_ins}
+    for call in reversed(parse_formula(formula).calls) if shadowed else ():
+        if call.name.text in shadowed and not call.is_built_in:
+            formula = formula[: call.span.start] + BUILT_IN + formula[call.span.start :]
+    return formula
+
+
 def parse_formula(text: str) -> Formula:
     """Parse a user's formula, in which plug-ins are terms."""
     return parse(text, TERMS)
@@ -111,12 +143,12 @@ def build_terms(formula: Formula, context: Context, level: tuple[float, float] |
     """
     terms = [random_term(random, context) for random in formula.random]
     for call in formula.calls:
-        if call.name.text not in TERMS:
+        if (kind := kind_of(call)) is None:
             known = [*TERMS, *FUNCTIONS]
             raise call.name.error(
                 f"Unknown term or function {call.name.text!r}. {unknown_function(call.name.text, known)}"
             )
-        terms.append(TERMS[call.name.text](call, context))
+        terms.append(kind(call, context))
     if level is not None:
         offsets = (context.frame.points([term.offset]) for term in terms if term.offset)
         level = (
@@ -132,4 +164,5 @@ def build_terms(formula: Formula, context: Context, level: tuple[float, float] |
                 is_pooled = term.includes or earlier.includes
                 hint = " A pooled term has the overall curve in it already." if is_pooled else ""
                 raise term.span.error(f"{term.label} duplicates {earlier.label}.{hint} Remove one of them.")
+    terms = [replace(term, role=role_of(term, context.frame)) for term in terms]
     return sorted(terms, key=lambda term: (term.label != "Intercept", term.label))

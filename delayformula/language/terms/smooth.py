@@ -10,8 +10,8 @@ import numpy as np
 
 from delayformula.errors import DataError, suggest
 
-from ..design.block import Block, Context, Design, Term
-from ..design.frame import Frame, Grouping
+from ..design.block import Block, Context, Design, Role, Term
+from ..design.frame import TIMES, Frame, Grouping
 from ..design.parts import Part, independent, parts_of
 from ..design.structures import Penalties
 from ..formula.expression import Expression, literal
@@ -19,6 +19,7 @@ from ..formula.functions import REGRESSION_BASES
 from ..formula.parser import Call, grouping
 from ..formula.source import Span
 from .columns import column_spreads
+from .roles import has_weekdays
 from .splines import Basis
 
 _INSTEAD = {  # arguments from mgcv and brms, with our nearest
@@ -225,7 +226,9 @@ def smooth_term(factory: type, meaning: str, call: Call, context: Context) -> Te
     if by is not None:
         meaning += f" for each {by.name}" + ", around an overall one" * pool
     provides = [f"{head})"] if by is None else [label]
-    term = Term(label, call.span, tuple(blocks), meaning, tuple(provides), is_curve=True)
+    is_weekly = options.get("period") == 7 and {*texts} <= TIMES and has_weekdays(context.frame)
+    role = Role.CALENDAR if is_weekly else None
+    term = Term(label, call.span, tuple(blocks), meaning, tuple(provides), is_curve=True, role=role)
     return replace(term, includes=f"{head})") if by and pool else term
 
 

@@ -78,10 +78,11 @@ def _columns(name: str, leader: Cells, data: Cells) -> tuple[Float[np.ndarray, "
 class Aligned:
     """One leader, as one follower sees it. Nothing is drawn until it is asked for."""
 
-    def __init__(self, name: str, leader: Leader, data: Cells) -> None:
+    def __init__(self, name: str, leader: Leader, data: Cells, is_underlying: bool = False) -> None:
         _check_steps(name, leader.data, data)
         _check_now(name, leader.data, data)
         self.name, self.leader, self._data = name, leader, data
+        self.is_underlying = is_underlying
         self._sums, self._columns = _columns(name, leader.data, data)
         self._drawn: Series = np.zeros((0, 0, 0))
         self._older = unbroken(leader.data.older)
@@ -89,6 +90,10 @@ class Aligned:
         day = leader.data.calendar.first_day(self._first)
         self.begins = int(data.calendar.index(day - 1)) + 1 - data.first  # among the follower's dates
         self.require(min(data.dates, _LEAST_DAYS if data.step == "day" else _LEAST_STEPS), "It")
+
+    def underlying(self) -> Aligned:
+        """The leader's underlying curve, in place of its totals."""
+        return Aligned(self.name, self.leader, self._data, is_underlying=True)
 
     def require(self, dates: int, user: str) -> None:
         """Refuse a leader that does not cover so many of the follower's latest dates."""
@@ -110,7 +115,8 @@ class Aligned:
         """With no `draws`, their mean. Before its first date, its earliest growth is carried back."""
         data = self.leader.data
         if self._drawn.shape[1] < max(stop - self._first, 1):
-            totals = self.leader.totals(max(stop - 1 - data.latest, 0)) @ self._sums
+            source = self.leader.underlying if self.is_underlying else self.leader.totals
+            totals = source(max(stop - 1 - data.latest, 0)) @ self._sums
             older = np.broadcast_to(
                 self._older @ self._sums, (len(totals), len(self._older), totals.shape[2])
             )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -41,6 +41,14 @@ class Inputs:
         return [name for name in self.series if name != WHOLE]
 
     @cached_property
+    def underlying(self) -> Inputs:
+        """With each series' underlying curve in place of its totals."""
+        saved = {self.lagged[0]: self.relation} if self.lagged else {}
+        return replace(
+            self, series={name: each.underlying() for name, each in self.series.items()}, saved=saved
+        )
+
+    @cached_property
     def relation(self) -> Relation:
         """Of the lagged() term."""
         assert self.lagged is not None
@@ -65,7 +73,8 @@ class Inputs:
         """A whole is never less than what has been reported of its part."""
         self.series[name].require(self.data.dates, "A formula that names it" if name != WHOLE else "A part")
         totals = self.series[name].totals(dates, draws)
-        if name == WHOLE and (shared := range(max(dates.start, 0), min(dates.stop, self.data.dates))):
+        shared = range(max(dates.start, 0), min(dates.stop, self.data.dates))
+        if name == WHOLE and shared and not self.series[name].is_underlying:
             rows = slice(shared.start - dates.start, shared.stop - dates.start)
             totals[:, rows] = np.maximum(totals[:, rows], self.data.so_far[shared.start : shared.stop])
         return totals

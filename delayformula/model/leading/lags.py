@@ -42,3 +42,9 @@ class Relation(NamedTuple):
         """From JSON's types."""
         *cases, probabilities = (np.array(plain[name], float) for name in (*Cases._fields, "probabilities"))
         return cls(Cases(*cases), probabilities, float(plain["evidence"]))
+
+
+def mean_lag(weights: Float[np.ndarray, "draws lags"], step: str) -> str:
+    """In words, with its interval."""
+    low, median, high = np.quantile(weights @ np.arange(weights.shape[1]), [0.025, 0.5, 0.975])
+    return f"with a mean lag of {median:.1f} {step}s" + (f" ({low:.1f} to {high:.1f})" if high > low else "")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Protocol
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from delayformula.data.triangle.cells import Cells
 from delayformula.language.design.lags import Lag
@@ -27,6 +27,9 @@ class Leader(Protocol):
 
     def totals(self, horizon: int) -> Int[np.ndarray, "draws dates groups"]:
         """From its first date."""
+
+    def underlying(self, horizon: int) -> Float[np.ndarray, "draws dates groups"]:
+        """Its trend and level, from the same draws."""
 
     def relation(self, name: str, follower: Cells, lag: Lag) -> Relation:
         """The lags at which a series follows it, before any model of that series is fitted."""

@@ -69,7 +69,7 @@ class Smoothed(NamedTuple):
     """Draws given the leader, on the dates that the two series share, and then the forecast's."""
 
     log_means: Series  # of the follower, less the same effects as `Observed.logs`
-    log_leader: Series  # lagged
+    log_ratio: Series  # of those to the lagged leader, less any weekly pattern that only the leader has
     errors: Series  # of the follower's `logs`; on the shared dates only
 
 
@@ -150,7 +150,8 @@ class Transfer:
             return rng.standard_normal((size, count, groups)).transpose(1, 0, 2)
 
         means = cases.drift[:, None, None] * (np.linalg.cholesky(kernel) @ normals("drift", steps))
-        means += cases.power[:, None, None] * lagged + fixed[:, 1:] @ normals("weekdays", self._week)
+        weekly = fixed[:, 1:] @ normals("weekdays", self._week)
+        means += cases.power[:, None, None] * lagged + weekly
         means += (self._logs - means[:, :seen]).mean(1, keepdims=True)
         misses = self._logs - means[:, :seen] - np.sqrt(self._variances) * normals("noise", seen)
         errors = np.empty_like(misses)
@@ -161,5 +162,6 @@ class Transfer:
                 whole = covariance[:, :seen] + of_nowcast + np.diag(self._variances[:, group])
                 pulls = cho_solve(cho_factor(whole), misses[some, :, group].T).T
                 means[some, :, group] += pulls @ covariance
+                weekly[some, :, group] += pulls @ fixed[:seen, 1:] @ fixed[:, 1:].T
                 errors[some, :, group] = pulls @ of_nowcast
-        return Smoothed(means, lagged, errors)
+        return Smoothed(means, means - lagged - weekly, errors)

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import expit
 
 from . import links
 from .definition import Likelihood
@@ -47,6 +46,7 @@ class Chain:
             curve, self._of_baseline = likelihood.baseline.with_slopes(predictors)
             predictors = {**predictors, "curve": curve}
         link = self._link = likelihood.link
+        self._mean = likelihood.mean
         self.predictors, self._is_open = predictors, is_open
         self._due = links.LINKS[link](predictors, NUMPY)
         stay = self._due if is_open is None else NUMPY.carry_over(self._due, is_open)
@@ -85,9 +85,7 @@ class Chain:
 
     def by_mean(self) -> dict[str, np.ndarray | float]:
         """How the log mean moves with the slots that have one value for each row."""
-        if "reporting" not in self.predictors:
-            return {"y": 1.0}
-        return {"y": 1.0, "reporting": expit(-self.predictors["reporting"])}
+        return self._mean.slopes(self.predictors)
 
     def by_log_means(self) -> dict[str, np.ndarray | float]:
         """Under the log link and with no closed cell, how each cell's log mean moves with the slots."""
@@ -98,7 +96,7 @@ class Chain:
         self, by_mean: Float[np.ndarray, "rank rows"], by_hazard: Float[np.ndarray, "delays rank rows"]
     ) -> dict[str, Float[np.ndarray, "_width rank rows"]]:
         """Slopes by the predictors, from slopes by the log mean and the logit hazards."""
-        found = {name: (by_mean * weight)[None] for name, weight in self.by_mean().items()}
+        found = {name: by_mean[None] * weight for name, weight in self.by_mean().items()}
         if self._link == "log":
             by_curve = found["cell"] = self._by_cell_means(by_mean, by_hazard)
         else:

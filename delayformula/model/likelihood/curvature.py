@@ -5,64 +5,17 @@ The link's own curvature has mean zero, and is left out, as in Gauss and Newton'
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
-
 import numpy as np
 from jaxtyping import Float
 
+from .bands import Place, RowCurvature, bands, pool_dispersion, pooled
 from .chain import Chain
 from .definition import Likelihood
-from .factors import Information, Score
+from .factors import Score
 from .families.family import Curvature, Expansion, Slopes
 from .gradient import by_predictors
 from .links import Predictors
-from .processes.process import Process
-from .processes.registry import processes_of
 from .rows import Rows
-
-
-def _net(information: Information, directions: Score, sign: int) -> Information:
-    """Each factor's own block, with its part of the outer products."""
-    location, dispersion = directions
-    pairs = (location, location), (location, dispersion), (dispersion, dispersion)
-    return Information._make(
-        own + sign * np.einsum("...kr,...kr->...r", *pair)
-        for own, pair in zip(information, pairs, strict=True)
-    )
-
-
-def _over_dates(values: Float[np.ndarray, "*shape rows"], groups: int) -> Float[np.ndarray, "*shape groups"]:
-    dates = values.shape[-1] // groups
-    return np.ones(dates) @ values.reshape(*values.shape[:-1], dates, groups)
-
-
-def _pooled(
-    values: Float[np.ndarray, "*shape rows"], scores: Float[np.ndarray, "*shape rows"], groups: int
-) -> Float[np.ndarray, "*shape rows"]:
-    """Values that are never negative, and whose sum over the dates is as large as that of `values`.
-
-    Where that sum passes through zero, a share of the squared scores, which have the same mean, stands in.
-    """
-    sizes = np.abs(values)
-    total = np.maximum(np.abs(_over_dates(values, groups)), _over_dates(scores**2, groups) / 4)
-    return sizes * np.tile(total / (_over_dates(sizes, groups) + 1e-300), sizes.shape[-1] // groups)
-
-
-def pool_dispersion(
-    net: Information, score: Score, groups: int
-) -> tuple[Float[np.ndarray, "delays rows"], Float[np.ndarray, "delays rows"]]:
-    """How far a dispersion stands in for its location, and the curvature that is left to it alone.
-
-    One count says little of a dispersion, and its own block is as often indefinite as not. Summed over
-    the dates, the noise cancels.
-    """
-    location = np.maximum(net.location, 0)
-    stand_in = np.clip(_over_dates(net.cross, groups) / (_over_dates(location, groups) + 1e-300), -1, 1)
-    stand_in = np.tile(stand_in, location.shape[-1] // groups)
-    left = score.dispersion - stand_in * score.location
-    return stand_in, _pooled(net.dispersion - stand_in**2 * location, left, groups)
 
 
 def _within(
@@ -81,22 +34,6 @@ def _within(
     return directions
 
 
-def bands(moves: Mapping[Place, np.ndarray | float], weight: Float[np.ndarray, "width rows"]) -> list[Band]:
-    """The curvature of a location that moves with some predictors, for each pair of them."""
-    weighted = {place: weight * move for place, move in moves.items()}
-    pairs = itertools.combinations_with_replacement(moves, 2)
-    return [Band(first, second, weighted[first] * moves[second]) for first, second in pairs]
-
-
-def _of_process(process: Process, predictors: Predictors, rows: Rows, groups: int) -> list[Band]:
-    _, score, information = process.expand(predictors, rows, 2)
-    assert score is not None and information is not None
-    stand_in, alone = pool_dispersion(information, score, groups)
-    location, dispersion = Place(process.location), Place(process.dispersion)
-    together = bands({location: 1.0, dispersion: stand_in}, np.maximum(information.location, 0))
-    return together + bands({dispersion: 1.0}, alone)
-
-
 def row_curvature(
     likelihood: Likelihood,
     chain: Chain,
@@ -106,10 +43,10 @@ def row_curvature(
     groups: int,
 ) -> tuple[RowCurvature, Float[np.ndarray, " rows"]]:
     """The curvature of every date of some groups; and each row's by its log mean alone."""
-    _, gradient, curvature = expansion
+    _, gradient, curvature, others = expansion
     assert gradient is not None and curvature is not None
     total, cells, directions, sign, of_means = curvature
-    of_total, of_cells = _net(total, directions.total, sign), _net(cells, directions.cells, sign)
+    of_total, of_cells = total.net(directions.total, sign), cells.net(directions.cells, sign)
     stand_in, alone = pool_dispersion(of_cells, Score(*(by[:, 0] for by in gradient.cells)), groups)
     # An outlier's curvature can be negative. It must still be no less than what the remainder takes from it.
     of_mean, of_hazard = (
@@ -119,14 +56,27 @@ def row_curvature(
 
     found = bands(
         {Place("theta"): 1.0},
-        _pooled(of_total.dispersion, gradient.total.dispersion[0], groups)[None],
+        pooled(of_total.dispersion, gradient.total.dispersion[0], groups)[None],
     )
+    # A family's own slot moves with the location of its total, or of its cells, as φ does.
+    with_total: dict[Place, np.ndarray | float] = {
+        Place(name): move for name, move in chain.by_mean().items()
+    }
+    with_cells: dict[Place, np.ndarray | float] = {Place("phi"): stand_in}
+    shrunk, own_directions = _within(curvature, of_mean, of_hazard), {}
+    for slot, (score, information) in others.items():
+        assert information is not None
+        move, left = pool_dispersion(information, score, groups)
+        by_delay = slot in likelihood.family.reads_by_delay
+        (with_cells if by_delay else with_total)[Place(slot)] = move
+        own_directions[slot] = (shrunk[1:] if by_delay else shrunk[:1]) * move[:, None]
+        found += bands({Place(slot): 1.0}, left)
     if likelihood.family.has_total:
-        found += bands({Place(name): move for name, move in chain.by_mean().items()}, of_mean[None])
+        found += bands(with_total, of_mean[None])
         moves: dict[Place, np.ndarray | float] = {
             Place("psi", lag): move for lag, move in enumerate(chain.by_lag)
         }
-        moves |= {Place("delay"): sum(chain.by_lag), Place("cell"): 1.0, Place("phi"): stand_in}
+        moves |= {Place("delay"): sum(chain.by_lag), Place("cell"): 1.0, **with_cells}
         moves |= {Place(slot): move for slot, move in chain.by_baseline().items()}
         found += bands({place: move for place, move in moves.items() if place.slot in predictors}, of_hazard)
     by_mean = np.maximum(of_total.location, 0)
@@ -135,33 +85,10 @@ def row_curvature(
         by_mean = of_means.sum(0)
     if "phi" in predictors:
         found += bands({Place("phi"): 1.0}, alone)
-    for process in processes_of(predictors):
-        found += _of_process(process, predictors, rows, groups)
-    shrunk = _within(curvature, of_mean, of_hazard)
+    for factor in likelihood.factors:
+        found += factor.curvature(predictors, rows, groups)
     slopes = Slopes(Score(shrunk[0], 0 * shrunk[0]), Score(shrunk[1:], shrunk[1:] * stand_in[:, None]))
     steps = {} if chain.steps is None else {"psi": chain.steps}
-    return RowCurvature(found, steps, by_predictors(chain, slopes, predictors), sign), by_mean
-
-
-class Place(NamedTuple):
-    """A slot's value, `lag` delays before the cell."""
-
-    slot: str
-    lag: int = 0
-
-
-class Band(NamedTuple):
-    """The curvature between two places, in each cell. Its mirror image is implied."""
-
-    first: Place
-    second: Place
-    weight: Float[np.ndarray, "width rows"]
-
-
-class RowCurvature(NamedTuple):
-    """Bands, plus `sign` times the outer product of each direction with itself."""
-
-    bands: Sequence[Band]
-    steps: Mapping[str, Float[np.ndarray, "delays rows"]]  # bands see these slots' running sums, so weighted
-    directions: Mapping[str, Float[np.ndarray, "_width rank rows"]]
-    sign: int
+    return RowCurvature(
+        found, steps, by_predictors(chain, slopes, predictors) | own_directions, sign
+    ), by_mean

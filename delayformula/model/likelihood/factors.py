@@ -34,6 +34,14 @@ class Information(NamedTuple):
     cross: Float[np.ndarray, "*shape"]
     dispersion: Float[np.ndarray, "*shape"]
 
+    def net(self, directions: Score, sign: int) -> Information:
+        """With `sign` times its part of some outer products, which lie along the last axis but one."""
+        location, dispersion = directions
+        pairs = (location, location), (location, dispersion), (dispersion, dispersion)
+        return Information._make(
+            own + sign * np.einsum("...kr,...kr->...r", *pair) for own, pair in zip(self, pairs, strict=True)
+        )
+
 
 def sample_negative_binomial(
     rng: np.random.Generator, mean: np.ndarray, dispersion: np.ndarray

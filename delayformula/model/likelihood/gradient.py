@@ -10,16 +10,13 @@ from .definition import Likelihood
 from .families.family import Expansion, Slopes
 from .links import Predictors
 from .maths import NUMPY
-from .processes.registry import processes_of
 from .rows import Rows
 
 
 def log_likelihood(likelihood: Likelihood, predictors: Predictors, rows: Rows) -> Float[np.ndarray, " rows"]:
     """With each unknown total summed out."""
     value = likelihood.family.expand(likelihood.parameters(predictors, rows.is_open, NUMPY), rows, 0).value
-    return sum(
-        (each.expand(predictors, rows, 0).value for each in processes_of(predictors)), value + rows.constant
-    )
+    return sum((each.log_prob(predictors, rows, NUMPY) for each in likelihood.factors), value + rows.constant)
 
 
 def expand(likelihood: Likelihood, predictors: Predictors, rows: Rows, order: int) -> tuple[Chain, Expansion]:
@@ -44,18 +41,18 @@ def slopes(
     likelihood: Likelihood, predictors: Predictors, rows: Rows
 ) -> tuple[Float[np.ndarray, " rows"], dict[str, Float[np.ndarray, "_width rows"]]]:
     """The log likelihood, and its gradient by each slot."""
-    return slopes_of(*expand(likelihood, predictors, rows, 1), predictors, rows)
+    return slopes_of(likelihood, *expand(likelihood, predictors, rows, 1), predictors, rows)
 
 
 def slopes_of(
-    chain: Chain, expansion: Expansion, predictors: Predictors, rows: Rows
+    likelihood: Likelihood, chain: Chain, expansion: Expansion, predictors: Predictors, rows: Rows
 ) -> tuple[Float[np.ndarray, " rows"], dict[str, Float[np.ndarray, "_width rows"]]]:
     """The same, from what `expand` gave."""
-    value, gradient, _ = expansion
+    value, gradient, _, others = expansion
     assert gradient is not None
     by_slot = {name: slope[:, 0] for name, slope in by_predictors(chain, gradient, predictors).items()}
-    for process in processes_of(predictors):
-        more, score, _ = process.expand(predictors, rows, 1)
-        assert score is not None
-        value, (by_slot[process.location], by_slot[process.dispersion]) = value + more, score
+    by_slot |= {slot: score.dispersion for slot, (score, _) in others.items()}
+    for factor in likelihood.factors:
+        more, own = factor.slopes(predictors, rows)
+        value, by_slot = value + more, by_slot | dict(own)
     return value + rows.constant, by_slot

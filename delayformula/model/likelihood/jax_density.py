@@ -11,10 +11,10 @@ from jaxtyping import Float, Int
 
 from .definition import Likelihood
 from .families.family import Parameters, log_hazard
+from .families.split import ClosedForm
 from .jax_maths import JAX, is_double, log, log_rising, log_rising_large
 from .links import Predictors
 from .maths import tiny
-from .processes.registry import processes_of
 from .remainder.density import Remainder
 from .remainder.quadrature import HEAD, LOG_HEAD_WEIGHTS, nodes
 from .rows import Rows
@@ -48,6 +48,17 @@ def log_total(row: Remainder) -> Float[Array, " rows"]:
     return top + log(jnp.exp(terms - top).sum(0))
 
 
+def closed_form(family: ClosedForm, p: Parameters, rows: Rows, summed: Int[Array, " some"] | None) -> Array:
+    """A built-in family's log probability, less `rows.constant`."""
+    if family.is_poisson and not is_double(p.log_mean):
+        return _poisson(p, rows)
+    value: Array = family.if_complete(p, rows, JAX)
+    if summed is None:
+        return value
+    rest = jax.tree.map(lambda field: field[..., summed], family.remainder(p, rows, JAX))
+    return value.at[summed].add(log_total(rest) * jnp.asarray(rows.incomplete)[summed])
+
+
 def _poisson(p: Parameters, rows: Rows) -> Float[Array, " rows"]:
     """In closed form, since a huge θ is beyond single precision. Late cases are at least those seen."""
     rest = p.log_mean + (rows.observed * p.log_stay).sum(0)
@@ -66,14 +77,5 @@ def log_prob(
     likelihood: Likelihood, predictors: Predictors, rows: Rows, summed: Int[Array, " some"] | None
 ) -> Float[Array, " rows"]:
     """`summed` indexes every incomplete row, or is None."""
-    family, parameters = likelihood.family, likelihood.parameters(predictors, rows.is_open, JAX)
-    value: Array = sum(
-        (each.log_prob(predictors, rows, JAX) for each in processes_of(predictors)), rows.constant
-    )
-    if family.is_poisson and not is_double(parameters.log_mean):
-        return value + _poisson(parameters, rows)
-    value += family.if_complete(parameters, rows, JAX)
-    if summed is None:
-        return value
-    rest = jax.tree.map(lambda field: field[..., summed], family.remainder(parameters, rows, JAX))
-    return value.at[summed].add(log_total(rest) * jnp.asarray(rows.incomplete)[summed])
+    value = likelihood.family.log_prob(likelihood.parameters(predictors, rows.is_open, JAX), rows, summed)
+    return sum((each.log_prob(predictors, rows, JAX) for each in likelihood.factors), value + rows.constant)

@@ -3,7 +3,8 @@
 Predictors are a mapping of arrays with rows along the last axis:
 
 =========  ============  ==========================================================
-y          (1, rows)     log mean of the total
+y          (1, rows)     log mean of the total; or, beside whole, the logit of its share
+whole      (1, rows)     log of the series that this one is a part of
 theta      (1, rows)     log dispersion of the total
 reporting  (1, rows)     logit of the share ever reported
 psi        (delays, ·)   baseline curve; under the survivor link, its start and log steps
@@ -17,9 +18,11 @@ phi        (delays, ·)   log dispersion of the delay
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
+from scipy.special import expit
 
 from delayformula.support.arrays import Array
 
@@ -103,9 +106,21 @@ def log_stay(
     return shifted(link, stay if is_open is None else maths.carry_over(stay, is_open), predictors, maths)
 
 
-def log_mean(link: str, predictors: Predictors, maths: Maths) -> Float[Array, "*rows"]:
-    """The log mean of the reported total."""
-    mean = predictors["y"][0]
-    if "reporting" in predictors:
-        mean = mean - softplus(-predictors["reporting"][0], maths)
-    return mean + maths.log(cell_means(predictors, maths).sum(0)) if link == "log" else mean
+class Mean(NamedTuple):
+    """The slots whose product is the mean of the reported total."""
+
+    logs: tuple[str, ...] = ("y",)  # each is the log of a factor
+    logits: tuple[str, ...] = ()  # each is the logit of a share
+    level: str = "y"  # the one that follows the totals, if a stage moves them
+
+    @property
+    def slots(self) -> tuple[str, ...]:
+        return self.logs + self.logits
+
+    def log(self, predictors: Predictors, maths: Maths) -> Float[Array, " 1 *rows"]:
+        first, *others = (predictors[name] for name in self.logs)
+        return sum((*others, *(-softplus(-predictors[name], maths) for name in self.logits)), first)
+
+    def slopes(self, predictors: Predictors) -> dict[str, np.ndarray | float]:
+        """Of that log, by each slot."""
+        return {name: expit(-predictors[name]) if name in self.logits else 1.0 for name in self.slots}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +23,7 @@ class Rows(NamedTuple):
     late: Float[Array, "*rows"]  # reported so far, outside the observed cells
     constant: Float[Array, "*rows"]  # the log factorials and binomial coefficients
     incomplete: Float[Array, "*rows"]  # 1 where more may yet be reported
-    withdrawn: Float[Array, " cells *rows"] | None = None  # at every delay, if withdrawals are modelled
-    kept: Float[Array, " cells *rows"] | None = None  # what could have been withdrawn there, and was not
-    pending: Float[Array, " cells *rows"] | None = None  # 1 where a withdrawal may yet come
-    undated: Float[Array, " 1 *rows"] | None = (
-        None  # reported on the row's date, if missing dates are modelled
-    )
-    dated: Float[Array, " 1 *rows"] | None = None  # likewise
+    others: Mapping[str, Float[Array, " _width *rows"]]  # what the processes have seen, by name
 
     def take(self, index: np.ndarray) -> Rows:
         """The rows at these positions."""
@@ -37,7 +31,8 @@ class Rows(NamedTuple):
 
     def map(self, change: Callable[[np.ndarray], np.ndarray]) -> Rows:
         """With the same change made to every array."""
-        return Rows._make(None if field is None else change(field) for field in self)
+        own = (None if field is None else change(field) for field in self[:-1])
+        return Rows._make([*own, {name: change(field) for name, field in self.others.items()}])
 
 
 def last_open(closed: Bool[np.ndarray, " cells *rows"]) -> Int[np.ndarray, "*rows"]:
@@ -77,35 +72,5 @@ def make_rows(
         late=late,
         constant=-gammaln(cells + 1).sum(0) - gammaln(late + 1),
         incomplete=np.isnan(counts[last_open(closed), np.arange(len(late))]).astype(float),
-    )
-
-
-def _log_ways(chosen: Float[np.ndarray, "cells rows"], others: Float[np.ndarray, "cells rows"]) -> np.ndarray:
-    return (gammaln(chosen + others + 1) - gammaln(chosen + 1) - gammaln(others + 1)).sum(0)
-
-
-def with_undated(
-    rows: Rows, undated: Float[np.ndarray, "dates groups"], dated: Float[np.ndarray, "dates groups"]
-) -> Rows:
-    """With the cases that were reported on each row's date, without a reference date and with one."""
-    undated, dated = undated.reshape(1, -1), dated.reshape(1, -1)
-    return rows._replace(constant=rows.constant + _log_ways(undated, dated), undated=undated, dated=dated)
-
-
-def with_withdrawals(
-    changes: Float[np.ndarray, "cells rows"],
-    closed: Bool[np.ndarray, "cells rows"],
-    missed: Bool[np.ndarray, "cells rows"],
-    delays: int,
-) -> Rows:
-    """As `make_rows`, where a rise in the running total is a report and a fall is a withdrawal."""
-    rows, seen = make_rows(np.maximum(changes, 0), closed, missed, delays), ~np.isnan(changes) & ~closed
-    changes = np.nan_to_num(changes)
-    withdrawn, before = np.maximum(-changes, 0), (changes.cumsum(0) - changes) * seen
-    pending = ~np.logical_or.accumulate(seen[::-1])[::-1] & ~closed
-    return rows._replace(
-        constant=rows.constant + _log_ways(withdrawn, before - withdrawn),
-        withdrawn=withdrawn,
-        kept=before - withdrawn,
-        pending=pending.astype(float),
+        others={},
     )

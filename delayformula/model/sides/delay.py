@@ -11,13 +11,14 @@ from delayformula.language.design.layout import Slot
 from delayformula.language.formula.parser import Formula, parse
 
 from ..observations import Observations
-from .side import Side
+from .side import Built, Side
 
 
 class Delay(Side):
     """Its terms go to three slots: the baseline, shifts of a whole row, and shifts of single cells."""
 
-    name, symbol, effect_size, by_delay = "delay", "logit ν_tgd", 0.5, True
+    def level(self, seen: Observations, built: Built) -> None:
+        return None
 
     def complete(self, formula: Formula | None, seen: Observations) -> Formula:
         """Supply the baseline curve where it is left out."""
@@ -46,3 +47,6 @@ class Delay(Side):
             if blocks or offsets or (name, seen.likelihood.link) == ("cell", "log"):
                 slots[name] = Slot(frame, frame.shape[0] if name in ("psi", "cell") else 1, blocks, offsets)
         return slots
+
+
+DELAY = Delay("delay", by_delay=True, symbol="logit ν_tgd", subject="Reporting varies", effect_size=0.5)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from delayformula.language.design.block import Block, Context, Design, Level, Term, constant
+from delayformula.language.design.block import Block, Context, Design, Term, constant
 from delayformula.language.design.frame import Grouping
 from delayformula.language.formula.expression import Expression
 from delayformula.language.formula.parser import Formula, parse
@@ -16,17 +16,13 @@ from ..defaults import quoted
 from ..observations import Observations
 from .side import Built, Side
 
+DISPERSION_SCALE = "log dispersion\nup is steadier"
 _LOG_DISPERSION = (3.5, 1.5)  # 95% of the prior lies between 1.7 and 630
 _POISSON = 1e8  # adds a hundredth to the variance of a count of a million, and loses no digit that matters
 
 
 class Dispersion(Side):
     """θ. A model has it even without a formula."""
-
-    name, symbol = "theta", "log θ_tg"
-
-    def level(self, seen: Observations, built: Built) -> Level:
-        return _LOG_DISPERSION
 
     def terms(
         self, formula: Formula | None, context: Context, seen: Observations, built: Built
@@ -88,13 +84,10 @@ class Dispersion(Side):
 class DelayDispersion(Dispersion):
     """φ, which only some families have."""
 
-    name, symbol, by_delay = "phi", "log φ_tgd", True
-
     def complete(self, formula: Formula | None, seen: Observations) -> Formula | None:
         if formula and not seen.likelihood.family.has_delay_dispersion:
             raise formula.left.error(
-                f"family={seen.likelihood.family_name!r} has no delay dispersion. "
-                "Remove this formula, or use 'gdm'."
+                f"family={seen.family_name!r} has no delay dispersion. Remove this formula, or use 'gdm'."
             )
         return formula
 
@@ -103,3 +96,17 @@ class DelayDispersion(Dispersion):
     ) -> list[Term] | None:
         has_it = seen.likelihood.family.has_delay_dispersion
         return super().terms(formula, context, seen, built) if has_it else None
+
+
+_VARIES = "The dispersion of the {} varies"
+THETA = Dispersion(
+    "theta", _LOG_DISPERSION, symbol="log θ_tg", scale=DISPERSION_SCALE, subject=_VARIES.format("totals")
+)
+PHI = DelayDispersion(
+    "phi",
+    _LOG_DISPERSION,
+    by_delay=True,
+    symbol="log φ_tgd",
+    scale=DISPERSION_SCALE,
+    subject=_VARIES.format("delays"),
+)

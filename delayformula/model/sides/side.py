@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 
 from delayformula.language.design.block import Context, Graph, Level, Term
 from delayformula.language.design.frame import Frame
 from delayformula.language.design.layout import Slot
 from delayformula.language.formula.parser import Formula
 from delayformula.language.priors.book import PriorBook
-from delayformula.language.terms.registry import build_terms
+from delayformula.language.terms.registry import build_terms, parse_formula
 
 from ..observations import Observations
 from ..variables import PERIODS
@@ -17,19 +18,38 @@ from ..variables import PERIODS
 Built = Mapping[str, Sequence[Term]]  # the terms of the sides that were built earlier
 
 
+@dataclass(frozen=True, eq=False)
 class Side:
-    """A quantity that a formula predicts. By default it has a value for each row, and one slot."""
+    """A left side: a quantity that a formula predicts, on a scale with no bounds, such as a logit.
+
+    Parameters
+    ----------
+    name : str
+        What stands to the left of the tilde.
+    prior : (float, float)
+        The centre and standard deviation of the prior for its overall level.
+    default : str
+        The right side of its formula, if the user gives none.
+    by_delay : bool
+        Whether it has a value for each cell, and not only for each date and group.
+    """
 
     name: str
-    symbol: str  # the left side of its equation, in the notation of `model.equations`
-    effect_size = 1.0  # a large but plausible effect, on the predictor's scale
-    by_delay = False  # whether it has a value for each cell
+    prior: Level = (0.0, 1.5)
+    default: str = "1"
+    by_delay: bool = False
+    _: KW_ONLY
+    symbol: str = ""  # the left side of its equation, in the notation of `model.equations`
+    scale: str = "predictor"  # for the axis of its effects
+    subject: str = ""  # of a sentence on what it varies with
+    effect_size: float = 1.0  # a large but plausible effect, on the predictor's scale
+
     has_light_tails = False  # whether its scales' priors do
-    needs: tuple[str, ...] = ()  # sides that must be built first
+    is_checked = True  # whether `Fit.check` tries further terms for it
 
     def complete(self, formula: Formula | None, seen: Observations) -> Formula | None:
         """The formula to use, given the user's. Refuses one that the family cannot use."""
-        return formula
+        return formula or parse_formula(f"{self.name} ~ {self.default}")
 
     def link(self, seen: Observations) -> str | None:
         """The link that its terms may ask about."""
@@ -37,7 +57,7 @@ class Side:
 
     def level(self, seen: Observations, built: Built) -> Level | None:
         """The prior for the predictor's overall level, unless a term of its own supplies the level."""
-        return None
+        return self.prior
 
     def frame(self, seen: Observations, dates: range, unseen: bool) -> Frame:
         """The variables that its formula may use."""

@@ -13,53 +13,61 @@ from delayformula.language.design.layout import Slot
 from delayformula.language.formula.parser import Formula, parse
 from delayformula.language.priors.book import Choices, PriorBook
 from delayformula.language.terms.linear import offset_term
+from delayformula.language.terms.registry import forecasts
 
 from ..leading.leader import WHOLE
-from ..likelihood.parts import EMPTY
+from ..likelihood.families.share import EMPTY
 from ..observations import Observations
 from .side import Built, Side
 
 _OF_WHOLE = f"y ~ offset(log({WHOLE} + {EMPTY}))"
 
 
+def _older(seen: Observations) -> np.ndarray:
+    """The totals of the dates that are complete, or nearest to it."""
+    dates = seen.dates
+    return seen.rows.so_far.reshape(dates, -1)[: max(dates - seen.data.max_delay, (dates + 1) // 2)]
+
+
 class Total(Side):
     """The user may give this side any name that another does not have."""
 
-    name, symbol, needs = "y", "log λ_tg", ("reporting",)
     has_light_tails = True
-
-    def complete(self, formula: Formula | None, seen: Observations) -> Formula | None:
-        if formula and seen.is_part:
-            if not seen.likelihood.family.has_total:
-                raise formula.left.error("A share needs a model of the total: family='gdm' or 'multinomial'.")
-            if seen.rows.undated is not None:
-                raise formula.left.error("A share cannot be combined with missing dates. Remove one of them.")
-            for call in formula.calls:
-                if call.name.text == "ahead":
-                    raise call.span.error(
-                        "ahead() forecasts counts, and the whole's fit has it. Remove it here."
-                    )
-        return formula
-
-    def slots(self, terms: Sequence[Term], frame: Frame, seen: Observations) -> dict[str, Slot]:
-        """To the likelihood, a part is the cases of the whole that happen to be reported."""
-        slot = super().slots(terms, frame, seen)[self.name]
-        if not seen.is_part:
-            return {self.name: slot}
-        whole = offset_term(parse(_OF_WHOLE).calls[0], Context(self.name, frame, PriorBook(Choices.of(None))))
-        return {self.name: Slot(frame, 1, (), (whole,)), "reporting": slot}
 
     def level(self, seen: Observations, built: Built) -> Level:
         """Centred on the typical count of the older dates."""
-        dates = seen.dates
-        older = seen.rows.so_far.reshape(dates, -1)[: max(dates - seen.data.max_delay, (dates + 1) // 2)]
-        if seen.is_part:
-            whole = seen.variables.inputs.totals(WHOLE, range(len(older)), None)
-            return float(logit((older.sum() + 0.5) / (np.maximum(whole, older).sum() + 1))), 1.5
+        older = _older(seen)
         level = np.log((older.sum(0) + 0.5) / len(older)).mean()
         if seen.likelihood.link == "log":
             level -= np.log(seen.delays + 1)
-        if "reporting" in built:
-            prior = built["reporting"][0].blocks[0].priors[0]
+        for name in seen.likelihood.mean.logits:  # the counts are only a share of what it predicts
+            prior = built[name][0].blocks[0].priors[0]
             level += np.logaddexp(0, -prior.coefficient(np.asarray(prior.typical)).mean())
-        return float(level), 1.5
+        return float(level), self.prior[1]
+
+
+class ShareOfWhole(Total):
+    """It takes the total's place in a part of a whole."""
+
+    def complete(self, formula: Formula | None, seen: Observations) -> Formula | None:
+        for call in filter(forecasts, formula.calls if formula else ()):
+            raise call.span.error(
+                f"{call.name.text}() forecasts counts, and with whole= the whole's fit has that. "
+                "Remove it here."
+            )
+        return formula
+
+    def slots(self, terms: Sequence[Term], frame: Frame, seen: Observations) -> dict[str, Slot]:
+        whole = offset_term(parse(_OF_WHOLE).calls[0], Context(self.name, frame, PriorBook(Choices.of(None))))
+        return super().slots(terms, frame, seen) | {WHOLE: Slot(frame, 1, (), (whole,))}
+
+    def level(self, seen: Observations, built: Built) -> Level:
+        older = _older(seen)
+        whole = seen.variables.inputs.totals(WHOLE, range(len(older)), None)
+        return float(logit((older.sum() + 0.5) / (np.maximum(whole, older).sum() + 1))), self.prior[1]
+
+
+TOTAL = Total("y", symbol="log λ_tg", scale="log of the mean total\nup is more", subject="The totals vary")
+SHARE = ShareOfWhole(
+    "y", symbol="logit π_tg", scale="logit of the share of the whole\nup is more", subject="The share varies"
+)

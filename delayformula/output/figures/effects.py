@@ -11,9 +11,10 @@ from delayformula.errors import as_list
 from delayformula.language.design.block import Term
 from delayformula.language.design.frame import TIMES
 from delayformula.model.specification import Specification
+from delayformula.predict.answer import check_horizon
 from delayformula.results import effects
 from delayformula.results.grids import DIMENSIONS, axis
-from delayformula.results.posterior import Posterior, check_horizon
+from delayformula.results.posterior import Posterior
 from delayformula.support.markup import plot_text
 
 from .panels import (
@@ -41,13 +42,6 @@ _AXES = {
     "delay": "Delay",
     "d_band": "Band of delays",
 }
-_SCALES = {
-    "y": "log of the mean total\nup is more",
-    "reporting": "logit of the share ever reported\nup is more",
-    "withdrawn": "logit of the share withdrawn\nup is more",
-    "missing": "logit of the share undated\nup is more",
-    **dict.fromkeys(("theta", "phi", "withdrawn_phi", "missing_phi"), "log dispersion\nup is steadier"),
-}
 _MOST_INTERVALS, _MOST_LINES = 30, 40  # in a small panel
 
 
@@ -65,9 +59,7 @@ def name_weekdays(axes: Axes, name: object) -> None:
 def _scale(spec: Specification, role: str, term: Term) -> str:
     """The predictor's scale, and what a rise in it means."""
     if role != "delay":
-        return (
-            "logit of the share of the whole\nup is more" if role == "y" and spec.is_part else _SCALES[role]
-        )
+        return spec.sides[role].scale
     if spec.likelihood.link == "log":
         return "log mean of a cell\nup is more"
     is_probit = spec.likelihood.link == "survivor" and term.blocks[0] not in getattr(
@@ -192,7 +184,7 @@ def _in_one_panel(axes: Axes, spec: Specification, term: Term, draws: xr.DataArr
 
 def every_effect(posterior: Posterior, ax: Panels | None) -> Panels:
     """A panel for each term but the intercepts, with its scale."""
-    spec, prediction = posterior.spec, posterior.trend.thinned(400)
+    spec, prediction = posterior.spec, posterior.prediction.thinned(400)
     terms = {name: each for name, each in effects.term_names(spec).items() if each[1].blocks}
     terms = {name: each for name, each in terms.items() if each[1].label != "Intercept"} or terms
     panels = make_axes(len(terms), ax)

@@ -44,7 +44,7 @@ def nowcast(
     """The nowcast, and any forecast, over the counts so far."""
     data = posterior.spec.data
     first = first_shown(data, max(42, 2 * data.max_delay) if last is None else last)
-    totals = posterior.prediction.by_chain(posterior.totals(horizon, first))
+    totals = posterior.fitted.by_chain(posterior.totals(horizon, first))
     dates = {"reference_date": data.date_labels(horizon)[first:]}
     so_far = labelled_counts(data)[first:].sum(["delay", *data.by] if total else "delay")
     if isinstance(truth, Cells):

@@ -29,7 +29,7 @@ class _Residuals:
     """Of one draw, each (delays or 1, dates, groups)."""
 
     def __init__(self, posterior: Posterior) -> None:
-        self.spec, draw = posterior.spec, completed(posterior.prediction, 0)
+        self.spec, draw = posterior.spec, completed(posterior.fitted, 0)
         self.frame = self.spec.variables.frame(range(self.spec.dates), self.spec.delays)
         self.values = {
             what: ndtri(residuals_of(draw, what, 0)).reshape(-1, *self.frame.shape[1:])

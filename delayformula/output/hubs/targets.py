@@ -13,6 +13,7 @@ from delayformula.data.triangle.cells import Cells
 from delayformula.errors import DataError
 from delayformula.results.chances import ByGroup, populations
 from delayformula.results.posterior import Posterior
+from delayformula.results.quantities import parts_and_wholes
 
 from .config import SHARES, ModelTask
 from .places import Places
@@ -117,7 +118,7 @@ def _shares(posterior: Posterior, dates: range, where: Places) -> Float[np.ndarr
         )
     parts, wholes = (
         np.stack([each[:, dates.start : dates.stop, groups].sum(-1) for _, groups in where], axis=1)
-        for each in posterior.parts_and_wholes(max(dates.stop - data.dates, 0))
+        for each in parts_and_wholes(posterior, max(dates.stop - data.dates, 0))
     )
     return parts / np.maximum(wholes, 1)
 

@@ -9,7 +9,6 @@ from jaxtyping import Float, Int
 
 from delayformula.data.triangle.groups import group_name
 from delayformula.results.posterior import Posterior
-from delayformula.results.reproduction import underlying
 
 from . import words
 
@@ -67,7 +66,7 @@ def changes(posterior: Posterior) -> tuple[Change, list[Change]]:
     """Of all groups together, and of each."""
     data, steps = posterior.spec.data, period(posterior)
     totals, so_far = posterior.totals(0, max(data.dates - 2 * steps, 0)), data.so_far[-steps:]
-    means = underlying(posterior, 0)[:, -2 * steps :]
+    means = posterior.underlying(0)[:, -2 * steps :]
     levels = np.stack([means[:, -steps:].sum(1), means[:, :steps].sum(1)])
 
     def of(name: str, groups: slice) -> Change:

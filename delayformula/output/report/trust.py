@@ -116,11 +116,11 @@ def oddities(posterior: Posterior, counted: str) -> list[str]:
         found.append(
             f"{data.withdrawn:,} {counted} were reported and later taken back."
             + " The estimate allows for more of that, so it can be lower than the count so far."
-            * ("withdrawn" in posterior.spec.slots)
+            * posterior.spec.may_fall
         )
     for reason, meaning in _LOST.items():
         if (tally := data.tallies.get(reason)) and tally.cases:
-            is_spread = reason == "no reference date" and posterior.undated is not None
+            is_spread = reason == "no reference date" and "missing" in posterior.spec.sides
             fate = (
                 "They are spread over the dates that they probably belong to"
                 if is_spread

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -12,16 +13,28 @@ import numpyro.distributions as dist
 from delayformula.data.reading.covariates import read_covariates
 from delayformula.data.reading.holidays import holiday_days, is_country
 from delayformula.data.triangle.cells import Cells
-from delayformula.errors import DelayFormulaError, FitError
+from delayformula.errors import DelayFormulaError, FitError, FormulaError
+from delayformula.language.formula.parser import separated
 from delayformula.language.priors.book import Choices
 from delayformula.language.priors.numpyro_priors import describe, from_json, to_json
 from delayformula.language.priors.spelling import Given
+from delayformula.language.terms.registry import unshadowed
 from delayformula.language.terms.spatial import neighbour_lists
 from delayformula.model.definition import Definition
 from delayformula.model.durations import KnownDelay
 from delayformula.model.leading.leader import Leader
+from delayformula.model.registry import PROCESSES
 from delayformula.model.specification import Specification, specify
-from delayformula.predict.ensemble.members import Member
+from delayformula.predict.ensemble.members import (
+    MEMBERS,
+    Absent,
+    Entry,
+    Member,
+    ModelMember,
+    PastCorrections,
+    key_of,
+)
+from delayformula.support.plug_ins import PLUG_INS
 
 from .triangles import Column, table_as_json, table_from_json
 
@@ -55,10 +68,43 @@ def _covariates(
         return
     used = {"population"}
     with suppress(DelayFormulaError):  # a member that does not suit these data uses none
-        used |= {name for each in (spec or specify(definition, data)).expressions for name in each.names}
+        spec = spec or specify(definition, data)
+        used |= {name for each in spec.expressions for name in each.names}
+        used |= {name for each in spec.processes for name in each.columns}
     for table in read_covariates(definition.covariates, data):
         if used & {*table.names}:
             yield table_as_json(table.frame.drop(columns=list({*table.names} - used)))
+
+
+def _plug_ins(definition: Definition) -> list[list[str]]:
+    """Those that a model uses, each as the function that registered it and its name."""
+    texts = [*definition.formulas, *[definition.missing_dates] * isinstance(definition.missing_dates, str)]
+    words = {word for text in texts for word in re.findall(r"(?<![\w.])\w+", str(text))}
+    calls = {word for text in texts for word in re.findall(r"(?<![\w.])(\w+)\s*\(", str(text))}
+    lefts = {word for text in texts for word in re.findall(r"(\w+)\s*~", str(text))}
+    used = {
+        "register_family": {definition.family},
+        "register_process": {
+            name for name, each in PROCESSES.items() if lefts & {side.name for side in each.sides}
+        },
+        "register_basis": words - calls,
+        "register_member": set(),
+    }
+    return [[each.__name__, name] for each, name in PLUG_INS if name in used.get(each.__name__, calls)]
+
+
+def as_meant(about: Mapping[str, Any]) -> list[str]:
+    """Its formulas, in which no term that has been registered since stands in for a built-in one."""
+    if about["plug_ins"] is None:  # before format 10, only the defaults are known to have had none
+        return list(map(unshadowed, about["formulas"])) if about["default_formulas"] else about["formulas"]
+    for register, name in about["plug_ins"]:
+        if (register, name) not in {(each.__name__, key) for each, key in PLUG_INS}:
+            raise FormulaError(
+                f"This fit uses a plug-in, {name!r}, and a file holds no code. "
+                f"Call dl.extend.{register}({name!r}, ...), and load it again."
+            )
+    names = [name for _, name in about["plug_ins"]]
+    return [unshadowed(each, names) for text in about["formulas"] for each in separated(text)]
 
 
 def definition_as_json(
@@ -71,6 +117,7 @@ def definition_as_json(
         "formulas": definition.formulas,
         "default_formulas": not definition.formulas,
         "variant": definition.variant,
+        "plug_ins": _plug_ins(definition),
         "options": {name: getattr(definition, name) for name in ("link", "family", "modelled_delays")},
         "prior_set": definition.priors.preset,
         "given_priors": priors_as_json(definition.priors.given),
@@ -98,7 +145,7 @@ def definition_from(about: Mapping[str, Any], leaders: Sequence[Leader]) -> Defi
     """The reverse of `definition_as_json`. Its defaults are chosen afresh for any data."""
     delay = about["delay_prior"]
     return Definition(
-        formulas=() if about["default_formulas"] else tuple(about["formulas"]),
+        formulas=() if about["default_formulas"] else tuple(as_meant(about)),
         priors=Choices(about["prior_set"], priors_from(about["given_priors"])),
         covariates=[table_from_json(table) for table in about["covariates"]],
         graphs=about["graphs"],
@@ -113,7 +160,7 @@ def definition_from(about: Mapping[str, Any], leaders: Sequence[Leader]) -> Defi
 
 
 def members_as_json(
-    members: Sequence[Member], lead: Specification, leaders: Sequence[Leader]
+    members: Sequence[Entry], lead: Specification, leaders: Sequence[Leader]
 ) -> list[dict[str, Any]]:
     """Each model is written as what sets it apart from the first, so no table is held twice."""
     models = [
@@ -126,6 +173,9 @@ def members_as_json(
         {
             "name": member.name,
             "odds": member.odds,
+            "own": None
+            if model or isinstance(member.member, PastCorrections)
+            else [key_of(member.member), member.member.description],
             "model": model
             and {key: value for key, value in model.items() if value != (models[0] or {})[key]},
         }
@@ -135,13 +185,12 @@ def members_as_json(
 
 def members_from(
     about: Sequence[Mapping[str, Any]], lead: Mapping[str, Any], leaders: Sequence[Leader]
-) -> tuple[Member, ...]:
+) -> tuple[Entry, ...]:
     """The reverse of `members_as_json`, given the first model's plain data."""
-    return tuple(
-        Member(
-            each["name"],
-            None if each["model"] is None else definition_from({**lead, **each["model"]}, leaders),
-            each["odds"],
-        )
-        for each in about
-    )
+
+    def member(each: Mapping[str, Any]) -> Member:
+        if each["model"] is not None:
+            return ModelMember(definition_from({**lead, **each["model"]}, leaders))
+        return (MEMBERS.get(own[0]) or Absent(*own)) if (own := each.get("own")) else PastCorrections()
+
+    return tuple(Entry(each["name"], member(each), each["odds"]) for each in about)

@@ -32,8 +32,9 @@ from delayformula.model.leading.lags import Relation
 from delayformula.model.leading.leader import Leader
 from delayformula.model.specification import specify
 from delayformula.predict.ahead.dynamics import Dynamics, learned
-from delayformula.predict.ensemble.answer import PoolSummary
-from delayformula.predict.ensemble.members import Member, default_members, led_by
+from delayformula.predict.answer import stages_of
+from delayformula.predict.ensemble.members import default_members, led_by
+from delayformula.predict.ensemble.pooling import Pool, PoolSummary
 from delayformula.predict.ensemble.record import EarlyRecord, ForecastRecord, Record
 from delayformula.results import quantities
 from delayformula.results.leaders import FittedLeader, every_leader
@@ -42,6 +43,7 @@ from delayformula.support.atomic import replacing
 from delayformula.version import __version__
 
 from .definitions import (
+    as_meant,
     definition_as_json,
     definition_from,
     members_as_json,
@@ -49,16 +51,17 @@ from .definitions import (
     priors_as_json,
     priors_from,
 )
+from .early_shares import EarlySharePosterior
 from .migration import migrated
 from .triangles import about_reports, history_as_arrays, records_as_arrays, triangle_from
 
 FORMAT = "delayformula fit"
-FORMAT_VERSION = 9
+FORMAT_VERSION = 10
 
 
 def _groups(posterior: Posterior) -> dict[str, xr.Dataset]:
     """By their paths. Each other series is a whole fit, in a group of its own."""
-    spec, record, shares = posterior.spec, posterior.known_record, posterior.shares
+    spec, record, shares = posterior.spec, posterior.known_record, posterior.pool and posterior.pool.summary
     reports = minimal(spec.data)
     inputs, leaders = spec.variables.inputs, every_leader(spec.definition, posterior.members)
     relations = {**posterior.relations, **({inputs.lagged[0]: inputs.relation} if inputs.lagged else {})}
@@ -68,6 +71,7 @@ def _groups(posterior: Posterior) -> dict[str, xr.Dataset]:
         "priors": priors_as_json({prior.name: prior.distribution for prior in spec.priors}),
         "models_withdrawals": "withdrawn" in spec.slots,
         "members": members_as_json(posterior.members, spec, leaders),
+        "is_early_share": isinstance(posterior, EarlySharePosterior),
         "shares": shares and shares._asdict(),
         "record": record and record._asdict(),
         "dynamics": spec.forecaster and posterior.dynamics._asdict(),
@@ -87,8 +91,10 @@ def _groups(posterior: Posterior) -> dict[str, xr.Dataset]:
             {name: ("sample", values) for name, values in posterior.sample.stats.items()}
         ),
     }
-    if posterior.sample.offset is not None:
-        groups["offset"] = xr.Dataset({"offset": (("sample", "date", "group"), posterior.sample.offset)})
+    if offsets := posterior.sample.offsets:
+        groups["offsets"] = xr.Dataset(
+            {slot: (("sample", "date", "group", f"{slot}_delay"), each) for slot, each in offsets.items()}
+        )
     for i, block in enumerate(spec.blocks):
         coefficients, hyper = posterior.sample.draws[block.name]
         arrays = {
@@ -175,21 +181,18 @@ def _draws(block: Block, saved: xr.Dataset) -> Draws:
 
 def _ensemble(
     header: Mapping[str, Any], lead: Definition, leaders: Sequence[Leader]
-) -> tuple[tuple[Member, ...], PoolSummary | None, Record | None]:
+) -> tuple[Pool | None, Record | None]:
     """A record with no shares is from format 2 or 3. A refit of such a file uses today's members."""
     record, shares = (
         header[key] and {name: tuple(v) if isinstance(v, list) else v for name, v in header[key].items()}
         for key in ("record", "shares")
     )
     if shares is None:
-        return (default_members(lead), None, EarlyRecord(**record)) if record else ((), None, None)
+        return (Pool(default_members(lead)), EarlyRecord(**record)) if record else (None, None)
     if record and record.get("forecasts"):
         record["forecasts"] = ForecastRecord(*record["forecasts"])
-    return (
-        led_by(members_from(header["members"], header, leaders), lead),
-        PoolSummary(**shares),
-        Record(**record) if record else None,
-    )
+    members = led_by(members_from(header["members"], header, leaders), lead)
+    return Pool(members, PoolSummary(**shares)), Record(**record) if record else None
 
 
 def _posterior(tree: xr.DataTree, version: int) -> Posterior:
@@ -203,7 +206,7 @@ def _posterior(tree: xr.DataTree, version: int) -> Posterior:
     asked = definition_from(header, leaders)
     as_fitted = replace(
         asked,
-        formulas=tuple(header["formulas"]),
+        formulas=tuple(as_meant(header)),
         priors=Choices(header["prior_set"], priors_from(header["priors"])),
         holidays=header["holidays"],
         withdrawals=header["models_withdrawals"],
@@ -216,10 +219,13 @@ def _posterior(tree: xr.DataTree, version: int) -> Posterior:
     spec = replace(spec, definition=replace(asked, covariates=spec.definition.covariates))
     draws = {b.name: _draws(b, groups[f"block_{header['blocks'].index(b.name)}"]) for b in spec.blocks}
     stats = {str(name): values.values for name, values in groups["sample_stats"].data_vars.items()}
-    offset = groups["offset"]["offset"].values if "offset" in groups else None
-    if offset is not None and offset.shape != (len(groups["totals"]["recent"]), spec.dates, spec.groups):
-        raise ValueError("its offset is not of its dates and groups")
-    sample = Sample(draws, stats, header["checks"], offset)
+    offsets = {str(slot): each.values for slot, each in groups.get("offsets", {}).items()}
+    if "offset" in groups:  # before format 10, only the total had one
+        offsets["y"] = groups["offset"]["offset"].values[..., None]
+    for slot, each in offsets.items():
+        if each.shape != (len(groups["totals"]["recent"]), *spec.offset_sites[slot][1], 1)[:4]:
+            raise ValueError("its offset is not of its dates and groups")
+    sample = Sample(draws, stats, header["checks"], offsets)
     options = dict(header["settings"])
     is_given = bool(options.pop("draws_given"))
     settings = FitOptions.checked(**options, also=ADOPTED)._replace(draws_given=is_given)
@@ -230,15 +236,9 @@ def _posterior(tree: xr.DataTree, version: int) -> Posterior:
         raise ValueError("its arrays do not hold the draws that it declares")
     dynamics = Dynamics.of(header["dynamics"]) if header["dynamics"] else learned()
     followed = {name: relations[name] for name in spec.variables.inputs.followed}
-    return Posterior(
-        spec,
-        settings,
-        sample,
-        recent,
-        *_ensemble(header, spec.definition, leaders),
-        dynamics,
-        relations=followed,
-    )
+    pool, record = _ensemble(header, spec.definition, leaders)
+    kind = EarlySharePosterior if header["is_early_share"] else Posterior
+    return kind(spec, settings, sample, stages_of(spec, pool, followed), recent, dynamics, record)
 
 
 def load(path: str | os.PathLike[str]) -> Posterior:

@@ -29,6 +29,7 @@ _ABSENT_AT_FIRST: dict[str, Any] = {
     "others": {},
     "delay_prior": None,
     "relations": {},
+    "plug_ins": None,
 }
 
 
@@ -129,4 +130,6 @@ def migrated(header: dict[str, Any], version: int) -> dict[str, Any]:
         header = _with_numbers_as_groups(header, [*header["data"]["by"], *texts])
     if version < 9:
         header["settings"] = _left_to_the_sampler(header["settings"])
+    if version < 10:
+        header["is_early_share"] = "whole" in header["others"]
     return header

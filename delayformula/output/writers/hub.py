@@ -63,7 +63,7 @@ def _read_submission(path: Path, columns: list[str]) -> pd.DataFrame:
     raise DataError(f"{path} is not a submission with this hub's columns, so it was left alone. Move it.")
 
 
-class Entry(NamedTuple):
+class HubFile(NamedTuple):
     """Some targets' rows of a hub's file. A round has only one file, so it may hold other targets too."""
 
     path: Path

@@ -66,3 +66,17 @@ class Dip(NamedTuple):
 
     def draws(self, count: int, rng: np.random.Generator) -> Float[np.ndarray, " draws"]:
         return (rng.random(count) < self.chance) * np.minimum(rng.normal(self.mean, self.sd, count), 0)
+
+
+def without_effect(
+    means: Float[np.ndarray, "draws dates groups"],
+    effect: Float[np.ndarray, " dates"],
+    known: int,
+    lag: int,
+) -> Float[np.ndarray, "draws dates groups"]:
+    """Less an effect on the log, so far as the first `known` dates bend with it over `lag` steps."""
+    wanted, found = (
+        second_differences(each[..., :known], lag) for each in (effect, np.log(means + 1e-300).mT)
+    )
+    power = found @ wanted / max(wanted @ wanted, 1e-9)
+    return means * np.exp(-power.clip(0, 1)[:, None] * effect[:, None])

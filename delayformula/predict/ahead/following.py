@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from delayformula.model.leading.lags import Relation
+from delayformula.model.leading.lags import Relation, mean_lag
 from delayformula.model.leading.transfer import ASSUMED, FEW, Assumptions, Observed, Transfer
 from delayformula.model.prediction import TYPICAL, Prediction
 from delayformula.support.runtime import serial_blas
 
+from ..stage import Stage
 from . import rhythms
-from .effects import known_effects
+from .forecast import KNOWN, Origin, known_effects
 from .paths import Paths
 from .rhythms import Series, Totals
 
@@ -70,10 +72,33 @@ def followed_paths(
     assumed: Assumptions = ASSUMED,
 ) -> Paths:
     """With a part for each leader."""
-    alone = np.sum([values for name, values in own.parts.items() if name != "other terms"], axis=0)
+    alone = np.sum([values for name, values in own.parts.items() if name != KNOWN], axis=0)
     transfers, parts = _transfers(trend, observed(trend, recent), assumed), {}
     for name, trust in trend.spec.variables.inputs.trust(relations).items():
         with serial_blas:
             led = transfers[name].smooth(relations[name], alone.shape[1], trend.seed).log_means
         parts[f"follow({name})"] = _towards(alone, led[:, -alone.shape[1] :], trust)
     return own._replace(parts=own.parts | parts)
+
+
+@dataclass(frozen=True)
+class Following(Stage):
+    """One stage for all of a formula's ``follow()`` terms."""
+
+    relations: Mapping[str, Relation] = field(default_factory=dict)  # as it learned them
+
+    def run(self, totals: Totals, fitted: Prediction) -> tuple[Totals, Stage]:
+        totals, relations = followed_nowcast(fitted, totals)
+        return totals, Following(relations)
+
+    def steer(self, paths: Paths, origin: Origin) -> Paths:
+        return followed_paths(origin.trend, origin.recent, self.relations, paths)
+
+    def facts(self, fitted: Prediction) -> tuple[str, str]:
+        inputs, said = fitted.spec.variables.inputs, []
+        for name, trust in inputs.trust(self.relations).items():
+            weights = inputs.followed[name].spread(self.relations[name].drawn(fitted.count).shapes)
+            said.append(
+                f"{name}, trusted {trust:.0%}, {mean_lag(weights, inputs.series[name].leader.data.step)}"
+            )
+        return "Led by", "; ".join(said)

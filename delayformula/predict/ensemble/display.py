@@ -8,7 +8,13 @@ from typing import NamedTuple
 from delayformula.model.specification import Specification
 from delayformula.support.markup import card
 
-_RULE = ("each count changes as earlier counts did after the same delay",)
+from .pool import RULE
+
+_POOL = (
+    "In each row, a member weighs more the surer it is and the nearer it lies to the others.",
+    f"The rows vary together as the first model's do, with a correlation of {RULE.correlation:g} added.",
+    f"{RULE.dissent:.0%} of the draws stay that model's own.",
+)
 
 
 class Shown(NamedTuple):
@@ -16,7 +22,7 @@ class Shown(NamedTuple):
 
     lead: Specification
     weights: Mapping[str, float]
-    formulas: Mapping[str, Sequence[str]]  # of the members that are models
+    lines: Mapping[str, Sequence[str]]  # a model's formulas and options, or another member's description
     is_fitted: bool
 
     @property
@@ -26,9 +32,8 @@ class Shown(NamedTuple):
         return f"Ensemble of {len(self.weights)} for {dates}, with each member's weight {when}"
 
     def _members(self) -> dict[str, Sequence[str]]:
-        return {
-            f"{name}, {share:.0%}": self.formulas.get(name, _RULE) for name, share in self.weights.items()
-        }
+        found = {f"{name}, {share:.0%}": self.lines[name] for name, share in self.weights.items()}
+        return found | {"Then the pool": _POOL} if len(found) > 1 else found
 
     def as_text(self) -> str:
         members = ("\n  ".join([head, *lines]) for head, lines in self._members().items())

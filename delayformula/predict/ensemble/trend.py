@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Float, Int
+from scipy.special import expit
 
 from delayformula.inference.arrow import Arrow
 from delayformula.inference.gaussian import HELD, Quadratic, condition
@@ -20,18 +21,20 @@ from delayformula.language.design.layout import Layout
 from delayformula.model.prediction import Prediction
 from delayformula.support.runtime import generator, serial_blas
 
+_LEAST_MOVE = 0.05  # a judgement: of a share nearer to 1 than this, the logit is moved no faster
 _FEW = 5.0  # cases, added before a log is taken; fewer are mostly counting noise
 
 
 def _coefficients(
     prediction: Prediction,
+    slot: str,
     weights: Float[np.ndarray, "dates groups"],
     changes: Float[np.ndarray, "draws recent groups"],
 ) -> dict[str, Draws]:
     """Every block's draws, with the total's moved by the weighted regression on changes in the log totals."""
-    if not prediction.spec.slots["y"].blocks:
+    if not prediction.spec.slots[slot].blocks:
         return dict(prediction.draws)
-    layout = Layout({"y": prediction.spec.slots["y"]})
+    layout = Layout({slot: prediction.spec.slots[slot]})
     ((table,),) = layout.linear.tables.values()
     common, own = (np.broadcast_to(each, (*weights.T.shape, each.shape[-1])) for each in table.rows())
     by_common, by_own = (each.mT * weights.T[:, None] for each in (common, own))
@@ -56,21 +59,27 @@ def _coefficients(
 def trend_given(
     prediction: Prediction,
     totals: Int[np.ndarray, "draws recent groups"],
-    own: Int[np.ndarray, "draws recent groups"] | None = None,
+    own: Int[np.ndarray, "draws recent groups"],
 ) -> Prediction:
     """The prediction whose expected curve, and so whose forecast, follows `totals` draw by draw.
 
     Where the totals still stray further from the curve than the model's own do, the level must be less sure
     than the formula allows. The excess goes into the level, so that tomorrow is no surer than today.
-    `own` are the prediction's totals, if they have been drawn already.
+    `own` are the prediction's totals.
     """
     dates, recent = range(prediction.spec.dates), prediction.recent_dates
-    (typical, mean), own = prediction.typical(), prediction.totals() if own is None else own
-    variance = mean + mean**2 * np.exp(-typical.slot("theta", dates).mean(0))
+    (typical, mean), likelihood = prediction.typical(), prediction.spec.likelihood
+    p, slot = typical.of_totals(dates), likelihood.mean.level
+    p = p._replace(dispersion=np.log(p.dispersion)).map(lambda field: field.mean(-3))
+    variance = likelihood.family.variance(mean, p._replace(dispersion=np.exp(p.dispersion)))
+    # Of the log mean by the slot: 1, unless that is the logit of a share.
+    move = expit(-p.others[slot]).clip(_LEAST_MOVE) if slot in likelihood.mean.logits else np.ones(mean.shape)
     slope = (mean / (mean + _FEW))[recent.start :]  # of the shifted log, by the log mean
     with serial_blas:
-        changes = np.log((totals + _FEW) / (own + _FEW)) / slope
-        following = replace(prediction, draws=_coefficients(prediction, mean**2 / variance, changes))
+        changes = np.log((totals + _FEW) / (own + _FEW)) / (slope * move[recent.start :])
+        following = replace(
+            prediction, draws=_coefficients(prediction, slot, (mean * move) ** 2 / variance, changes)
+        )
     before, after = (
         np.log((counts + _FEW) / (each.expected(recent) + _FEW))
         for counts, each in ((own, prediction), (totals, following))
@@ -79,4 +88,9 @@ def trend_given(
     excess = np.maximum((after**2).mean(0) - (before**2).mean(0), 0)
     gain = excess / (excess + noise)
     doubt = generator(prediction.seed, "trend").standard_normal((len(totals), 1, totals.shape[2]))
-    return replace(following, departures=gain * after + np.sqrt(gain * noise) * doubt)
+    departures = ((gain * after + np.sqrt(gain * noise) * doubt) / move[recent.start :])[..., None]
+    if slot in prediction.offsets:  # from the user's own model, and so for every date
+        departures = (
+            np.pad(departures, [(0, 0), (recent.start, 0), (0, 0), (0, 0)]) + prediction.offsets[slot]
+        )
+    return replace(following, offsets={**prediction.offsets, slot: departures})

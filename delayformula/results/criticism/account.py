@@ -11,7 +11,6 @@ import numpy as np
 from delayformula.errors import FitError
 from delayformula.model.prediction import Prediction
 from delayformula.model.residuals import completed
-from delayformula.model.sides.registry import SIDES
 from delayformula.support.runtime import serial_blas
 
 from ..effects import contribution
@@ -35,7 +34,7 @@ def idle_terms(posterior: Posterior) -> Iterator[str]:
     Noise alone gives squared z scores that add up to the degrees of freedom. As in AIC, a term earns its
     place with twice that.
     """
-    spec, draws, mean = posterior.spec, posterior.sample.draws, posterior.prediction.at_mean()
+    spec, draws, mean = posterior.spec, posterior.sample.draws, posterior.fitted.at_mean()
     for role in spec.formulas:
         for term in spec.terms[role]:
             if not term.blocks or term.label == "Intercept" or "psi" in term.provides:
@@ -45,7 +44,10 @@ def idle_terms(posterior: Posterior) -> Iterator[str]:
                 own = [each - each.mean(1, keepdims=True) for each in own]
             signal = sum((each.mean(0) ** 2 / (each.var(0) + 1e-300)).sum() for each in own)
             noise = sum(posterior.degrees_of_freedom[block.name] for block in term.blocks)
-            if signal < 2 * noise and contribution(mean, role, term).std() < _SMALL * SIDES[role].effect_size:
+            if (
+                signal < 2 * noise
+                and contribution(mean, role, term).std() < _SMALL * spec.sides[role].effect_size
+            ):
                 yield f"{spec.name(role)}.{term.label}"
 
 
@@ -124,7 +126,7 @@ def account(posterior: Posterior) -> Account:
     """See `Fit.check`."""
     try:
         with serial_blas, np.errstate(all="ignore"):
-            return Account(*_account(posterior.prediction), list(idle_terms(posterior)))
+            return Account(*_account(posterior.fitted), list(idle_terms(posterior)))
     except np.linalg.LinAlgError as error:
         raise FitError(
             "The draws lie too far from any mode of the model for it to be checked. "

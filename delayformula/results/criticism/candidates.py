@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from delayformula.language.design.block import Term
 from delayformula.language.formula.parser import Call
+from delayformula.language.terms.registry import unshadowed
 from delayformula.language.terms.splines import MOST_KNOTS
 from delayformula.model.defaults import group_of, quoted
-from delayformula.model.sides.registry import SIDES
 from delayformula.model.specification import Specification
 
 _APART = "pool=False, shared=True"
@@ -74,7 +74,7 @@ class _Side:
         return next((term for term in self.terms if label in (term.label, term.includes)), None)
 
     def add(self, topic: str, added: str) -> Candidate:
-        return Candidate(self.role, topic, added)
+        return Candidate(self.role, topic, unshadowed(f"y ~ {added}").removeprefix("y ~ "))
 
     def by_group(self, topic: str, head: str, group: str) -> Candidate:
         """Each group's own curve, around the overall one, which `head` labels."""
@@ -213,12 +213,12 @@ def _of_other(side: _Side, by_delay: bool) -> Iterator[Candidate]:
 def candidates(spec: Specification) -> Iterator[Candidate]:
     """Some may not suit the data, or may be in the model already."""
     for role in spec.terms:
-        if role == "reporting" or (role == "theta" and spec.has_poisson_total):
+        if role == "theta" and spec.has_poisson_total:
             continue
         side = _Side(spec, role)
         if role in ("y", "delay"):
             yield from _of_total(side) if role == "y" else _of_delay(side)
             yield from side.covariates()
-        elif not role.endswith("_phi"):
-            yield from _of_other(side, SIDES[role].by_delay)
+        elif spec.sides[role].is_checked:
+            yield from _of_other(side, spec.sides[role].by_delay)
         yield from side.more_knots()

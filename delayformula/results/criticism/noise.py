@@ -13,9 +13,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from delayformula.data.triangle.groups import group_name
+from delayformula.language.terms.registry import unshadowed
 from delayformula.model.defaults import group_of
-from delayformula.model.likelihood import cumulative
 from delayformula.model.likelihood.gradient import log_likelihood
+from delayformula.model.registry import family_of
 from delayformula.model.residuals import Completed, of_totals
 
 from .candidates import with_dispersion
@@ -42,14 +43,14 @@ def _dispersions(draw: Completed) -> Iterator[Finding]:
     family, given = spec.likelihood.family, spec.definition.priors.given
 
     def gains(slot: str, values: np.ndarray, family_name: str) -> np.ndarray:
-        other = replace(spec.likelihood, family_name=family_name)
+        other = replace(spec.likelihood, family=family_of(family_name, spec.is_part))
         totals = [log_likelihood(other, {**draw.predictors, slot: each}, draw.rows).sum() for each in values]
         return np.nan_to_num(
             totals - log_likelihood(spec.likelihood, draw.predictors, draw.rows).sum(), nan=-np.inf
         )
 
     for slot, (residuals, what) in _NOISE.items():
-        formula, name = spec.formulas.get(slot), spec.likelihood.family_name
+        formula, name = spec.formulas.get(slot), spec.family_name
         if (slot not in spec.slots and family.has_total) or (formula and formula.is_infinite):
             ones = np.ones_like(draw.rows.counts if slot == "phi" else draw.predictors["theta"])
             evidence = _mean(
@@ -80,7 +81,7 @@ def _zeros(draw: Completed) -> Iterator[Finding]:
     kinds = {"cells": (chances[is_telling], rows.counts[is_telling] == 0)}
     if family.has_total:
         kinds["totals"] = (
-            cumulative.negative_binomial(0 * draw.totals, np.exp(p.log_mean), p.dispersion),
+            family.total_cumulative(0 * draw.totals, p),
             draw.totals == 0,
         )
     for what, (chance, is_zero) in kinds.items():
@@ -107,7 +108,7 @@ def _odd_totals(draw: Completed) -> Iterator[Finding]:
             f"where the model expects {np.exp(draw.parameters.log_mean[worst]):,.0f}."
         )
         evidence = _contaminated(np.exp(normal**2 * (1 - _ODD**-2) / 2) / _ODD)
-        change = f"{spec.name('y')} ~ . + shock({levels})"
+        change = unshadowed(f"{spec.name('y')} ~ shock({levels})").replace("~", "~ . +", 1)
         yield Finding("The totals have odd dates.", evidence, change, detail, "totals", "t")
 
 

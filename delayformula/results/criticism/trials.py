@@ -15,7 +15,6 @@ from delayformula.language.design.layout import Slot
 from delayformula.language.design.structures import Penalties
 from delayformula.language.priors.book import Choices, PriorBook
 from delayformula.language.terms.registry import build_terms, parse_formula
-from delayformula.model.sides.registry import SIDES
 from delayformula.model.specification import Specification
 
 from .candidates import Candidate, candidates
@@ -77,7 +76,7 @@ def _trial(candidate: Candidate, spec: Specification, context: Context) -> Trial
     renamed = (replace(block, name=f"? {block.name}") for block in chosen or term.blocks)
     as_tried = partial(_as_rough_as_a_walk, frame=context.frame) if candidate.widens else _with_structure
     term = replace(term, blocks=tuple(map(as_tried, renamed)))
-    return Trial(candidate, term, SIDES[candidate.role].slots([term], context.frame, spec), not blocks)
+    return Trial(candidate, term, spec.sides[candidate.role].slots([term], context.frame, spec), not blocks)
 
 
 def trials(spec: Specification) -> list[Trial]:
@@ -85,7 +84,7 @@ def trials(spec: Specification) -> list[Trial]:
     book = PriorBook(Choices.of(None))
     found: list[Trial] = []
     contexts = {
-        role: SIDES[role].context(
+        role: spec.sides[role].context(
             spec.name(role), spec.fitted_frame(role), book, spec.definition.graphs, spec
         )
         for role in spec.terms

@@ -19,20 +19,12 @@ from .finding import Finding
 from .trials import Trial
 
 _PEAK = 0.8  # of the largest effect; cells with more are described together
-_SUBJECTS = {
-    "y": "The totals vary",
-    "delay": "Reporting varies",
-    "theta": "The dispersion of the totals varies",
-    "phi": "The dispersion of the delays varies",
-    "withdrawn": "Withdrawals vary",
-    "missing": "The share with no reference date varies",
-}
 
 
 def tried(evidence: Evidence, mean: Prediction) -> Finding:
     """With no detail."""
     candidate = evidence.trial.candidate
-    subject = _SUBJECTS.get(candidate.role, f"{candidate.role} varies")
+    subject = mean.spec.sides[candidate.role].subject or f"{candidate.role} varies"
     return Finding(
         f"{subject} with {candidate.topic}.",
         evidence.log_bayes_factor,

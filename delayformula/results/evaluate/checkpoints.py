@@ -20,12 +20,12 @@ from delayformula.errors import DataError, DelayFormulaError
 from delayformula.inference.methods import FitOptions
 from delayformula.language.design.block import Block, Draws
 from delayformula.language.design.frame import Frame, Tile
-from delayformula.language.terms.registry import PlugIns
 from delayformula.model.definition import Definition
 from delayformula.model.leading.leader import Leader
 from delayformula.model.specification import Specification, specify
-from delayformula.predict.ensemble.members import Member
+from delayformula.predict.ensemble.members import Entry
 from delayformula.support.atomic import replacing
+from delayformula.support.plug_ins import PlugIns, fingerprint, repeat
 from delayformula.version import code_digest
 
 from ..leaders import every_leader
@@ -50,11 +50,10 @@ class Job:
     settings: FitOptions
     horizon: int
     plug_ins: PlugIns
-    members: tuple[Member, ...] = ()  # if the model leads an ensemble
+    members: tuple[Entry, ...] = ()  # if the model leads an ensemble
 
     def specification(self) -> Specification:
-        for (register, name), basis in self.plug_ins.items():
-            register(name, basis)
+        repeat(self.plug_ins)
         return specify(self.definition, self.data)
 
 
@@ -62,7 +61,7 @@ def run_job(job: Job) -> Outcome:
     """Fit, and keep the dates that were not yet complete."""
     found = fit(job.specification(), job.members, job.settings)
     first = max(job.data.dates - job.data.max_delay, 0)
-    return Outcome(found.dated_totals(job.horizon, first), not found.problems)
+    return Outcome(found.in_triangle(job.horizon, first), not found.problems)
 
 
 def _of_block(block: Block, frames: list[Frame]) -> Iterator[object]:
@@ -82,10 +81,19 @@ def _of_block(block: Block, frames: list[Frame]) -> Iterator[object]:
 
 
 def _of_model(spec: Specification, horizon: int) -> Iterator[object]:
-    yield spec.texts, spec.likelihood, spec.delays, bool(spec.definition.formulas)
-    yield from (field for field in spec.rows if field is not None)
+    yield (
+        spec.texts,
+        spec.family_name,
+        spec.likelihood.link,
+        spec.likelihood.baseline,
+        spec.delays,
+        bool(spec.definition.formulas),
+    )
+    yield from (field for field in (*spec.rows[:-1], *spec.rows.others.values()) if field is not None)
+    acting = (term.action.plug_in for term in spec.terms["y"] if term.action)
+    yield from map(fingerprint, (spec.likelihood.family, *spec.processes, *acting))
     for name, slot in spec.slots.items():
-        is_ahead = slot.width == 1 or not spec.likelihood.family.has_total or "withdrawn" in name
+        is_ahead = slot.width == 1 or spec.slots_ahead is None or name in spec.slots_ahead
         frames = [slot.frame, *[spec.frame(spec.roles[name], range(spec.dates + horizon))] * is_ahead]
         yield from (part for block in slot.blocks for part in _of_block(block, frames))
         for frame in frames:
@@ -97,16 +105,16 @@ def _of_job(job: Job) -> Iterator[object]:
     data = job.data
     yield job.settings, job.horizon, data.groups, data.first, data.calendar
     yield from (data.changes, data.closed, data.older, *_of_model(job.specification(), job.horizon))
-    for _, definition, odds in job.members[1:]:
-        yield odds / job.members[0].odds
-        yield from _of_model(specify(definition, data), 0) if definition else ()
+    for each in job.members[1:]:
+        yield each.odds / job.members[0].odds
+        yield from (
+            _of_model(specify(each.definition, data), 0) if each.definition else [fingerprint(each.member)]
+        )
     leaders: list[Leader] = []
-    for each in every_leader(job.definition, job.members):
-        leaders.append(each)
+    for one in every_leader(job.definition, job.members):
+        leaders.append(one)
         yield from _of_job(
-            replace(
-                job, definition=each.definition, data=each.data, settings=each.settings, members=each.members
-            )
+            replace(job, definition=one.definition, data=one.data, settings=one.settings, members=one.members)
         )
     for definition in filter(None, [job.definition, *(each.definition for each in job.members[1:])]):
         yield from ((name, leaders.index(each)) for name, each in definition.others.items())

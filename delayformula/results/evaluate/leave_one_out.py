@@ -55,18 +55,16 @@ def _check_comparable(posteriors: Mapping[str, Posterior]) -> None:
             spec.data.counts, first.data.counts, equal_nan=True
         ):
             raise FitError(f"{name!r} has other data than the first fit. Fit both to one Triangle.")
-        if spec.delays != first.delays or any(
-            (s in spec.slots) != (s in first.slots) for s in ("withdrawn", "missing")
-        ):
+        if spec.delays != first.delays or spec.rows.others.keys() != first.rows.others.keys():
             raise FitError(
-                f"{name!r} differs from the first fit in modelled_delays, withdrawals or missing dates, so "
+                f"{name!r} differs from the first fit in modelled_delays, withdrawals or another process, so "
                 "their likelihoods are of different things. Compare them with dl.backtest()."
             )
         if posterior.members:
             raise FitError(
                 f"{name!r} is an ensemble, which has no likelihood. Use dl.backtest(), or fit.model.fit()."
             )
-        if posterior.prediction.count < _FEWEST_DRAWS:
+        if posterior.fitted.count < _FEWEST_DRAWS:
             raise FitError(
                 f"{name!r} has too few draws to leave rows out. Fit it with {_FEWEST_DRAWS} or more."
             )
@@ -77,7 +75,7 @@ def compare_fits(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
     _check_comparable(posteriors)
     scores, rows = {}, {}
     for name, posterior in posteriors.items():
-        values = posterior.prediction.log_likelihood().reshape(posterior.prediction.count, -1)
+        values = posterior.prediction.log_likelihood().reshape(posterior.fitted.count, -1)
         scores[name], shapes = np.hstack([left_out(values[:, some]) for some in runs(values.shape[1], 500)])
         fitted = logsumexp(values, axis=0, b=1 / len(values))
         rows[name] = {

@@ -16,13 +16,13 @@ from delayformula.data.reading.dates import DateLike, reader_for
 from delayformula.data.triangle.cells import Cells, tabulate
 from delayformula.errors import DataError, FitError, as_list, whole_number
 from delayformula.inference.methods import FitOptions
-from delayformula.language.terms.registry import PLUG_INS
 from delayformula.model.definition import Definition
-from delayformula.predict.ensemble.members import Member, each_changed, leaders_as_of
+from delayformula.predict.answer import check_horizon
+from delayformula.predict.ensemble.members import Entry, each_changed, leaders_as_of
+from delayformula.support.plug_ins import PLUG_INS
 from delayformula.support.progress import progress_bar
 from delayformula.support.runtime import generator
 
-from ..posterior import check_horizon
 from ..summaries import check_levels
 from .checkpoints import Job, Outcome, path_of, read_outcome, run_job, write_outcome
 from .gathering import Gathering, Key
@@ -35,7 +35,7 @@ def run_backtest(
     data: Cells,
     settings: FitOptions,
     *,
-    members: Mapping[str, tuple[Member, ...]],
+    members: Mapping[str, tuple[Entry, ...]],
     nows: Sequence[DateLike] | None,
     window: int | None,
     executor: Executor | None,
@@ -123,7 +123,7 @@ def _days(data: Cells, nows: Sequence[DateLike] | None, horizon: int) -> list[in
 
 def _job(
     definition: Definition,
-    members: tuple[Member, ...],
+    members: tuple[Entry, ...],
     data: Cells,
     day: int,
     window: int | None,

@@ -5,11 +5,9 @@ import pandas as pd
 import pytest
 from helpers import DRAWS, triangle
 from pairs import part_and_whole
-from scipy import stats
 from scipy.special import expit
 
 import delayformula as dl
-from delayformula.model.likelihood.parts import as_parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::delayformula.ConvergenceWarning")
 SHARES = expit(np.linspace([-3, 0], [-1, 3], 40))
@@ -107,13 +105,3 @@ def test_nuts_agrees_with_laplace(whole):
         each.share()[:, :, -1].mean(DRAWS) for each in (fit, fit.update(method="nuts", draws=250))
     )
     np.testing.assert_allclose(ours, theirs, atol=0.01)
-
-
-@pytest.mark.parametrize("share", [0.1, 0.5, 0.9])
-def test_negative_binomial_draws_become_beta_binomial(share):
-    rng, same = np.random.default_rng(0), np.ones((20_000, 1), int)
-    totals = rng.negative_binomial(50, 50 / (50 + 200 * share), same.shape)
-    found = as_parts(totals, 200 * same, 200.1 * share * same, 50.0 * same)
-    levels = [0.025, 0.25, 0.5, 0.75, 0.975]
-    wanted = stats.betabinom(200, 50, 50 * (1 / share - 1)).ppf(levels)
-    np.testing.assert_allclose(np.quantile(found, levels), wanted, atol=1)

@@ -8,13 +8,13 @@ from scipy.optimize import brentq
 from scipy.special import digamma, expit, logit, logsumexp
 
 from delayformula.model.likelihood import gradient, jax_density
-from delayformula.model.likelihood.definition import Likelihood
+from delayformula.model.likelihood.definition import Likelihood, draw_totals
 from delayformula.model.likelihood.maths import NUMPY
 from delayformula.model.likelihood.rows import make_rows
-from delayformula.model.likelihood.totals import draw_totals
+from delayformula.model.registry import FAMILIES
 from delayformula.support.compiling import compiled
 
-GDM, DELAYS = Likelihood("gdm", "hazard"), 4
+GDM, DELAYS = Likelihood(FAMILIES["gdm"], "hazard"), 4
 
 
 def joint(row, totals, family="gdm"):
@@ -171,7 +171,7 @@ def test_other_families_match_scipy(family):
     rows = [random_row(rng, 300, "typical", DELAYS + 2) for _ in range(60)]
     predictors, seen = arrays(rows)
     del predictors["phi"]
-    values, _ = gradient.slopes(Likelihood(family, "hazard"), predictors, seen)
+    values, _ = gradient.slopes(Likelihood(FAMILIES[family], "hazard"), predictors, seen)
     for value, row in zip(values, rows, strict=True):
         mean, theta, nu, _, counts = row
         if family == "multinomial":
@@ -193,7 +193,9 @@ def test_direct_family_is_a_negative_binomial_for_each_cell():
     cell = np.array([[0.1], [1], [-2], [0], [0.5]])
     never = np.zeros((5, 1), bool)
     predictors = {"y": np.array([[0.7]]), "theta": np.array([[1.0]]), "cell": cell}
-    value, _ = gradient.slopes(Likelihood("direct", "log"), predictors, make_rows(counts, never, never, 4))
+    value, _ = gradient.slopes(
+        Likelihood(FAMILIES["direct"], "log"), predictors, make_rows(counts, never, never, 4)
+    )
     assert value[0] == pytest.approx(
         stats.nbinom.logpmf(counts, np.e, np.e / (np.e + np.exp(0.7 + cell))).sum()
     )
@@ -236,7 +238,7 @@ def test_any_predictors_give_a_distribution(link):
     predictors = {
         name: rng.normal(0, 1.5 if name == "psi" else 6, (width, 500)) for name, width in widths.items()
     }
-    stay = Likelihood("gdm", link).parameters(predictors, None, NUMPY).log_stay
+    stay = Likelihood(FAMILIES["gdm"], link).parameters(predictors, None, NUMPY).log_stay
     assert np.isfinite(stay).all() and (stay <= 0).all()
     if link == "hazard":
         np.testing.assert_allclose(
@@ -251,7 +253,7 @@ def test_curvature_by_louiss_identity_matches_differences_of_the_gradient(family
     predictors["delay"] = np.zeros((1, 40))
     if family == "multinomial":
         del predictors["phi"]
-    likelihood = Likelihood(family, "hazard")
+    likelihood = Likelihood(FAMILIES[family], "hazard")
     total, cells, directions, sign, _ = gradient.expand(likelihood, predictors, rows, 2)[1].curvature
     names = [name for name in ("y", "psi", "theta", "phi") if name in predictors]
     location, cross, dispersion = (
@@ -299,6 +301,6 @@ def test_the_closed_forms_are_the_definitions_derivatives(family, link):
     if family != "gdm":
         del predictors["phi"]
     quick, defined = (
-        route(Likelihood(family, link), predictors, rows) for route in (gradient.slopes, by_jax)
+        route(Likelihood(FAMILIES[family], link), predictors, rows) for route in (gradient.slopes, by_jax)
     )
     jax.tree.map(lambda *both: np.testing.assert_allclose(*both, rtol=1e-6, atol=1e-6), quick, defined)

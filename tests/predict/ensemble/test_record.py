@@ -7,8 +7,7 @@ from helpers import draw_counts, quietly, table, triangle
 from scipy import stats
 
 import delayformula as dl
-from delayformula.predict.ahead.dynamics import learned
-from delayformula.predict.ensemble import replays
+from delayformula.predict import replays
 from delayformula.predict.ensemble.record import Record
 
 COUNTS = draw_counts(4 + np.sin(np.arange(40) / 8)[:, None] + np.zeros(2))
@@ -22,7 +21,7 @@ def simple(data):
 @pytest.mark.slow
 def test_it_is_made_when_first_asked_for_and_then_kept(monkeypatch, tmp_path):
     made, replay = [], replays.replay
-    monkeypatch.setattr(replays, "replay", lambda *given: made.append(given[2]) or replay(*given))
+    monkeypatch.setattr(replays, "replay", lambda *given: made.append(given[1]) or replay(*given))
     fit = simple(triangle(COUNTS))
     fit.summary(horizon=2), str(fit), fit.save(tmp_path / "before.nc")
     assert not made
@@ -43,8 +42,8 @@ def test_a_short_history_has_no_record():
 def test_nothing_reported_later_reaches_a_replay():
     later = (np.add.outer(np.arange(40), np.arange(5)) > 31)[:, None]
     ensembles = (dl.Ensemble(data=triangle(counts)) for counts in (COUNTS, COUNTS * (1 + later)))
-    one, other = (replays.replay(each._value, each.data._value, 31, learned(), 0)[0] for each in ensembles)
-    np.testing.assert_array_equal(one.totals, other.totals)
+    one, other = (replays.replay(each.fit(draws=10)._value, 31) for each in ensembles)
+    np.testing.assert_array_equal(one.recent, other.recent)
 
 
 @pytest.mark.slow

@@ -21,7 +21,7 @@ def test_one_solve_agrees_with_a_refit_to_the_same_totals():
     formulas = "y ~ (1|region) + rw(t, by=region, shared=True)", "theta ~ 1"
     fit = dl.Model(*formulas, data=triangle(counts)).fit("laplace")
     totals = (1.1 * counts.sum(-1)).astype(int)[-4:]
-    moved = trend_given(fit._value.prediction, np.broadcast_to(totals, (1000, 4, 2)))
+    moved = trend_given(fit._value.prediction, np.broadcast_to(totals, (1000, 4, 2)), fit._value.own_totals)
     complete = np.zeros((50, 2, 2), int)
     complete[..., 0] = np.r_[counts.sum(-1)[:-4], totals]
     refit = np.log(dl.Model(*formulas, data=triangle(complete)).fit("laplace").expected())[:, :, -6:]
@@ -32,7 +32,9 @@ def test_one_solve_agrees_with_a_refit_to_the_same_totals():
 
 def test_a_models_own_totals_change_nothing(fit):
     own = fit._value.prediction
-    np.testing.assert_allclose(trend_given(own, own.totals()).expected(range(40)), own.expected(range(40)))
+    np.testing.assert_allclose(
+        trend_given(own, own.totals(), own.totals()).expected(range(40)), own.expected(range(40))
+    )
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -12,8 +12,8 @@ from ..factors import Information, Score, log_ratios, negative_binomial, sample_
 from ..maths import NUMPY, Maths
 from ..remainder.density import Remainder
 from ..rows import Rows
-from .family import Curvature, Expansion, Family, Parameters, Slopes, log_hazard
-from .split import count_with_remainder, summed_out
+from .family import Curvature, Expansion, Parameters, Slopes, log_hazard
+from .split import ClosedForm, count_with_remainder, summed_out
 
 
 def _log_means(p: Parameters, maths: Maths) -> tuple[Float[Array, " delays *rows"], Float[Array, "*rows"]]:
@@ -31,7 +31,7 @@ def _by_hazards(
     return Slopes(Score(onwards[0], by_theta), Score(by_hazard, 0 * by_hazard))
 
 
-class Marginal(Family):
+class Marginal(ClosedForm):
     """The cells' means are shares of one total."""
 
     title = "Marginal negative-binomial"
@@ -78,9 +78,9 @@ class Marginal(Family):
     def cell_cumulative(self, counts: np.ndarray, trials: np.ndarray, p: Parameters) -> np.ndarray:
         return cumulative.negative_binomial(counts, np.exp(_log_means(p, NUMPY)[0]), p.dispersion)
 
-    def sample_unseen(self, rng: np.random.Generator, p: Parameters, rows: Rows) -> np.ndarray:
-        means = np.exp(_log_means(p, NUMPY)[0]) * (1 - rows.observed)
-        return sample_negative_binomial(rng, means, p.dispersion).sum(0)
+    def sample_remainder(self, rng: np.random.Generator, p: Parameters, row: Rows) -> np.ndarray:
+        rest, means = super().sample_remainder(rng, p, row), np.exp(_log_means(p, NUMPY)[0])
+        return rest + sample_negative_binomial(rng, means * (1 - row.observed), p.dispersion).sum(0)
 
     def sample(self, rng: np.random.Generator, p: Parameters) -> np.ndarray:
         none = np.zeros_like(p.log_stay[:1])

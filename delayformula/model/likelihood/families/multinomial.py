@@ -13,7 +13,7 @@ from ..maths import NUMPY, Maths
 from ..remainder.density import Remainder
 from ..remainder.moments import Moments
 from ..rows import Rows
-from .family import Parameters, in_rows, log_hazard
+from .family import Given, Parameters, in_rows, log_hazard
 from .split import TOTAL, Part, Split
 
 
@@ -22,6 +22,11 @@ class Multinomial(Split):
 
     title = "Multinomial"
     equations = (TOTAL, "z_tgd | y_tg ∼ Binomial ( y_tg − Σ_j<d z_tgj , ν_tgd )")
+
+    def cell_log_prob(self, count: Array, left: Array, p: Given) -> Array:
+        from .autodiff import binomial  # JAX is slow to import
+
+        return binomial(count, left, p["hazard"], p["stay"])
 
     def cells(self, p: Parameters, rows: Rows, maths: Maths) -> Float[Array, " delays *rows"]:
         return rows.counts * log_hazard(p.log_stay, maths) + rows.later * p.log_stay

@@ -6,7 +6,7 @@ that are alike share their work, and each remainder is summed over a window that
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -16,9 +16,10 @@ from delayformula.language.design.cells import AtCells, Cells
 from delayformula.language.design.linear import Linear
 
 from ..definition import Likelihood
+from ..families.split import Split
 from ..links import Predictors, log_dispersion
 from ..maths import NUMPY
-from ..processes.registry import processes_of
+from ..outcomes import SingledOut
 from ..rows import Rows
 from .factors import Remainders, Terms, Trials
 from .hazards import Hazards, distinct, hazard_marks
@@ -52,10 +53,9 @@ class Packed:
         cells = np.flatnonzero(rows.observed * (rows.counts + rows.later + rows.incomplete))
         of_cells = {slot: marks[slot].ravel()[cells] for slot in ("cell", "phi") if slot in marks}
         first, which = distinct(*hazard_marks(marks, rows, cells), *of_cells.values())
-        self._hazards, self._processes = Hazards(likelihood, marks, rows, cells[first]), processes_of(marks)
-        outputs: dict[str, Cells] = {
-            slot: np.arange(count) for slot in ("y", "theta", "reporting") if slot in marks
-        }
+        self._hazards, self._mean = Hazards(likelihood, marks, rows, cells[first]), likelihood.mean
+        self._processes = cast(tuple[SingledOut, ...], likelihood.factors)
+        outputs: dict[str, Cells] = {slot: np.arange(count) for slot in (*self._mean.slots, "theta")}
         outputs |= dict.fromkeys(of_cells, cells[first]) | self._hazards.outputs
         trials = [Trials(which, rows.counts.ravel()[cells], (rows.later + low).ravel()[cells])]
         dispersions = [of_cells["phi"][first]]
@@ -108,9 +108,7 @@ class Packed:
         value, by_shape = self._rising(shapes)
         holds = np.ones(len(value), bool)
 
-        log_odds = predictors["y"] - logs[:, width:]
-        if "reporting" in predictors:
-            log_odds -= np.logaddexp(0, -predictors["reporting"])
+        log_odds = self._mean.log(predictors, NUMPY) - logs[:, width:]
         odds = np.exp(log_odds)
         log_rest = -np.log1p(odds)
         log_ratio, totals = log_odds + log_rest, self._totals + zero
@@ -128,9 +126,8 @@ class Packed:
             by_alpha * stay - by_beta * share,
             by_alpha + by_beta + by_log[:, 2 * width : 3 * width],
         )
-        found = {"y": by_mean, "theta": by_log[:, 3 * width : -1] + theta * log_rest - by_mean}
-        if "reporting" in predictors:
-            found["reporting"] = by_mean * expit(-predictors["reporting"])
+        found = {"theta": by_log[:, 3 * width : -1] + theta * log_rest - by_mean}
+        found |= {slot: by_mean * move for slot, move in self._mean.slopes(predictors).items()}
         pairs = [("cell", "phi"), *((each.location, each.dispersion) for each in self._processes)]
         for (location, dispersion), start, end in zip(pairs, [0, *self._ends], self._ends, strict=False):
             found[location], found[dispersion] = by_logit[:, start:end], by_phi[:, start:end]
@@ -141,14 +138,15 @@ class Packed:
 def packed(
     likelihood: Likelihood, linear: Linear, rows: Rows, coefficients: Float[np.ndarray, "points size"]
 ) -> Packed | None:
-    """For points like these. None for a family with no total, or if no windows are accurate enough."""
-    if not likelihood.family.has_total or not (rows.observed * rows.so_far).any():
+    """For points like these. None for other families and factors, or if no windows are accurate enough."""
+    family, has_others = likelihood.family, any(not isinstance(f, SingledOut) for f in likelihood.factors)
+    if not isinstance(family, Split) or has_others or not (rows.observed * rows.so_far).any():
         return None
     if not len(index := np.flatnonzero(rows.incomplete)):
         return Packed(likelihood, linear, rows, None)
     each = [linear.predictors(point) for point in coefficients]
     predictors = {slot: np.concatenate([one[slot][:, index] for one in each], axis=1) for slot in each[0]}
     some = rows.take(np.tile(index, len(each)))
-    rest = likelihood.family.remainder(likelihood.parameters(predictors, some.is_open, NUMPY), some, NUMPY)
+    rest = family.remainder(likelihood.parameters(predictors, some.is_open, NUMPY), some, NUMPY)
     windows = windows_for(rest, len(each))
     return None if windows is None else Packed(likelihood, linear, rows, windows)

@@ -7,6 +7,7 @@ covariance of the gradient (Louis 1982), which three functions of r all but span
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ class Moments(NamedTuple):
     trigamma: Float[np.ndarray, "2 factors rows"]  # the mean
 
 
-def _with_basis(
+def with_basis(
     weights: Float[np.ndarray, "points rows"], r: Float[np.ndarray, "points rows"]
 ) -> Float[np.ndarray, "kinds points rows"]:
     """The weights, and the weights times each function of r, made orthonormal by Gram and Schmidt."""
@@ -68,7 +69,7 @@ def _of_alike(
     total = weights.sum(0)
 
     points = np.concatenate([_FIRST + 0 * r[:1], r])
-    kinds = _with_basis(weights / total, points) if order > 1 else (weights / total)[None]
+    kinds = with_basis(weights / total, points) if order > 1 else (weights / total)[None]
     beyond = kinds[:, ::-1].cumsum(1)[:, ::-1]
     on_head = beyond[:, 1 : HEAD + 1]
     on_far = np.concatenate([-beyond[:, HEAD + 1, None], kinds[:, HEAD + 1 :]], 1)
@@ -83,8 +84,54 @@ def _of_alike(
     return Moments(top + np.log(total), (kinds * points).sum(1), digamma, trigamma)
 
 
+def _at_counts(
+    row: Remainder,
+    r: Float[np.ndarray, "nodes rows"],
+    log_weights: Float[np.ndarray, "nodes rows"],
+    order: int,
+) -> tuple[Moments, Float[np.ndarray, "kinds nodes rows"]]:
+    """From nodes that may be small; and the weights with which any other function's moments are found."""
+    log_gamma, *slopes = gammas.rising(np.stack([row.start, row.start + row.length])[:, :, None], r, order)
+    terms = (log_gamma[0] - log_gamma[1]).sum(0) + r * row.log_ratio + log_weights
+    weights = np.exp(terms - (top := terms.max(0)))
+    total = weights.sum(0)
+    kinds = with_basis(weights / total, r) if order > 1 else (weights / total)[None]
+    digamma = np.einsum("efpr,kpr->efkr", slopes[0], kinds) if order > 0 else np.zeros(())
+    trigamma = np.einsum("efpr,pr->efr", slopes[1], kinds[0]) if order > 1 else np.zeros(())
+    return Moments(top + np.log(total), (kinds * r).sum(1), digamma, trigamma), kinds
+
+
 def moments(row: Remainder, order: int) -> Moments:
-    """What derivatives up to `order` need. Rows with like numbers of observed delays go together."""
+    """What derivatives up to `order` need."""
+    r, log_weights = nodes(row, NUMPY) if row.log_ratio.size else (row.start, row.start)
+    return _gathered(
+        row, order, lambda alike, some: _of_alike(alike, r.take(some, 1), log_weights.take(some, 1), order)
+    )
+
+
+def moments_at(
+    row: Remainder,
+    r: Float[np.ndarray, "nodes rows"],
+    log_weights: Float[np.ndarray, "nodes rows"],
+    order: int,
+) -> tuple[Moments, Float[np.ndarray, "kinds nodes rows"]]:
+    """The same from whole counts, whose weights may hold a further factor of the density."""
+    kinds = np.zeros((1 + RANK * (order > 1), *r.shape))
+
+    def of_alike(alike: Remainder, some: np.ndarray) -> Moments:
+        found, kinds[..., some] = _at_counts(alike, r.take(some, 1), log_weights.take(some, 1), order)
+        return found
+
+    return _gathered(row, order, of_alike, _FACTORS_AT_ONCE // 4), kinds
+
+
+def _gathered(
+    row: Remainder,
+    order: int,
+    of_alike: Callable[[Remainder, np.ndarray], Moments],
+    size: int = _FACTORS_AT_ONCE,
+) -> Moments:
+    """Rows with like numbers of observed delays go together."""
     factors, count = row.start.shape
     kinds = 1 + RANK * (order > 1)
     found = Moments(
@@ -93,18 +140,15 @@ def moments(row: Remainder, order: int) -> Moments:
         np.zeros((2, factors, kinds, count)),
         np.zeros((2, factors, count)),
     )
-    if not count:
-        return found
-    r, log_weights = nodes(row, NUMPY)
     used = factors - (row.length[::-1] != 0).argmax(0)
     ordered, start = np.argsort(-used, kind="stable"), 0
     while start < count:
         most = used[ordered[start]]
-        some = ordered[start : start + max(_FACTORS_AT_ONCE // most, 1)]
+        some = ordered[start : start + max(size // most, 1)]
         alike = Remainder(
             row.log_ratio[some], *(field[:most].take(some, 1) for field in (row.start, row.length))
         )
-        part = _of_alike(alike, r.take(some, 1), log_weights.take(some, 1), order)
+        part = of_alike(alike, some)
         found.log_total[some], found.remainder[:, some] = part.log_total, part.remainder
         found.digamma[:, :most, :, some], found.trigamma[:, :most, some] = part.digamma, part.trigamma
         start += len(some)

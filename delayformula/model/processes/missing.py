@@ -1,24 +1,41 @@
-"""Spread the cases that have no reference date over the dates that they could belong to.
+"""Cases that have no reference date. ``missing ~`` is the logit of their share of each date's reports.
 
-They are taken to have the same delays as the dated cases that were reported with them.
+They are taken to have the same delays as the dated cases that were reported with them, and are spread over
+the dates that they could belong to.
 """
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from delayformula.data.triangle.arrivals import Arrivals
+from delayformula.data.triangle.cells import Cells
+from delayformula.errors import FormulaError
+from delayformula.language.design.block import Level
+from delayformula.language.formula.editing import formula_of, term
+from delayformula.language.formula.parser import Formula, parse
 from delayformula.support.runtime import generator
 
-from .delays import reported_fraction
-from .likelihood.maths import NUMPY
-from .likelihood.processes.registry import MISSING
-from .prediction import Prediction
+from ..defaults import RECENT, SHORT, of_groups, recent
+from ..definition import Definition
+from ..delays import reported_fraction
+from ..leading.leader import WHOLE
+from ..likelihood.families.family import Family
+from ..likelihood.maths import NUMPY
+from ..likelihood.outcomes import SingledOut
+from ..likelihood.rows import Rows
+from ..observations import Observations
+from ..prediction import Prediction
+from ..sides.dispersions import DISPERSION_SCALE
+from ..sides.side import Built, Side
+from ..variables import Variables
+from .process import Means, Process, Totals
 
-Totals = Int[np.ndarray, "draws dates groups"]
+FACTOR = SingledOut("missing", "missing_phi")
 Rates = Float[np.ndarray, "draws dates groups"]  # of the dated cases
 
 
@@ -29,7 +46,7 @@ def _gamma_given(
     return rng.gamma(size + count + 0 * mean) * mean / (size + mean)
 
 
-class Undated:
+class _Undated:
     """For a model with a `missing` formula. Its total and its delay describe the dated cases."""
 
     def __init__(self, prediction: Prediction) -> None:
@@ -44,8 +61,8 @@ class Undated:
         """Of having no reference date, on each cell's report date."""
         prediction, cells = self._prediction, self._data.max_delay + 1
         steps = range(dates + cells - 1)
-        slots = {name: prediction.slot(name, steps) for name in (MISSING.location, MISSING.dispersion)}
-        undated, dated = MISSING.shapes(slots, NUMPY)
+        slots = {name: prediction.slot(name, steps) for name in FACTOR}
+        undated, dated = FACTOR.shapes(slots, NUMPY)
         if is_noisy:
             rng = generator(prediction.seed, "missing share")
             undated, dated = rng.gamma(undated), rng.gamma(dated + 1) + 1e-9
@@ -65,9 +82,8 @@ class Undated:
         ]
         return np.stack(rates, axis=1)
 
-    def forecast(self, dated: Totals, expected: Rates) -> Totals:
-        """Beside forecasts of the dated cases, and of their means."""
-        dates = range(self._data.dates, self._data.dates + dated.shape[1])
+    def of_new(self, dated: Totals, expected: Rates, dates: range) -> Totals:
+        """Beside new totals of the dated cases, and their means."""
         means = np.minimum(
             self._rates_of(dated, expected, dates) * self.ratio(dates.stop)[:, dates.start :], 1e15
         )
@@ -116,3 +132,63 @@ class Undated:
         rates = self._rates_of(dated, self._prediction.expected(dates), dates)
         size = self._cell_size(rates)
         return self._to_come(rng, dated, rates, size) + self._reported(rng, rates, size)
+
+
+class _Missing(Side):
+    """Here `t`, `dow` and a covariate's reference date stand for the date of the report."""
+
+    def complete(self, formula: Formula | None, seen: Observations) -> Formula | None:
+        walk = [term("rw", "t", last=recent(seen.dates, RECENT))] if seen.dates > SHORT else []
+        return formula or parse(formula_of(self.name, walk + of_groups(seen.data)))
+
+    def level(self, seen: Observations, built: Built) -> Level:
+        """Centred on the share in the data as a whole."""
+        undated, dated = FACTOR.outcomes(seen.rows)
+        return float(np.log((undated.sum() + 0.5) / (dated.sum() + 5))), self.prior[1]
+
+
+class _Dispersion(Side):
+    is_checked = False
+
+
+class MissingDates(Process):
+    """The model's total and its delay then describe the dated cases."""
+
+    sides = (
+        _Missing(
+            "missing",
+            symbol="logit m_tg",
+            scale="logit of the share undated\nup is more",
+            subject="The share with no reference date varies",
+        ),
+        _Dispersion("missing_phi", (4.0, 1.5), symbol="log ρ_tg", scale=DISPERSION_SCALE),
+    )
+    factors = (FACTOR,)
+    notation = "Of the n cases reported on t, u have no reference date."
+
+    def is_wanted(
+        self, definition: Definition, formulas: Mapping[str, Formula], data: Cells, family: Family
+    ) -> bool:
+        is_wanted = bool(definition.missing_dates) or super().is_wanted(definition, formulas, data, family)
+        if is_wanted and WHOLE in definition.others:
+            raise FormulaError(
+                "A share of a whole= cannot be combined with missing dates. Remove one of them."
+            )
+        return is_wanted
+
+    def observed(self, rows: Rows, variables: Variables) -> Rows:
+        arrivals = Arrivals.of(variables.inputs.data)
+        dated = arrivals.inside + arrivals.outside
+        return FACTOR.seen(rows, arrivals.undated.reshape(1, -1), dated.reshape(1, -1))
+
+    def equations(self, lines: list[str]) -> list[str]:
+        return [*lines, "u_tg ∼ BetaBinomial ( n_tg , m_tg ρ_tg , ( 1 − m_tg ) ρ_tg )"]
+
+    def ratio(self, prediction: Prediction, dates: range) -> np.ndarray:
+        return 1 + _Undated(prediction).ratio(dates.stop)[:, dates.start :]
+
+    def answer_of_new(self, prediction: Prediction, totals: Totals, means: Means, dates: range) -> Totals:
+        return totals + _Undated(prediction).of_new(totals, means(), dates)
+
+    def answer(self, prediction: Prediction, totals: Totals) -> Totals:
+        return totals + _Undated(prediction).nowcast(totals)

@@ -1,48 +1,87 @@
-"""``reporting ~``: the logit of the share of cases that is ever reported."""
+"""Under-reporting. ``reporting ~`` is the logit of the share of cases that is ever reported."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 
+from delayformula.data.triangle.cells import Cells
 from delayformula.language.design.block import Context, Term
 from delayformula.language.formula.parser import Formula
 from delayformula.language.priors.bounds import SHARE
 from delayformula.language.terms.registry import build_terms
+from delayformula.support.runtime import generator
 
+from ..definition import Definition
+from ..leading.leader import WHOLE
+from ..likelihood.factors import sample_negative_binomial
+from ..likelihood.families.family import Family
 from ..observations import Observations
-from .side import Built, Side
+from ..prediction import Prediction
+from ..sides.side import Built, Side
+from .process import Process, Totals
 
 _WIDEST_REPORTING_PRIOR = 1.5  # sd of the logit; a uniform share has 1.8
 
 
-class Reporting(Side):
+class _Reporting(Side):
     """Its level is known only from the user's prior."""
 
-    name, symbol, effect_size = "reporting", "logit π_tg", 0.5
-
-    def complete(self, formula: Formula | None, seen: Observations) -> Formula | None:
-        if formula and not seen.likelihood.family.has_total:
-            raise formula.left.error(
-                "Under-reporting needs a model of the total: family='gdm' or 'multinomial'."
-            )
-        if formula and seen.rows.undated is not None:
-            raise formula.left.error(
-                "Under-reporting cannot be combined with missing dates. Remove one of them."
-            )
-        if formula and seen.is_part:
-            raise formula.left.error("Under-reporting cannot be combined with whole=. Remove one of them.")
-        return formula
+    is_checked = False
 
     def terms(
         self, formula: Formula | None, context: Context, seen: Observations, built: Built
-    ) -> list[Term] | None:
-        return (
-            None
-            if formula is None
-            else _informative(formula, build_terms(formula, context, (0.0, 1.0)), context)
-        )
+    ) -> list[Term]:
+        assert formula is not None
+        return _informative(formula, build_terms(formula, context, self.prior), context)
+
+
+class UnderReporting(Process):
+    """It has nothing of its own to fit."""
+
+    logits = ("reporting",)
+    sides = (
+        _Reporting(
+            "reporting",
+            (0.0, 1.0),
+            symbol="logit π_tg",
+            scale="logit of the share ever reported\nup is more",
+            effect_size=0.5,
+        ),
+    )
+
+    def is_wanted(
+        self, definition: Definition, formulas: Mapping[str, Formula], data: Cells, family: Family
+    ) -> bool:
+        if (formula := formulas.get("reporting")) is None:
+            return False
+        if not family.has_total:
+            raise formula.left.error(
+                "Under-reporting needs a model of the total: family='gdm' or 'multinomial'."
+            )
+        if definition.missing_dates or {"missing", "missing_phi"} & formulas.keys():
+            raise formula.left.error(
+                "Under-reporting cannot be combined with missing dates. Remove one of them."
+            )
+        if WHOLE in definition.others:
+            raise formula.left.error("Under-reporting cannot be combined with whole=. Remove one of them.")
+        return True
+
+    def equations(self, lines: list[str]) -> list[str]:
+        return [line.replace("( λ_tg", "( π_tg λ_tg") for line in lines]
+
+
+def unreported(prediction: Prediction, totals: Totals, expected: np.ndarray) -> Totals:
+    """The cases that will never be reported, given the totals that will, and their means."""
+    dates = range(totals.shape[1])
+    share, dispersion = expit(prediction.slot("reporting", dates)), np.exp(prediction.slot("theta", dates))
+    mean, size = expected / share / prediction.share_kept(dates), dispersion + totals
+    mean = size * (1 - share) * mean / (dispersion + share * mean)
+    streams = (generator(prediction.seed, "unreported", t) for t in dates)
+    return np.stack(list(map(sample_negative_binomial, streams, mean.swapaxes(0, 1), size.swapaxes(0, 1))), 1)
 
 
 def _informative(formula: Formula, terms: list[Term], context: Context) -> list[Term]:

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from delayformula.data.triangle.cells import Cells, tabulate
-from delayformula.errors import DelayFormulaError
+from delayformula.errors import DataWarning, DelayFormulaError, FitError, warn
+from delayformula.inference.laplace import laplace_at_mode
+from delayformula.inference.sample import Sample
 from delayformula.model.specification import specify
 from delayformula.support.progress import progress_bar
+from delayformula.support.runtime import serial_blas
 
-from ..ahead.dynamics import Dynamics
-from ..ahead.forecast import Forecaster, usual_horizon
-from .answer import Answer, PoolSummary, answer
-from .corrections import flat_baseline
-from .informed import informed
-from .members import Member, each_changed, leaders_as_of, prediction_at_mode
-from .record import ForecastRecord, Record
-from .trend import trend_given
+from .ahead.forecast import usual_horizon
+from .answer import Answer
+from .ensemble.corrections import flat_baseline
+from .ensemble.members import MEMBER_DRAWS, PastCorrections, each_changed, leaders_as_of, refuse_absent
+from .ensemble.record import ForecastRecord, Record
 
 _REPLAYS = 8
 _SPACING = 3  # steps; it meets every weekday
@@ -43,22 +42,20 @@ def replay_steps(data: Cells) -> list[int]:
     return np.unique(np.linspace(oldest, newest, _REPLAYS * (oldest <= newest)).round().astype(int)).tolist()
 
 
-def replay(
-    members: Sequence[Member], data: Cells, step: int, dynamics: Dynamics, seed: int
-) -> tuple[Answer, Forecaster]:
-    """The answer on a past date, and what goes on from it. Fits are rough."""
-    calendar = data.calendar
+def replay(today: Answer, step: int) -> Answer:
+    """The answer on a past date, with every model fitted at its mode."""
+    data, calendar, seed = today.spec.data, today.spec.data.calendar, today.settings.seed
     reports = replace(data.reports, start=int(calendar.first_day(data.first)))
     known = tabulate(reports.until(int(calendar.cut_off(data.first + step, reports.now))))
-    members = each_changed(members, leaders_as_of(data, known, "laplace", seed))
+    members = each_changed(today.members, leaders_as_of(data, known, "laplace", seed))
     assert members[0].definition is not None
-    prediction = prediction_at_mode(specify(members[0].definition, known), seed)
-    own = prediction.totals()
-    then = answer(members, prediction.spec, own, seed)
-    totals, relations = informed(prediction, then.totals)
-    return then._replace(totals=totals), Forecaster(
-        trend_given(prediction, totals, own), totals, dynamics, relations
+    spec, settings = (
+        specify(members[0].definition, known),
+        today.settings._replace(chains=1, draws=MEMBER_DRAWS),
     )
+    with serial_blas:
+        sample = Sample(laplace_at_mode(spec, MEMBER_DRAWS, seed), {}, {})
+    return Answer(spec, settings, sample, dynamics=today.dynamics).staged(members)
 
 
 def _verdicts(draws: np.ndarray, outcome: np.ndarray, *others: np.ndarray) -> np.ndarray:
@@ -69,15 +66,15 @@ def _verdicts(draws: np.ndarray, outcome: np.ndarray, *others: np.ndarray) -> np
 
 
 def _judged_ahead(
-    forecaster: Forecaster, data: Cells, outcomes: Float[np.ndarray, "dates groups"]
+    then: Answer, data: Cells, outcomes: Float[np.ndarray, "dates groups"]
 ) -> Float[np.ndarray, "5 counts"]:
     """Of the forecasts whose counts have settled: the verdicts beside a flat line's, and the lead."""
-    known = forecaster.trend.spec.data
+    known = then.spec.data
     horizon = min(usual_horizon(data.step), data.dates - known.dates)
     leads, groups = np.arange(1, horizon + 1)[:, None], [data.groups.index(group) for group in known.groups]
     cells = known.dates - 1 + leads, groups
     flat = flat_baseline(known, horizon, np.array([0.5]))[0]
-    verdicts = _verdicts(forecaster.totals(horizon), outcomes[cells], flat)
+    verdicts = _verdicts(then.origin().totals(horizon), outcomes[cells], flat)
     return np.array([*verdicts, leads + 0 * flat])[
         :, np.r_[1, _to_come(data)][data.reached()[cells] + 1] <= _SETTLED
     ]
@@ -91,33 +88,36 @@ def _forecast_record(judged: Float[np.ndarray, "5 counts"], data: Cells) -> Fore
 
 
 def _judged(
-    members: Sequence[Member],
-    known: Cells,
     then: Answer,
     data: Cells,
     outcomes: Float[np.ndarray, "dates groups"],
 ) -> Float[np.ndarray, "5 counts"]:
     """Of the counts that were open then and are settled now: whether each interval held, and three errors."""
-    dates = np.arange(known.dates)[-then.totals.shape[1] :, None]
+    known, pool = then.spec.data, then.pool
+    assert pool is not None and pool.medians is not None
+    dates = np.arange(known.dates)[-then.recent.shape[1] :, None]
     groups = [data.groups.index(group) for group in known.groups]
     to_come = np.r_[1, _to_come(data)]  # from before the first report
     before, since = to_come[known.reached()[dates[:, 0]] + 1], to_come[data.reached()[dates, groups] + 1]
     is_judged = (before > _SETTLED) & (since <= _SETTLED * before)
     outcome = outcomes[dates, groups]
-    rules = [then.medians[i] for i, member in enumerate(members) if member.definition is None]
+    rules = [
+        pool.medians[i] for i, each in enumerate(pool.members) if isinstance(each.member, PastCorrections)
+    ]
     guesses = known.so_far[dates[:, 0]], rules[0] if rules else np.nan * outcome
-    return _verdicts(then.totals, outcome, *guesses)[:, is_judged]
+    return _verdicts(then.recent, outcome, *guesses)[:, is_judged]
 
 
-def record_of(
-    members: Sequence[Member],
-    data: Cells,
-    recent: Int[np.ndarray, "draws recent groups"],
-    shares: PoolSummary,
-    dynamics: Dynamics,
-    seed: int,
-) -> Record:
-    """`recent` and `shares` are today's answer. Its median stands for a count that has all but settled."""
+def record_of(today: Answer) -> Record | None:
+    """If it is an ensemble's. Today's median stands for a count that has all but settled."""
+    if today.pool is None or (shares := today.pool.summary) is None:
+        return None
+    members, data, recent = today.members, today.spec.data, today.recent
+    try:
+        refuse_absent(members)
+    except FitError as error:
+        warn(f"The past cannot be replayed. {error}", DataWarning)
+        return None
     outcomes = np.concatenate([data.so_far[: -recent.shape[1]], np.median(recent, axis=0).round()])
     steps = replay_steps(data)
     found: dict[str, np.ndarray] = {}
@@ -126,17 +126,21 @@ def record_of(
         shown.expect(len(steps))
         for step in steps:
             with suppress(DelayFormulaError, np.linalg.LinAlgError):  # too little was known then
-                then, forecaster = replay(members, data, step, dynamics, seed)
-                judged = _judged(members, forecaster.trend.spec.data, then, data, outcomes)
+                then = replay(today, step)
+                judged = _judged(then, data, outcomes)
                 found |= {data.calendar.text(data.first + step): judged} if judged.size else {}
-                ahead.append(_judged_ahead(forecaster, data, outcomes))
+                ahead.append(_judged_ahead(then, data, outcomes))
             shown.advance()
     judged = np.concatenate([np.zeros((5, 0)), *found.values()], axis=1)
     # Past corrections are compared on the same counts. Where they had no answer, the count stood as it was.
     has_rule = np.isfinite(judged[4]).any()
     judged[4] = np.where(np.isnan(judged[4]), judged[3], judged[4])
     held95, held50, error, of_so_far, of_rule = (judged.sum(1) / max(judged.shape[1], 1)).tolist()
-    of_models = sum(w for w, each in zip(shares.weights, members, strict=True) if each.definition is not None)
+    of_models = sum(
+        w
+        for w, each in zip(shares.weights, members, strict=True)
+        if not isinstance(each.member, PastCorrections)
+    )
     return Record(
         *(tuple(found), judged.shape[1], held95, held50, error, of_so_far, of_rule if has_rule else None),
         *(of_models, shares.spread, shares.correlation, _forecast_record(np.hstack(ahead), data)),

@@ -1,0 +1,85 @@
+"""Sum any density of a count, or draw from it, by reading it at a few dozen whole numbers.
+
+It assumes only that the density has one mode above zero, or several that are not far apart. Points are spaced
+evenly in the log of the count, and likewise towards any upper limit, so that both ends are summed exactly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from jaxtyping import Float
+
+from delayformula.support.arrays import Array
+
+from ..maths import Maths
+
+# The log density, up to a constant for each row, at counts that rise along the first axis.
+Profile = Callable[[Float[Array, "points rows"]], Float[Array, "points rows"]]
+
+_LARGEST = 1e9  # a judgement: no row lacks more cases
+_SHIFT = 2.0  # a judgement: added before a log is taken, which keeps the first few counts one apart
+_SCANNED, _SCANS = 16, 3  # derived: each scan narrows a sharp peak's window 7.5 times, enough for a million
+_DROP = 14.0  # derived: a window ends so many nats below its top, which leaves out under a millionth
+_PANELS = 32  # a judgement: tests against brute force find errors of under a thousandth with so many
+_BINS = 40  # derived: across ten sds, they add 1% to a draw's variance
+
+
+def _spaced(low: Array, high: Array, most: Array, count: int, maths: Maths) -> Float[Array, "count rows"]:
+    """From `low` to `high`, and not yet rounded."""
+    xp, span = maths.xp, maths.xp.minimum(most, 10 * _LARGEST) + 2 * _SHIFT
+    first, last = (xp.log((end + _SHIFT) / xp.maximum(span - _SHIFT - end, 1)) for end in (low, high))
+    logits = first + (last - first) * np.linspace(0, 1, count)[1:-1, None]
+    inside = xp.clip(span / (1 + xp.exp(-logits)) - _SHIFT, low, high)
+    return xp.concatenate([low[None], inside, high[None]])
+
+
+def _window(profile: Profile, most: Array, maths: Maths) -> Float[Array, "2 rows"]:
+    """The least and the greatest count above zero that have any mass to speak of."""
+    xp, index = maths.xp, np.arange(_SCANNED)[:, None]
+
+    def narrow(ends: Array) -> Array:
+        counts = xp.round(_spaced(ends[0], ends[1], most, _SCANNED, maths))
+        logs = xp.nan_to_num(profile(counts), nan=-1e30, neginf=-1e30)
+        is_kept = logs >= logs.max(0) - _DROP
+        places = xp.where(is_kept, index, _SCANNED).min(0) - 1, xp.where(is_kept, index, 0).max(0) + 1
+        return xp.take_along_axis(counts, xp.clip(xp.stack(places), 0, _SCANNED - 1), 0)
+
+    return maths.repeat(_SCANS, narrow, xp.stack([xp.minimum(most, 1), xp.minimum(most, _LARGEST)]))
+
+
+def nodes(
+    profile: Profile, most: Float[Array, " rows"], maths: Maths
+) -> tuple[Float[Array, "nodes rows"], Float[Array, "nodes rows"]]:
+    """Counts from 0 to `most`, and the logs of the weights with which they stand for all of those.
+
+    It is Simpson's rule for sums: a panel of 2s + 1 counts is read at its ends and its middle, and is exact
+    for a cubic. Zero is read by itself, and so is a last count that fills no panel.
+    """
+    xp, (low, high) = maths.xp, _window(profile, most, maths)
+    odd = (high - low) % 2
+    edges = low + 2 * xp.round((_spaced(low, high - odd, most, _PANELS + 1, maths) - low) / 2)
+    half = edges[1:] / 2 - edges[:-1] / 2
+    of_end = (half > 0) * (2 * half**2 + 1) / (6 * xp.maximum(half, 1))
+    outer = xp.full_like(low[None], 0.5)
+    of_edges = xp.concatenate([outer, of_end]) + xp.concatenate([of_end, outer])
+    counts = xp.concatenate([0 * outer, edges, edges[:-1] + half, high[None]])
+    weights = xp.concatenate([of_edges, 2 * (half - of_end), odd[None]]) * (most > 0)
+    return counts, xp.concatenate([0 * outer, xp.where(weights > 0, xp.log(weights + 1e-30), -1e30)])
+
+
+def draw(
+    profile: Profile, most: Float[Array, " rows"], uniforms: Float[Array, "2 rows"], maths: Maths
+) -> Float[Array, " rows"]:
+    """One count for each row."""
+    xp, (low, high) = maths.xp, _window(profile, most, maths)
+    edges = xp.round(_spaced(low, high + 1, most + 1, _BINS + 1, maths))
+    starts = xp.concatenate([0 * edges[:1], edges[:-1]])
+    widths = xp.concatenate([1 + 0 * edges[:1], (edges[1:] - edges[:-1]) * (most > 0)])
+    logs = profile(xp.minimum(starts + xp.floor(xp.maximum(widths - 1, 0) / 2), most))
+    logs = xp.where(widths > 0, xp.nan_to_num(logs, nan=-1e30, neginf=-1e30), -xp.inf)
+    masses = xp.cumsum(widths * xp.exp(logs - logs.max(0)), 0)
+    chosen = (masses[:-1] <= uniforms[0] * masses[-1]).sum(0)[None]
+    start, width = (xp.take_along_axis(each, chosen, 0)[0] for each in (starts, widths))
+    return start + xp.floor(uniforms[1] * width)
