@@ -43,42 +43,45 @@ validation:
 
 nav:
   - Home: index.md
-  - Getting started:
-      - guide.md
-      - routine.md
-      - from-r.md
-      - glossary.md
-  - The course:
-      - For the teacher: examples/README.md
-      - examples/1_why_recent_counts_mislead.md
-      - examples/2_a_first_nowcast.md
-      - examples/3_smooths_and_priors.md
-      - examples/4_delays_that_change.md
-      - examples/5_pooling_over_regions.md
-      - examples/6_judging_a_nowcast.md
-      - examples/7_a_messy_feed.md
-      - examples/8_from_nowcast_to_decision.md
-      - examples/9_criticising_a_model.md
-      - examples/10_forecasts_and_leading_series.md
-  - The manual:
-      - data.md
-      - language.md
-      - workbench.md
-      - model.md
-      - Inference: inference.md
-      - ensemble.md
-      - results.md
-      - report.md
-      - forecasts.md
-      - questions.md
-      - several-series.md
-      - backtests.md
-      - hubs.md
-      - saving.md
-      - command-line.md
-      - extending.md
-  - API reference: reference.md
-  - Behind it:
-      - benchmarks.md
-      - algorithms.md
-      - architecture.md
+  - Tutorials:
+      - tutorials/guide.md
+      - tutorials/workbench.md
+      - tutorials/from-r.md
+      - The course:
+          - For the teacher: examples/README.md
+          - examples/1_why_recent_counts_mislead.md
+          - examples/2_a_first_nowcast.md
+          - examples/3_smooths_and_priors.md
+          - examples/4_delays_that_change.md
+          - examples/5_pooling_over_regions.md
+          - examples/6_judging_a_nowcast.md
+          - examples/7_a_messy_feed.md
+          - examples/8_from_nowcast_to_decision.md
+          - examples/9_criticising_a_model.md
+          - examples/10_forecasts_and_leading_series.md
+  - How-to guides:
+      - how-to/routine.md
+      - how-to/report.md
+      - how-to/forecasts.md
+      - how-to/questions.md
+      - how-to/several-series.md
+      - how-to/ensemble.md
+      - how-to/backtests.md
+      - how-to/hubs.md
+      - how-to/saving.md
+      - how-to/extending.md
+      - how-to/own-model.md
+  - Reference:
+      - reference/data.md
+      - reference/language.md
+      - reference/model.md
+      - Inference: reference/inference.md
+      - reference/results.md
+      - reference/command-line.md
+      - reference/glossary.md
+      - API: reference/api.md
+  - Method:
+      - method/benchmarks.md
+      - method/algorithms.md
+      - method/architecture.md
+  - CONTRIBUTING.md

@@ -20,7 +20,7 @@ def _practical(path):
     parts, pictures = [f"[Download this notebook]({path.name}?download)"], {}
     for cell in nbformat.read(path, as_version=4).cells[1:]:  # the first only installs the library
         if cell.cell_type == "markdown":
-            parts.append(cell.source.replace("<details>", '<details markdown="1">'))
+            parts.append(cell.source.replace("](../docs/", "](../").replace("<details>", '<details markdown="1">'))
         elif cell.source != "# Your answer":
             parts.append(f"```python\n{cell.source}\n```")
         for output in cell.get("outputs", []):
@@ -39,6 +39,8 @@ def _entry(value, name, level):
     options = f"heading: {name}, toc_label: {name}, heading_level: {level}"
     if value in (dl.Model, dl.Ensemble, dl.GeneralizedDirichletMultinomial, dl.extend.LinearPredictor):  # users make these
         options += ", merge_init_into_class: true"
+    if value in dl.extend._PUBLIC:  # noqa: SLF001
+        options += f", members: [{', '.join(dl.extend._PUBLIC[value])}]"  # noqa: SLF001
     return f"::: {value.__module__}.{value.__name__}\n    options: {{{options}}}"
 
 
@@ -59,10 +61,11 @@ def _reference():
 def on_files(files, config):
     made = {
         "index.md": (ROOT / "README.md").read_text("utf-8").replace("](docs/", "]("),
-        "LICENSE": (ROOT / "LICENSE").read_bytes(),
-        "reference.md": _reference(),
+        "CONTRIBUTING.md": (ROOT / "CONTRIBUTING.md").read_text("utf-8").replace("](docs/", "]("),
+        **{name: (ROOT / name).read_bytes() for name in ("LICENSE", "CITATION.cff")},
+        "reference/api.md": _reference(),
         "examples/README.md": (ROOT / "examples/README.md").read_text("utf-8").replace("](../docs/", "](../"),
-        "examples/new_term.py": (ROOT / "examples/new_term.py").read_bytes(),
+        **{f"examples/{path.name}": path.read_bytes() for path in ROOT.glob("examples/new_*.py")},
     }
     for path in sorted(ROOT.glob("examples/*.ipynb")):
         made |= {f"examples/{name}": content for name, content in _practical(path).items()}
@@ -72,4 +75,4 @@ def on_files(files, config):
 
 def on_page_markdown(markdown, **_):
     """In the repository, links reach the course from docs/, and end at its notebooks."""
-    return re.sub(r"\.ipynb\)", ".md)", markdown.replace("](../examples/", "](examples/"))
+    return re.sub(r"\.ipynb\)", ".md)", markdown.replace("](../../", "](../"))

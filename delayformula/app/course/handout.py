@@ -39,7 +39,7 @@ def _notebook(path: Path, source: str, solutions: bool) -> bytes:
 def _notes(path: Path) -> bytes:
     """With its links mended for the folder. The manual is not there, so links to it become plain words."""
     text = path.read_text("utf-8").partition("\n## Editing the course")[0]
-    text = re.sub(r"\]\((?:\.\./docs/)?glossary\.md\)", "](practicals/glossary.md)", text)
+    text = re.sub(r"\]\((?:\.\./docs/reference/)?glossary\.md\)", "](practicals/glossary.md)", text)
     text = re.sub(r"\[([^\]]+)\]\((?!practicals/)[^)]*\.md[^)]*\)", r"\1", text)
     return re.sub(r"\]\((\w+\.ipynb)\)", r"](solutions/\1)", text).encode()
 
@@ -52,7 +52,7 @@ def write_course(folder: Path, source: str | None) -> int:
     practicals = sorted(material.glob("examples/*.ipynb"))
     files = {
         "README.md": _notes(material / "examples/README.md"),
-        "practicals/glossary.md": _notes(material / "docs/glossary.md"),
+        "practicals/glossary.md": _notes(material / "docs/reference/glossary.md"),
     }
     installer = {} if source else {wheel.NAME: wheel.wheel(without=_PACKED)}
     for part in ("practicals", "solutions"):
