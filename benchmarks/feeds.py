@@ -1,6 +1,7 @@
 """Past dates of the league's real feeds, each with what was known then and what came of it."""
 
 import json
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,46 @@ _MOST_DATES = 12  # of the league's own, for one feed
 _BETWEEN = 8  # further dates, which the league does not score
 # Older feeds that do not name their source, but share one with others.
 _SOURCES = {"us_flu": "us_nhsn", "us_flu_2024": "us_nhsn", "england_cases": "england"}
+# The league's tasks on the public data sets, with the WIS that each one's best peer has there.
+_PUBLIC = {
+    "england": {
+        "download": dl.datasets.england,
+        "by": "region",
+        "step": "day",
+        "max_delay": 13,
+        "start": "2020-04-02",
+        "nows": pd.date_range("2020-04-15", "2020-05-04"),
+        "peer": "mgcv GAM",
+        "peer_wis": 5.191,
+    },
+    "dengue": {
+        "download": dl.datasets.puerto_rico,
+        "by": None,
+        "step": "week",
+        "max_delay": 10,
+        "window": 104,
+        "nows": pd.date_range("1993-01-04", periods=40, freq="161D"),
+        "peer": "mgcv GAM",
+        "peer_wis": 2.96,
+    },
+    "parana": {
+        "download": dl.datasets.parana,
+        "by": "region",
+        "step": "week",
+        "max_delay": 26,
+        "window": 104,
+        "nows": pd.date_range("2015-03-01", periods=8, freq="91D"),
+        "peer": "past corrections",
+        "peer_wis": 0.3511,
+    },
+}
 
 
 class Feed(NamedTuple):
     name: str
     task: dict
     rows: pd.DataFrame
+    folder: Path | None = None  # of the league, which has its peers
 
     @property
     def source(self):
@@ -49,6 +84,15 @@ class Feed(NamedTuple):
         options = {"step": task["step"], "max_delay": task["max_delay"], "start": start, "now": now}
         return read(rows, by="group", **options) if len(rows) else None
 
+    def history(self, triangle):
+        """Any final totals from before a triangle's dates."""
+        if "history" not in self.task:
+            return None
+        older = pd.read_csv(self.folder / self.task["history"], parse_dates=["reference_date"])
+        return older[
+            (older["reference_date"] < triangle.start) & older["group"].isin(triangle.counts["group"].values)
+        ]
+
     def totals(self):
         """Each date's count at `max_delay`, with a column for each group."""
         rows = self.rows
@@ -67,15 +111,26 @@ class Feed(NamedTuple):
         return self.totals().reindex(**labels).fillna(0).to_numpy()
 
 
+def _feed(name, task, rows, folder=None):
+    rows = rows.assign(group=rows[task["by"]].astype(str) if task["by"] else "all")
+    return Feed(
+        name,
+        task,
+        rows[["reference_date", "report_date", "group", "count"]].sort_values("report_date"),
+        folder,
+    )
+
+
 def feeds():
-    """Every feed, by name."""
+    """Every feed, by name. Without the reference folder, they are those that `dl.datasets` downloads."""
+    if not (SHARED / "league").is_dir():
+        return {name: _feed(name, task, task["download"]()) for name, task in _PUBLIC.items()}
     found = {}
     for folder in (SHARED / "league", SHARED / "league/wide"):
         for name, task in json.loads((folder / "tasks.json").read_text()).items():
             dates = ["reference_date", "report_date"]
             rows = pd.read_csv(folder / task["file"], parse_dates=dates, keep_default_na=False)
-            rows["group"] = rows[task["by"]].astype(str) if task["by"] else "all"
-            found[name] = Feed(name, task, rows[[*dates, "group", "count"]].sort_values("report_date"))
+            found[name] = _feed(name, task, rows, folder)
     return found
 
 

@@ -15,7 +15,7 @@ from delayformula.api.wrapping import inner
 from delayformula.inference.laplace import fit_laplace
 from delayformula.model.prediction import Prediction
 from delayformula.model.specification import specify
-from delayformula.predict.ensemble.members import default_members, prediction_at_mode
+from delayformula.predict.ensemble.members import default_members, draws_at_mode
 from delayformula.results.convergence import run_checks
 from delayformula.support.runtime import serial_blas
 
@@ -35,7 +35,7 @@ def fit_feed(feed):
         others = [member.definition for member in default_members(spec.definition)[1:-1]]
         draws = [
             lead.totals(),
-            *(prediction_at_mode(specify(each, spec.data), SEED).totals() for each in others),
+            *(draws_at_mode(specify(each, spec.data), SEED) for each in others),
         ]
         case = {"feed": feed.name, "source": feed.source, "now": now, "data": spec.data, "draws": draws}
         case |= {"truth": feed.truth(data), "scored": feed.task.get("scored", 4)}

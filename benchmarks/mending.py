@@ -2,7 +2,7 @@
 
     python benchmarks/mending.py [FEED ...]
 
-On each of the league's dates, start from the two formulas that open docs/language.md. Check, take the first
+On each of the league's dates, start from the two formulas of `plain_formulas`. Check, take the first
 suggestion, and refit, up to four times. Every fit sees only what was known on that date.
 """
 
