@@ -66,19 +66,37 @@ def _by_horizon(result: Backtest, by: str | None) -> xr.Dataset:
 def reports(
     data: Triangle, *, last: int | None = None, groups: Groups = None, ax: Panels | None = None
 ) -> Panels:
-    """Counts by reference date, stacked by how late they came. `last` shows only that many dates."""
+    """Counts by reference date, stacked by how late they came. `last` shows only that many dates.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
     return _data.reports(inner(_expect(data, Triangle)), last, groups, ax)
 
 
 def triangle(
     data: Triangle, *, last: int | None = None, groups: Groups = None, ax: Panels | None = None
 ) -> Panels:
-    """The cells as they were reported, as a heat map. Hatched ones are unseen, and orange ones fell."""
+    """The cells as they were reported, as a heat map. Hatched ones are unseen, and orange ones fell.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
     return _data.triangle(inner(_expect(data, Triangle)), last, groups, ax)
 
 
 def weekdays(data: Triangle, *, groups: Groups = None, ax: Panels | None = None) -> Panels:
-    """The share of cases by the weekday that they were reported on, beside the weekday that they refer to."""
+    """The share of cases by the weekday that they were reported on, beside the weekday that they refer to.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
     return _data.weekdays(inner(_expect(data, Triangle)), groups, ax)
 
 
@@ -93,19 +111,37 @@ def nowcast(
     groups: Groups = None,
     ax: Panels | None = None,
 ) -> Panels:
-    """The nowcast, and any forecast, over the counts so far. `Fit.plot` describes the arguments."""
+    """The nowcast, and any forecast, over the counts so far. `Fit.plot` describes the arguments.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
     return _expect(fit, Fit).plot(
         horizon=horizon, truth=truth, last=last, total=total, target=target, groups=groups, ax=ax
     )
 
 
 def delay_curve(fit: Fit, *, groups: Groups = None, ax: Panels | None = None) -> Panels:
-    """The share reported by each delay: the model's on the first and latest dates, and the data's."""
+    """The share reported by each delay: the model's on the first and latest dates, and the data's.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
     return _fits.delay_curve(inner(_expect(fit, Fit)), groups, ax)
 
 
 def delay_summary(fit: Fit, *, groups: Groups = None, ax: Panels | None = None) -> Panels:
-    """The delay's mean, median and 90th percentile on each date, with 95% intervals."""
+    """The delay's mean, median and 90th percentile on each date, with 95% intervals.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
     return _questions.delay_summary(inner(_expect(fit, Fit)), groups, ax)
 
 
@@ -122,7 +158,13 @@ def reproduction_number(
     groups: Groups = None,
     ax: Panels | None = None,
 ) -> Panels:
-    """R on the `last` dates, by default 28. `Fit.reproduction_number` describes the other arguments."""
+    """R on the `last` dates, by default 28. `Fit.reproduction_number` describes the other arguments.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
     asked = Renewal(generation_time, horizon, sum_over, rolling, imported, infection_delay)
     return _questions.reproduction_number(inner(_expect(fit, Fit)), asked, last, groups, ax)
 
@@ -130,43 +172,85 @@ def reproduction_number(
 def ratio(
     fit: Fit, leader: str | None = None, *, horizon: int = 0, groups: Groups = None, ax: Panels | None = None
 ) -> Panels:
-    """`Fit.ratio` on each date, for every 100 cases of the leading series."""
+    """`Fit.ratio` on each date, for every 100 cases of the leading series.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
     return _questions.ratio(inner(_expect(fit, Fit)), leader, horizon, groups, ax)
 
 
 def lag(fit: Fit, leader: str | None = None, *, ax: Panels | None = None) -> Panels:
-    """`Fit.lag`: how long after a leading series' cases this one's follow."""
+    """`Fit.lag`: how long after a leading series' cases this one's follow.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
     return _questions.lag(inner(_expect(fit, Fit)), leader, ax)
 
 
 def share(
     fit: Fit, *, horizon: int = 0, sum_over: SumOver = None, groups: Groups = None, ax: Panels | None = None
 ) -> Panels:
-    """`Fit.share` on each date, as a percentage."""
+    """`Fit.share` on each date, as a percentage.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
     return _questions.share(inner(_expect(fit, Fit)), horizon, sum_over, groups, ax)
 
 
 def probability(
     chances: xr.DataArray, *, last: int | None = None, groups: Groups = None, ax: Panels | None = None
 ) -> Panels:
-    """What `Fit.probability_above` or `Fit.probability_of_rise` gives, on the `last` dates: by default 28."""
+    """What `Fit.probability_above` or `Fit.probability_of_rise` gives, on the `last` dates: by default 28.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
     return _questions.probability(_expect(chances, xr.DataArray), last, groups, ax)
 
 
 def effect(
     fit: Fit, term: str, *, horizon: int = 0, groups: Groups = None, ax: Panels | None = None
 ) -> Panels:
-    """One term's effect on its predictor. Each group's curve is drawn with the overall one."""
+    """One term's effect on its predictor. Each group's curve is drawn with the overall one.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
     return _effects.effect(inner(_expect(fit, Fit)), term, horizon, groups, ax)
 
 
 def effects(fit: Fit, *, ax: Panels | None = None) -> Panels:
-    """Every term's effect, one to a panel, labelled with its scale and with which way is faster or more."""
+    """Every term's effect, one to a panel, labelled with its scale and with which way is faster or more.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
     return _effects.every_effect(inner(_expect(fit, Fit)), ax)
 
 
 def residuals(fit: Fit, by: str | None = None, *, ax: Panels | None = None) -> Panels:
-    """`Fit.residuals` on the normal scale, along any variable of a formula, or else against the normal."""
+    """`Fit.residuals` on the normal scale, along any variable of a formula, or else against the normal.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
     return _residuals.residuals(inner(_expect(fit, Fit)), by, ax)
 
 
@@ -176,6 +260,11 @@ def predictive(
     """Simulated triangles beside the real one: from a `Model`'s priors, or from a `Fit`'s posterior.
 
     `what` is "totals" (by date) or "delays" (by delay). Both count only the cells that have been seen.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
     """
     _expect(source, Model, Fit)
     check_choice("check", what, ("totals", "delays"), FitError)
@@ -201,12 +290,24 @@ def scores(
     groups: Groups = None,
     ax: Panels | None = None,
 ) -> Panels:
-    """One score by horizon, for each model. `by` names a group column to make panels of."""
+    """One score by horizon, for each model. `by` names a group column to make panels of.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
     return _backtests.scores(_by_horizon(result, by), score, by, groups, ax)
 
 
 def coverage(
     result: Backtest, *, by: str | None = None, groups: Groups = None, ax: Panels | None = None
 ) -> Panels:
-    """How often the 95% and 50% intervals held the truth, by horizon, for each model."""
+    """How often the 95% and 50% intervals held the truth, by horizon, for each model.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
     return _backtests.coverage(_by_horizon(result, by), by, groups, ax)

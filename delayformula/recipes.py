@@ -48,13 +48,24 @@ def gdm(data: Triangle, *, pool: bool = True, k: int = 8, **options: Any) -> Mod
 
     With ``pool=False`` the groups share nothing, as if fitted separately. The other options are `Model`'s;
     the article has ``priors="article", modelled_delays=6``.
+
+    Returns
+    -------
+    Model
+        Not yet fitted.
     """
     return _model(_splines(data, pool, k), data, options)
 
 
 @takes(FormulaError, Some(ModelOptions, _OPTIONS, defaults={"family": "marginal"}))
 def marginal(data: Triangle, *, k: int = 8, **options: Any) -> Model:
-    """The GDM's predictors, with an independent negative binomial for each cell. Groups share nothing."""
+    """The GDM's predictors, with an independent negative binomial for each cell. Groups share nothing.
+
+    Returns
+    -------
+    Model
+        Not yet fitted.
+    """
     return _model(_splines(data, False, k), data, options)
 
 
@@ -63,6 +74,11 @@ def direct(data: Triangle, **options: Any) -> Model:
     """The model of Bastos et al. (2019): random walks for each cell's log mean. Groups share nothing.
 
     It has a walk in time for every delay, so keep `modelled_delays` small.
+
+    Returns
+    -------
+    Model
+        Not yet fitted.
     """
     level, _, by, has_weekdays = _parts(data, False)
     group = group_of(cells_of(data))
@@ -76,6 +92,11 @@ def nobbs(data: Triangle, **options: Any) -> Model:
     """The model of McGough et al. (2020): a random walk, times shares by delay that never change.
 
     Groups share nothing. For NobBS-14, give it 14 dates, or backtest it with ``window=14``.
+
+    Returns
+    -------
+    Model
+        Not yet fitted.
     """
     level, psi, by, _ = _parts(data, False)
     return _model((f"y ~ {level} + rw(t{by})", f"delay ~ {psi}"), data, options)
@@ -87,6 +108,11 @@ def separately(
     """A model of each group alone, under its label: from `recipe`, or with the default formulas.
 
     `options` go to the recipe, which may be your own, or else to `Model`.
+
+    Returns
+    -------
+    dict
+        From each group's label to its Model.
 
     Examples
     --------

@@ -224,3 +224,11 @@ def test_other_breaches_name_the_cause_and_the_remedy():
     )
     with pytest.warns(dl.DataWarning, match="'Negative' could not be fitted.*negative"):
         dl.Ensemble(dl.Model("y ~ 1", data=DATA), negative()).fit(draws=5)
+
+
+def test_a_members_own_stage_runs_before_it_is_pooled():
+    lead = dl.Model("y ~ 1", data=DATA)
+    plain, wide = (
+        dl.Ensemble(lead, lead.update(f"y ~ .{more}")).fit(draws=50) for more in ("", " + widened(times=4)")
+    )
+    assert wide.ensemble.weights.iloc[1] < plain.ensemble.weights.iloc[1] / 1.5

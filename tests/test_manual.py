@@ -1,7 +1,9 @@
 """The code in the README, the docs, the docstrings and the course all runs."""
 
 import doctest
+import functools
 import importlib
+import inspect
 import json
 import os
 import re
@@ -11,11 +13,18 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+from constants import SOURCE, constants
 from helpers import ROOT, SHARED
+from surface import surface
 
 import delayformula as dl
 
-PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "examples/README.md",
+    *sorted((ROOT / "docs").rglob("*.md")),
+]
 CODE = re.compile(r"^```(python|sh|toml|formula)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PRACTICALS = sorted((ROOT / "examples").glob("*.ipynb"))
 QUICK = "README.md", "language.md"
@@ -43,7 +52,7 @@ def test_code_on_the_page_runs(page, tmp_path, monkeypatch, request):
             Path(code.split()[1]).write_text(code, "utf-8")
         elif language == "formula":
             dl.Model(code, data=dl.simulate(step="day" if "dow" in code else "week", dates=80).data)
-        elif not code.startswith("pip install"):
+        elif not code.startswith(("pip install", "python -m venv")):
             subprocess.run(["bash", "-ec", code], check=True)
     plt.close("all")
 
@@ -64,6 +73,8 @@ def test_no_block_only_looks_like_a_formula_or_a_command(page):
 @pytest.mark.parametrize(
     "module",
     [
+        "api.fit",
+        "api.nowcast",
         "api.model",
         "api.ensemble",
         "api.backtest",
@@ -122,3 +133,31 @@ def test_the_course_runs_with_its_solutions(path, tmp_path, monkeypatch):
     notebook.cells = list(map(nbformat.v4.new_code_cell, sources if SHARED.is_dir() else sources[:last]))
     nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     assert any(cell.outputs for cell in notebook.cells[last:]) == SHARED.is_dir()
+
+
+def test_every_named_number_says_where_it_comes_from():
+    unmarked = [
+        f"{path.relative_to(ROOT)}:{node.lineno}"
+        for path in ROOT.glob("delayformula/**/*.py")
+        for text in [path.read_text("utf-8")]
+        for node, comment in constants(text)
+        if not any(SOURCE.search(text.split("\n")[i]) for i in comment)
+    ]
+    assert unmarked == []
+
+
+def test_every_public_function_says_what_it_returns():
+    def value(name):
+        return functools.reduce(getattr, name.split("."), dl)
+
+    names = [
+        name for name in surface() if " " not in name and not name.startswith(("Generalized", "extend.Basis"))
+    ]
+    functions = {name: value(name) for name in names if inspect.isroutine(value(name))}
+    giving = [name for name, each in functions.items() if inspect.isfunction(inspect.unwrap(each))]
+    giving = [name for name in giving if inspect.signature(functions[name]).return_annotation != "None"]
+    assert len(giving) > 60 and [name for name in giving if "Returns\n" not in functions[name].__doc__] == []
+
+
+def test_the_version_is_one_number():
+    assert f"version: {dl.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

@@ -76,6 +76,11 @@ class Backtest:
         scale : {"natural", "log"}
             "log" scores log(1 + count), so that small groups and quiet times count as much as others.
             It has no `crps`.
+
+        Returns
+        -------
+        xarray.Dataset
+            With the dimensions of `by`, after `model` if there were several.
         """
         return self._for_user(mean_scores(self.dataset, list(map(str, as_list(by))), horizons, scale))
 
@@ -83,6 +88,11 @@ class Backtest:
         """One row for each quantile that can be scored, as R's scoringutils reads it.
 
         It has `observed`, `predicted`, `quantile_level` and `model`, which includes the "flat baseline".
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns `now`, `horizon` and those of the groups too.
         """
         return quantile_table(self.dataset)
 
@@ -90,6 +100,11 @@ class Backtest:
         """One row for each model, the best first, with its WIS relative to the best.
 
         `difference` is its WIS less the best's, and `se` the standard error of that over the dates.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns of `scores` too.
         """
         return comparison(self.dataset, horizons, scale)
 
@@ -142,6 +157,11 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
     `elpd` is the sum of the rows' log predictive densities, and higher is better. `difference` is from the
     best, and `se` its standard error. `parameters` is their effective number, and `doubtful_rows` counts
     those that sway the fit too much to be left out without refitting.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each fit.
 
     Examples
     --------
@@ -217,11 +237,17 @@ def backtest(
     checkpoint : path, optional
         A folder that keeps each finished fit, so that the same call resumes after an interruption.
 
+    Returns
+    -------
+    Backtest
+        Its `quantiles` are (now, horizon, *by, quantile).
+
     Examples
     --------
     >>> import delayformula as dl
-    >>> model = dl.Model(data=dl.simulate(seed=1).data)
-    >>> dl.backtest(model, window=28).scores()  # doctest: +SKIP
+    >>> model = dl.Model("y ~ s(t) + (1|region)", data=dl.simulate(seed=1).data)
+    >>> dict(dl.backtest(model, ["2024-02-15", "2024-02-20"], window=28).quantiles.sizes)
+    {'now': 2, 'horizon': 7, 'region': 4, 'quantile': 7}
     """
     sampling = SamplingOptions(**options)
     named = {

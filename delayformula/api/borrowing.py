@@ -17,11 +17,10 @@ from delayformula.results.leaders import FittedLeader
 from .fit import Fit
 from .wrapping import inner
 
-_DOUBT = 0.3  # of a delay that the user states
-_DOUBT_OF_A_FIT = (
-    0.6  # another feed is seldom quite alike; benchmarks/borrowed_delays.py scores it beside others
-)
-_LONGEST = 1000  # steps, of a delay
+_DOUBT = 0.3  # judged: of a delay that the user states
+# judged: another feed is seldom quite alike. benchmarks/borrowed_delays.py scores it beside others.
+_DOUBT_OF_A_FIT = 0.6
+_LONGEST = 1000  # judged: steps, of a delay
 
 
 def _leader(fit: object, what: str) -> Leader:

@@ -109,12 +109,24 @@ class Ensemble(Wrapper[tuple[Entry, ...]]):
         return (shares / shares.sum()).set_axis(pd.Index([each.name for each in self._value], name="member"))
 
     def add(self, model: Joining, name: str | None = None) -> Ensemble:
-        """A new ensemble, with one more model or other member."""
+        """A new ensemble, with one more model or other member.
+
+        Returns
+        -------
+        Ensemble
+            The larger one. This one stays as it is.
+        """
         return ensemble_of(self._lead, named(self._value, name, _member(model, self.data)))
 
     @takes(FitError, SamplingOptions)
     def fit(self, method: str = "laplace", **options: Any) -> Fit:
-        """Fit the first model as `Model.fit` does, fit each of the others at its mode, and pool them."""
+        """Fit the first model as `Model.fit` does, fit each of the others at its mode, and pool them.
+
+        Returns
+        -------
+        Fit
+            With `chains` × `draws` joint draws of the pooled answer.
+        """
         sampling = SamplingOptions(**options)
         return fitted(self._lead, self._value, sampling.checked(method), sampling.progress)
 

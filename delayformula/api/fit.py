@@ -100,6 +100,11 @@ class Fit(Wrapper[Posterior]):
         """Fit the same model or ensemble to newer data, with newer fits of any `leading` series or `whole`.
 
         `Model.fit`'s options default to this fit's.
+
+        Returns
+        -------
+        Fit
+            Of the newer data.
         """
         settings, progress = self._settings(method, **options)
         model = self.model.with_data(data, covariates, leading=leading, whole=whole)
@@ -119,6 +124,11 @@ class Fit(Wrapper[Posterior]):
         """Fit the model as `Model.update` changes it, starting from this fit and with its options.
 
         In an ensemble, the model that leads is changed, and the other members stay.
+
+        Returns
+        -------
+        Fit
+            Of the changed model.
         """
         settings, progress = self._settings(method, **options)
         model = self.model.update(*formulas, priors=priors, covariates=covariates)
@@ -145,7 +155,7 @@ class Fit(Wrapper[Posterior]):
         return self._value.record
 
     def nowcast(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
-        """Draws of the total for every reference date: (chain, draw, reference_date, *by).
+        """Draws of the total for every reference date.
 
         It is the known total where reporting is complete, and a forecast for `horizon` steps past `now`.
         It lies below what is already reported only if the model has withdrawals.
@@ -158,15 +168,39 @@ class Fit(Wrapper[Posterior]):
             Group columns to add up over.
         rolling : int
             Give totals over this many steps, ending at each date, such as 7 for weekly totals of daily data.
+
+        Returns
+        -------
+        xarray.DataArray
+            Whole numbers, (chain, draw, reference_date, *by).
+
+        Examples
+        --------
+        >>> import delayformula as dl
+        >>> fit = dl.nowcast(dl.simulate(seed=1).data, "y ~ s(t) + (1|region)")
+        >>> dict(fit.nowcast(horizon=7, sum_over="region", rolling=7).sizes)
+        {'chain': 4, 'draw': 250, 'reference_date': 61}
         """
         return quantities.totals(self._value, "nowcast", horizon, sum_over, rolling)
 
     def expected(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
-        """Draws of the mean total, without its random variation. The arguments are those of `nowcast`."""
+        """Draws of the mean total, without its random variation. The arguments are those of `nowcast`.
+
+        Returns
+        -------
+        xarray.DataArray
+            (chain, draw, reference_date, *by)
+        """
         return quantities.totals(self._value, "expected", horizon, sum_over, rolling)
 
     def true_counts(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
-        """The nowcast plus the cases that will never be reported. Needs a ``reporting`` formula."""
+        """The nowcast plus the cases that will never be reported. Needs a ``reporting`` formula.
+
+        Returns
+        -------
+        xarray.DataArray
+            Whole numbers, (chain, draw, reference_date, *by).
+        """
         return quantities.totals(self._value, "true_counts", horizon, sum_over, rolling)
 
     def eventual(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
@@ -174,12 +208,23 @@ class Fit(Wrapper[Posterior]):
 
         Older dates show how many more to expect, up to the longest delay that they have reached. The
         attribute ``longest_delay`` gives that, in steps.
+
+        Returns
+        -------
+        xarray.DataArray
+            Whole numbers, (chain, draw, reference_date, *by).
         """
         found = quantities.totals(self._value, "eventual", horizon, sum_over, rolling)
         return found.assign_attrs(longest_delay=longest_delay(self._value.spec.data))
 
     def share(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
-        """Draws of the total over its `whole`, or NaN where that is 0. The arguments are `nowcast`'s."""
+        """Draws of the total over its `whole`, or NaN where that is 0. The arguments are `nowcast`'s.
+
+        Returns
+        -------
+        xarray.DataArray
+            From 0 to 1, (chain, draw, reference_date, *by).
+        """
         return quantities.share(self._value, horizon, sum_over, rolling)
 
     def ratio(self, leader: str | None = None, horizon: int = 0) -> xr.DataArray:
@@ -187,6 +232,11 @@ class Fit(Wrapper[Posterior]):
 
         The leader is spread over its lags first, and both series are nowcast. So neither a wave's rise nor
         late reports bend the ratio. Weekdays are taken out. `leader` is needed only if there are several.
+
+        Returns
+        -------
+        xarray.DataArray
+            (chain, draw, reference_date, *by)
         """
         return ratios.ratio(self._value, leader, horizon)
 
@@ -194,6 +244,11 @@ class Fit(Wrapper[Posterior]):
         """Draws of the probability of each `lag` behind a leading series, in that series' steps.
 
         The last lag stands for all longer ones too.
+
+        Returns
+        -------
+        xarray.DataArray
+            (chain, draw, lag)
         """
         return ratios.lag(self._value, leader)
 
@@ -202,9 +257,15 @@ class Fit(Wrapper[Posterior]):
     ) -> xr.Dataset:
         """Draws of the `rate` of growth and its `doubling_time`, and the `probability_of_growth`.
 
-        The rate is the change in the log expected total, for each step, over the last `lag` steps:
-        by default 7 for daily data, which cancels weekday effects, and otherwise 1. Doubling time is
-        in steps, and a negative one is a halving time. Holidays and the lengths of months are taken out.
+        The rate is the change in the log of the underlying curve, for each step, over the last `lag` steps:
+        by default 7 for daily data, and otherwise 1. That curve leaves out the terms of the calendar and
+        the noise. Doubling time is in steps, and a negative one is a halving time.
+
+        Returns
+        -------
+        xarray.Dataset
+            The rate and the doubling time are (chain, draw, reference_date, *by), and the probability is
+            (reference_date, *by).
         """
         return reproduction.growth_rate(self._value, horizon, lag, sum_over)
 
@@ -218,7 +279,7 @@ class Fit(Wrapper[Posterior]):
         imported: Imported | None = None,
         infection_delay: Duration | None = None,
     ) -> xr.DataArray:
-        """Draws of R, by the renewal equation on the expected totals, free of weekdays and holidays.
+        """Draws of R, by the renewal equation on the underlying curve, which has no weekdays or holidays.
 
         Without `infection_delay`, it is dated by the reference date, and so lags infection.
         It begins once a whole generation time has passed.
@@ -239,6 +300,18 @@ class Fit(Wrapper[Posterior]):
         infection_delay : optional
             The time from infection to the reference date, in any form that `generation_time` may have.
             R is then dated by infection, so its latest values rest on the forecast.
+
+        Returns
+        -------
+        xarray.DataArray
+            (chain, draw, reference_date, *by)
+
+        Examples
+        --------
+        >>> import delayformula as dl
+        >>> fit = dl.nowcast(dl.simulate(groups=1).data, "y ~ cc(dow)")  # a level curve
+        >>> round(float(fit.reproduction_number("gamma:4,2").max()), 6)
+        1.0
         """
         asked = reproduction.Renewal(generation_time, horizon, sum_over, rolling, imported, infection_delay)
         return reproduction.reproduction_number(self._value, asked)
@@ -265,6 +338,11 @@ class Fit(Wrapper[Posterior]):
             Makes the threshold a rate for this many people, such as 100_000.
         population : float, dict by group, or str, optional
             Or the name of a covariate. By default, the covariate ``population``.
+
+        Returns
+        -------
+        xarray.DataArray
+            (reference_date, *by)
         """
         return chances.probability_above(self._value, threshold, horizon, sum_over, rolling, per, population)
 
@@ -281,6 +359,11 @@ class Fit(Wrapper[Posterior]):
             As for `nowcast`.
         rolling : int, optional
             The steps to compare: by default 7 for daily data, and otherwise 1.
+
+        Returns
+        -------
+        xarray.DataArray
+            (reference_date, *by)
         """
         return chances.probability_of_rise(self._value, margin, horizon, sum_over, rolling)
 
@@ -289,7 +372,7 @@ class Fit(Wrapper[Posterior]):
     ) -> xr.Dataset:
         """Draws of the peak's `date` and `height`, and the `probability_passed` that it lies before now.
 
-        The peak is the highest expected total, free of weekdays and holidays, up to `horizon` steps ahead.
+        The peak is the top of the underlying curve, up to `horizon` steps ahead.
 
         Parameters
         ----------
@@ -300,6 +383,11 @@ class Fit(Wrapper[Posterior]):
             Ignore earlier waves.
         sum_over
             As for `nowcast`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The date and the height are (chain, draw, *by), and the probability is (*by).
         """
         return reproduction.peak(self._value, horizon, since, sum_over)
 
@@ -310,6 +398,11 @@ class Fit(Wrapper[Posterior]):
 
         They are of the cases reported within `max_delay`. Percentiles are interpolated between whole steps.
         The columns describe the uncertainty of each statistic, from about `draws` draws.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns `mean`, `sd`, and one such as `q0.5` for each quantile.
         """
         return quantities.delay_summary(self._value, quantiles, draws)
 
@@ -317,14 +410,25 @@ class Fit(Wrapper[Posterior]):
         """Draws of the expected share reported by each modelled delay, for every date and group.
 
         `draws` keeps about that many in all, to save memory.
+
+        Returns
+        -------
+        xarray.DataArray
+            (chain, draw, reference_date, *by, delay)
         """
         return quantities.reported_fraction(self._value, draws)
 
     def posterior_predictive(self, draws: int | None = 500) -> xr.Dataset:
         """Replicates of the whole triangle, to compare with the data on any statistic.
 
-        It has `total`, `counts` by delay, and `expected`. With `modelled_delays`, the last delay
+        It has `total`, `counts` by delay, and `expected`. The counts are the triangle's, so any cases with no
+        reference date are in the total alone. With `modelled_delays`, the last delay
         holds all the later ones. `draws` keeps about that many in all; None keeps every one.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each is (chain, draw, reference_date, *by), and the counts have `delay` too.
         """
         return self._value.prediction.thinned(draws).predictive()
 
@@ -342,11 +446,28 @@ class Fit(Wrapper[Posterior]):
         "parameters" gives those of the model. "terms" gives a row for each term: its number of
         `coefficients`, how many of those the data decide (`edf`), and the `mean` and standard deviation
         (`size`) of what it adds to its predictor.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each date and group, parameter or term.
+
+        Examples
+        --------
+        >>> import delayformula as dl
+        >>> list(dl.nowcast(dl.simulate(groups=1).data, "y ~ s(t)").summary(quantiles=[0.5]))
+        ['reference_date', 'reported', 'mean', 'sd', 'q0.5']
         """
         return quantities.summary(self._value, what, horizon, quantiles, sum_over, rolling)
 
     def diagnostics(self) -> pd.DataFrame:
-        """Each check: its worst `value`, its `limit`, whether it is `ok`, and `where` it was worst."""
+        """Each check: its worst `value`, its `limit`, whether it is `ok`, and `where` it was worst.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each check.
+        """
         return diagnostics(self._value)
 
     @cached_property
@@ -359,6 +480,11 @@ class Fit(Wrapper[Posterior]):
 
         It tries terms for weekdays, time, report dates, delays, groups and unused covariates, and a larger
         `k`. It also looks for the wrong dispersion, too many zeros, odd days, and terms that do nothing.
+
+        Returns
+        -------
+        Criticism
+            Print it, or read its `suggestions`.
         """
         return Criticism(self._value)
 
@@ -374,6 +500,11 @@ class Fit(Wrapper[Posterior]):
             Between 0 and 1, or standard normal.
         seed : int
             It chooses the posterior draw that they are of, and breaks the ties between whole numbers.
+
+        Returns
+        -------
+        xarray.DataArray
+            (reference_date, *by), and for the cells `delay` too.
         """
         return quantities.residuals(self._value, what, scale, seed)
 
@@ -386,6 +517,11 @@ class Fit(Wrapper[Posterior]):
 
         `at` chooses values of the term's variables or groups, as in ``{"temperature": [0, 10, 20]}``. A fixed
         effect then gives what it adds there.
+
+        Returns
+        -------
+        xarray.DataArray
+            (chain, draw), then each of the term's variables, and then any groups.
         """
         return effects.effect(self._value, term, check_horizon(horizon), at)
 
@@ -395,6 +531,11 @@ class Fit(Wrapper[Posterior]):
         """Draws of a term's slope, for each unit or step of its variable. The rest is as for `effect`.
 
         A walk gives its change from the step before. `along` names the variable, if there are several.
+
+        Returns
+        -------
+        xarray.DataArray
+            With the dimensions of `effect`.
         """
         return effects.slope(self._value, term, check_horizon(horizon), at, along)
 
@@ -420,6 +561,11 @@ class Fit(Wrapper[Posterior]):
             Values that replace the fitted ones, or that go on to new dates. The others stay as they were.
         horizon, sum_over, rolling
             As for `nowcast`.
+
+        Returns
+        -------
+        xarray.DataArray
+            (chain, draw, reference_date, *by), and for the share reported `delay` too.
         """
         return scenarios.predict(self._value, what, horizon, at, covariates, sum_over, rolling)
 
@@ -438,6 +584,11 @@ class Fit(Wrapper[Posterior]):
             Divide instead. A term is exponentiated first, so the total's gives a ratio of rates.
         horizon : int
             As for `nowcast`.
+
+        Returns
+        -------
+        xarray.DataArray
+            (chain, draw), and any dimension that the two sides do not name.
         """
         return scenarios.contrast(self._value, what, of, against, ratio, check_horizon(horizon))
 
@@ -475,6 +626,11 @@ class Fit(Wrapper[Posterior]):
             Which groups to draw.
         ax : matplotlib axes, optional
             One for each panel.
+
+        Returns
+        -------
+        matplotlib axes
+            One, or an array with a panel for each group.
         """
         from delayformula.output.figures.fits import nowcast  # matplotlib is slow to import
 
@@ -569,6 +725,11 @@ class Fit(Wrapper[Posterior]):
         just_ended : int, optional
             The hub's horizon for the last week, or other step, that ended before the round's date. It is
             needed only if the hub's file leaves that open.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each task and each quantile, sample or category.
         """
         rules = Rules(since, until, thresholds, least_change, population)
         if tasks is None and round_date is None:
@@ -606,6 +767,11 @@ class Fit(Wrapper[Posterior]):
             Whichever the hub accepts.
         tasks, round_date, **options
             As for `hub_table`. `target` may be a list, since a round has only one file.
+
+        Returns
+        -------
+        pathlib.Path
+            Of the file.
         """
         calendar = self._value.spec.data.calendar
         for name in options:

@@ -101,7 +101,8 @@ class Model(Wrapper[Specification]):
         """The model as a NumPyro callable, for any kernel, guide or handler.
 
         It needs no arguments. Inside a model of your own, pass it an `offset` of shape (dates,) or
-        (dates, groups), which is added to the log mean of the total.
+        (dates, groups), which is added to the total's predictor; or a dict of those by left side. One for
+        a side that varies with the delay may also be (dates, groups, delays).
         """
         from delayformula.model.program import numpyro_model  # JAX is slow to import
 
@@ -118,6 +119,11 @@ class Model(Wrapper[Specification]):
         """The same model of other data. Knots, levels and defaults are learned afresh.
 
         `leading` and `whole` give newer fits of the series that it has.
+
+        Returns
+        -------
+        Model
+            Of those data.
         """
         definition = self._value.definition
         others = other_series(leading, whole, definition.others)
@@ -132,6 +138,11 @@ class Model(Wrapper[Specification]):
 
         As in R, a dot stands for the terms that a formula has: ``"y ~ . + x - s(t)"``. A formula with no
         dot replaces the old one. `priors` add to the old ones, and `covariates` replace them.
+
+        Returns
+        -------
+        Model
+            The changed one. This one stays as it is.
         """
         definition = with_changes(self._value, formulas, Choices.of(priors)).renewed(covariates, {})
         spec = specify(definition, self._value.data)
@@ -142,7 +153,13 @@ class Model(Wrapper[Specification]):
         return model_of(spec, self._data)
 
     def prior_predictive(self, draws: int = 500, seed: int = 0) -> xr.Dataset:
-        """Triangles simulated from the priors: `expected`, `total`, and `counts` by delay."""
+        """Triangles simulated from the priors: `expected`, `total`, and `counts` by delay.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each is (chain, draw, reference_date, *by), and the counts have `delay` too.
+        """
         count = whole_number("draws", draws, FitError, 1, 100_000)
         seed = whole_number("seed", seed, FitError)
         blocks = {b.name: prior_draws(b, count, generator(seed, "prior", b.name)) for b in self._value.blocks}
@@ -156,6 +173,17 @@ class Model(Wrapper[Specification]):
         ----------
         method : {"nuts", "laplace"}
             NUTS is exact. The Laplace approximation is many times faster.
+
+        Returns
+        -------
+        Fit
+            With `chains` × `draws` joint draws.
+
+        Examples
+        --------
+        >>> import delayformula as dl
+        >>> dl.Model("y ~ s(t)", data=dl.simulate(groups=1).data).fit("laplace", draws=100).nowcast().shape
+        (4, 100, 60)
         """
         sampling = SamplingOptions(**options)
         return fitted(self, (), sampling.checked(method), sampling.progress)
@@ -169,6 +197,11 @@ class Model(Wrapper[Specification]):
             A finished run; or each site's samples, which begin with the draws, or the chains and draws.
         seed : int
             For the totals that are drawn from them.
+
+        Returns
+        -------
+        Fit
+            With the chains and draws of the run.
         """
         settings, sample = adopt(self._value, samples, seed)
         return announced(self, Posterior(self._value, with_own_seed(self._value, settings), sample).staged())

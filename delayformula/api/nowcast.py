@@ -22,7 +22,13 @@ _SHAPES = ("counts", "linelist", "cumulative", "wide", "hubverse", "snapshot")
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that `Fit.save` wrote."""
+    """Open a fit that `Fit.save` wrote.
+
+    Returns
+    -------
+    Fit
+        With the draws that were saved.
+    """
     from delayformula.output.storage import files
 
     posterior = files.load(path)
@@ -64,11 +70,17 @@ def nowcast(
         Whether to fit an `Ensemble`, which sets the model beside past corrections and, if it is the default,
         beside two simpler ones; and which has a `record`. By default it is on when no formula is given.
 
+    Returns
+    -------
+    Fit
+        Its `nowcast()` is (chain, draw, reference_date, *by).
+
     Examples
     --------
     >>> import delayformula as dl
-    >>> fit = dl.nowcast(dl.simulate(seed=1).reports, by="region", max_delay=7)  # doctest: +SKIP
-    >>> fit.plot()  # doctest: +SKIP
+    >>> fit = dl.nowcast(dl.simulate(seed=1).reports, by="region", max_delay=7)
+    >>> dict(fit.nowcast().sizes)
+    {'chain': 4, 'draw': 250, 'reference_date': 60, 'region': 4}
     """
     reading = {name: value for name, value in among(ReadOptions, options).items() if value is not None}
     if isinstance(data, Triangle):

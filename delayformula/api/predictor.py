@@ -108,6 +108,11 @@ class LinearPredictor:
         """Draws of the predictor on any rows, as (draw, row), from ``mcmc.get_samples()``.
 
         Knots and levels stay as they were learned. Walks go on, and new groups are drawn from their prior.
+
+        Returns
+        -------
+        xarray.DataArray
+            (draw, row)
         """
         frame = _frame(data)
         total = self._slot.offset(frame)[..., None]

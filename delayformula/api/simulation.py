@@ -76,6 +76,11 @@ def simulate(
     seed : int
         The same seed gives the same outbreak.
 
+    Returns
+    -------
+    Outbreak
+        With the triangle as `data`, its table as `reports`, and the `truth` by (reference_date, region).
+
     Examples
     --------
     >>> outbreak = simulate(groups=2, seed=1)

@@ -73,6 +73,11 @@ class Triangle(Wrapper[Cells]):
         source : DataFrame, path, Database or GitHistory
             A pandas or polars DataFrame; a CSV, TSV, JSON, Excel, Parquet, Stata or R file, which may be
             packed; an SQLite file; or a folder or pattern of copies that are dated by their names.
+
+        Returns
+        -------
+        Triangle
+            Its `counts` are (reference_date, *by, delay).
         """
         return cls._read(source, **options)
 
@@ -85,6 +90,11 @@ class Triangle(Wrapper[Cells]):
         ----------
         source : DataFrame, path, Database or GitHistory
             As for `from_counts`.
+
+        Returns
+        -------
+        Triangle
+            Its `counts` are (reference_date, *by, delay).
         """
         return cls._read(source, **options)
 
@@ -100,6 +110,11 @@ class Triangle(Wrapper[Cells]):
         ----------
         source : DataFrame, path, Database or GitHistory
             As for `from_counts`.
+
+        Returns
+        -------
+        Triangle
+            Its `counts` are (reference_date, *by, delay).
         """
         return cls._read(source, **options | {"count": options["count"] or None}, cumulative=True)
 
@@ -112,6 +127,11 @@ class Triangle(Wrapper[Cells]):
         ----------
         source : DataFrame, path, Database or GitHistory
             As for `from_counts`.
+
+        Returns
+        -------
+        Triangle
+            Its `counts` are (reference_date, *by, delay).
         """
         return cls._read(source, **options, wide=True)
 
@@ -126,6 +146,11 @@ class Triangle(Wrapper[Cells]):
         ----------
         source : DataFrame, path, Database or GitHistory
             As for `from_counts`.
+
+        Returns
+        -------
+        Triangle
+            Its `counts` are (reference_date, *by, delay).
         """
         return cls._read(source, **options, hubverse=True)
 
@@ -140,6 +165,11 @@ class Triangle(Wrapper[Cells]):
         ----------
         source : DataFrame, path, Database or GitHistory
             As for `from_counts`.
+
+        Returns
+        -------
+        Triangle
+            Its `counts` are (reference_date, *by, delay).
         """
         return cls._read(source, **options | {"count": options["count"] or None}, snapshot=True)
 
@@ -179,7 +209,13 @@ class Triangle(Wrapper[Cells]):
         return account.ledger(self._value)
 
     def as_of(self, date: DateLike) -> Triangle:
-        """The triangle as it stood on an earlier date, with the groups that were known then."""
+        """The triangle as it stood on an earlier date, with the groups that were known then.
+
+        Returns
+        -------
+        Triangle
+            It ends on that date.
+        """
         calendar, reports = self._value.calendar, self._value.reports
         day = reader_for(calendar).one(date, "The date")
         if calendar.last_known(day) > calendar.last_known(reports.now):
@@ -197,6 +233,11 @@ class Triangle(Wrapper[Cells]):
         history : DataFrame, path, Series or DataArray
             One row for each date and group, with the columns `reference_date`, `count` and those of `by`.
             Where it overlaps the triangle, the triangle's own totals are used.
+
+        Returns
+        -------
+        Triangle
+            With the same `counts`.
         """
         cells, said = with_history(self._value, history)
         for caution in said:

@@ -84,6 +84,11 @@ def england() -> pd.DataFrame:
 
     `report_date` is the day before publication. Use ``start="2020-04-02"``: earlier dates began to be
     reported before the files do.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With the columns `reference_date`, `report_date`, `region` and `count`.
     """
     rows = [row for name in hashes() if name.startswith("england/") for row in _announcement(name)]
     credit = "NHS England, daily announced COVID-19 hospital deaths. Open Government Licence."
@@ -94,6 +99,11 @@ def parana() -> pd.DataFrame:
     """Severe acute respiratory infections in Paraná, Brazil, by week and 22 regions, 2013 to 2017.
 
     Weeks begin on Sunday. Delays run to 26 weeks, so the last 26 weeks are incomplete.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With the columns `reference_date`, `report_date`, `region` and `count`.
     """
     wide = pd.read_csv(fetch("clean_data_srag_epiweek_delay_table_PR.csv"))
     wide = wide[(wide["epiyear"] >= 2013) & (wide["regionalsaude"] > 0)].astype({"regionalsaude": int})
@@ -117,7 +127,13 @@ def parana() -> pd.DataFrame:
 
 
 def puerto_rico() -> pd.DataFrame:
-    """Dengue in Puerto Rico, by week from Monday, with onsets from 1990 to 29 November 2010."""
+    """Dengue in Puerto Rico, by week from Monday, with onsets from 1990 to 29 November 2010.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With the columns `reference_date`, `report_date` and `count`.
+    """
     cases = _r_table("denguedat.RData")
     rows = pd.DataFrame(
         {
@@ -132,7 +148,13 @@ def puerto_rico() -> pd.DataFrame:
 
 
 def germany() -> pd.DataFrame:
-    """COVID-19 hospitalisations in Germany, by day and 6 age groups, 2021 to 2022, with delays to 40."""
+    """COVID-19 hospitalisations in Germany, by day and 6 age groups, 2021 to 2022, with delays to 40.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With the columns `reference_date`, `report_date`, `age_group` and `count`.
+    """
     table = _r_table("covid19_data.rda")
     table = table[(table["age_group"] != "00+") & table["count"].notna()]
     dates = {name: table[name].to_numpy() for name in ("reference_date", "report_date")}

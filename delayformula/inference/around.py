@@ -17,7 +17,7 @@ from .objective import Objective, Vector
 from .sites import Sites
 from .start import mean_point
 
-_SITE_UPDATES = 4
+_SITE_UPDATES = 4  # judged
 
 
 class Around(NamedTuple):

@@ -17,8 +17,8 @@ from delayformula.support.runtime import in_threads, runs
 
 from .arrow import Arrow
 
-_BATCH_NUMBERS = 250_000
-HELD = 1e12  # the precision of a coefficient that must not move
+_BATCH_NUMBERS = 250_000  # judged for speed
+HELD = 1e12  # judged: the precision of a coefficient that must not move
 
 
 def group_batches(cross: np.ndarray) -> list[slice]:

@@ -21,11 +21,11 @@ from delayformula.language.design.structures import Precision
 
 from .gaussian import Marginals
 
-_GRID = np.linspace(-4.5, 4.5, 15)
-_FINE = np.linspace(_GRID[0], _GRID[-1], 141)
+_GRID = np.linspace(-4.5, 4.5, 15)  # judged
+_FINE = np.linspace(_GRID[0], _GRID[-1], 141)  # derived: the same grid, ten times as fine
 _REFINE = Cubic(_GRID, np.eye(len(_GRID)), "not-a-knot")(_FINE)
-_FASTEST = 0.8  # as a share of the way to the median
-_WIDEST = 1.5
+_FASTEST = 0.8  # judged: as a share of the way to the median
+_WIDEST = 1.5  # judged
 
 
 def skewed(shape: np.ndarray, normal: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -17,8 +17,8 @@ from .sample import Sample
 from .skew import MOST_MISFIT, MOST_PULL, Average, narrowed
 from .start import Start
 
-_TOLERANCE = 0.3  # posterior sds, in the worst coefficient or hyperparameter
-_LOST = 2.0  # posterior sds from the mode, after every step that is allowed
+_TOLERANCE = 0.3  # judged: posterior sds, in the worst coefficient or hyperparameter
+_LOST = 2.0  # judged: posterior sds from the mode, after every step that is allowed
 
 
 def _mixture_size(layout: Layout) -> int:

@@ -16,8 +16,8 @@ from .laplace import fit_laplace
 from .sample import ADOPTED, Judge, Sample
 from .start import Start
 
-_DRAWS = {"nuts": 750, "laplace": 250}
-_MOST_NUMBERS = 1_000_000_000
+_DRAWS = {"nuts": 750, "laplace": 250}  # judged
+_MOST_NUMBERS = 1_000_000_000  # judged
 
 
 class FitOptions(NamedTuple):

@@ -21,7 +21,7 @@ from .ridge import Ridge
 from .steepness import Steepness
 
 Vector = Float[np.ndarray, " size"]
-_CELLS_AT_ONCE = 64_000  # enough to hide Python's own costs, and few enough for the processor's cache
+_CELLS_AT_ONCE = 64_000  # judged: enough to hide Python's own costs, and few enough for the processor's cache
 
 
 class _Run(NamedTuple):

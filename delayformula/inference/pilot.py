@@ -23,12 +23,13 @@ from .sites import Followers, Sites
 from .skew import MOST_MISFIT, Average, Skew
 from .start import Start, mean_point
 
-_LONGEST_STEP = 3.0  # in any predictor
-_NEAR = 2.5  # posterior sds; from further away, the working model cannot be trusted with the hyperparameters
-_SMOOTH = 6.0  # posterior sds; from further away, one step's curvature says little of the next
-_STALE = 0.4  # root mean square change in the predictors, after which the curvature is computed again
-_BENT = 4.0  # times as fast, the curvature goes stale along a curved ridge
-_HYPER_UPDATES = 2  # for each Newton step
+_LONGEST_STEP = 3.0  # judged: in any predictor
+# judged: posterior sds; from further away, the working model cannot be trusted with the hyperparameters
+_NEAR = 2.5
+_SMOOTH = 6.0  # judged: posterior sds; from further away, one step's curvature says little of the next
+_STALE = 0.4  # judged: root mean square change in the predictors, after which the curvature is computed again
+_BENT = 4.0  # judged: times as fast, the curvature goes stale along a curved ridge
+_HYPER_UPDATES = 2  # judged: for each Newton step
 
 
 class Pilot:

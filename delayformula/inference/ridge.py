@@ -14,8 +14,8 @@ from delayformula.language.design.layout import Layout
 
 from .gaussian import Root
 
-_WELL_FILLED = -1.0  # the probit of the share reported; from here on, the counts fix the curve
-_UNSURE = 0.2  # the sd of a log step; with less, the ridge is all but straight
+_WELL_FILLED = -1.0  # judged: the probit of the share reported; from here on, the counts fix the curve
+_UNSURE = 0.2  # judged: the sd of a log step; with less, the ridge is all but straight
 
 
 class Ridge:

@@ -10,7 +10,7 @@ import numpy as np
 from delayformula.language.design.block import Draws
 
 ADOPTED = "numpyro"  # the method of draws that the user made
-MAX_TREE_DEPTH = 10  # of a NUTS trajectory
+MAX_TREE_DEPTH = 10  # cited: NumPyro's default for a NUTS trajectory
 
 
 class Sample(NamedTuple):

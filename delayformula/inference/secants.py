@@ -13,8 +13,8 @@ from typing import NamedTuple
 from .arrow import Arrow
 from .objective import Vector
 
-_REMEMBERED = 4
-_STEEPER = 3.0  # times the working model's curvature; below this, halving the pace is enough
+_REMEMBERED = 4  # judged
+_STEEPER = 3.0  # judged: times the working model's curvature; below this, halving the pace is enough
 
 
 class Secants(NamedTuple):

@@ -21,10 +21,10 @@ from .arrow import Arrow
 from .gaussian import HELD, Quadratic, Root
 from .objective import Vector
 
-_NORMAL = np.linspace(-7, 7, 57)[:, None, None]
-_PIECES = 4  # into which each interval of the first grid is cut
-_DAMPING = 0.6  # the share of an update that is made, since all the sites move at once
-_WEAKEST = 0.05  # of the posterior's precision; a heavy tail can ask for less than none
+_NORMAL = np.linspace(-7, 7, 57)[:, None, None]  # judged
+_PIECES = 4  # judged: into which each interval of the first grid is cut
+_DAMPING = 0.6  # judged: of a spline's slope after now, each step
+_WEAKEST = 0.05  # judged: of the posterior's precision; a heavy tail can ask for less than none
 
 
 def _spread(prior: Prior, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:

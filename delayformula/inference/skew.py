@@ -15,9 +15,9 @@ from .arrow import Arrow
 from .gaussian import Root
 from .objective import Objective, Vector
 
-MOST_MISFIT = 1.0  # ordinary fits are below 0.4, and a wall gives tens
-MOST_PULL = 10.0  # sds; a judgement, which benchmarks/doubts.py sets beside NUTS
-_WIDEST_DISPERSION = 0.6  # sd of its log
+MOST_MISFIT = 1.0  # judged: ordinary fits are below 0.4, and a wall gives tens
+MOST_PULL = 10.0  # judged: sds; a judgement, which benchmarks/doubts.py sets beside NUTS
+_WIDEST_DISPERSION = 0.6  # judged: sd of its log
 
 
 class Average(NamedTuple):

@@ -22,7 +22,7 @@ from delayformula.model.likelihood.rows import Rows
 
 from .gaussian import Marginals
 
-_NUDGE = 1e-5
+_NUDGE = 1e-5  # judged: the step of a numerical derivative
 
 
 class Steepness:

@@ -19,15 +19,18 @@ from .likelihood.families.family import Family
 VARIANTS = {"flexible": "survivor", "steady": "hazard", "smooth": "survivor"}  # with the link of each
 # The names of priors that earlier releases' defaults had where today's may not.
 RETIRED = re.compile(r"I\(\((report_)?t *-|\.ar\(d\)|psi\(d\)\.(meanlog|sdlog)")
-SHORT = 4  # dates; too few for any term in time
-_LONG = 260  # dates; beyond this, a coefficient for every date costs more than it gives
-RECENT = 104
-_DAMPING = 0.7
-_GROUP_DETAIL = 40  # coefficients for each group's own walk; θ takes what is finer
-_ODD_DAYS = 28  # dates; an older odd day has little left to bend
-_MANY_DELAYS = 14
-_FIXING = 25  # cases in complete rows, for each delay; so many fix its step to within a fifth
-_UNRESOLVED = 6  # dates; by then, a sudden change in reporting has shown in the counts
+SHORT = 4  # judged: dates; too few for any term in time
+_LONG = 260  # judged: dates; beyond this, a coefficient for every date costs more than it gives
+RECENT = 104  # judged: dates; two years of weeks
+_DAMPING = 0.7  # judged: of a spline's slope after now, each step
+_GROUP_DETAIL = 40  # judged: coefficients for each group's own walk; θ takes what is finer
+# judged: the dates for each knot of a spline, and the most knots.
+_KNOTS = {"smooth trend": (5, 20), "long trend": (8, 150), "own delay": (16, 30), "long delay": (24, 50)}
+_FEWEST_KNOTS = 5  # judged
+_ODD_DAYS = 28  # judged: dates; an older odd day has little left to bend
+_MANY_DELAYS = 14  # judged: beyond so many, free steps need rich data
+_FIXING = 25  # derived: cases in complete rows, for each delay; so many fix its step to within a fifth
+_UNRESOLVED = 6  # judged: dates; by then, a sudden change in reporting has shown in the counts
 
 
 def quoted(name: str) -> str:
@@ -38,6 +41,11 @@ def quoted(name: str) -> str:
 def group_of(data: Cells) -> str | None:
     """The grouping that tells all of a triangle's groups apart, if there is more than one."""
     return ":".join(map(quoted, data.by)) if len(data.groups) > 1 else None
+
+
+def _knots(dates: int, spline: str) -> int:
+    spacing, most = _KNOTS[spline]
+    return min(max(dates // spacing, _FEWEST_KNOTS), most)
 
 
 def recent(dates: int, longest: int = _LONG, steps: int = 1) -> int | None:
@@ -84,11 +92,11 @@ def _trend(data: Cells, variant: str, has_forecaster: bool) -> Iterator[Written]
     dates, group = data.dates, group_of(data)
     by = {"by": group, "shared": True} if group else {}
     if dates > _LONG:
-        yield term("s", "t", **by, k=min(dates // 8, 150), damp=None if has_forecaster else 0)
+        yield term("s", "t", **by, k=_knots(dates, "long trend"), damp=None if has_forecaster else 0)
     elif variant == "flexible":  # it carries growth on
         yield term("s", "t", damp=None if has_forecaster else _DAMPING)
     elif variant == "smooth":  # it follows only slow turns
-        yield term("s", "t", **by, k=min(max(dates // 5, 5), 20), damp=_DAMPING)
+        yield term("s", "t", **by, k=_knots(dates, "smooth trend"), damp=_DAMPING)
     if variant != "smooth":  # it follows every turn
         detail = _GROUP_DETAIL if group and dates > _GROUP_DETAIL + 1 else None
         yield term("rw", "t", last=recent(dates), **by, group_k=detail)
@@ -130,9 +138,9 @@ def _changes(shape: _Shape) -> Iterator[Written]:
     """Of reporting: by reference date, by report date, by group and by band of delays."""
     dates, group = shape.data.dates, group_of(shape.data)
     is_long, apart = dates > _LONG, {"pool": False, "shared": True}
-    knots = min(dates // 16, 30) if is_long else None
+    knots = _knots(dates, "own delay") if is_long else None
     if is_long:
-        yield term("s", "t", k=min(dates // 24, 50))
+        yield term("s", "t", k=_knots(dates, "long delay"))
     yield term("rw", "t", last=recent(dates))
     yield term("shock", "t", last=_UNRESOLVED)
     yield term("ar", "report_t", last=recent(dates)) if is_long else intercepts("report_t")
@@ -173,7 +181,7 @@ def _phi(shape: _Shape) -> Iterator[Written]:
 
 
 def default_formulas(data: Cells, delays: int, definition: Definition, family: Family) -> list[str]:
-    """One rule for every disease. docs/model.md gives the reason for each term.
+    """One rule for every disease. docs/reference/model.md gives the reason for each term.
 
     The flexible model has every term for the delay. The others assume more, and so err in other ways.
     """

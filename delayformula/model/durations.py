@@ -15,14 +15,14 @@ from delayformula.data.triangle.cells import Cells
 from delayformula.errors import DataError, FitError
 from delayformula.language.design.block import Anchor
 
-_GRID = 20  # points a day
-_KEPT = 0.995  # of a distribution; the rest of its tail is cut off
-_MOST_NEGATIVE = 0.01
-_TOLERANCE = 0.01  # for probabilities that were rounded
-_VERSIONS = 101  # that stand for an uncertain mean and sd
+_GRID = 20  # judged: points a day
+_KEPT = 0.995  # judged: of a distribution; the rest of its tail is cut off
+_MOST_NEGATIVE = 0.01  # judged: a limit
+_TOLERANCE = 0.01  # judged: for probabilities that were rounded
+_VERSIONS = 101  # judged: that stand for an uncertain mean and sd
 _NUMBER = r"(\d+\.?\d*(?:e-?\d+)?|\.\d+)"
 _UNSURE = rf"{_NUMBER}(?:(?:±|\+/?-){_NUMBER})?"
-_LEAST_WITHIN = 0.5  # of the cases, by `max_delay`
+_LEAST_WITHIN = 0.5  # judged: of the cases, by `max_delay`
 
 
 class Distribution(Protocol):

@@ -24,7 +24,7 @@ from .leading.leader import WHOLE
 from .specification import Specification
 from .variables import PERIODS
 
-_MOST_CODES = 12  # values; so few may be labels or doses
+_MOST_CODES = 12  # judged: values; so few may be labels or doses
 _THRESHOLDS = ("<", "<=", ">", ">=", "step", "ramp", "cut", "pmax", "pmin")
 
 

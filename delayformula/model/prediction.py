@@ -32,8 +32,8 @@ if TYPE_CHECKING:
 
 _Work = Callable[[Tiling, Tile, Parameters, Predictors], np.ndarray]
 _LARGEST_LOG = 700  # derived: its exponential is still a finite float
-_DRAWS_AT_ONCE = 25
-TYPICAL = 100  # draws
+_DRAWS_AT_ONCE = 25  # judged for speed
+TYPICAL = 100  # judged: draws
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from .likelihood.rows import Rows
 from .prediction import Prediction
 from .tiling import Tiling
 
-_REPLICATES = 200  # among which a total is ranked, where its distribution has no closed form
+_REPLICATES = 200  # judged: among which a total is ranked, where its distribution has no closed form
 
 
 def replicates_so_far(prediction: Prediction) -> np.ndarray:

@@ -75,7 +75,9 @@ class Specification(Observations):
     @property
     def added_slots(self) -> list[str]:
         """Those that the family and the processes bring, apart from any that only scale the mean."""
-        return [name for name in [*self.sides][4:] if name not in self.likelihood.mean.slots]
+        return [
+            name for name in self.sides if name not in ("delay", "theta", "phi", *self.likelihood.mean.slots)
+        ]
 
     @property
     def may_fall(self) -> bool:

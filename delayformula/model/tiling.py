@@ -20,8 +20,8 @@ from .likelihood.rows import Rows
 if TYPE_CHECKING:
     from .specification import Specification
 
-_NUMBERS_AT_ONCE = 1_000_000
-_MOST_NUMBERS = 400_000_000
+_NUMBERS_AT_ONCE = 1_000_000  # judged for speed
+_MOST_NUMBERS = 400_000_000  # judged: a limit
 
 
 class Tiling:

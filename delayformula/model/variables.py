@@ -17,7 +17,7 @@ from delayformula.language.design.frame import Frame
 
 from .leading.inputs import Index, Inputs
 
-PERIODS = {"dow": 7, "report_dow": 7, "week": 52, "month": 12}
+PERIODS = {"dow": 7, "report_dow": 7, "week": 52, "month": 12}  # derived: from the calendar
 _BY_DELAY = ("d", "d_band", "report_t", "report_dow")
 
 

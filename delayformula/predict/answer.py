@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from delayformula.errors import DataWarning, FitError, warn, whole_number
+from delayformula.inference.laplace import laplace_at_mode
 from delayformula.inference.methods import FitOptions
 from delayformula.inference.response import with_leaders
 from delayformula.inference.sample import Sample
@@ -21,6 +22,7 @@ from delayformula.language.terms.roles import WEEKDAYS
 from delayformula.model.leading.lags import Relation
 from delayformula.model.prediction import Prediction
 from delayformula.model.specification import Specification
+from delayformula.support.runtime import serial_blas
 
 from .ahead.dynamics import Dynamics, learned
 from .ahead.following import Following
@@ -31,8 +33,9 @@ from .ensemble.pooling import Begun, Pool
 from .ensemble.trend import trend_given
 from .stage import Stage, Totals
 
-LONGEST_HORIZON = 1000
-_RUNAWAY = 100  # times the largest count
+LONGEST_HORIZON = 1000  # judged: a limit
+_DRAWS_AT_MODE = 400  # judged: enough for a model that only lends its quantiles
+_RUNAWAY = 100  # judged: times the largest count
 
 
 def check_horizon(horizon: int) -> int:
@@ -203,3 +206,10 @@ class Answer:
                 "A spline goes on in a straight line, so damp it, as in s(t, damp=0.7), or add ahead().",
                 DataWarning,
             )
+
+
+def at_mode(spec: Specification, seed: int) -> Answer:
+    """From the approximation at the posterior's mode, which costs a fraction of a fit."""
+    with serial_blas:
+        sample = Sample(laplace_at_mode(spec, _DRAWS_AT_MODE, seed), {}, {})
+    return Answer(spec, FitOptions.checked("laplace", seed, 1, _DRAWS_AT_MODE), sample)

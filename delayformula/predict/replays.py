@@ -10,22 +10,19 @@ from jaxtyping import Float
 
 from delayformula.data.triangle.cells import Cells, tabulate
 from delayformula.errors import DataWarning, DelayFormulaError, FitError, warn
-from delayformula.inference.laplace import laplace_at_mode
-from delayformula.inference.sample import Sample
 from delayformula.model.specification import specify
 from delayformula.support.progress import progress_bar
-from delayformula.support.runtime import serial_blas
 
 from .ahead.forecast import usual_horizon
-from .answer import Answer
+from .answer import Answer, at_mode
 from .ensemble.corrections import flat_baseline
-from .ensemble.members import MEMBER_DRAWS, PastCorrections, each_changed, leaders_as_of, refuse_absent
+from .ensemble.members import PastCorrections, each_changed, leaders_as_of, refuse_absent
 from .ensemble.record import ForecastRecord, Record
 
-_REPLAYS = 8
-_SPACING = 3  # steps; it meets every weekday
-_LEAST_HISTORY = 6  # dates
-_SETTLED = 0.1  # of a count's changes; with less than this still to come, it can judge a nowcast
+_REPLAYS = 8  # judged: dates; each costs a fit of every member
+_SPACING = 3  # judged: steps; it meets every weekday
+_LEAST_HISTORY = 6  # judged: dates
+_SETTLED = 0.1  # judged: of a count's changes; with less than this still to come, it can judge a nowcast
 
 
 def _to_come(data: Cells) -> Float[np.ndarray, " delays"]:
@@ -49,13 +46,8 @@ def replay(today: Answer, step: int) -> Answer:
     known = tabulate(reports.until(int(calendar.cut_off(data.first + step, reports.now))))
     members = each_changed(today.members, leaders_as_of(data, known, "laplace", seed))
     assert members[0].definition is not None
-    spec, settings = (
-        specify(members[0].definition, known),
-        today.settings._replace(chains=1, draws=MEMBER_DRAWS),
-    )
-    with serial_blas:
-        sample = Sample(laplace_at_mode(spec, MEMBER_DRAWS, seed), {}, {})
-    return Answer(spec, settings, sample, dynamics=today.dynamics).staged(members)
+    then = at_mode(specify(members[0].definition, known), seed)
+    return replace(then, dynamics=today.dynamics).staged(members)
 
 
 def _verdicts(draws: np.ndarray, outcome: np.ndarray, *others: np.ndarray) -> np.ndarray:
@@ -115,8 +107,8 @@ def record_of(today: Answer) -> Record | None:
     members, data, recent = today.members, today.spec.data, today.recent
     try:
         refuse_absent(members)
-    except FitError as error:
-        warn(f"The past cannot be replayed. {error}", DataWarning)
+    except FitError as reason:
+        warn(f"The past cannot be replayed. {reason}", DataWarning)
         return None
     outcomes = np.concatenate([data.so_far[: -recent.shape[1]], np.median(recent, axis=0).round()])
     steps = replay_steps(data)

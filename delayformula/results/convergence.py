@@ -16,11 +16,14 @@ from delayformula.model.prediction import Prediction
 from .mixing import mixing
 from .parameters import labelled_parameters, safe_name
 
-_FEW_CASES = 5  # where the mean is surely below this, any error is a case or so
-_FEW_CELLS = 10
-_NEXT_TO_NONE = 1e-3  # of the cases
-_STRAINED = 5  # times a scale's typical size
-_WIDEST_LEVEL = 2.5  # sd of its log; benchmarks/doubts.py finds Laplace close to NUTS up to about here
+_MOST_R_HAT, _LEAST_ESS = 1.01, 400  # cited: Vehtari et al. (2021)
+_FURTHEST = 0.5  # judged: posterior sds, by which the optimiser may stop short
+_FEW_CASES = 5  # judged: where the mean is surely below this, any error is a case or so
+_FEW_CELLS = 10  # judged
+_NEXT_TO_NONE = 1e-3  # judged: of the cases
+_STRAINED = 5  # judged: times a scale's typical size
+# judged: sd of its log; benchmarks/doubts.py finds Laplace close to NUTS up to about here
+_WIDEST_LEVEL = 2.5
 
 
 class Check(NamedTuple):
@@ -42,10 +45,10 @@ def nuts_checks(variables: Mapping[str, np.ndarray], stats: Mapping[str, np.ndar
         Check(
             "r_hat",
             r_hat,
-            1.01,
-            r_hat <= 1.01,
+            _MOST_R_HAT,
+            r_hat <= _MOST_R_HAT,
             worst,
-            f"The chains disagree about {worst} (R-hat {r_hat:.3f}, above 1.01). "
+            f"The chains disagree about {worst} (R-hat {r_hat:.3f}, above {_MOST_R_HAT}). "
             "Try more draws= and warmup=.",
         )
     ]
@@ -53,9 +56,9 @@ def nuts_checks(variables: Mapping[str, np.ndarray], stats: Mapping[str, np.ndar
         size, worst = min((float(values[row].min()), name) for name, values in found.items())
         advice = (
             f"The {part} of {worst} rest{'s' * (row == 1)} on only "
-            f"{size:.0f} effective draws (ESS under 400). Try more draws=."
+            f"{size:.0f} effective draws (ESS under {_LEAST_ESS}). Try more draws=."
         )
-        checks.append(Check(name, size, 400, size >= 400, worst, advice))
+        checks.append(Check(name, size, _LEAST_ESS, size >= _LEAST_ESS, worst, advice))
     if "diverging" not in stats:  # the user's own run need not have them
         return checks
     divergent = int(stats["diverging"].sum())
@@ -105,7 +108,10 @@ def laplace_checks(
     too_empty = f"the triangle has cases in only {filled_cells} of its cells, too few to learn from"
     return [
         at_most(
-            "distance", distance, 0.5, f"its optimiser stopped {distance:.2f} sd short of the answer{cause}"
+            "distance",
+            distance,
+            _FURTHEST,
+            f"its optimiser stopped {distance:.2f} sd short of the answer{cause}",
         ),
         at_most(
             "misfit", misfit, MOST_MISFIT, f"the posterior is far from Gaussian (misfit {misfit:.2f}){cause}"

@@ -14,8 +14,8 @@ from delayformula.support.runtime import generator
 
 from .posterior import Posterior
 
-_LEAST_DATES = 5  # that must have reached a delay, for it to be judged
-_POOLING = 20.0  # late cases, after which a group's own record counts as much as that of all
+_LEAST_DATES = 5  # judged: that must have reached a delay, for it to be judged
+_POOLING = 20.0  # judged: late cases, after which a group's own record counts as much as that of all
 
 
 def _by_row(data: Cells, which: np.ndarray) -> Float[np.ndarray, "dates groups delays"]:

@@ -21,8 +21,8 @@ from .summaries import DRAWS
 
 At = Mapping[str, object]
 DIMENSIONS = {"t": "reference_date", "report_t": "report_date", "d": "delay"}
-_MOST_POINTS = 60  # of a covariate that is not whole numbers
-_MOST_CHOSEN = 100_000
+_MOST_POINTS = 60  # judged: of a covariate that is not whole numbers
+_MOST_CHOSEN = 100_000  # judged: a limit
 
 
 class Axis(NamedTuple):

@@ -16,7 +16,7 @@ from delayformula.model.durations import Duration, duration_weights
 from delayformula.predict.ahead.rhythms import Series
 
 Imported: TypeAlias = "Mapping[str, object] | Totals"
-_ROUNDS = 30  # of deconvolution; more would sharpen only the noise
+_ROUNDS = 30  # judged: of deconvolution; more would sharpen only the noise
 
 
 def _within_history(given: Duration, what: str, data: Cells) -> Float[np.ndarray, "versions lags"]:

@@ -22,7 +22,8 @@ from delayformula.model.leading.lags import Cases, Relation
 from delayformula.model.leading.transfer import Transfer
 from delayformula.model.specification import specify
 from delayformula.predict.ahead.following import observed
-from delayformula.predict.ensemble.members import Entry, each_changed, leaders_as_of, prediction_at_mode
+from delayformula.predict.answer import at_mode
+from delayformula.predict.ensemble.members import Entry, each_changed, leaders_as_of
 from delayformula.support.runtime import serial_blas
 
 from .posterior import Posterior, fit
@@ -71,9 +72,11 @@ class FittedLeader:
             aligned = Aligned(name, self, follower)
             if len(shapes := lag.candidates(aligned.is_daily)) == 1:
                 return Relation(Cases(shapes, np.ones(1), np.zeros(1)), np.ones(1), 0.0)
-            pilot = prediction_at_mode(specify(_PILOT, follower), 0)
+            pilot = at_mode(specify(_PILOT, follower), 0)
             with serial_blas:
-                known[lag] = Transfer(observed(pilot, pilot.totals()), aligned, lag).learn(in_proportion=True)
+                known[lag] = Transfer(observed(pilot.fitted, pilot.recent), aligned, lag).learn(
+                    in_proportion=True
+                )
         return known[lag]
 
     def as_of(self, follower: Cells, then: Cells, method: str, seed: int) -> FittedLeader:

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from delayformula.support.runtime import runs
 
 Chains = Float[np.ndarray, "values chains draws"]
-_AT_ONCE = 100_000  # numbers, which the processor's cache can hold
+_AT_ONCE = 100_000  # judged: numbers, which the processor's cache can hold
 
 
 def _normal_scores(draws: Chains, order: np.ndarray) -> Chains:

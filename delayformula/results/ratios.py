@@ -18,7 +18,7 @@ from delayformula.support.runtime import serial_blas
 from . import summaries
 from .posterior import Posterior
 
-_SHOWN = 0.995  # of the lag's distribution, in the mean of the draws
+_SHOWN = 0.995  # judged: of the lag's distribution, in the mean of the draws
 
 
 def leader_named(posterior: Posterior, name: str | None) -> str:

@@ -18,8 +18,8 @@ from .infections import Imported, deconvolved, generation_weights, infection_wei
 from .posterior import Posterior
 from .summaries import DRAWS, SumOver, growth, summed, summed_columns
 
-# Days and longer steps in which to seek a peak. Without ahead(), a forecast loses its slope but goes on
-# spreading; so, followed further, even a falling wave would top its peak.
+# judged: days and longer steps in which to seek a peak. Without ahead(), a forecast loses its slope but goes
+# on spreading; so, followed further, even a falling wave would top its peak.
 _PEAK_BY_TERMS, _PEAK_AHEAD = (5, 3), (42, 6)
 
 

@@ -11,8 +11,9 @@ import xarray as xr
 from delayformula.errors import FitError, check_choice, whole_number
 
 DRAWS = ("chain", "draw")
-LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)  # of tables and scores, unless the user names others
-RECENT = 28  # dates that a plot of R or of a chance shows. An outbreak's first days would dwarf today
+# judged: of tables and scores, unless the user names others
+LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
+RECENT = 28  # judged: dates that a plot of R or of a chance shows. An outbreak's first days would dwarf today
 SumOver = str | Sequence[str] | None
 
 

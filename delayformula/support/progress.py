@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_LONG_WAIT = 120.0  # seconds
-_PATIENCE = 5.0  # seconds of steps, before their pace is believed
+_LONG_WAIT = 120.0  # judged: seconds
+_PATIENCE = 5.0  # judged: seconds of steps, before their pace is believed
 
 
 class Progress:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from delayformula.errors import collected
 
-BAD_INPUT, NOT_CONVERGED, BAD_EXPORT, INTERRUPTED = 2, 3, 4, 130
+BAD_INPUT, NOT_CONVERGED, BAD_EXPORT, INTERRUPTED = 2, 3, 4, 130  # judged
 FLAGS: set[str] = set()  # of the command that is running
 _ARGUMENT = re.compile(r"(?<!\S)([a-z_]{2,})=(?![^()]*\))(?=([\w'])|)")  # outside any brackets
 _SWITCHES = {

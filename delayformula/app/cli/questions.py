@@ -39,8 +39,8 @@ Out = Annotated[
     typer.Option(help="Write .csv, .png, .svg or .pdf. Repeatable; by default CSV goes to stdout."),
 ]
 Last = Annotated[int | None, typer.Option(help="Plot this many of the latest dates; by default 28.")]
-_LEVELS = [0.025, 0.5, 0.975]
-_FINE = 6  # decimal places, since a ratio or a share may be tiny
+_LEVELS = [0.025, 0.5, 0.975]  # judged
+_FINE = 6  # judged: decimal places, since a ratio or a share may be tiny
 
 
 def _answer(

@@ -18,7 +18,7 @@ from ..jobs.job import Job
 from .settings import converted, setting_named
 
 _OF_THE_SITE = "out", "title", "fits", "jobs", "dask"
-_DEEPEST = 10  # levels of tables and lists; the deepest setting needs 6
+_DEEPEST = 10  # judged: levels of tables and lists; the deepest setting needs 6
 _GROUPS: dict[str, Any] = get_type_hints(Job)
 _KINDS: dict[str, Any] = {
     name: kind for group in _GROUPS.values() for name, kind in get_type_hints(group).items()

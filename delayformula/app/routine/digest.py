@@ -16,7 +16,7 @@ from delayformula.model.delays import reported_fraction
 from delayformula.output.report import cells
 from delayformula.output.report.findings import Findings
 
-FORMAT_VERSION = 2  # the first did not say whether the export was damaged
+FORMAT_VERSION = 2  # derived: the first did not say whether the export was damaged
 _COUNTING = (
     "where",
     "query",
@@ -27,7 +27,7 @@ _COUNTING = (
     "delay",
     "missing_dates",
 )  # settings
-_MOST_RUNS = 366  # that are read back
+_MOST_RUNS = 366  # judged: that are read back
 
 
 class Estimate(NamedTuple):

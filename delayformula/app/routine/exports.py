@@ -17,8 +17,8 @@ from delayformula.output.report import words
 from ..jobs.job import Job
 
 _EPOCH = dt.date(1970, 1, 1)
-_FEW_WAITS = 12
-_LATELY = 30  # reports, whose spacing shows how often the export changes
+_FEW_WAITS = 12  # judged
+_LATELY = 30  # judged: reports, whose spacing shows how often the export changes
 
 
 def day_number(day: dt.date) -> int:

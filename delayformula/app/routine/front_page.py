@@ -18,7 +18,7 @@ from .exports import day_number
 from .folders import Places
 from .outcome import BAD_EXPORTS, FAILED, HEADINGS, Outcome
 
-_LINKED_RUNS = 14
+_LINKED_RUNS = 14  # judged
 
 
 def _day(day: dt.date | str) -> str:

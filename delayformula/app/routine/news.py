@@ -16,8 +16,9 @@ from delayformula.output.report.findings import Findings
 from .digest import Digest, Estimate
 from .exports import day_number
 
-_FEW = 10  # cases; a smaller difference is not worth explaining
-# Times the cases that were seen before. An export may be cleaned a little, or have its last day filled in.
+_FEW = 10  # judged: cases; a smaller difference is not worth explaining
+# judged: times the cases that were seen before. An export may be cleaned a little, or have its last day
+# filled in.
 _LEAST, _MOST = 0.95, 1.5
 _COSMETIC = {"title", "target", "out", "quantile", "sum_over", "rolling", "total", "horizon"}
 _COSMETIC |= {"stale_after", "trusted_from"}

@@ -15,9 +15,10 @@ from delayformula.output.report.findings import Findings, rolling_sums
 
 from .digest import Digest, Estimate
 
-_SHOWN = 60  # steps
-_SETTLED = 0.25  # of an earlier interval's width; with today's narrower than this, today's can judge it
-_ENOUGH = 8  # settled estimates; as many dates as a fit's own record replays
+_SHOWN = 60  # judged: steps
+# judged: of an earlier interval's width; with today's narrower than this, today's can judge it
+_SETTLED = 0.25
+_ENOUGH = 8  # judged: settled estimates; as many dates as a fit's own record replays
 CAPTION = (
     "Each orange dot is the estimate that a run gave for its latest date, with its likely range. "
     "The blue line is what we know now, and its band shows where that may still change."

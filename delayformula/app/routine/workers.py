@@ -15,8 +15,8 @@ from typing import Any
 from delayformula.errors import DataError, FitError, require
 from delayformula.support.runtime import cores, memory
 
-_BYTES_EACH = 2 * 2**30  # that a process may need
-_TASKS_EACH = 25  # before a process is replaced, which gives back all that its caches hold
+_BYTES_EACH = 2 * 2**30  # judged: that a process may need
+_TASKS_EACH = 25  # judged: before a process is replaced, which gives back all that its caches hold
 
 
 def _begin() -> None:

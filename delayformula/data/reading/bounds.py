@@ -11,7 +11,7 @@ from ..triangle.remarks import Remark, pointing
 from ..triangle.reports import Records, Reports
 from .table import Table
 
-# An empty stretch of so many steps, or of so many years, comes from a slip.
+# judged: an empty stretch of so many steps, or of so many years, comes from a slip.
 _EMPTY_STEPS, _EMPTY_YEARS = 3000, 50
 
 

@@ -29,7 +29,8 @@ _WESTERN = (
     "áéíóúýðþæö",
 )
 _CENTRAL = ("łóęąśżćńź", "áíéěýřčšžůúňťď", "áéöőóüíúű", "ăâîşţ", "čšžćđ", "áíéýčšžľúôňťäó")
-# For each page: how unusual it is, in nats; and its languages' letters outside ASCII, the commonest first.
+# judged: for each page: how unusual it is, in nats; and its languages' letters outside ASCII, the commonest
+# first.
 _LATIN = {
     "cp1252": (0, _WESTERN),
     "cp1254": (2, ("ıüşçğöâî",)),
@@ -41,6 +42,7 @@ _LATIN = {
     "cp852": (5, _CENTRAL),
 }
 _CYRILLIC = "аоеинрсктвлмуьдпгябыічзйхшжцюфщєїъэёґ"
+# judged
 _SCRIPTS = {
     "cp1251": (2, _CYRILLIC),
     "cp1253": (3, "αοιτνερκσλςημπίάυέδόήθγωύχώβφξζψϊ"),
@@ -50,7 +52,8 @@ _SCRIPTS = {
     "koi8_r": (5, _CYRILLIC),
     "cp866": (5, _CYRILLIC),
 }
-# For each page: the narrower standard inside it, the first bytes of its everyday characters, and their cost.
+# judged: for each page: the narrower standard inside it, the first bytes of its everyday characters, and
+# their cost.
 _EAST_ASIAN = {
     "gb18030": ("gb2312", range(0xB0, 0xD8), 7.5),
     "cp950": ("big5", range(0xA4, 0xC7), 7.9),
@@ -59,9 +62,9 @@ _EAST_ASIAN = {
     "euc_jp": ("euc_jp", (0xA4, 0xA5, *range(0xB0, 0xD0)), 8.0),
 }
 _PUNCTUATION = "\xa0’‘“”–—…°€£ºª«»·（）、，。・　"
-# In nats: a plain letter, one from another language, a wrong case or neighbour.
+# judged: in nats: a plain letter, one from another language, a wrong case or neighbour.
 _ASCII, _FOREIGN, _ODD = (3.0, 12.0, 8.0)
-_SURE = 3.0  # nats, by which the best reading of another script must lead
+_SURE = 3.0  # judged: nats, by which the best reading of another script must lead
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -25,10 +25,10 @@ from .weeks import day_number, week_begins
 from .zones import TIME, mixed_zones
 
 DateLike = str | int | dt.date | np.datetime64
-YEARS = range(1700, 2151)
-_EPOCHS = {"excel": -25569, "sas": -3653, "stata": -3653, "r": 0}  # the day that each numbers 0
-_DAY_NUMBERS = (10_000, 70_000)
-_EXCEL_1990 = 32874
+YEARS = range(1700, 2151)  # judged
+_EPOCHS = {"excel": -25569, "sas": -3653, "stata": -3653, "r": 0}  # derived: the day that each numbers 0
+_DAY_NUMBERS = (10_000, 70_000)  # judged
+_EXCEL_1990 = 32874  # derived: Excel's number for 1 January 1990
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _NUMBER = re.compile(r"-?\d{1,9}(\.\d+)?")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/. ] ?(\d{1,2})(?:[-/. ] ?(\d{1,2})\.?)?|(\d{2})(\d{2}))")

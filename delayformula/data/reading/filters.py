@@ -19,8 +19,8 @@ from .dates import DateReader
 from .table import Table, distinct
 
 Where: TypeAlias = Mapping[str, object]
-_LATELY = 30  # report dates, whose spacing shows how long the export may be silent
-_SEVERAL = 5  # rows; so many are not mistyped alike
+_LATELY = 30  # judged: report dates, whose spacing shows how long the export may be silent
+_SEVERAL = 5  # judged: rows; so many are not mistyped alike
 _DATE = re.compile(r"\d{4}-\d\d?-\d\d?([ T]00:00(:00)?)?|\d\d?[-/.]\d\d?[-/.]\d{4}")
 
 

@@ -28,7 +28,7 @@ from .table import Table
 Totals: TypeAlias = "Source | pd.Series | xr.DataArray"
 _DATES = ("reference_date", "target_end_date", "date")
 _COUNTS = ("count", "observation", "value")
-_ENOUGH = 4  # dates, to tell a step from holes
+_ENOUGH = 4  # judged: dates, to tell a step from holes
 
 
 def _opened(source: Totals, data: Cells, what: str = "history") -> Table:

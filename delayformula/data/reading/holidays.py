@@ -13,9 +13,9 @@ from .dates import DateLike, reader_for
 from .weeks import day_number
 
 Holidays = DateLike | Sequence[DateLike]
-_YEARS_AHEAD = 3  # for forecasts
-_WEEKLY = 30  # times a year
-_FEW_PARTS = 6
+_YEARS_AHEAD = 3  # judged: for forecasts
+_WEEKLY = 30  # judged: times a year
+_FEW_PARTS = 6  # judged
 
 
 def is_country(holidays: object) -> bool:

@@ -12,15 +12,15 @@ from typing import Any
 
 from delayformula.errors import DataError
 
-_ALWAYS = 2**29  # bytes, which any file may unpack to
-_MOST_TIMES = 50  # beyond that, this many times its size. Real tables pack about tenfold
-_CHUNK = 2**24
+_ALWAYS = 2**29  # judged: bytes, which any file may unpack to
+_MOST_TIMES = 50  # judged: beyond that, this many times its size. Real tables pack about tenfold
+_CHUNK = 2**24  # judged for speed
 _PACKED: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
-MOST_CELLS = 50_000_000  # of one sheet, empty ones included
+MOST_CELLS = 50_000_000  # judged: of one sheet, empty ones included
 
 
 def check_unpacked(size: int, packed: int, remedy: str = "unpack it yourself") -> None:

@@ -12,7 +12,7 @@ from ..triangle.groups import tidy
 from ..triangle.remarks import Remark, pointing
 from .table import Table, distinct, header_key
 
-HEADER_SEARCH = 200  # rows
+HEADER_SEARCH = 200  # judged: rows
 _FOOTER = re.compile(r"(grand )?totals?$|sum$|#|\*|(sources?|notes?)\b", re.IGNORECASE)
 
 

@@ -13,7 +13,7 @@ from ..triangle.groups import tidy
 from ..triangle.remarks import pointing
 from .table import Table, distinct, is_missing
 
-LARGEST_COUNT = 10**12
+LARGEST_COUNT = 10**12  # judged: a limit
 _ASCII = str.maketrans("−０１２３４５６７８９", "-0123456789")
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d+)?")
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)

@@ -34,7 +34,7 @@ from .sums import rows_of_sums
 from .table import Table
 from .wide import wide_entries
 
-LONGEST_DELAY = 1000
+LONGEST_DELAY = 1000  # judged: a limit
 UNDATED = "no reference date"
 _NAMELESS = re.compile(r".{0,2}|counts?|num(ber)?|values?|freq(uency)?|observations?|total|sum|confirm|new")
 

@@ -25,7 +25,7 @@ from .options import ReadOptions
 from .table import Table, header_key
 
 _ENDING = re.compile(r"weekend|targetend|enddate|ending")  # in a header
-_USUAL_ENDS = 4, 5  # weeks often end on a Friday or a Saturday, and seldom begin on one
+_USUAL_ENDS = 4, 5  # judged: weeks often end on a Friday or a Saturday, and seldom begin on one
 
 
 def settle_calendar(

@@ -20,10 +20,10 @@ from .table import Table, distinct
 TOTAL = re.compile(
     r"(grand)?totals?|sum|all(\w*)|overall|national|gesamt|insgesamt|tous|todos|0*0\+|0+-1[0-9]{2}"
 )
-_BUCKETS = 1024  # cells are hashed into this many sums, which keeps any relation between labels
-_MOST_LABELS = 5000
-_MOST_FOR_PARTS = 200  # labels, among which sums of only some of the others are sought
-_NEARLY = 0.05  # of the squared difference that chance alone would give
+_BUCKETS = 1024  # judged: cells are hashed into this many sums, which keeps any relation between labels
+_MOST_LABELS = 5000  # judged: a limit
+_MOST_FOR_PARTS = 200  # judged: labels, among which sums of only some of the others are sought
+_NEARLY = 0.05  # judged: of the squared difference that chance alone would give
 
 
 class Sum(NamedTuple):

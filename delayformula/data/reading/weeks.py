@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-ISO, CDC = 0, 6  # each system's first weekday
+ISO, CDC = 0, 6  # derived: each system's first weekday
 LETTERED = re.compile(
     r"(\d{4})[-_/ ]?(?P<mark>ew|epi ?w(?:eek)?|mmwr|se|w(?:k|eek)?|kw|cw)[-_ ]?(\d{1,2})(?:-([1-7]))?"
 )

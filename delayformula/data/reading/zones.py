@@ -17,7 +17,7 @@ TIME = re.compile(
     r"(t|,? )\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)?( ?[ap]m)?"
     r"(?P<zone> ?(z|utc|gmt|[+-]\d{2}(:?\d{2})?))?( [a-z]{3,4})?$"
 )
-_SAMPLED = 2000  # rows
+_SAMPLED = 2000  # judged: rows
 _UNSTATED = "no zone"
 
 

@@ -13,13 +13,13 @@ from delayformula.errors import DataError, suggest
 
 Days = TypeVar("Days", int, np.ndarray)  # since 1970; or steps, where that is said
 STEPS = ("day", "week", "month")
-_DAYS = {"day": 1, "week": 7, "fortnight": 14}
-_MONTHS = {"month": 1, "quarter": 3, "half-year": 6, "year": 12}
-_MOST_DAYS, _MOST_MONTHS = 366, 120  # in a step
+_DAYS = {"day": 1, "week": 7, "fortnight": 14}  # derived: from the calendar
+_MONTHS = {"month": 1, "quarter": 3, "half-year": 6, "year": 12}  # derived: from the calendar
+_MOST_DAYS, _MOST_MONTHS = 366, 120  # judged: in a step
 _LENGTH = re.compile(
     r"(?P<number>\d{1,3})[ -]?(?P<unit>d(ays?)?|w(eeks?)?|m(onths?)?|q(uarters?)?|y(ears?)?)?( period)?"
 )
-_EVIDENT = 6  # dates; fewer could be evenly spaced by chance
+_EVIDENT = 6  # judged: dates; fewer could be evenly spaced by chance
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 

@@ -12,9 +12,9 @@ from .gaps import by_step
 from .groups import group_name
 from .reports import Records, Reports
 
-_SAMPLED = 20_000  # records, which are enough to tell
-_MOSTLY = 0.8  # of the time; new counts that never thinned out would manage a half
-_ENOUGH = 14  # dates
+_SAMPLED = 20_000  # judged: records, which are enough to tell
+_MOSTLY = 0.8  # judged: of the time; new counts that never thinned out would manage a half
+_ENOUGH = 14  # judged: dates
 
 
 def repeats_earlier_reports(records: Records) -> bool:

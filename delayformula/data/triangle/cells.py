@@ -18,7 +18,7 @@ from .groups import Group, arrange, positions
 from .history import History
 from .reports import Reports, Tally
 
-MOST_CELLS = 20_000_000
+MOST_CELLS = 20_000_000  # judged: a limit
 BEFORE_START = "reference date before start"
 
 

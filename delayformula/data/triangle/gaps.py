@@ -12,14 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-EDITION = 3  # the first knew no long silences, pauses or bad releases; the second, no moves between groups
-MANY = 15  # cases; where so many usually arrive, none is no accident
-FEW = 3
-MOSTLY = 0.9  # of a group's cases must turn up in others, for them to have moved
-_RECENT = 5  # steps that say what is usual
-_FAR = 5  # times a release's usual departure; for normal noise, that is over three sds
-_LEAST_SWING = 0.1  # of the counts; a smaller one does no harm
-_DENSE = 0.75  # snapshots that list this share of their cells are meant to list them all
+# derived: the first knew no long silences, pauses or bad releases; the second, no moves between groups
+EDITION = 3
+MANY = 15  # judged: cases; where so many usually arrive, none is no accident
+FEW = 3  # judged
+MOSTLY = 0.9  # judged: of a group's cases must turn up in others, for them to have moved
+_RECENT = 5  # judged: steps that say what is usual
+_FAR = 5  # judged: times a release's usual departure; for normal noise, that is over three sds
+_LEAST_SWING = 0.1  # judged: of the counts; a smaller one does no harm
+_DENSE = 0.75  # judged: snapshots that list this share of their cells are meant to list them all
 
 
 class Gap(NamedTuple):

@@ -15,7 +15,7 @@ from delayformula.errors import DataError
 
 Label = str | int
 Group = tuple[Label, ...]
-MOST_GROUPS = 100_000
+MOST_GROUPS = 100_000  # judged: a limit
 
 
 def tidy(value: object) -> str:

@@ -9,11 +9,11 @@ import numpy as np
 from .gaps import MANY
 from .reports import Reports
 
-ENOUGH = 0.95  # the share of cases that a suggested max_delay takes in
-# A back-fill is a report date that would move the estimated shares by so much more than its own share of
-# the cases, and so many times more than the third most influential date. These are judgements.
+ENOUGH = 0.95  # judged: the share of cases that a suggested max_delay takes in
+# judged: a back-fill is a report date that would move the estimated shares by so much more than its own share
+# of the cases, and so many times more than the third most influential date.
 _INFLUENCE, _TIMES = 0.01, 4
-_LEAST_REPORTS = 8  # dates, to tell one from the others
+_LEAST_REPORTS = 8  # judged: dates, to tell one from the others
 
 
 class Unusual(NamedTuple):

@@ -19,10 +19,10 @@ from .density import Density
 from .metric import Metric
 from .trajectories import LONGEST_STEP, STATS, Answer, Asking, Moves, Point, Transition
 
-# A batch shares Python's own costs, but has only one core. With so many cells, those costs are less than half
-# of the whole for four chains, and then hardly matter even for one.
+# judged: a batch shares Python's own costs, but has only one core. With so many cells, those costs are less
+# than half of the whole for four chains, and then hardly matter even for one.
 _CELLS_FOR_PAIRS, _CELLS_FOR_ONE = 1_500, 20_000
-_GRACE = 20  # transitions' worth of gradients that a chain may be behind
+_GRACE = 20  # judged: transitions' worth of gradients that a chain may be behind
 _TROUBLE = [STATS.index("diverging"), STATS.index("tree_depth")]
 
 

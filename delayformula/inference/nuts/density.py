@@ -21,7 +21,7 @@ from .priors import Independent, Points, Structured
 from .transport import Transport
 from .within_bounds import WithinBounds
 
-_PACKED_FOR, _TRIED = 24, 200  # points
+_PACKED_FOR, _TRIED = 24, 200  # judged: points
 
 
 class Evaluated(NamedTuple):

@@ -16,9 +16,11 @@ from scipy.special import log_ndtr, ndtri_exp
 from ..pilot import Pilot
 from .priors import Points
 
-_FIXED = 0.35  # sd of the curve, in probits; if the data leave it vaguer, the priors' own coordinates serve
-_LOOSER = 1.5  # times that sd; a start that is no less sure moves the whole curve, which bends nothing
-_LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
+# judged: sd of the curve, in probits; if the data leave it vaguer, the priors' own coordinates serve
+_FIXED = 0.35
+# judged: times that sd; a start that is no less sure moves the whole curve, which bends nothing
+_LOOSER = 1.5
+_LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2  # derived: of the normal density
 
 
 def _log_mills(curve: np.ndarray, log_unreported: np.ndarray) -> np.ndarray:

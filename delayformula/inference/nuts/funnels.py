@@ -18,10 +18,10 @@ from delayformula.support.runtime import runs
 
 from .priors import Points
 
-_CLEAR = 4.5  # standard errors; thousands of pairs are tried, and a false one costs speed
-_ROUNDS, _EACH_ROUND = 4, 4
-_AT_ONCE = 2_000_000  # pairs
-_FARTHEST = 6.0  # sds, at which a regressor is clipped
+_CLEAR = 4.5  # judged: standard errors; thousands of pairs are tried, and a false one costs speed
+_ROUNDS, _EACH_ROUND = 4, 4  # judged
+_AT_ONCE = 2_000_000  # judged: pairs
+_FARTHEST = 6.0  # judged: sds, at which a regressor is clipped
 
 
 class Roles(NamedTuple):

@@ -20,12 +20,11 @@ Vector = Float[np.ndarray, " size"]
 # The points, the log Jacobian, and the way back for a gradient, which adds that of the log Jacobian.
 Mapped = tuple[Points, Float[np.ndarray, " points"] | float, Callable[[Points], Points]]
 
-# These are judgements.
-_SKEWS = np.linspace(-0.7, 0.7, 15)
-_SHRINKAGE = 0.1  # of a covariance towards the identity
-_LEAST_STRETCH = 1.5  # of a variance
-_MOST_DIRECTIONS = 30
-_MOST_SEARCHED = 160  # dimensions
+_SKEWS = np.linspace(-0.7, 0.7, 15)  # judged: those that are tried
+_SHRINKAGE = 0.1  # judged: of a covariance towards the identity
+_LEAST_STRETCH = 1.5  # judged: of a variance
+_MOST_DIRECTIONS = 30  # judged
+_MOST_SEARCHED = 160  # judged: dimensions
 
 
 class Layer(Protocol):

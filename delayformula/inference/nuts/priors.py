@@ -18,7 +18,7 @@ from delayformula.language.priors.standard import KINDS, Standard
 
 from ..hyper import Hyper
 
-_NUDGE = 1e-6
+_NUDGE = 1e-6  # judged: the step of a numerical derivative
 Points = Float[np.ndarray, "points size"]
 
 

@@ -25,15 +25,14 @@ from ..sample import MAX_TREE_DEPTH
 Vector = Float[np.ndarray, " size"]
 Result = TypeVar("Result")
 STATS = ("diverging", "acceptance_rate", "n_steps", "tree_depth", "energy", "lp", "step_size")
-LONGEST_STEP = 0.9  # three of them then make less than half an orbit
-_DIVERGENT = 1000.0  # error in the energy, as in Stan and NumPyro
-# These three are judgements.
-_MOST_CHANGE = 3.0  # in the energy within one step, beyond which it is divided
-# A trajectory has turned when the cosine between its chord and either end's momentum is below this. That is a
-# third of an orbit. The usual 0 is half an orbit, which costs twice as much and only mirrors the start.
-# It can also be jumped over: 7 steps of 0.42 fall short of it, and 15 go right round.
+LONGEST_STEP = 0.9  # judged: three of them then make less than half an orbit
+_DIVERGENT = 1000.0  # cited: error in the energy, as in Stan and NumPyro
+_MOST_CHANGE = 3.0  # judged: in the energy within one step, beyond which it is divided
+# judged: a trajectory has turned when the cosine between its chord and either end's momentum is below this.
+# That is a third of an orbit. The usual 0 is half an orbit, which costs twice as much and only mirrors the
+# start. It can also be jumped over: 7 steps of 0.42 fall short of it, and 15 go right round.
 _TURNED = 0.55
-_STRIDE = 2.0  # radians from one pair to the next; a quarter of an orbit would just forget the start
+_STRIDE = 2.0  # judged: radians from one pair to the next; a quarter of an orbit would just forget the start
 
 
 class Answer(NamedTuple):

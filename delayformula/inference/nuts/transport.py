@@ -26,10 +26,10 @@ from .conditional import Conditional
 from .priors import Points
 
 Vector = Float[np.ndarray, " size"]
-# These are judgements.
-_PROBES = 100  # random vectors
-_NEGLIGIBLE = 0.01  # change in a log variance
-_MOST_COMMON, _MOST_OWN = 60, 24  # in the core; beyond these, its factor costs more than the likelihood
+_PROBES = 100  # judged: random vectors
+_NEGLIGIBLE = 0.01  # judged: change in a log variance
+# judged: in the core; beyond these, its factor costs more than the likelihood
+_MOST_COMMON, _MOST_OWN = 60, 24
 
 
 def _as_sparse(arrow: Arrow, above: np.ndarray) -> sparse.csr_array:

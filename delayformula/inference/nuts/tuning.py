@@ -23,20 +23,21 @@ from .density import Density, cells_of
 from .metric import Metric
 from .trajectories import LONGEST_STEP, STATS, Moves
 
-# These are judgements. docs/benchmarks.md shows what they cost on real feeds.
-_WARM_UP = (10, 30, 60, 25)  # transitions: to settle, to learn a metric twice, and to find the step size
-_LONGER = (120, 240)  # further windows, for as long as transitions are dear and the last one helped
-_DEAR = 12  # gradients for each transition
-_HELPED = 0.8  # of their cost before
-_TARGETS = (0.75, 0.9, 0.97)  # of the acceptance rate: the first, and one for each fresh attempt
-_STUCK = 10  # times the usual cost of a transition
-_LEAST_DRAWS = 40  # for a metric
-_SLOW = 1.5  # times too short; from here on, a better metric is worth learning from the round's draws
-_MOST_STUDIED = 500  # draws of each chain, for that metric
-_MOST_MISSES = 0.02  # share of the gradients that the packed likelihood could not give
-_AT_ONCE = 150  # transitions, after which trouble is looked for
-_MOST_EFFORT = 24  # times the transitions of the first round
-_MOST_GRADIENTS = 100_000  # for each chain; no further round is begun beyond this
+# docs/method/benchmarks.md shows what these cost on real feeds.
+# judged: transitions: to settle, to learn a metric twice, and to find the step size
+_WARM_UP = (10, 30, 60, 25)
+_LONGER = (120, 240)  # judged: further windows, for as long as transitions are dear and the last one helped
+_DEAR = 12  # judged: gradients for each transition
+_HELPED = 0.8  # judged: of their cost before
+_TARGETS = (0.75, 0.9, 0.97)  # judged: of the acceptance rate: the first, and one for each fresh attempt
+_STUCK = 10  # judged: times the usual cost of a transition
+_LEAST_DRAWS = 40  # judged: for a metric
+_SLOW = 1.5  # judged: times too short; from here on, a better metric is worth learning from the round's draws
+_MOST_STUDIED = 500  # judged: draws of each chain, for that metric
+_MOST_MISSES = 0.02  # judged: share of the gradients that the packed likelihood could not give
+_AT_ONCE = 150  # judged: transitions, after which trouble is looked for
+_MOST_EFFORT = 24  # judged: times the transitions of the first round
+_MOST_GRADIENTS = 100_000  # judged: for each chain; no further round is begun beyond this
 _EVERY = slice(None)
 _STAT_TYPES = {"diverging": bool, "n_steps": int, "tree_depth": int}
 

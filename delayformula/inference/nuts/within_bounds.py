@@ -11,8 +11,9 @@ from ..pilot import Pilot
 from .metric import Skews
 from .priors import Points
 
-_NUDGE = 1e-5
-_SCORE = 1.6  # the map matches the posterior's quantiles at so many sds either side, and at the median
+_NUDGE = 1e-5  # judged: the step of a numerical derivative
+# judged: the map matches the posterior's quantiles at so many sds either side, and at the median
+_SCORE = 1.6
 
 
 class WithinBounds:

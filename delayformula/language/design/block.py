@@ -22,8 +22,8 @@ from ..priors.prior import Prior
 from .frame import Frame, Grouping, Tile
 from .structures import Structure
 
-MOST_COEFFICIENTS = 500_000
-LONGEST_MEMORY = 7  # steps, of an autoregression
+MOST_COEFFICIENTS = 500_000  # judged: a limit
+LONGEST_MEMORY = 7  # judged: steps, of an autoregression
 Graph: TypeAlias = Mapping[str, Iterable[str]] | pd.DataFrame  # lists of neighbours, or zeros and ones
 Level = tuple[float, float]  # the centre and spread of the prior for a predictor's overall level
 
@@ -31,7 +31,7 @@ Level = tuple[float, float]  # the centre and spread of the prior for a predicto
 # what is added to the curve beyond the data, such as a random walk's further steps.
 Continuation = Callable[[np.ndarray, np.ndarray, np.ndarray, np.random.Generator], np.ndarray]
 PARAMETRIC_SLOTS = "psi_location", "psi_shape"  # the log of a typical delay, and the log of a shape
-DISTRIBUTIONS = {  # the two parameters' names, and a usual value of the second
+DISTRIBUTIONS = {  # judged: the two parameters' names, and a usual value of the second
     "lognormal": (("meanlog", "sdlog"), 0.7),
     "gamma": (("mean", "shape"), 2.0),
     "weibull": (("scale", "shape"), 1.5),

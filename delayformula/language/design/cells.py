@@ -11,9 +11,9 @@ from scipy import sparse
 
 from .linear import Linear
 
-_DENSE = 4000  # entries; below this, SciPy's checks cost more than the zeros do
-_SPARSE_COST = 5  # of an entry, over that of a dense one
-_MOST_COPIES, _MOST_ENTRIES = 4, 400_000
+_DENSE = 4000  # judged: entries; below this, SciPy's checks cost more than the zeros do
+_SPARSE_COST = 5  # judged: of an entry, over that of a dense one
+_MOST_COPIES, _MOST_ENTRIES = 4, 400_000  # judged: a limit
 Cells = Int[np.ndarray, " cells"]  # positions in a slot's (width, rows) array, flattened
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import gammainc
 
-_LONGEST_DAYS, _LONGEST_STEPS = 28, 4  # the longest mean lag that is learned
-_MEANS = 57  # that are tried
-_SPREADS = (0.2, 0.3, 0.45, 0.65, 0.9)  # sds that are tried, as shares of the mean
-_REACH = 4  # sds above the mean, beyond which a lag counts for nothing
+_LONGEST_DAYS, _LONGEST_STEPS = 28, 4  # judged: the longest mean lag that is learned
+_MEANS = 57  # judged: that are tried
+_SPREADS = (0.2, 0.3, 0.45, 0.65, 0.9)  # judged: sds that are tried, as shares of the mean
+_REACH = 4  # judged: sds above the mean, beyond which a lag counts for nothing
 Shapes = Float[np.ndarray, "shapes 2"]  # the mean and sd of a gamma distribution
 LAGGED = "lagged leader"  # the variable behind lagged()
 

@@ -17,8 +17,8 @@ from .frame import Frame
 from .linear import Linear, Table
 from .structures import Structure
 
-MOST_FEATURES = 10_000
-LARGEST_ARRAY = 400_000_000  # numbers, in a design or in all the groups' Hessians
+MOST_FEATURES = 10_000  # judged: a limit
+LARGEST_ARRAY = 400_000_000  # judged: numbers, in a design or in all the groups' Hessians
 
 
 class Slot(NamedTuple):

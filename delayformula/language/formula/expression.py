@@ -23,7 +23,7 @@ from .source import Span
 from .syntax import LONGEST, Apply, Name, Node, Value, parse_expression, walk, written
 
 Lookup = Callable[[str, int], np.ndarray]  # a variable's values, so many steps earlier
-LONGEST_LAG = 10_000
+LONGEST_LAG = 10_000  # judged: a limit
 CONSTANTS = {"pi": np.pi, "T": True, "F": False}  # unless there is a variable of that name
 
 

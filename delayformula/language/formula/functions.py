@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 Values = np.ndarray  # floats or labels; or, from `c` and its kin, a flat list of either
-_LONGEST_LIST = 1000
+_LONGEST_LIST = 1000  # judged: a limit
 
 
 class NotNumeric(TypeError):

@@ -17,10 +17,10 @@ from .functions import FUNCTIONS
 from .source import Span
 from .syntax import AS_IN_PYTHON, BINDING, NAME, parse_expression, written
 
-LONGEST_FORMULA = 2000  # characters
-MOST_FIXED_TERMS = 256
+LONGEST_FORMULA = 2000  # judged: characters
+MOST_FIXED_TERMS = 256  # judged: a limit
 BUILT_IN = "dl."
-_MOST_FORMULAS = 10
+_MOST_FORMULAS = 10  # judged: a limit
 _STAND_IN = "ᐁ"  # a letter that no variable begins with
 
 

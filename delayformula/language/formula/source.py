@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from delayformula.errors import FormulaError
 
-DEEPEST_NESTING = 12
+DEEPEST_NESTING = 12  # judged: a limit
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _QUOTES = "'\"`"
 

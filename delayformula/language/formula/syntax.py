@@ -11,7 +11,7 @@ from delayformula.errors import FormulaError
 
 from .source import Span
 
-LONGEST = 200  # characters
+LONGEST = 200  # judged: characters
 
 # How tightly each operator binds. `%`, `//` and `**` are Python's spellings, and keep their places there.
 BINDING: Mapping[str, int] = {
@@ -25,8 +25,9 @@ BINDING: Mapping[str, int] = {
     "^": 12,
 }
 COMPARING = BINDING["=="]
+# derived: from Python's order of operators
 AS_IN_PYTHON = {**BINDING, "|": COMPARING + 1, "&": COMPARING + 2}
-_PREFIXES = {"!": 3, "+": 11, "-": 11}
+_PREFIXES = {"!": 3, "+": 11, "-": 11}  # cited: likewise
 _SYNONYMS = {"**": "^", "&&": "&", "||": "|"}
 _WORDS = {"TRUE": True, "True": True, "FALSE": False, "False": False, "Inf": float("inf")}
 NAME = r"(?:\w+::)?[^\W\d](?:\w|\.(?!_))*"  # with any R package before it

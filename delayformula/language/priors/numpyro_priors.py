@@ -20,7 +20,7 @@ from delayformula.support.compiling import compiled, double_precision
 from .bounds import Bounds
 from .standard import KINDS, Expansion, Standard, show_numbers
 
-_BATCH = 512  # one size, so that each kind of distribution is compiled once
+_BATCH = 512  # judged: one size, so that each kind of distribution is compiled once
 
 
 class HalfStudentT3(dist.Distribution):

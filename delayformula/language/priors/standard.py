@@ -60,7 +60,7 @@ class Kind(NamedTuple):
     sample: Callable[..., np.ndarray]  # given a generator, a shape and the arguments
 
 
-_POSITIVE = 0.0, np.inf
+_POSITIVE = 0.0, np.inf  # derived: a range
 KINDS = {
     "Normal": Kind(
         ("loc", "scale"), (-np.inf, np.inf), _normal, lambda rng, n, loc, scale: rng.normal(loc, scale, n)

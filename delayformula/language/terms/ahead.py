@@ -11,7 +11,7 @@ from ..formula.parser import Call
 from .smooth import refuse_unknown_options
 
 _SCALED = ("growth", "reversion", "season", "spread", "christmas")
-_MOST = 5
+_MOST = 5  # judged: a limit
 
 
 def ahead_term(call: Call, context: Context) -> Term:

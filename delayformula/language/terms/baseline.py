@@ -30,9 +30,9 @@ from ..priors.standard import Standard
 from .smooth import flag, refuse_unknown_options
 from .walks import autoregression_priors, cosine_autoregression
 
-_ANY_DELAY = 0.002  # the share of a given delay that is spread evenly, so that none is ruled out
-_RARE = 0.02  # a delay with less of the cases is known less well than the others
-_LOGITS = 1.7  # in a probit
+_ANY_DELAY = 0.002  # judged: the share of a given delay that is spread evenly, so that none is ruled out
+_RARE = 0.02  # judged: a delay with less of the cases is known less well than the others
+_LOGITS = 1.7  # derived: the logits in a probit, where the two curves agree best
 _Normal = tuple[float | np.ndarray, float | np.ndarray]  # a centre and a spread
 
 

@@ -19,7 +19,7 @@ from ..formula.functions import interval_labels
 from ..formula.parser import Fixed
 from .regression import BUILDERS
 
-MOST_COLUMNS = 1000
+MOST_COLUMNS = 1000  # judged: a limit
 
 
 def _in_order(factor: Expression, levels: list[object]) -> list[object]:

@@ -15,8 +15,8 @@ from ..priors.prior import Prior
 from ..priors.standard import Standard
 from .splines import MOST_KNOTS, knot_count, numeric
 
-_SMOOTHNESS = {"exponential": 0.5, "matern32": 1.5, "matern52": 2.5, "exp_quad": 1e4}  # Matérn's ν
-_USABLE = 0.7  # of the margin; nearer the boundary, every curve is drawn to zero
+_SMOOTHNESS = {"exponential": 0.5, "matern32": 1.5, "matern52": 2.5, "exp_quad": 1e4}  # derived: Matérn's ν
+_USABLE = 0.7  # judged: of the margin; nearer the boundary, every curve is drawn to zero
 
 
 class GaussianProcess:

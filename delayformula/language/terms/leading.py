@@ -16,8 +16,8 @@ from ..formula.expression import Expression, literal
 from ..formula.parser import Call
 from .smooth import refuse_unknown_options
 
-_LONGEST = 365  # steps
-_TOLERANCE = 0.01  # for weights that were rounded
+_LONGEST = 365  # judged: steps
+_TOLERANCE = 0.01  # judged: for weights that were rounded
 
 
 def _number(call: Call, name: str, most: float) -> float | None:

@@ -19,7 +19,7 @@ from ..priors.standard import Standard
 from .columns import Columns, column_spreads
 from .smooth import refuse_unknown_options
 
-MOST_CORRELATED = 8
+MOST_CORRELATED = 8  # judged: a limit
 
 
 def is_idle(product: Sequence[Expression], frame: Frame) -> bool:

@@ -16,7 +16,7 @@ from ..priors.standard import Standard
 from .smooth import flag, refuse_unknown_options
 from .splines import even_knots, knot_count, linear_beyond, numeric
 
-_KNEE = 1 / 6  # of a typical step; much more bends the posterior, and much less puts a wall in it
+_KNEE = 1 / 6  # judged: of a typical step; much more bends the posterior, and much less puts a wall in it
 
 
 def monotone_term(call: Call, context: Context) -> Term:

@@ -118,10 +118,6 @@ def forecasts(call: Call) -> bool:
     return kind is ahead_term or Role.FORECASTER in getattr(kind, "args", ())
 
 
-def is_plug_in(call: Call) -> bool:
-    return kind_of(call) is not _OURS.get(call.name.text)
-
-
 def unshadowed(formula: str, plug_ins: Collection[str] = ()) -> str:
     """With each term that is not among `plug_ins` spelled so that it means the built-in one."""
     shadowed = {name for name, kind in _OURS.items() if TERMS[name] is not kind and name not in plug_ins}

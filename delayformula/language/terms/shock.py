@@ -14,7 +14,7 @@ from ..priors.standard import Standard
 from .smooth import refuse_unknown_options
 from .walks import earliest
 
-_SPREAD = 1.5  # of the log sd
+_SPREAD = 1.5  # judged: of the log sd
 
 
 def shock_term(call: Call, context: Context) -> Term:

@@ -35,7 +35,7 @@ _INSTEAD = {  # arguments from mgcv and brms, with our nearest
 }
 POOLING = ("by", "pool", "shared", "group_k")
 NATURAL_GROUPS = ("d", "d_band", "dow", "report_dow", "week", "month")  # though they are numbers
-GROUP_SHARE = 0.5  # groups are expected to differ by less than the curve that they share
+GROUP_SHARE = 0.5  # judged: groups are expected to differ by less than the curve that they share
 
 
 def refuse_unknown_options(call: Call, known: Collection[str]) -> None:

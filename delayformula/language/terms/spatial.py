@@ -19,7 +19,7 @@ from ..priors.bounds import SHARE
 from ..priors.prior import Prior
 from ..priors.standard import Standard
 
-MOST_NODES = 2000
+MOST_NODES = 2000  # judged: a limit
 
 
 def neighbour_lists(graph: Graph | None) -> dict[str, list[str]]:

@@ -10,8 +10,8 @@ from scipy.linalg import null_space
 
 from ..design.interpolation import Cubic, Spline, b_splines
 
-MOST_KNOTS = 200
-_MOST_CENTRES = 2000  # of a thin-plate spline, as in mgcv
+MOST_KNOTS = 200  # judged: a limit
+_MOST_CENTRES = 2000  # cited: of a thin-plate spline, as in mgcv
 
 
 class Basis(Protocol):

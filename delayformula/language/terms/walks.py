@@ -16,7 +16,7 @@ from ..priors.prior import Prior
 from ..priors.standard import Standard
 from .splines import check_period, numeric
 
-LONGEST_WALK = 2000
+LONGEST_WALK = 2000  # judged: a limit
 
 
 def earliest(x: np.ndarray, last: object) -> float:

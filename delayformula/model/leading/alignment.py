@@ -13,9 +13,9 @@ from delayformula.support.runtime import generator
 
 from .leader import WHOLE, Leader
 
-_LEAST_DAYS, _LEAST_STEPS = 28, 8  # that two series must share, unless the follower has fewer
-_DOUBT = 0.2  # the sd of the weekly growth that a leader had before its first date
-_FADING = 2.0  # weeks, for which its earliest growth is carried back
+_LEAST_DAYS, _LEAST_STEPS = 28, 8  # judged: that two series must share, unless the follower has fewer
+_DOUBT = 0.2  # judged: the sd of the weekly growth that a leader had before its first date
+_FADING = 2.0  # judged: weeks, for which its earliest growth is carried back
 Series = Float[np.ndarray, "draws dates groups"]
 
 

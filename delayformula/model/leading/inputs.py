@@ -18,7 +18,7 @@ from .lags import Relation
 from .leader import WHOLE
 from .transfer import FEWEST
 
-_TYPICAL = 200  # draws of the lag, whose mean is fitted
+_TYPICAL = 200  # judged: draws of the lag, whose mean is fitted
 Index = Int[np.ndarray, " draws"] | None  # which of the leaders' draws; None is their mean
 
 

@@ -22,17 +22,17 @@ from delayformula.support.runtime import generator
 from .alignment import Aligned, Series
 from .lags import Cases, Relation
 
-FEW = 3.0  # cases, added before a log is taken
-FEWEST = 0.05  # cases of a lagged leader, so that its log is finite
-_LONGEST = 400  # dates
-_DRIFTS = 0.005 * 2.0 ** np.arange(8)
-_POWERS = np.array([0.6, 0.8, 1.0, 1.2])
-_ANY_LEVEL = 25.0  # the prior variance of the log ratio
-_NEGLIGIBLE = 1e-5  # a probability
+FEW = 3.0  # judged: cases, added before a log is taken
+FEWEST = 0.05  # judged: cases of a lagged leader, so that its log is finite
+_LONGEST = 400  # judged: dates
+_DRIFTS = 0.005 * 2.0 ** np.arange(8)  # judged: the speeds of drift that are weighed
+_POWERS = np.array([0.6, 0.8, 1.0, 1.2])  # judged: and the powers
+_ANY_LEVEL = 25.0  # judged: the prior variance of the log ratio
+_NEGLIGIBLE = 1e-5  # judged: a probability
 
 
 class Assumptions(NamedTuple):
-    """Drifts are sds of a week's change in the log. Where data are not daily, a step stands for the week."""
+    """Each is judged. Drifts are sds of a week's change in the log; where data are not daily, of a step's."""
 
     drift: float = 0.06  # the prior's median, for the ratio of two series that are related
     drift_alone: float = 0.2  # and for an epidemic curve by itself

@@ -7,8 +7,8 @@ from scipy.special import betainc, betaincinv, betaln, gammaln, ndtr
 
 from delayformula.support.runtime import runs
 
-_MOST_SUMMED = 200  # terms; beyond these, both tails are long enough for quadrature
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
+_MOST_SUMMED = 200  # judged: terms; beyond these, both tails are long enough for quadrature
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)  # judged
 
 
 def negative_binomial(count: np.ndarray, mean: np.ndarray, size: np.ndarray) -> np.ndarray:

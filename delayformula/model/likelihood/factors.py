@@ -16,8 +16,8 @@ from delayformula.support.arrays import Array
 from . import gammas, links
 from .maths import Maths
 
-_AT_ONCE = 40_000  # so that the arrays stay in the processor's cache
-_LARGEST_MEAN = 1e15  # NumPy's samplers need counts that fit in 64 bits
+_AT_ONCE = 40_000  # judged: so that the arrays stay in the processor's cache
+_LARGEST_MEAN = 1e15  # derived: NumPy's samplers need counts that fit in 64 bits
 
 
 class Score(NamedTuple):

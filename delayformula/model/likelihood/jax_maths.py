@@ -17,7 +17,7 @@ from jax.scipy.special import ndtri
 
 from .maths import Maths
 
-_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
+_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD  # derived: those of the float 1/√2
 
 
 def is_double(x: Array) -> bool:

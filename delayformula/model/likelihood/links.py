@@ -29,8 +29,8 @@ from delayformula.support.arrays import Array
 from .maths import Maths, tiny
 
 Predictors = Mapping[str, Array]
-# Beyond this, differences of log gammas are rounding noise, in which a sampler sticks. A larger dispersion
-# would take less than a five-hundredth from the variance of a count of a million.
+# derived: beyond this, differences of log gammas are rounding noise, in which a sampler sticks. A larger
+# dispersion would take less than a five-hundredth from the variance of a count of a million.
 _LARGEST_LOG_DISPERSION = 20.0
 
 

@@ -20,8 +20,8 @@ from delayformula.support.arrays import Array
 
 from .maths import NUMPY, Maths
 
-_FLOOR = 1e-12  # no delay is impossible
-_NUDGE = 1e-5
+_FLOOR = 1e-12  # judged: no delay is impossible
+_NUDGE = 1e-5  # judged: the step of a numerical derivative
 
 
 # Of u, the log delay less the location; each up to a constant.

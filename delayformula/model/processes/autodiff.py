@@ -26,8 +26,8 @@ from .process import Process, Totals
 if TYPE_CHECKING:
     from ..prediction import Prediction
 
-_AT_ONCE = 1024  # a judgement of speed: rows in one call
-_TRIED = 500.0  # a judgement: a total with which so many draws fix their mean to well within 2%
+_AT_ONCE = 1024  # judged for speed: rows in one call
+_TRIED = 500.0  # judged: a total with which so many draws fix their mean to well within 2%
 
 
 def _names(process: Process) -> list[str]:

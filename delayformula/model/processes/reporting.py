@@ -24,7 +24,7 @@ from ..prediction import Prediction
 from ..sides.side import Built, Side
 from .process import Process, Totals
 
-_WIDEST_REPORTING_PRIOR = 1.5  # sd of the logit; a uniform share has 1.8
+_WIDEST_REPORTING_PRIOR = 1.5  # judged: sd of the logit; a uniform share has 1.8
 
 
 class _Reporting(Side):

@@ -17,8 +17,9 @@ from ..observations import Observations
 from .side import Built, Side
 
 DISPERSION_SCALE = "log dispersion\nup is steadier"
-_LOG_DISPERSION = (3.5, 1.5)  # 95% of the prior lies between 1.7 and 630
-_POISSON = 1e8  # adds a hundredth to the variance of a count of a million, and loses no digit that matters
+_LOG_DISPERSION = (3.5, 1.5)  # judged: 95% of the prior lies between 1.7 and 630
+# derived: adds a hundredth to the variance of a count of a million, and loses no digit that matters
+_POISSON = 1e8
 
 
 class Dispersion(Side):

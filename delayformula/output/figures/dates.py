@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import Formatter, Locator
 
-_DAYS = 1, 2, 7, 14, 21, 28
-_MONTHS = 1, 2, 3, 4, 6, 12, 24, 60, 120, 240, 600, 1200
-_INCHES = 0.62  # that a label needs
+_DAYS = 1, 2, 7, 14, 21, 28  # judged
+_MONTHS = 1, 2, 3, 4, 6, 12, 24, 60, 120, 240, 600, 1200  # judged
+_INCHES = 0.62  # judged: that a label needs
 
 
 class DateTicks(Locator):

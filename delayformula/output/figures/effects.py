@@ -42,7 +42,7 @@ _AXES = {
     "delay": "Delay",
     "d_band": "Band of delays",
 }
-_MOST_INTERVALS, _MOST_LINES = 30, 40  # in a small panel
+_MOST_INTERVALS, _MOST_LINES = 30, 40  # judged: in a small panel
 
 
 def axis_title(name: str) -> str:

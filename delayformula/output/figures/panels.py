@@ -24,7 +24,7 @@ from .dates import DateLabels, DateTicks
 # Okabe and Ito's palette, which people with each common form of colour blindness can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, YELLOW = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00"
 PALETTE, GREY = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, "#000000"), "#b3b3b3"
-MOST_PANELS = 60
+MOST_PANELS = 60  # judged: a limit
 Selection = dict[str, Label]
 Panels: TypeAlias = Axes | np.ndarray  # one axes, or an array of several
 Groups = Label | Group | list[Label | Group] | None

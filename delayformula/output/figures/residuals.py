@@ -20,8 +20,8 @@ from delayformula.support.markup import plot_text
 from .effects import axis_title, name_weekdays
 from .panels import BLUE, GREY, ORANGE, Panels, along, finish, make_axes, set_title
 
-_MOST_BINS, _MOST_DOTS = 120, 3000
-_FEW_BINS = 12  # for a covariate that has many values
+_MOST_BINS, _MOST_DOTS = 120, 3000  # judged: a limit
+_FEW_BINS = 12  # judged: for a covariate that has many values
 _UP = {"totals": "Totals: above 0 is more", "cells": "Cells: above 0 is faster"}
 
 

@@ -16,9 +16,9 @@ from delayformula.errors import DataError, as_list, check_choice, listing
 Tasks = str | os.PathLike[str] | Mapping[str, Any]  # the file, or what it holds
 OUTPUT_COLUMNS = ("output_type", "output_type_id", "value")
 DATE_COLUMNS = ("target_end_date", "target_date", "date")
-USUAL_SAMPLES = 100  # if the hub sets no limit
+USUAL_SAMPLES = 100  # judged: if the hub sets no limit
 _COUNTED = ("count", "counts", "cases")  # a target's units
-SHARES = {"proportion": 1, "percent": 100}  # the value of each, when a part is all of its whole
+SHARES = {"proportion": 1, "percent": 100}  # derived: the value of each, when a part is all of its whole
 
 
 @dataclass(frozen=True)

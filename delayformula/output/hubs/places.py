@@ -26,7 +26,7 @@ _LEFT_OVER = re.compile(  # as `label_key` gives it, so with no spaces
     r"unk|n/?a|others?|pending|outof(state|county|country)|not(known|stated|reported|recorded|specified|available)"
     r"|.*(unknown|missing|unspecified|unassigned|unallocated|undetermined|unbekannt|inconnu|desconocido).*"
 )
-_OLDEST = 99
+_OLDEST = 99  # judged
 
 
 def _key(label: object) -> str:

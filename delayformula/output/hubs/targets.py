@@ -19,7 +19,7 @@ from .config import SHARES, ModelTask
 from .places import Places
 
 Thresholds = Mapping[int, Sequence[float]]
-_PER = 100_000  # people
+_PER = 100_000  # judged: people
 _EXAMPLE = "{0: (0.3, 1.7), 1: (0.5, 3), 2: (0.7, 4), 3: (1, 5)}"
 
 

@@ -12,9 +12,9 @@ from delayformula.results.posterior import Posterior
 
 from . import words
 
-_SURE = 0.95
-_APART = 0.99  # surer still, since every group is tried both ways
-_NO_CHANGE = 1e-9  # rounding, in a model whose level cannot move
+_SURE = 0.95  # judged: the chance from which a trend is called very likely
+_APART = 0.99  # judged: surer still, since every group is tried both ways
+_NO_CHANGE = 1e-9  # judged: rounding, in a model whose level cannot move
 
 
 class Change(NamedTuple):

@@ -18,8 +18,8 @@ from delayformula.results.summaries import limits_around
 
 from . import words
 
-_LEVELS = 0.025, 0.25, 0.5, 0.75, 0.975
-_HEADROOM = 3  # times the likely values; one wild limit or far threshold must not flatten the rest
+_LEVELS = 0.025, 0.25, 0.5, 0.75, 0.975  # judged
+_HEADROOM = 3  # judged: times the likely values; one wild limit or far threshold must not flatten the rest
 
 
 class Chart(NamedTuple):

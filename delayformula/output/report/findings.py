@@ -19,7 +19,7 @@ from delayformula.support.markup import in_sentence
 from .brief import Brief
 from .change import Change, changes, period
 
-_LEAST_SHOWN = 42  # dates
+_LEAST_SHOWN = 42  # judged: dates
 
 
 class Threshold(NamedTuple):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 GENERATOR = '<meta name="generator" content="delayformula">'
-_MANY = 6  # rows; a table with this many can be sorted and filtered
+_MANY = 6  # judged: rows; a table with this many can be sorted and filtered
 
 
 class Cell(NamedTuple):

@@ -23,7 +23,7 @@ from .charts import figure
 from .findings import Findings, ratios_to_leaders, share
 from .html import Cell, bullets, caution, document, links, paragraph, table
 
-_LATEST_DATES = 7
+_LATEST_DATES = 7  # judged
 
 
 class Context(NamedTuple):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from delayformula.data.triangle.calendar import Calendar
 
-_FEW = 10  # cases; a percentage of fewer misleads
+_FEW = 10  # judged: cases; a percentage of fewer misleads
 _TRENDS = (
     "very likely falling",
     "probably falling",

@@ -1,1 +1,1 @@
-"""A fit as one netCDF file. The layout is described in docs/saving.md."""
+"""A fit as one netCDF file. The layout is described in docs/how-to/saving.md."""

@@ -1,4 +1,4 @@
-"""A fit as one netCDF file. The layout is described in docs/saving.md.
+"""A fit as one netCDF file. The layout is described in docs/how-to/saving.md.
 
 Nothing in a file is run: formulas are parsed as any others are, and priors are looked up by name
 among NumPyro's distributions.
@@ -56,7 +56,7 @@ from .migration import migrated
 from .triangles import about_reports, history_as_arrays, records_as_arrays, triangle_from
 
 FORMAT = "delayformula fit"
-FORMAT_VERSION = 10
+FORMAT_VERSION = 10  # derived: one more than the last format's
 
 
 def _groups(posterior: Posterior) -> dict[str, xr.Dataset]:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-_USUAL_BEND = 0.12  # a variance, which counts as one bend of evidence
-_BY_YEAR = 0.3  # the sd of a feed's dip from year to year, as a share of it
+_USUAL_BEND = 0.12  # judged: a variance, which counts as one bend of evidence
+_BY_YEAR = 0.3  # judged: the sd of a feed's dip from year to year, as a share of it
 
 
 def festive_effect(

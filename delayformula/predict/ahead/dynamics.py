@@ -14,9 +14,9 @@ from jaxtyping import Float
 
 from .christmas import Dip
 
-_KEPT = {"soon": 0.5, "later": 0.88}  # each week, of a move that is still to come
-_FAR = 60  # weeks, at which the spread has all but stopped widening
-_REACH = 5  # no path rises further above the median, in logs, so that a far forecast still has a mean
+_KEPT = {"soon": 0.5, "later": 0.88}  # judged: each week, of a move that is still to come
+_FAR = 60  # judged: weeks, at which the spread has all but stopped widening
+_REACH = 5  # judged: no path rises further above the median, in logs, so that a far forecast still has a mean
 ByLead = Float[np.ndarray, "*rows leads"]
 # The signals of each part, and for each what it weighs on: a move of the median, or the spread on one side.
 PARTS: dict[str, dict[str, tuple[str, ...]]] = {

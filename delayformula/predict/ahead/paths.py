@@ -16,9 +16,9 @@ from .dynamics import Dynamics, forecast_errors, moves, path_factor
 from .rhythms import Series
 from .signals import ByGroup, Past, read
 
-_JOIN = 0.6  # each day, of the step from the fitted curve to the forecaster's level
-_FEWEST = 0.05  # cases a step, so that a series of zeros can come back
-_MOST = 1e15  # cases
+_JOIN = 0.6  # judged: each day, of the step from the fitted curve to the forecaster's level
+_FEWEST = 0.05  # judged: cases a step, so that a series of zeros can come back
+_MOST = 1e15  # derived: NumPy's samplers need counts that fit in 64 bits
 
 
 class Paths(NamedTuple):

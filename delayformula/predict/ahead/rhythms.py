@@ -7,10 +7,10 @@ from jaxtyping import Float, Int
 
 Series = Float[np.ndarray, "draws dates groups"]
 Totals = Int[np.ndarray, "draws dates groups"]
-_REMEMBERED = 56  # dates, for the weekdays and the noise
-_HALF_LIFE = 21  # of their weights
-_USUAL_NOISE = 0.01  # a variance of the log, which counts as one date of evidence
-_ODDEST = 10  # times the usual noise; one odd date counts for no more
+_REMEMBERED = 56  # judged: dates, for the weekdays and the noise
+_HALF_LIFE = 21  # judged: of their weights
+_USUAL_NOISE = 0.01  # judged: a variance of the log, which counts as one date of evidence
+_ODDEST = 10  # judged: times the usual noise; one odd date counts for no more
 
 
 def _recency(dates: int) -> Float[np.ndarray, "dates 1"]:

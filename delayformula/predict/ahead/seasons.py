@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-_SMOOTHING = 1.5  # weeks
-_BORROWED = 20  # cases a week of the sum's shape, which steady a small group's
-_MOST_YEARS = 10
-_TRIAL = 4  # weeks; a season is judged by changes over so long
-_USUAL = np.array([0.5, 0.2])  # of other years' change that comes true; and of an excess that is lost
-_CAUTION = 0.5  # years of trials that those count for
+_SMOOTHING = 1.5  # judged: weeks
+_BORROWED = 20  # judged: cases a week of the sum's shape, which steady a small group's
+_MOST_YEARS = 10  # judged: earlier ones that are read
+_TRIAL = 4  # judged: weeks; a season is judged by changes over so long
+_USUAL = np.array([0.5, 0.2])  # judged: of other years' change that comes true; and of an excess that is lost
+_CAUTION = 0.5  # judged: years of trials that those count for
 
 
 class Season(NamedTuple):

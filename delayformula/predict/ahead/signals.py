@@ -15,9 +15,10 @@ from .christmas import Dip, festive_effect
 from .rhythms import Series
 from .seasons import Season, season
 
-_WEEKS = 26  # that are read, apart from earlier years
-_RECENT = 8  # weeks
-_MOVEMENT = 0.04  # the variance of an epidemic's weekly change in the log, beside which noise is judged
+_WEEKS = 26  # judged: that are read, apart from earlier years
+_RECENT = 8  # judged: weeks
+# judged: the variance of an epidemic's weekly change in the log, beside which noise is measured
+_MOVEMENT = 0.04
 ByGroup = Float[np.ndarray, "draws groups"]
 
 
@@ -136,7 +137,7 @@ def _shape(weekly: Series, last_days: ByGroup, noise: ByGroup) -> _Shape:
 
 
 def _signals(own: _Shape, of_all: _Shape, years: Season, weeks: float) -> dict[str, ByGroup]:
-    """docs/forecasts.md says what each means."""
+    """docs/how-to/forecasts.md says what each means."""
     doubt = 1 - own.clarity()
     found = {
         "usual": 1.0,

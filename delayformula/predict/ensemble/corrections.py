@@ -12,9 +12,9 @@ from jaxtyping import Float
 
 from delayformula.data.triangle.cells import Cells
 
-HALF_LIFE = 6  # steps, or twice as many days, after which a report or an error counts half
-_LEAST_ROWS = 3
-_MOST_TO_COME = 3  # times the count so far; a date that lacks more says too little
+HALF_LIFE = 6  # judged: steps, or twice as many days, after which a report or an error counts half
+_LEAST_ROWS = 3  # judged: earlier rows, to learn an error from
+_MOST_TO_COME = 3  # judged: times the count so far; a date that lacks more says too little
 
 
 def _ladder(data: Cells, half_life: float) -> Float[np.ndarray, "2 delays"]:

@@ -12,20 +12,15 @@ from jaxtyping import Float
 
 from delayformula.data.triangle.cells import Cells
 from delayformula.errors import FitError, check_choice
-from delayformula.inference.laplace import laplace_at_mode
-from delayformula.inference.response import with_leaders
 from delayformula.model.defaults import VARIANTS
 from delayformula.model.definition import Definition
 from delayformula.model.leading.leader import Leader
-from delayformula.model.prediction import Prediction
 from delayformula.model.specification import Specification, specify
 from delayformula.support.plug_ins import PLUG_INS, Described, check_name, fingerprint, instance_of
-from delayformula.support.runtime import generator, serial_blas
+from delayformula.support.runtime import generator
 
 from ..stage import checked_counts
 from .corrections import past_corrections
-
-MEMBER_DRAWS = 400  # of a model that only lends its quantiles
 
 
 def quantiles_of(
@@ -216,14 +211,9 @@ def led_by(members: tuple[Entry, ...], lead: Definition) -> tuple[Entry, ...]:
     return members and (members[0]._replace(member=ModelMember(lead)), *members[1:])
 
 
-def prediction_at_mode(spec: Specification, seed: int) -> Prediction:
-    """From the approximation at the posterior's mode."""
-    with serial_blas:
-        return with_leaders(Prediction(spec, laplace_at_mode(spec, MEMBER_DRAWS, seed), 1, seed))
-
-
 def draws_at_mode(spec: Specification, seed: int) -> Float[np.ndarray, "draws recent groups"]:
     """Of the latest totals, as they are pooled: given any whole's mean."""
-    prediction = prediction_at_mode(spec, seed)
-    totals = prediction.totals()
-    return totals - prediction.explained_by_whole(totals)
+    from ..answer import at_mode  # a member goes through the pipeline that pools it
+
+    answer = at_mode(spec, seed).staged()
+    return answer.recent - answer.fitted.explained_by_whole(answer.recent)

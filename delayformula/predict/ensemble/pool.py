@@ -8,12 +8,15 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import ndtri, softmax
 
-_ANCHORS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])  # the levels by which a member is judged
-_BOLDEST = 3.0  # times the pooled median, or that much less; no draw of the first model counts for more
+# judged: the levels at which members are compared
+_ANCHORS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
+# judged: times the pooled median, or that much less; no draw of the first model counts for more
+_BOLDEST = 3.0
+_FAR_OUT = 8  # judged: a power, which keeps the widening of the tails to beyond the 90% interval
 
 
 class Rule(NamedTuple):
-    """benchmarks/pool_rule.py learns these from real feeds, and tests them on sources that it held out."""
+    """The constants of the pool."""
 
     sureness: float  # a member's weight falls with this power of its width,
     movement: float  # rises with this power of the change that it expects, or no change would seem surest,
@@ -28,7 +31,21 @@ class Rule(NamedTuple):
     dissent: float  # the share of the draws that stay the first model's own, in case it alone is right
 
 
-RULE = Rule(2.17, 0.96, 1.11, 0.8, 0.78, 0.08, 0.19, 1.5, 2.0, 0.3, 0.1)
+RULE = Rule(
+    # learned by benchmarks/pool_rule.py, and tested on sources that it held out
+    sureness=2.17,
+    movement=0.96,
+    agreement=1.11,
+    spread=0.8,
+    disagreement=0.78,
+    doubt=0.08,
+    tails=0.19,
+    # judged from its scans of all sources; docs/method/benchmarks.md gives the reason for each
+    advantage=1.5,
+    margin=2.0,
+    correlation=0.3,
+    dissent=0.1,
+)
 
 
 def even_levels(count: int) -> Float[np.ndarray, " count"]:
@@ -81,7 +98,7 @@ def pooled(
     doubt = rule.doubt * np.minimum(np.abs(middle - np.log1p(so_far)), 1)
     distance = np.sqrt(within**2 + z**2 * (between + doubt**2))
     beyond = np.maximum((np.sign(z) * (logs - middle)).max(0) - distance, 0)
-    distance += rule.tails * beyond * (2 * levels[:, None] - 1) ** 8
+    distance += rule.tails * beyond * (2 * levels[:, None] - 1) ** _FAR_OUT
     return np.sort(np.expm1(middle + np.sign(z) * distance), axis=0), weights[:count]
 
 

@@ -24,7 +24,8 @@ from .surprises import surprises
 
 Begun = Mapping[str, Future[np.ndarray]]  # some members' draws of the totals, by name
 _FAILURES = DelayFormulaError, np.linalg.LinAlgError
-_FILLS_THE_CORES = 128_000  # cells; one fit then has threads of its own, and two would only take more memory
+# judged: cells; one fit then has threads of its own, and two would only take more memory
+_FILLS_THE_CORES = 128_000
 
 
 class PoolSummary(NamedTuple):

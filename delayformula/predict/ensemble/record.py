@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+_Z95 = 1.96  # derived: the normal's 97.5th percentile
+
 
 class ForecastRecord(NamedTuple):
     """How the forecasts of the same replays did. Errors are means over the counts that were judged."""
@@ -47,7 +49,7 @@ class Record(NamedTuple):
         if not self.judged:
             return 0.0, 1.0
         size = self.judged / (1 + (self.judged / len(self.dates) - 1) * self.correlation)
-        share, z = self.coverage95, 1.96
+        share, z = self.coverage95, _Z95
         centre, half = share * size + z**2 / 2, z * math.sqrt(share * (1 - share) * size + z**2 / 4)
         return (centre - half) / (size + z**2), (centre + half) / (size + z**2)
 

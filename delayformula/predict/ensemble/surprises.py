@@ -11,9 +11,9 @@ from delayformula.data.triangle.cells import Cells
 from delayformula.data.triangle.gaps import by_step
 from delayformula.errors import listing
 
-_FAR = 1.5  # times the most that the past has shown; benchmarks/pool_rule.py counts the warnings
-_FEW = 20  # cases, added to both sides of every comparison, so that chance cannot decide it
-_LEAST_HISTORY = 8  # dates
+_FAR = 1.5  # judged: times the most that the past has shown; benchmarks/pool_rule.py counts the warnings
+_FEW = 20  # judged: cases, added to both sides of every comparison, so that chance cannot decide it
+_LEAST_HISTORY = 8  # judged: dates
 
 
 def _dates(data: Cells, first: int, flags: Bool[np.ndarray, " recent"]) -> str:

@@ -21,8 +21,8 @@ from delayformula.language.design.layout import Layout
 from delayformula.model.prediction import Prediction
 from delayformula.support.runtime import generator, serial_blas
 
-_LEAST_MOVE = 0.05  # a judgement: of a share nearer to 1 than this, the logit is moved no faster
-_FEW = 5.0  # cases, added before a log is taken; fewer are mostly counting noise
+_LEAST_MOVE = 0.05  # judged: of a share nearer to 1 than this, the logit is moved no faster
+_FEW = 5.0  # judged: cases, added before a log is taken; fewer are mostly counting noise
 
 
 def _coefficients(

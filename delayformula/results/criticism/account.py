@@ -21,11 +21,12 @@ from .noise import noise_findings
 from .trials import Trial, trials
 from .words import Describer, tried
 
-_FALSE_ALARMS = 0.1  # the most that a true model may have, by Markov's inequality; in practice it has fewer
-_NEARLY = 0.85  # of the best evidence; a simpler term that has this much is preferred
-_LEFT = 0.2  # of its own evidence; a term left with less by stronger ones was their echo
-_MOST = 5  # findings
-_SMALL = 0.1  # of a large effect on that side
+# judged: the most that a true model may have, by Markov's inequality; in practice it has fewer
+_FALSE_ALARMS = 0.1
+_NEARLY = 0.85  # judged: of the best evidence; a simpler term that has this much is preferred
+_LEFT = 0.2  # judged: of its own evidence; a term left with less by stronger ones was their echo
+_MOST = 5  # judged: findings
+_SMALL = 0.1  # judged: of a large effect on that side
 
 
 def idle_terms(posterior: Posterior) -> Iterator[str]:

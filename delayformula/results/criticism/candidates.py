@@ -13,9 +13,10 @@ from delayformula.model.defaults import group_of, quoted
 from delayformula.model.specification import Specification
 
 _APART = "pool=False, shared=True"
-_LONG, _RECENT = 160, 104  # dates; in a longer series, a term for every date is tried on the latest only
-_FEW_VALUES = 8  # of a covariate; with more, it may bend
-_FEW_LEVELS = 4  # of a factor; with more, they are pooled
+# judged: dates; in a longer series, a term for every date is tried on the latest only
+_LONG, _RECENT = 160, 104
+_FEW_VALUES = 8  # judged: of a covariate; with more, it may bend
+_FEW_LEVELS = 4  # judged: of a factor; with more, they are pooled
 
 
 class Candidate(NamedTuple):

@@ -22,7 +22,7 @@ from delayformula.model.prediction import Prediction
 
 from .trials import Trial
 
-_LOG_SCALES = np.linspace(-3, 4, 22)  # multiples of a term's typical size
+_LOG_SCALES = np.linspace(-3, 4, 22)  # judged: multiples of a term's typical size
 
 
 class Evidence(NamedTuple):

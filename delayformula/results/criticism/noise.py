@@ -22,10 +22,10 @@ from delayformula.model.residuals import Completed, of_totals
 from .candidates import with_dispersion
 from .finding import Finding
 
-_LOG_DISPERSIONS = np.array([2.0, 4.0, 6.0, 8.0, 10.0])
-_SHIFTS = np.array([-2.0, -0.7, 0.7, 2.0])  # of a log dispersion that its prior may be holding
-_SHARES = np.array([0.003, 0.03, 0.2])[:, None]  # of the counts that have the fault
-_ODD = 5.0  # the sd of an odd total's normal residual
+_LOG_DISPERSIONS = np.array([2.0, 4.0, 6.0, 8.0, 10.0])  # judged
+_SHIFTS = np.array([-2.0, -0.7, 0.7, 2.0])  # judged: of a log dispersion that its prior may be holding
+_SHARES = np.array([0.003, 0.03, 0.2])[:, None]  # judged: of the counts that have the fault
+_ODD = 5.0  # judged: the sd of an odd total's normal residual
 _NOISE = {"theta": ("totals", "The totals"), "phi": ("cells", "The delays")}
 
 

@@ -18,7 +18,7 @@ from .evidence import Evidence
 from .finding import Finding
 from .trials import Trial
 
-_PEAK = 0.8  # of the largest effect; cells with more are described together
+_PEAK = 0.8  # judged: of the largest effect; cells with more are described together
 
 
 def tried(evidence: Evidence, mean: Prediction) -> Finding:

@@ -31,7 +31,7 @@ from delayformula.version import code_digest
 from ..leaders import every_leader
 from ..posterior import fit
 
-_PROBES = (-3.0, -0.7, 0.2, 1.1, 4.0)  # free values at which each prior is read
+_PROBES = (-3.0, -0.7, 0.2, 1.1, 4.0)  # judged: free values at which each prior is read
 
 
 class Outcome(NamedTuple):

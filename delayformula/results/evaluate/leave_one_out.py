@@ -17,8 +17,8 @@ from delayformula.support.runtime import runs
 
 from ..posterior import Posterior
 
-_HEAVIEST = 0.7  # the tail's shape, beyond which a row's estimate is too high
-_FEWEST_DRAWS = 100
+_HEAVIEST = 0.7  # cited: Vehtari et al. (2017); the tail's shape, beyond which a row's estimate is too high
+_FEWEST_DRAWS = 100  # judged
 
 
 def _pareto(excess: Float[np.ndarray, "tail rows"]) -> tuple[np.ndarray, np.ndarray]:

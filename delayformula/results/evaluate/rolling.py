@@ -27,7 +27,7 @@ from ..summaries import check_levels
 from .checkpoints import Job, Outcome, path_of, read_outcome, run_job, write_outcome
 from .gathering import Gathering, Key
 
-_SCORED_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
+_SCORED_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)  # judged
 
 
 def run_backtest(

@@ -8,7 +8,8 @@ import pytest
 from helpers import DRAWS, draw_counts, triangle
 
 import delayformula as dl
-from delayformula.predict.ensemble import members, pooling
+from delayformula.predict import answer
+from delayformula.predict.ensemble import pooling
 
 COUNTS = draw_counts(4 + np.sin(np.arange(40) / 8)[:, None] + np.zeros(2))
 DEFAULTS = ["flexible", "steady", "smooth", "past corrections"]
@@ -41,14 +42,14 @@ def test_the_default_is_an_ensemble(pooled):
 def test_fitting_the_members_side_by_side_changes_no_draw(pooled, cores, monkeypatch):
     threads = []
 
-    original = members.prediction_at_mode
+    original = answer.at_mode
 
-    def prediction_at_mode(*arguments):
+    def at_mode(*arguments):
         threads.append(threading.current_thread())
         return original(*arguments)
 
     monkeypatch.setattr(pooling, "cores", lambda: cores)
-    monkeypatch.setattr(members, "prediction_at_mode", prediction_at_mode)
+    monkeypatch.setattr(answer, "at_mode", at_mode)
     assert dl.nowcast(pooled.data, draws=100).nowcast().equals(pooled.nowcast())
     assert [each is threading.current_thread() for each in threads] == [cores == 1] * 2
 

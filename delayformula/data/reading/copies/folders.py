@@ -17,7 +17,7 @@ from ...triangle.remarks import pointing
 from .names import days_of, has_date
 from .stacking import Archive, Copy
 
-_DEEPEST = 3  # subfolders, as in 2024/03/01/cases.csv
+_DEEPEST = 3  # judged: subfolders, as in 2024/03/01/cases.csv
 
 
 class Folder(NamedTuple):

@@ -14,7 +14,7 @@ from ...triangle.remarks import Remark, pointing
 from ..sources import Source
 from ..table import Table, header_key
 
-_MOST_REMARKS = 3  # of each kind, from all the copies together
+_MOST_REMARKS = 3  # judged: of each kind, from all the copies together
 
 
 class Copy(NamedTuple):

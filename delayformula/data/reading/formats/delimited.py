@@ -22,7 +22,7 @@ from .request import Request
 
 _SEPARATORS = ",;\t| "
 _NOT_TEXT = "The file is not text, Excel, Parquet, Stata or R, or it is damaged. Export it again as CSV."
-_LARGE = 2_000_000  # bytes
+_LARGE = 2_000_000  # judged: bytes
 
 
 def _split(line: bytes, separator: str) -> list[str]:

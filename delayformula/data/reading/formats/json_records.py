@@ -15,7 +15,7 @@ from ..table import Table, header_key
 from ..zones import read_instants
 from .request import Request
 
-_DEEPEST = 6  # objects and lists around a table
+_DEEPEST = 6  # judged: objects and lists around a table
 _KEY = "key"  # the column that holds the name under which each list was found
 
 

@@ -15,7 +15,7 @@ from ..zones import read_instants
 from .request import Request
 
 Attributes = Mapping[str, Any]
-_FURTHEST = 3_000_000  # days from 1970, which is beyond the year 9999
+_FURTHEST = 3_000_000  # derived: days from 1970, which is beyond the year 9999
 _NO_INTEGER = np.iinfo(np.int64).min  # bit64's NA
 
 

@@ -14,9 +14,10 @@ from ..table import Table
 from ..weeks import StataWeek
 from .request import Request
 
-_MONTHS = {"m": 1, "q": 3, "h": 6}  # in each unit that is counted from January 1960
+_MONTHS = {"m": 1, "q": 3, "h": 6}  # derived: in each unit that is counted from January 1960
 _EPOCH = np.datetime64("1960-01-01")
-_FURTHEST = 200_000  # units; dates beyond these are left as numbers, to be refused where they are used
+# judged: units; dates beyond these are left as numbers, to be refused where they are used
+_FURTHEST = 200_000
 
 
 def _date(number: float, unit: str) -> object:

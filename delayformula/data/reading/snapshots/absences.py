@@ -8,7 +8,7 @@ import pandas as pd
 from ...triangle.gaps import FEW, MANY, MOSTLY
 from .totals import Totals
 
-_EDGE = 5  # cells; if so many vanish at one delay, and most do, the export stops there
+_EDGE = 5  # judged: cells; if so many vanish at one delay, and most do, the export stops there
 
 
 def _described(totals: Totals) -> pd.DataFrame:

@@ -13,12 +13,12 @@ from ..table import Table
 from .changes import totals_of
 from .totals import Totals
 
-# These are judgements. From one file to the next, the count of a date's new cases is within such a margin at
+# From one file to the next, the count of a date's new cases is within such a margin at
 # most a third of the time or so, and does not fall beyond it two thirds of the time.
-_OF_CHANCE, _OF_COUNT = 0.3, 0.04  # the margin, in Poisson sds or as a share, whichever is more
-_BY_CHANCE, _HOLDING = 0.37, 0.8
-_LEAST, _LISTINGS = 6, 2.5  # counts; and for each date, since new cases rise at first too
-# Judgements too, as multiples of the sum of each date's largest count in any one file.
+_OF_CHANCE, _OF_COUNT = 0.3, 0.04  # judged: the margin, in Poisson sds or as a share, whichever is more
+_BY_CHANCE, _HOLDING = 0.37, 0.8  # judged
+_LEAST, _LISTINGS = 6, 2.5  # judged: counts; and for each date, since new cases rise at first too
+# judged: as multiples of the sum of each date's largest count in any one file.
 _IN_THE_LAST, _IN_ALL = 0.5, 2.0
 
 

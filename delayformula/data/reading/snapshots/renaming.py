@@ -11,9 +11,9 @@ import pandas as pd
 from ...triangle.gaps import FEW
 from .totals import Totals
 
-_NEARLY = 0.05  # of the squared difference that chance alone would give; two such counts agree
-_ROUGHLY = 0.4  # of the same, over all dates
-_MORE = 5  # dates that must agree in an archive of changes, where any label may fall silent
+_NEARLY = 0.05  # judged: of the squared difference that chance alone would give; two such counts agree
+_ROUGHLY = 0.4  # judged: of the same, over all dates
+_MORE = 5  # judged: dates that must agree in an archive of changes, where any label may fall silent
 
 
 class Handover(NamedTuple):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...triangle.gaps import FEW, MANY
 
-_ABOUT = 0.9  # of the longest delay, since months differ in length
+_ABOUT = 0.9  # judged: of the longest delay, since months differ in length
 
 
 @dataclass(frozen=True)

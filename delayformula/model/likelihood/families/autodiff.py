@@ -31,7 +31,7 @@ from .split import Part, together
 
 Free = Mapping[str, Array]  # a row's parameters, each on a scale with no bounds
 
-# A judgement of speed: rows in one call, if they are summed over a grid and if not; and single counts.
+# judged for speed: rows in one call, if they are summed over a grid and if not; and single counts.
 _SUMMED, _PLAIN, _COUNTS = 32, 512, 4096
 
 

@@ -21,7 +21,7 @@ from ..rows import Rows
 from .family import Expansion, Family, Given, Parameters, in_rows
 from .split import Part, Split, together
 
-EMPTY = 0.1  # a judgement: added to a whole, which may be 0, before its log is taken
+EMPTY = 0.1  # judged: added to a whole, which may be 0, before its log is taken
 MEAN = links.Mean(logs=("whole",), logits=("y",))
 _FURTHEST = 25.0  # derived: beyond this logit, a share of a billion cases is all of them or none
 

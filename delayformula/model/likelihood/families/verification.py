@@ -13,10 +13,10 @@ from delayformula.support.compiling import compiled, key_from
 
 from .family import Family
 
-# Judgements: ordinary values, and enough counts and draws that chance never fails a sound family.
+# judged: ordinary values.
 _OF_TOTAL, _OF_CELLS = {"mean": 12.0, "theta": 6.0}, {"hazard": 0.3, "stay": 0.7, "phi": 9.0}
-_LARGEST, _LEFT, _DRAWS = 3000, 20, 4096
-_TOLERANCE = 0.01
+_LARGEST, _LEFT, _DRAWS = 3000, 20, 4096  # judged
+_TOLERANCE = 0.01  # judged
 _APART = 0.04  # derived: by Kolmogorov's law, so many draws stray further 4 times in a million
 
 

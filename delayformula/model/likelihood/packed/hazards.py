@@ -15,7 +15,7 @@ from ..definition import Likelihood
 from ..links import Predictors
 from ..rows import Rows
 
-_LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
+_LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2  # derived: of the normal density
 
 
 def _mixed(marks: Iterable[np.ndarray]) -> np.ndarray:

@@ -10,7 +10,7 @@ from delayformula.language.design.cells import Matrix
 from .. import gammas
 from .factors import Terms
 
-_SHIFT = 4  # Stirling's series is accurate from here on
+_SHIFT = 4  # judged: Stirling's series is accurate from here on
 
 
 def _merged(index: np.ndarray, added: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -26,7 +26,7 @@ from .hazards import Hazards, distinct, hazard_marks
 from .rising import RisingSum
 from .windows import Windows, windows_for
 
-_FLOOR = 1e-100  # as `maths.tiny`
+_FLOOR = 1e-100  # derived: as `maths.tiny`
 
 
 class Found(NamedTuple):

@@ -18,15 +18,16 @@ from ..maths import NUMPY
 from ..remainder.density import Remainder
 from ..remainder.quadrature import HEAD, LOG_HEAD_WEIGHTS, panels
 
-_TOLERANCE = 1e-3  # in a row's log likelihood: what the general rule is tested to
-# How many readings, and how many nodes in the integral.
+_TOLERANCE = 1e-3  # judged: in a row's log likelihood: what the general rule is tested to
+# judged: how many readings, and how many nodes in the integral.
 _SIZES = (9, 24), (11, 32), (13, 44), (16, 60), (20, 84), (26, 120), (32, 170), (38, 240)
-_LARGEST = 1e15  # remainder
-_MARGIN, _WIDEST_MARGIN = 0.1, 0.6  # as a share of a window's width in ln r, and in ln r; twice it above
-_NEAR_ZERO = 24  # a window that would begin below this begins at 0
-_MOST_AT_EDGE = 1e-3  # density in ln r
-_MOST_ON_NODE = 0.55  # share of the mass; a Gaussian's error is then 1e-4
-_POLES = 56  # values of t
+_LARGEST = 1e15  # judged: remainder
+# judged: as a share of a window's width in ln r, and in ln r; twice it above
+_MARGIN, _WIDEST_MARGIN = 0.1, 0.6
+_NEAR_ZERO = 24  # judged: a window that would begin below this begins at 0
+_MOST_AT_EDGE = 1e-3  # judged: density in ln r
+_MOST_ON_NODE = 0.55  # judged: share of the mass; a Gaussian's error is then 1e-4
+_POLES = 56  # judged: values of t
 
 
 class Sums(NamedTuple):

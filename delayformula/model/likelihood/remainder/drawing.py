@@ -16,9 +16,9 @@ from jaxtyping import Float, Int
 from ..maths import NUMPY
 from .density import Remainder
 
-_BINS = 96
-_SCOUTS = 24  # draws that find where the mass lies
-_LARGEST = 2**56
+_BINS = 96  # judged
+_SCOUTS = 24  # judged: draws that find where the mass lies
+_LARGEST = 2**56  # judged
 
 
 class _Grid(NamedTuple):

@@ -18,11 +18,11 @@ from ..maths import Maths
 # The log density, up to a constant for each row, at counts that rise along the first axis.
 Profile = Callable[[Float[Array, "points rows"]], Float[Array, "points rows"]]
 
-_LARGEST = 1e9  # a judgement: no row lacks more cases
-_SHIFT = 2.0  # a judgement: added before a log is taken, which keeps the first few counts one apart
+_LARGEST = 1e9  # judged: no row lacks more cases
+_SHIFT = 2.0  # judged: added before a log is taken, which keeps the first few counts one apart
 _SCANNED, _SCANS = 16, 3  # derived: each scan narrows a sharp peak's window 7.5 times, enough for a million
 _DROP = 14.0  # derived: a window ends so many nats below its top, which leaves out under a millionth
-_PANELS = 32  # a judgement: tests against brute force find errors of under a thousandth with so many
+_PANELS = 32  # judged: tests against brute force find errors of under a thousandth with so many
 _BINS = 40  # derived: across ten sds, they add 1% to a draw's variance
 
 

@@ -18,9 +18,9 @@ from ..maths import NUMPY
 from .density import Remainder
 from .quadrature import HEAD, LOG_HEAD_WEIGHTS, nodes
 
-RANK = 3
-_FACTORS_AT_ONCE = 2000  # so that the arrays stay in the processor's cache
-_FIRST = np.arange(HEAD + 1.0)[:, None]
+RANK = 3  # judged: functions of the remainder that all but span its effect on the scores
+_FACTORS_AT_ONCE = 2000  # judged: so that the arrays stay in the processor's cache
+_FIRST = np.arange(HEAD + 1.0)[:, None]  # derived: the counts that are summed one by one
 
 
 class Moments(NamedTuple):

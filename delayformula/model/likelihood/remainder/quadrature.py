@@ -17,13 +17,13 @@ from delayformula.support.arrays import Array
 from ..maths import Maths
 from .density import Remainder
 
-HEAD = 8  # r = 0..8 are summed
-# Euler-Maclaurin joins sum to integral.
+HEAD = 8  # judged: r = 0..8 are summed
+# derived: Euler-Maclaurin joins sum to integral.
 LOG_HEAD_WEIGHTS = np.log(np.array([1.0] * (HEAD - 1) + [23 / 24, 1 / 24]))[:, None]
-_FLOOR = math.log(HEAD - 0.5)
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
-_DROP = 12.0  # a panel ends this many nats below its top
-_SCAN = 16  # points at which the slope is read to bracket the modes
+_FLOOR = math.log(HEAD - 0.5)  # derived: where the integral takes over from the sum
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)  # judged
+_DROP = 12.0  # judged: a panel ends this many nats below its top
+_SCAN = 16  # judged: points at which the slope is read to bracket the modes
 
 
 def _slope(row: Remainder, u: Float[Array, "*points rows"], maths: Maths) -> Float[Array, "*points rows"]:
