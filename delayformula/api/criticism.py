@@ -70,7 +70,7 @@ class Criticism:
         return "\n".join([*lines, *[""] * bool(notes), *notes])
 
     def _repr_html_(self) -> str:
-        from delayformula.output.figures.rendering import image_source
+        from delayformula.output.figures.panels import image_source
 
         items = "".join(
             f"<li><strong>{escape(each.pattern)}</strong> {escape(each.detail)}"

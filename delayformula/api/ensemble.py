@@ -12,7 +12,6 @@ import pandas as pd
 from delayformula.errors import DelayFormulaError, FitError, as_list
 from delayformula.model.display import arguments
 from delayformula.model.specification import specify
-from delayformula.predict.ensemble import display as of_ensembles
 from delayformula.predict.ensemble.members import (
     CORRECTIONS,
     MEMBERS,
@@ -23,6 +22,7 @@ from delayformula.predict.ensemble.members import (
     named,
     with_odds,
 )
+from delayformula.predict.ensemble.pooling import Shown
 
 from .fit import Fit, fitted
 from .model import Model, model_of
@@ -130,11 +130,11 @@ class Ensemble(Wrapper[tuple[Entry, ...]]):
         sampling = SamplingOptions(**options)
         return fitted(self._lead, self._value, sampling.checked(method), sampling.progress)
 
-    def _shown(self) -> of_ensembles.Shown:
+    def _shown(self) -> Shown:
         lines = {name: [member.description] for name, member, _ in self._value}
         lines |= {each.name: ["does not suit these data"] for each in self._value if each.definition}
         lines |= {name: arguments(inner(model)) for name, model in self.models.items()}
-        return of_ensembles.Shown(inner(self._lead), self.weights.to_dict(), lines, self._fitted is not None)
+        return Shown(inner(self._lead), self.weights.to_dict(), lines, self._fitted is not None)
 
     def __repr__(self) -> str:
         return self._shown().as_text()

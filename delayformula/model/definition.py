@@ -11,8 +11,7 @@ from delayformula.language.design.block import Graph
 from delayformula.language.priors.book import Choices
 
 from .durations import KnownDelay
-from .leading.lags import Relation
-from .leading.leader import Leader
+from .leading.leader import Leader, Relation
 
 
 @dataclass(frozen=True, eq=False)

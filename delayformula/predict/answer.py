@@ -19,7 +19,7 @@ from delayformula.inference.response import with_leaders
 from delayformula.inference.sample import Sample
 from delayformula.language.design.block import Role
 from delayformula.language.terms.roles import WEEKDAYS
-from delayformula.model.leading.lags import Relation
+from delayformula.model.leading.leader import Relation
 from delayformula.model.prediction import Prediction
 from delayformula.model.specification import Specification
 from delayformula.support.runtime import serial_blas

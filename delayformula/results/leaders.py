@@ -18,7 +18,7 @@ from delayformula.language.design.lags import Lag
 from delayformula.language.priors.book import Choices
 from delayformula.model.definition import Definition
 from delayformula.model.leading.alignment import Aligned
-from delayformula.model.leading.lags import Cases, Relation
+from delayformula.model.leading.leader import Cases, Relation
 from delayformula.model.leading.transfer import Transfer
 from delayformula.model.specification import specify
 from delayformula.predict.ahead.following import observed

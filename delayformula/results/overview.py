@@ -10,7 +10,7 @@ import pandas as pd
 
 from delayformula.inference.sample import ADOPTED
 from delayformula.model.display import headline
-from delayformula.model.leading.lags import mean_lag
+from delayformula.model.leading.leader import mean_lag
 
 from .effects import term_table
 from .posterior import Posterior

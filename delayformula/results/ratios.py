@@ -9,7 +9,7 @@ from jaxtyping import Float
 from delayformula.data.triangle.labelling import label
 from delayformula.errors import FitError, check_choice, listing
 from delayformula.language.design.lags import Lag
-from delayformula.model.leading.lags import Relation
+from delayformula.model.leading.leader import Relation
 from delayformula.model.leading.transfer import Transfer
 from delayformula.predict.ahead.following import observed
 from delayformula.predict.answer import check_horizon

@@ -12,8 +12,7 @@ import pandas as pd
 from delayformula.data.triangle.groups import natural_order
 from delayformula.errors import DataError, listing, suggest
 
-from ..formula.dates import Clock
-from ..formula.expression import CONSTANTS, Expression, plain
+from ..formula.expression import CONSTANTS, Clock, Expression, plain
 
 TIMES = {"t", "report_t"}  # the variables that count steps, and so stand for dates
 

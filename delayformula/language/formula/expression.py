@@ -17,7 +17,6 @@ import numpy as np
 from delayformula.errors import as_list, suggest
 
 from . import functions
-from .dates import Clock, as_times, is_date
 from .functions import CATEGORICAL, FUNCTIONS, OPERATORS, REGRESSION_BASES, STATISTICS, Values, number
 from .source import Span
 from .syntax import LONGEST, Apply, Name, Node, Value, parse_expression, walk, written
@@ -25,6 +24,31 @@ from .syntax import LONGEST, Apply, Name, Node, Value, parse_expression, walk, w
 Lookup = Callable[[str, int], np.ndarray]  # a variable's values, so many steps earlier
 LONGEST_LAG = 10_000  # judged: a limit
 CONSTANTS = {"pi": np.pi, "T": True, "F": False}  # unless there is a variable of that name
+Clock = Callable[[int], float]  # from a day since 1970
+
+
+def is_date(value: object) -> bool:
+    """Whether it is meant as one. It need not exist."""
+    return isinstance(value, str) and bool(re.fullmatch(r"\d{4}[-/]\d\d?[-/]\d\d?", value))
+
+
+def day_of(text: object) -> int:
+    """Days since 1970."""
+    try:
+        year, month, day = map(int, re.split("[-/]", str(text)) if is_date(text) else ())
+        return int(np.datetime64(f"{year:04}-{month:02}-{day:02}").astype(np.int64))
+    except ValueError:
+        raise ValueError(f"{text!r} is not a date. Write one in quotes, as '2020-04-20'.") from None
+
+
+def as_times(values: object, clock: Clock | None, insist: bool = False) -> object:
+    """Constants that are all dates, as numbers. Unless told to `insist`, anything else stays as it is."""
+    found = np.asarray(values)
+    if found.dtype.kind not in "OU" or found.ndim > 1 or not (insist or all(map(is_date, found.flat))):
+        return values
+    if clock is None:
+        raise ValueError("A date needs data with dates, and these times are plain numbers. Give a number.")
+    return np.reshape([float(clock(day_of(each))) for each in found.ravel().tolist()], found.shape)
 
 
 def unknown_function(name: str, known: list[str]) -> str:

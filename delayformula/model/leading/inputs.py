@@ -14,8 +14,7 @@ from delayformula.data.triangle.cells import Cells
 from delayformula.language.design.lags import LAGGED, Lag
 
 from .alignment import Aligned, Series
-from .lags import Relation
-from .leader import WHOLE
+from .leader import WHOLE, Relation
 from .transfer import FEWEST
 
 _TYPICAL = 200  # judged: draws of the lag, whose mean is fitted

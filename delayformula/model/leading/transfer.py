@@ -20,7 +20,7 @@ from delayformula.language.design.lags import Lag
 from delayformula.support.runtime import generator
 
 from .alignment import Aligned, Series
-from .lags import Cases, Relation
+from .leader import Cases, Relation
 
 FEW = 3.0  # judged: cases, added before a log is taken
 FEWEST = 0.05  # judged: cases of a lagged leader, so that its log is finite

@@ -8,12 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-from delayformula.data.triangle.arrivals import Arrivals
 from delayformula.data.triangle.cells import Cells
+from delayformula.data.triangle.gaps import by_step
+from delayformula.data.triangle.reports import Records
 from delayformula.errors import FormulaError
 from delayformula.language.design.block import Level
 from delayformula.language.formula.editing import formula_of, term
@@ -37,6 +39,35 @@ from .process import Means, Process, Totals
 
 FACTOR = SingledOut("missing", "missing_phi")
 Rates = Float[np.ndarray, "draws dates groups"]  # of the dated cases
+
+
+class Arrivals(NamedTuple):
+    """Steps are numbered as the triangle's dates are."""
+
+    undated: Float[np.ndarray, "dates groups"]
+    inside: Float[np.ndarray, "dates groups"]  # dated, and in a cell of the triangle
+    outside: Float[np.ndarray, "dates groups"]  # dated, but before the start or later than max_delay
+
+    @classmethod
+    def of(cls, data: Cells) -> Arrivals:
+        reports, records = data.reports, data.reports.records
+        position = {group: i for i, group in enumerate(data.groups)}
+        places = np.array([position.get(group, -1) for group in reports.groups], int)
+
+        def counted(some: Records | None) -> np.ndarray:
+            total = np.zeros(data.counts.shape[:2])
+            if some is not None:
+                step, group = reports.step_of(some.report) - data.first, places[some.group]
+                kept = (step >= 0) & (step < data.dates) & (group >= 0)
+                np.add.at(total, (step[kept], group[kept]), some.cases[kept])
+            return total.clip(0)
+
+        is_outside = (data.calendar.index(records.reference) < data.first) | (
+            reports.delays() > reports.max_delay
+        )
+        return cls(
+            counted(reports.undated), by_step(np.nan_to_num(data.counts)), counted(records.take(is_outside))
+        )
 
 
 def _gamma_given(

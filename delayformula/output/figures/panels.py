@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import base64
+import io
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -216,3 +219,16 @@ def fan(axes: Axes, draws: xr.DataArray, label: str, colour: str = BLUE) -> np.n
     axes.plot(index, values[2], color=colour, linewidth=1.4, label=f" {label}")
     along(axes, index)
     return np.asarray(values)
+
+
+def figure_bytes(axes: Panels, kind: str, dpi: int = 130) -> bytes:
+    """Render a plot and close it."""
+    figure, buffer = np.ravel(np.asarray(axes, object))[0].figure, io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=dpi)
+    plt.close(figure)
+    return buffer.getvalue()
+
+
+def image_source(axes: Panels, dpi: int) -> str:
+    """Render a plot for the ``src`` of an HTML image, and close it."""
+    return f"data:image/png;base64,{base64.b64encode(figure_bytes(axes, 'png', dpi)).decode()}"

@@ -28,8 +28,7 @@ from delayformula.inference.sample import ADOPTED, Sample
 from delayformula.language.design.block import Block, Draws
 from delayformula.language.priors.book import Choices
 from delayformula.model.definition import Definition
-from delayformula.model.leading.lags import Relation
-from delayformula.model.leading.leader import Leader
+from delayformula.model.leading.leader import Leader, Relation
 from delayformula.model.specification import specify
 from delayformula.predict.ahead.dynamics import Dynamics, learned
 from delayformula.predict.answer import stages_of

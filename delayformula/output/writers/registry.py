@@ -30,7 +30,7 @@ def write_fit(posterior: Posterior, path: Path, request: Request | None = None) 
 
 def write_figure(axes: Panels, path: Path) -> None:
     """In the format that the path's suffix names."""
-    from ..figures.rendering import figure_bytes  # matplotlib is slow to import
+    from ..figures.panels import figure_bytes  # matplotlib is slow to import
 
     with replacing(path) as temporary:
         temporary.write_bytes(figure_bytes(axes, path.suffix.lower()[1:]))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from delayformula.model.leading.lags import Relation, mean_lag
+from delayformula.model.leading.leader import Relation, mean_lag
 from delayformula.model.leading.transfer import ASSUMED, FEW, Assumptions, Observed, Transfer
 from delayformula.model.prediction import TYPICAL, Prediction
 from delayformula.support.runtime import serial_blas

@@ -14,7 +14,8 @@ from jaxtyping import Float
 from delayformula.data.triangle.cells import Cells
 from delayformula.errors import DelayFormulaError
 from delayformula.model.prediction import Prediction
-from delayformula.model.specification import specify
+from delayformula.model.specification import Specification, specify
+from delayformula.support.markup import card
 from delayformula.support.runtime import cores, generator
 
 from ..stage import Stage, Totals, checked_counts
@@ -26,6 +27,11 @@ Begun = Mapping[str, Future[np.ndarray]]  # some members' draws of the totals, b
 _FAILURES = DelayFormulaError, np.linalg.LinAlgError
 # judged: cells; one fit then has threads of its own, and two would only take more memory
 _FILLS_THE_CORES = 128_000
+_POOL = (
+    "In each row, a member weighs more the surer it is and the nearer it lies to the others.",
+    f"The rows vary together as the first model's do, with a correlation of {RULE.correlation:g} added.",
+    f"{RULE.dissent:.0%} of the draws stay that model's own.",
+)
 
 
 class PoolSummary(NamedTuple):
@@ -121,3 +127,29 @@ class Pool(Stage):
         shares = ", ".join(f"{member.name} {weight:.0%}" for member, weight in weights)
         added = self.summary.correlation
         return "Pooled", f"{shares}; with a correlation of {added:g} added between rows" if added else shares
+
+
+class Shown(NamedTuple):
+    """What is printed."""
+
+    lead: Specification
+    weights: Mapping[str, float]
+    lines: Mapping[str, Sequence[str]]  # a model's formulas and options, or another member's description
+    is_fitted: bool
+
+    @property
+    def title(self) -> str:
+        when = "in this fit" if self.is_fitted else "before fitting"
+        dates = self.lead.data.calendar.units(self.lead.dates)
+        return f"Ensemble of {len(self.weights)} for {dates}, with each member's weight {when}"
+
+    def _members(self) -> dict[str, Sequence[str]]:
+        found = {f"{name}, {share:.0%}": self.lines[name] for name, share in self.weights.items()}
+        return found | {"Then the pool": _POOL} if len(found) > 1 else found
+
+    def as_text(self) -> str:
+        members = ("\n  ".join([head, *lines]) for head, lines in self._members().items())
+        return "\n\n".join([self.title, *members])
+
+    def as_html(self) -> str:
+        return card(self.title, {head: "; ".join(lines) for head, lines in self._members().items()})
