@@ -84,6 +84,26 @@ def test_it_is_the_general_likelihood(formulas, kind, link, level, modelled, fam
     assert np.abs((gradient - slopes)[holds] * np.sqrt(pilot.marginals.variances)).max() < 0.05
 
 
+@pytest.mark.parametrize("family", ["gdm", "multinomial", "poisson"])
+@pytest.mark.parametrize(("level", "share"), [(0.5, 0.5), (4, 0.05), (4, 0.97), (8, 0.3), (8, 0.9)])
+@pytest.mark.filterwarnings("ignore")
+def test_it_is_a_shares_general_likelihood(family, level, share):
+    counts = draw_counts(np.full((16, 2), level))
+    whole = dl.nowcast(triangle(counts), "y ~ 1", draws=10)
+    data = triangle(np.random.default_rng(0).binomial(counts, share))
+    spec = dl.Model("share ~ t + region", data=data, whole=whole, family=family)._value
+    pilot = Pilot(spec, spec.layout)
+    pilot.iterate(1.0, 10)
+    points = pilot.point + 0.7 * pilot.root.colour(
+        np.random.default_rng(0).normal(size=(16, spec.layout.size))
+    )
+    value, gradient, holds = packed(spec.likelihood, spec.layout.linear, spec.rows, points[:12])(points)
+    expected, slopes = pilot.objective.likelihood(points)
+    assert holds[:12].all()
+    np.testing.assert_allclose(value[holds], expected[holds], atol=5e-3)
+    assert np.abs((gradient - slopes)[holds] * np.sqrt(pilot.marginals.variances)).max() < 0.05
+
+
 def test_a_point_whose_remainders_lie_elsewhere_is_flagged():
     spec = dl.Model("y ~ 1", data=triangle(draw_counts(np.full((12, 1), 7.0))))._value
     pilot = Pilot(spec, spec.layout)

@@ -26,7 +26,7 @@ MEAN = links.Mean(logs=("whole",), logits=("y",))
 _FURTHEST = 25.0  # derived: beyond this logit, a share of a billion cases is all of them or none
 
 
-def _shapes(logit: Array, dispersion: Array, maths: Maths) -> Float[Array, "3 *rows"]:
+def share_shapes(logit: Array, dispersion: Array, maths: Maths) -> Float[Array, "3 *rows"]:
     """Of the beta distribution, and their sum."""
     xp = maths.xp
     logit = xp.clip(logit, -_FURTHEST, _FURTHEST) + 0 * dispersion
@@ -54,17 +54,19 @@ class Share(Family):
         from .autodiff import beta_binomial
 
         whole = JAX.xp.maximum(self.largest(p, JAX), total)
-        return beta_binomial(total, whole, *_shapes(p["y"], p["theta"], JAX)[:2])
+        return beta_binomial(total, whole, *share_shapes(p["y"], p["theta"], JAX)[:2])
 
     def cell_log_prob(self, count: Array, left: Array, p: Given) -> Array:
         return self.cells.cell_log_prob(count, left, p)
 
-    def _given(self, p: Parameters) -> tuple[Float[np.ndarray, "*rows"], Float[np.ndarray, "3 *rows"]]:
-        return self.largest(p.others, NUMPY), _shapes(p.others["y"], p.dispersion, NUMPY)
+    def whole_and_shapes(
+        self, p: Parameters
+    ) -> tuple[Float[np.ndarray, "*rows"], Float[np.ndarray, "3 *rows"]]:
+        return self.largest(p.others, NUMPY), share_shapes(p.others["y"], p.dispersion, NUMPY)
 
-    def _remainder(self, p: Parameters, rows: Rows) -> tuple[Remainder, np.ndarray, grid.Profile]:
+    def bounded_remainder(self, p: Parameters, rows: Rows) -> tuple[Remainder, np.ndarray, grid.Profile]:
         """The factors that it shares with a negative binomial's; its upper limit; and a rough profile."""
-        whole, (alpha, beta, _) = self._given(p)
+        whole, (alpha, beta, _) = self.whole_and_shapes(p)
         row, most = self.cells.remainder(p._replace(dispersion=alpha), rows, NUMPY), whole - rows.so_far
         row = row._replace(log_ratio=row.log_ratio - log_ratios(p.log_mean, alpha, NUMPY)[0])
 
@@ -79,7 +81,7 @@ class Share(Family):
         return row, np.maximum(most, 0), profile
 
     def expand(self, p: Parameters, rows: Rows, order: int) -> Expansion:
-        whole, shapes = self._given(p)
+        whole, shapes = self.whole_and_shapes(p)
         others, count = np.maximum(whole - rows.so_far, 0), len(rows.so_far)
         gamma = factors.beta_binomial_gammas(shapes, rows.so_far, others, order)
         value = (
@@ -87,7 +89,9 @@ class Share(Family):
         )
 
         index = np.flatnonzero(rows.incomplete)
-        row, most, profile = self._remainder(p.map(lambda field: field.take(index, -1)), rows.take(index))
+        row, most, profile = self.bounded_remainder(
+            p.map(lambda field: field.take(index, -1)), rows.take(index)
+        )
         r, log_weights = grid.nodes(profile, most, NUMPY)
         # Each case still to come is one fewer of the whole's others.
         fewer, *slopes = gammas.rising(most + shapes[1, index], -r, order)
@@ -119,24 +123,24 @@ class Share(Family):
     def sample_remainder(
         self, rng: np.random.Generator, p: Parameters, row: Rows
     ) -> Float[np.ndarray, " draws"]:
-        _, most, profile = self._remainder(p, row)
+        _, most, profile = self.bounded_remainder(p, row)
         return grid.draw(profile, most, rng.random((2, len(most))), NUMPY)
 
     def new_totals(self, rng: np.random.Generator, p: Parameters) -> Int[np.ndarray, "*rows"]:
-        whole, (alpha, beta, _) = self._given(p)
+        whole, (alpha, beta, _) = self.whole_and_shapes(p)
         return np.asarray(rng.binomial(whole.astype(np.int64), rng.beta(alpha, beta)))
 
     def split(self, rng: np.random.Generator, totals: np.ndarray, p: Parameters) -> np.ndarray:
         return self.cells.split(rng, totals, p)
 
     def variance(self, mean: np.ndarray, p: Parameters) -> Float[np.ndarray, "*rows"]:
-        whole, shapes = self._given(p)
+        whole, shapes = self.whole_and_shapes(p)
         return mean * expit(-p.others["y"]) * (1 + whole / (shapes[2] + 1))
 
     def total_cumulative(
         self, totals: Float[np.ndarray, " rows"], p: Parameters
     ) -> Float[np.ndarray, " rows"]:
-        whole, (alpha, beta, _) = self._given(p)
+        whole, (alpha, beta, _) = self.whole_and_shapes(p)
         return cumulative.beta_binomial(totals, whole, alpha, beta)
 
     def cell_cumulative(self, counts: np.ndarray, trials: np.ndarray, p: Parameters) -> np.ndarray:

@@ -61,7 +61,7 @@ class Remainders:
         width: int,
         is_binomial: bool,
     ) -> None:
-        self._windows, self.rows, count = windows, np.flatnonzero(rows.incomplete), len(rows.so_far)
+        self.windows, self.rows, count = windows, np.flatnonzero(rows.incomplete), len(rows.so_far)
         is_open, shapes = rows.incomplete[cells % count] > 0, 3 * width + count + 1
         cells, which = cells[is_open], which[is_open]
         owner, self._thinning = np.searchsorted(self.rows, cells % count), None
@@ -86,16 +86,19 @@ class Remainders:
         self._from_shapes = Matrix.picking(self._index.ravel(), shapes, np.repeat([1.0, -1.0], len(order)))
 
     def __call__(
-        self, shapes: Float[np.ndarray, "points shapes"], log_ratio: Float[np.ndarray, "points rows"]
+        self,
+        shapes: Float[np.ndarray, "points shapes"],
+        log_ratio: Float[np.ndarray, "points rows"],
+        further: Float[np.ndarray, "points readings some"] | None = None,
     ) -> tuple[Sums, Float[np.ndarray, "points shapes"]]:
-        """The sums, and the slopes of their logs by the shapes."""
+        """The sums, and the slopes of their logs by the shapes. A share has `further` steps."""
         log_ratio = log_ratio.take(self.rows, axis=1)
         if self._thinning:
             log_ratio += self._thinning(np.log(shapes[:, self._stays]))
         ends = shapes.take(self._index, axis=1)[:, :, None] + self._added
-        ratios = np.multiply.reduceat(ends[:, 0] / ends[:, 1], self._firsts, axis=-1)
-        sums = self._windows.sums(np.log(ratios + 1e-300), log_ratio)
-        np.divide(sums.by_step.repeat(self._counts, axis=-1)[:, None], ends, out=ends)
+        steps = np.log(np.multiply.reduceat(ends[:, 0] / ends[:, 1], self._firsts, axis=-1) + 1e-300)
+        sums = self.windows.sums(steps if further is None else np.concatenate([steps, further], 1), log_ratio)
+        np.divide(sums.by_step[:, : steps.shape[1]].repeat(self._counts, axis=-1)[:, None], ends, out=ends)
         slopes = self._from_shapes.pull_back(ends.sum(2).reshape(len(shapes), -1))
         if self._thinning:
             slopes[:, self._stays] += self._thinning.pull_back(sums.remainder) / shapes[:, self._stays]

@@ -16,6 +16,7 @@ from delayformula.language.design.cells import AtCells, Cells
 from delayformula.language.design.linear import Linear
 
 from ..definition import Likelihood
+from ..families.share import Share
 from ..families.split import Split
 from ..links import Predictors, log_dispersion
 from ..maths import NUMPY
@@ -24,7 +25,8 @@ from ..rows import Rows
 from .factors import Remainders, Terms, Trials
 from .hazards import Hazards, distinct, hazard_marks
 from .rising import RisingSum
-from .windows import Windows, windows_for
+from .totals import NegativeBinomialTotals, ShareTotals
+from .windows import Windows, bounded_windows_for, windows_for
 
 _FLOOR = 1e-100  # derived: as `maths.tiny`
 
@@ -47,15 +49,15 @@ class Packed:
         # Each remainder is counted from its window's start, as if so many had been reported late.
         low = np.zeros(count)
         low[rows.incomplete > 0] = windows.low if windows else 0
-        self._totals = rows.so_far + low
+        totals, family = rows.so_far + low, likelihood.family
         self._constant = (rows.constant + gammaln(rows.late + 1) - gammaln(rows.late + low + 1)).sum()
 
         cells = np.flatnonzero(rows.observed * (rows.counts + rows.later + rows.incomplete))
         of_cells = {slot: marks[slot].ravel()[cells] for slot in ("cell", "phi") if slot in marks}
         first, which = distinct(*hazard_marks(marks, rows, cells), *of_cells.values())
-        self._hazards, self._mean = Hazards(likelihood, marks, rows, cells[first]), likelihood.mean
+        self._hazards = Hazards(likelihood, marks, rows, cells[first])
         self._processes = cast(tuple[SingledOut, ...], likelihood.factors)
-        outputs: dict[str, Cells] = {slot: np.arange(count) for slot in (*self._mean.slots, "theta")}
+        outputs: dict[str, Cells] = {slot: np.arange(count) for slot in (*likelihood.mean.slots, "theta")}
         outputs |= dict.fromkeys(of_cells, cells[first]) | self._hazards.outputs
         trials = [Trials(which, rows.counts.ravel()[cells], (rows.later + low).ravel()[cells])]
         dispersions = [of_cells["phi"][first]]
@@ -71,14 +73,21 @@ class Packed:
             np.cumsum(list(map(len, dispersions))).tolist(),
         )
 
-        width, (first, alike) = self._ends[-1], distinct(np.concatenate([*dispersions, marks["theta"][0]]))
+        of_totals = marks["theta"][0] + (marks["y"][0] if isinstance(family, Share) else 0)
+        width, (first, alike) = self._ends[-1], distinct(np.concatenate([*dispersions, of_totals]))
         dispersion = 2 * width + first[alike]
         terms = [each.beta_binomial(width, dispersion) for each in trials]
         if is_binomial:
             terms[0] = trials[0].binomial(width)
-        terms.append(Terms(dispersion[width:], self._totals, np.ones(count)))
+        terms.append(Terms(dispersion[width:], totals, np.ones(count)))
         self._rising = RisingSum(Terms(*map(np.concatenate, zip(*terms, strict=True))), 3 * width + count + 1)
-        self._remainders = Remainders(windows, rows, cells, which, width, is_binomial) if windows else None
+        remainders = Remainders(windows, rows, cells, which, width, is_binomial) if windows else None
+        self._totals: NegativeBinomialTotals | ShareTotals = NegativeBinomialTotals(
+            totals, likelihood.mean, remainders
+        )
+        if isinstance(family, Share):
+            wholes = np.maximum(family.largest(marks, NUMPY)[0], rows.so_far)
+            self._totals = ShareTotals(totals, wholes, remainders)
 
     def _odds(self, predictors: Predictors, log_stay: np.ndarray) -> tuple[np.ndarray, ...]:
         """Each distinct cell's two shares, and the hazard before any shift."""
@@ -104,35 +113,21 @@ class Packed:
         dispersions = np.exp(logs)
         phi, theta, zero = dispersions[:, :width], dispersions[:, width:], np.zeros((len(logs), 1))
         alpha, beta = share * phi + _FLOOR, stay * phi + _FLOOR
-        shapes = np.concatenate([alpha, beta, dispersions, zero], axis=1)
+        shapes = np.concatenate([alpha, beta, phi, self._totals.first_shape(predictors, theta), zero], axis=1)
         value, by_shape = self._rising(shapes)
-        holds = np.ones(len(value), bool)
-
-        log_odds = self._mean.log(predictors, NUMPY) - logs[:, width:]
-        odds = np.exp(log_odds)
-        log_rest = -np.log1p(odds)
-        log_ratio, totals = log_odds + log_rest, self._totals + zero
-        value += np.vecdot(theta, log_rest) + log_ratio @ self._totals + self._constant
-        if self._remainders:
-            sums, slopes = self._remainders(shapes, log_ratio)
-            value, holds = value + sums.log_total.sum(1), holds & sums.holds.all(1)
-            by_shape += slopes
-            totals[:, self._remainders.rows] += sums.remainder
-
-        by_mean = (totals - theta * odds) / (1 + odds)
-        by_log = by_shape * shapes
+        rest = self._totals(predictors, theta, shapes)
+        by_log = (by_shape + rest.by_shape) * shapes
         by_alpha, by_beta = by_log[:, :width], by_log[:, width : 2 * width]
         by_logit, by_phi = (
             by_alpha * stay - by_beta * share,
             by_alpha + by_beta + by_log[:, 2 * width : 3 * width],
         )
-        found = {"theta": by_log[:, 3 * width : -1] + theta * log_rest - by_mean}
-        found |= {slot: by_mean * move for slot, move in self._mean.slopes(predictors).items()}
+        found = rest.by_slot(by_log[:, 3 * width : -1])
         pairs = [("cell", "phi"), *((each.location, each.dispersion) for each in self._processes)]
         for (location, dispersion), start, end in zip(pairs, [0, *self._ends], self._ends, strict=False):
             found[location], found[dispersion] = by_logit[:, start:end], by_phi[:, start:end]
         found |= self._hazards.pull_back(found["cell"] / (-_FLOOR - hazard), saved)
-        return Found(value, self._predictors.pull_back(found), holds)
+        return Found(value + rest.value + self._constant, self._predictors.pull_back(found), rest.holds)
 
 
 def packed(
@@ -140,13 +135,17 @@ def packed(
 ) -> Packed | None:
     """For points like these. None for other families and factors, or if no windows are accurate enough."""
     family, has_others = likelihood.family, any(not isinstance(f, SingledOut) for f in likelihood.factors)
-    if not isinstance(family, Split) or has_others or not (rows.observed * rows.so_far).any():
+    if not isinstance(family, Split | Share) or has_others or not (rows.observed * rows.so_far).any():
         return None
     if not len(index := np.flatnonzero(rows.incomplete)):
         return Packed(likelihood, linear, rows, None)
     each = [linear.predictors(point) for point in coefficients]
     predictors = {slot: np.concatenate([one[slot][:, index] for one in each], axis=1) for slot in each[0]}
     some = rows.take(np.tile(index, len(each)))
-    rest = family.remainder(likelihood.parameters(predictors, some.is_open, NUMPY), some, NUMPY)
-    windows = windows_for(rest, len(each))
+    p = likelihood.parameters(predictors, some.is_open, NUMPY)
+    if isinstance(family, Share):
+        beta = family.whole_and_shapes(p)[1][1]
+        windows = bounded_windows_for(*family.bounded_remainder(p, some), beta, len(each))
+    else:
+        windows = windows_for(family.remainder(p, some, NUMPY), len(each))
     return None if windows is None else Packed(likelihood, linear, rows, windows)

@@ -6,6 +6,7 @@ evenly in the log of the count, and likewise towards any upper limit, so that bo
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -35,7 +36,7 @@ def _spaced(low: Array, high: Array, most: Array, count: int, maths: Maths) -> F
     return xp.concatenate([low[None], inside, high[None]])
 
 
-def _window(profile: Profile, most: Array, maths: Maths) -> Float[Array, "2 rows"]:
+def window(profile: Profile, most: Array, maths: Maths, scans: int = _SCANS) -> Float[Array, "2 rows"]:
     """The least and the greatest count above zero that have any mass to speak of."""
     xp, index = maths.xp, np.arange(_SCANNED)[:, None]
 
@@ -46,34 +47,52 @@ def _window(profile: Profile, most: Array, maths: Maths) -> Float[Array, "2 rows
         places = xp.where(is_kept, index, _SCANNED).min(0) - 1, xp.where(is_kept, index, 0).max(0) + 1
         return xp.take_along_axis(counts, xp.clip(xp.stack(places), 0, _SCANNED - 1), 0)
 
-    return maths.repeat(_SCANS, narrow, xp.stack([xp.minimum(most, 1), xp.minimum(most, _LARGEST)]))
+    return maths.repeat(scans, narrow, xp.stack([xp.minimum(most, 1), xp.minimum(most, _LARGEST)]))
+
+
+def simpson(
+    low: Array, high: Array, most: Array, panels: int, maths: Maths
+) -> tuple[Float[Array, "nodes rows"], Float[Array, "nodes rows"]]:
+    """Counts from `low`, which is the first, to `high`, and the weights with which they stand for them all.
+
+    It is Simpson's rule for sums: a panel of 2s + 1 counts is read at its ends and its middle, and is exact
+    for a cubic. A last count that fills no panel is read by itself.
+    """
+    xp, odd = maths.xp, (high - low) % 2
+    edges = low + 2 * xp.round((_spaced(low, high - odd, most, panels + 1, maths) - low) / 2)
+    half = edges[1:] / 2 - edges[:-1] / 2
+    of_end = (half > 0) * (2 * half**2 + 1) / (6 * xp.maximum(half, 1))
+    outer = xp.full_like(low[None], 0.5)
+    of_edges = xp.concatenate([outer, of_end]) + xp.concatenate([of_end, outer])
+    counts = xp.concatenate([edges, edges[:-1] + half, high[None]])
+    return counts, xp.concatenate([of_edges, 2 * (half - of_end), odd[None]])
+
+
+def log_of(weights: Array, maths: Maths) -> Array:
+    """It stays finite where a weight is zero."""
+    return maths.xp.where(weights > 0, maths.xp.log(weights + 1e-30), -1e30)
 
 
 def nodes(
     profile: Profile, most: Float[Array, " rows"], maths: Maths
 ) -> tuple[Float[Array, "nodes rows"], Float[Array, "nodes rows"]]:
-    """Counts from 0 to `most`, and the logs of the weights with which they stand for all of those.
-
-    It is Simpson's rule for sums: a panel of 2s + 1 counts is read at its ends and its middle, and is exact
-    for a cubic. Zero is read by itself, and so is a last count that fills no panel.
-    """
-    xp, (low, high) = maths.xp, _window(profile, most, maths)
-    odd = (high - low) % 2
-    edges = low + 2 * xp.round((_spaced(low, high - odd, most, _PANELS + 1, maths) - low) / 2)
-    half = edges[1:] / 2 - edges[:-1] / 2
-    of_end = (half > 0) * (2 * half**2 + 1) / (6 * xp.maximum(half, 1))
-    outer = xp.full_like(low[None], 0.5)
-    of_edges = xp.concatenate([outer, of_end]) + xp.concatenate([of_end, outer])
-    counts = xp.concatenate([0 * outer, edges, edges[:-1] + half, high[None]])
-    weights = xp.concatenate([of_edges, 2 * (half - of_end), odd[None]]) * (most > 0)
-    return counts, xp.concatenate([0 * outer, xp.where(weights > 0, xp.log(weights + 1e-30), -1e30)])
+    """Counts from 0 to `most`, and the logs of their weights. Zero is read by itself."""
+    low, high = window(profile, most, maths)
+    counts, weights = simpson(low, high, most, _PANELS, maths)
+    zero = 0 * counts[:1]
+    return maths.xp.concatenate([zero, counts]), maths.xp.concatenate(
+        [zero, log_of(weights * (most > 0), maths)]
+    )
 
 
 def draw(
     profile: Profile, most: Float[Array, " rows"], uniforms: Float[Array, "2 rows"], maths: Maths
 ) -> Float[Array, " rows"]:
     """One count for each row."""
-    xp, (low, high) = maths.xp, _window(profile, most, maths)
+    xp, scans = maths.xp, _SCANS
+    if xp is np:  # no more than bring a bin down to one count
+        scans = min(math.ceil(math.log(max(most.max() / _BINS, 1), (_SCANNED - 1) / 2)), _SCANS)
+    low, high = window(profile, most, maths, scans)
     edges = xp.round(_spaced(low, high + 1, most + 1, _BINS + 1, maths))
     starts = xp.concatenate([0 * edges[:1], edges[:-1]])
     widths = xp.concatenate([1 + 0 * edges[:1], (edges[1:] - edges[:-1]) * (most > 0)])
