@@ -88,6 +88,8 @@ def test_a_left_side_is_recovered_by_both_methods_and_works_everywhere(tmp_path,
     plain = log_likelihood(model.numpyro_model, sites, batch_ndims=0)["counts"]
     np.testing.assert_allclose(plain, exact.datatree["log_likelihood/counts"][0, 0], atol=1e-5)
     assert dl.plots.effect(fast, "confirmed.t") is not None
+    lacking = fast.update("confirmed ~ 1").check()
+    assert lacking.suggestions[0] == "confirmed ~ . + s(t)" and "Values of confirmed" in str(lacking)
     all_that_is_asked_of(fast, tmp_path)
 
 

@@ -42,7 +42,7 @@ def test_the_surface_grows_only_on_purpose():
         *("1_defaults", "1_covariates", "1_graph", "1_nuts", "1_revisions", "2_live"),
         *("3_undated", "3_defaults", "3_gaps", "3_stale", "4_ensemble", "5_history"),
         *("5_numeric_by", "6_own_run", "7_three_days", "8_led", "8_part", "9_tuned"),
-        *("8_default_part", "8_default_led", "8_snapshot", "8_own_ensemble"),
+        *("8_default_part", "8_default_led", "8_snapshot", "8_own_ensemble", "10_default_part"),
     ],
 )
 def test_a_saved_file_opens_whole(name):
@@ -70,6 +70,19 @@ def test_a_saved_file_opens_whole(name):
     # Those releases gave that of the model's own draws, even where a stage had moved the answer.
     log_likelihood = fit._value.fitted.log_likelihood().sum()
     assert log_likelihood == pytest.approx(then["log_likelihood"], rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["8_part", "8_default_part"])
+@pytest.mark.filterwarnings("ignore")
+def test_an_early_share_says_the_same_when_saved_again_and_a_refit_is_of_todays_family(name, tmp_path):
+    fit = dl.load(FIXTURES / f"format_{name}.nc")
+    fit.save(tmp_path / "again.nc")
+    again = dl.load(tmp_path / "again.nc")
+    assert again.nowcast(2).equals(fit.nowcast(2))
+    np.testing.assert_allclose(again.expected(2), fit.expected(2))
+    assert type(again.refit(again.data)._value) is not type(again._value)
+    wholes = again._value.fitted.whole(range(len(again.data.counts)))
+    assert (again.posterior_predictive(None)["total"].values.reshape(wholes.shape) <= wholes).all()
 
 
 def test_a_formula_from_before_rs_precedence_keeps_its_meaning(tmp_path):

@@ -48,6 +48,7 @@ def _sum(spec: Specification, role: str, by_delay: bool | None = None) -> Equati
     labels = [
         term.label
         for term in spec.terms[role]
+        if term.action is None  # a forecaster or a stage is no part of the sum
         if by_delay is None
         or by_delay == bool(shifts and (term in shifts.offsets or {*term.blocks} & {*shifts.blocks}))
     ]

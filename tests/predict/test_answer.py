@@ -58,6 +58,7 @@ def test_each_member_can_be_rebuilt_from_what_is_printed():
 def test_a_fit_prints_its_formulas_and_then_its_stages(pooled):
     lines = [line.strip() for line in str(pooled).splitlines()]
     assert tuple(lines[1:5]) == pooled.model.formulas and lines[5].startswith("Pooled: flexible")
+    assert "ahead" not in pooled.model._repr_latex_()  # it is no part of the fitted sum
 
 
 def test_a_damping_with_no_effect_is_not_printed_by_default_and_is_pointed_out(pooled):

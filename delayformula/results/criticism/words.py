@@ -108,7 +108,9 @@ class Describer:
         if role not in ("y", "delay"):
             is_noisier = role in ("theta", "phi")
             how = ("less noisy", "noisier")[effect < 0] if is_noisier else ("higher", "lower")[effect < 0]
-            return f"{'Counts' if is_noisier else 'PoolSummary'} {place} are {how} than the model expects."
+            is_share = self._spec.sides[role].symbol.startswith("logit")
+            subject = "Counts" if is_noisier else "Shares" if is_share else f"Values of {role}"
+            return f"{subject} {place} are {how} than the model expects."
         subject, mask = "Totals" if role == "y" else "Reports", mask[: self._spec.delays]
         seen, due = (expected[name] for name in (("so far", "total") if role == "y" else ("counts", "cells")))
         if role == "delay" and "cell" not in trial.slots:

@@ -93,6 +93,8 @@ class Share(Family):
             p.map(lambda field: field.take(index, -1)), rows.take(index)
         )
         r, log_weights = grid.nodes(profile, most, NUMPY)
+        first = np.argsort(log_weights < grid.NEGLIGIBLE / 2, axis=0, kind="stable")  # those with any weight
+        r, log_weights = (np.take_along_axis(each, first, 0) for each in (r, log_weights))
         # Each case still to come is one fewer of the whole's others.
         fewer, *slopes = gammas.rising(most + shapes[1, index], -r, order)
         log_weights += fewer + gammaln(most + 1) - gammaln(most - r + 1)

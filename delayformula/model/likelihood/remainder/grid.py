@@ -19,6 +19,7 @@ from ..maths import Maths
 # The log density, up to a constant for each row, at counts that rise along the first axis.
 Profile = Callable[[Float[Array, "points rows"]], Float[Array, "points rows"]]
 
+NEGLIGIBLE = -1e30  # judged: the log of no weight, which stays finite in single precision
 _LARGEST = 1e9  # judged: no row lacks more cases
 _SHIFT = 2.0  # judged: added before a log is taken, which keeps the first few counts one apart
 _SCANNED, _SCANS = 16, 3  # derived: each scan narrows a sharp peak's window 7.5 times, enough for a million
@@ -42,7 +43,7 @@ def window(profile: Profile, most: Array, maths: Maths, scans: int = _SCANS) -> 
 
     def narrow(ends: Array) -> Array:
         counts = xp.round(_spaced(ends[0], ends[1], most, _SCANNED, maths))
-        logs = xp.nan_to_num(profile(counts), nan=-1e30, neginf=-1e30)
+        logs = xp.nan_to_num(profile(counts), nan=NEGLIGIBLE, neginf=NEGLIGIBLE)
         is_kept = logs >= logs.max(0) - _DROP
         places = xp.where(is_kept, index, _SCANNED).min(0) - 1, xp.where(is_kept, index, 0).max(0) + 1
         return xp.take_along_axis(counts, xp.clip(xp.stack(places), 0, _SCANNED - 1), 0)
@@ -70,7 +71,7 @@ def simpson(
 
 def log_of(weights: Array, maths: Maths) -> Array:
     """It stays finite where a weight is zero."""
-    return maths.xp.where(weights > 0, maths.xp.log(weights + 1e-30), -1e30)
+    return maths.xp.where(weights > 0, maths.xp.log(weights + 1e-30), NEGLIGIBLE)
 
 
 def nodes(
@@ -93,11 +94,14 @@ def draw(
     if xp is np:  # no more than bring a bin down to one count
         scans = min(math.ceil(math.log(max(most.max() / _BINS, 1), (_SCANNED - 1) / 2)), _SCANS)
     low, high = window(profile, most, maths, scans)
-    edges = xp.round(_spaced(low, high + 1, most + 1, _BINS + 1, maths))
+    if xp is np and (width := (high - low).max()) < _BINS:  # a bin for each count
+        edges = np.minimum(low + np.arange(width + 2)[:, None], high + 1)
+    else:
+        edges = xp.round(_spaced(low, high + 1, most + 1, _BINS + 1, maths))
     starts = xp.concatenate([0 * edges[:1], edges[:-1]])
     widths = xp.concatenate([1 + 0 * edges[:1], (edges[1:] - edges[:-1]) * (most > 0)])
     logs = profile(xp.minimum(starts + xp.floor(xp.maximum(widths - 1, 0) / 2), most))
-    logs = xp.where(widths > 0, xp.nan_to_num(logs, nan=-1e30, neginf=-1e30), -xp.inf)
+    logs = xp.where(widths > 0, xp.nan_to_num(logs, nan=NEGLIGIBLE, neginf=NEGLIGIBLE), -xp.inf)
     masses = xp.cumsum(widths * xp.exp(logs - logs.max(0)), 0)
     chosen = (masses[:-1] <= uniforms[0] * masses[-1]).sum(0)[None]
     start, width = (xp.take_along_axis(each, chosen, 0)[0] for each in (starts, widths))

@@ -15,6 +15,7 @@ from jaxtyping import Float
 
 from .. import gammas
 from ..maths import NUMPY
+from . import grid
 from .density import Remainder
 from .quadrature import HEAD, LOG_HEAD_WEIGHTS, nodes
 
@@ -119,7 +120,11 @@ def moments_at(
     kinds = np.zeros((1 + RANK * (order > 1), *r.shape))
 
     def of_alike(alike: Remainder, some: np.ndarray) -> Moments:
-        found, kinds[..., some] = _at_counts(alike, r.take(some, 1), log_weights.take(some, 1), order)
+        used = (log_weights[:, some] > grid.NEGLIGIBLE / 2).any(
+            1
+        )  # a narrow window leaves most nodes with no weight
+        at = np.flatnonzero(used)[:, None]
+        found, kinds[:, at, some] = _at_counts(alike, r[at, some], log_weights[at, some], order)
         return found
 
     return _gathered(row, order, of_alike, _FACTORS_AT_ONCE // 4), kinds
