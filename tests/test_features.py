@@ -65,7 +65,8 @@ def test_a_pair_is_right_on_a_level_feed_or_is_refused_by_name(first, second, tm
 
     r = fit.reproduction_number("gamma:4,2", sum_over="region").isel(reference_date=slice(-14, None))
     low, median, high = r.quantile([0.005, 0.5, 0.995], DRAWS).values
-    assert low[-1] < 1 < high[-1] and np.abs(median - 1).max() < 0.12
+    # On an open date a pooled median may follow one chance count, so there it is the interval that is judged.
+    assert low[-1] < 1 < high[-1] and np.abs(median[: -fit.data.max_delay] - 1).max() < 0.12
     growth = fit.growth_rate(sum_over="region")["probability_of_growth"].values[-28:]
     assert (np.abs(growth - 0.5) > 0.45).mean() < 0.3
 

@@ -37,8 +37,8 @@ def as_html(spec: Specification) -> str:
         return "".join(f'<div style="padding:3px 0;overflow:auto hidden">{mathml(row)}</div>' for row in rows)
 
     key = "t is the reference date, g the group and d the delay; y is the total and z the count at one delay."
-    key += " N is the whole's total." * spec.is_part
-    key = " ".join([key, *(each.notation for each in spec.processes if each.notation)])
+    notes = [spec.likelihood.family.notation, *(each.notation for each in spec.processes)]
+    key = " ".join([key, *filter(None, notes)])
     html = f"{typeset(equations(spec))}<p>{key}</p><strong>Priors</strong>{typeset(_prior_equations(spec))}"
     return card(
         headline(spec), {spec.name(role): formula.text for role, formula in spec.formulas.items()}, html=html

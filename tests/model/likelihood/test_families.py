@@ -9,6 +9,7 @@ from scipy.special import digamma, expit, logit, logsumexp
 
 from delayformula.model.likelihood import gradient, jax_density
 from delayformula.model.likelihood.definition import Likelihood, draw_totals
+from delayformula.model.likelihood.links import Mean
 from delayformula.model.likelihood.maths import NUMPY
 from delayformula.model.likelihood.rows import make_rows
 from delayformula.model.registry import FAMILIES
@@ -301,6 +302,7 @@ def test_the_closed_forms_are_the_definitions_derivatives(family, link):
     if family != "gdm":
         del predictors["phi"]
     quick, defined = (
-        route(Likelihood(FAMILIES[family], link), predictors, rows) for route in (gradient.slopes, by_jax)
+        route(Likelihood(FAMILIES[family], link, mean=Mean(logits=("reporting",))), predictors, rows)
+        for route in (gradient.slopes, by_jax)
     )
     jax.tree.map(lambda *both: np.testing.assert_allclose(*both, rtol=1e-6, atol=1e-6), quick, defined)

@@ -109,6 +109,7 @@ class Family:
 
     sides: tuple[LeftSide, ...] = ()
     equations: tuple[str, ...] = ()  # in the notation of `model.equations`
+    notation = ""  # a sentence on their letters
     has_total = True  # whether a row's total is drawn first, and then split
     has_delay_dispersion = True
     is_poisson = False  # whether its θ is always infinite

@@ -39,6 +39,7 @@ class Share(Family):
     """Its definition is `total_log_prob`. The rest is the same in closed form."""
 
     reads = "whole", "y"
+    notation = "N is the whole's total."
 
     def __init__(self, cells: Split) -> None:
         self.cells, self.title = cells, f"{cells.title} share"
