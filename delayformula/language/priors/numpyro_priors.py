@@ -13,6 +13,7 @@ import numpy as np
 import numpyro.distributions as dist
 from jax import Array
 from numpyro.distributions import constraints, transforms
+from numpyro.distributions import truncated as truncations
 
 from delayformula.errors import FormulaError
 from delayformula.support.compiling import compiled, double_precision
@@ -218,7 +219,7 @@ def from_json(value: object) -> dist.Distribution:
         return np.array(value) if isinstance(value, list) else value
     if "list" in value:
         return [from_json(item) for item in value["list"]]
-    kind = {**vars(transforms), **vars(dist.truncated), **vars(dist), **OURS}.get(value["class"])
+    kind = {**vars(transforms), **vars(truncations), **vars(dist), **OURS}.get(value["class"])
     if not (inspect.isclass(kind) and issubclass(kind, NUMPYRO_CLASSES)):
         raise ValueError(f"{value['class']} is not one of NumPyro's distributions")
     return kind(**{name: from_json(item) for name, item in value["arguments"].items() if item is not None})
