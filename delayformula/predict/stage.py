@@ -5,21 +5,21 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from delayformula.data.triangle.cells import Cells
 from delayformula.errors import FitError
 from delayformula.language.design.block import Role
 from delayformula.language.terms.registry import register_action
+from delayformula.model.likelihood.factors import LARGEST_MEAN
 from delayformula.model.prediction import Prediction
 from delayformula.support.plug_ins import PLUG_INS, Described
+
+from .ahead.rhythms import Totals
 
 if TYPE_CHECKING:
     from .ahead.forecast import Origin
     from .ahead.paths import Paths
-
-Totals = Int[np.ndarray, "draws dates groups"]
-_MOST_CASES = 1e15  # derived: NumPy's samplers need counts that fit in 64 bits
 
 
 def checked_counts(found: Any, shape: tuple[int, ...], giver: str, may_be_silent: bool = False) -> np.ndarray:
@@ -33,7 +33,7 @@ def checked_counts(found: Any, shape: tuple[int, ...], giver: str, may_be_silent
     ):
         wanted = str(shape).replace("-1", "any")
         raise FitError(f"{giver} gave an array of shape {values.shape}. It must be {wanted}.")
-    if not ((values >= 0) & (values <= _MOST_CASES) | np.isnan(values) & may_be_silent).all():
+    if not ((values >= 0) & (values <= LARGEST_MEAN) | np.isnan(values) & may_be_silent).all():
         raise FitError(
             f"{giver} gave counts that are negative, missing or above 10¹⁵. Keep them in that range."
         )

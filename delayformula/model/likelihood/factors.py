@@ -17,7 +17,7 @@ from . import gammas, links
 from .maths import Maths
 
 _AT_ONCE = 40_000  # judged: so that the arrays stay in the processor's cache
-_LARGEST_MEAN = 1e15  # derived: NumPy's samplers need counts that fit in 64 bits
+LARGEST_MEAN = 1e15  # derived: NumPy's samplers need counts that fit in 64 bits
 
 
 class Score(NamedTuple):
@@ -48,7 +48,7 @@ def sample_negative_binomial(
 ) -> np.ndarray:
     """Negative-binomial counts with the given mean and size."""
     mean, dispersion = np.broadcast_arrays(mean, dispersion)
-    return rng.poisson(np.minimum(rng.gamma(dispersion) * (mean / dispersion), _LARGEST_MEAN))
+    return rng.poisson(np.minimum(rng.gamma(dispersion) * (mean / dispersion), LARGEST_MEAN))
 
 
 def log_ratios(

@@ -26,6 +26,7 @@ from ..defaults import RECENT, SHORT, of_groups, recent
 from ..definition import Definition
 from ..delays import reported_fraction
 from ..leading.leader import WHOLE
+from ..likelihood.factors import LARGEST_MEAN
 from ..likelihood.families.family import Family
 from ..likelihood.maths import NUMPY
 from ..likelihood.outcomes import SingledOut
@@ -116,7 +117,7 @@ class _Undated:
     def of_new(self, dated: Totals, expected: Rates, dates: range) -> Totals:
         """Beside new totals of the dated cases, and their means."""
         means = np.minimum(
-            self._rates_of(dated, expected, dates) * self.ratio(dates.stop)[:, dates.start :], 1e15
+            self._rates_of(dated, expected, dates) * self.ratio(dates.stop)[:, dates.start :], LARGEST_MEAN
         )
         return np.stack(
             [
@@ -140,7 +141,7 @@ class _Undated:
         left = _gamma_given(rng, rates * shares.sum(-1), size, (dated - data.so_far).clip(0))
         timing = shares / (shares.sum(-1, keepdims=True) + 1e-300)
         odds = np.einsum("ntgd,tgd->ntg", self._odds(data.dates, True), timing)
-        return rng.poisson(np.minimum(left * odds, 1e15))
+        return rng.poisson(np.minimum(left * odds, LARGEST_MEAN))
 
     def _reported(self, rng: np.random.Generator, rates: Rates, size: float) -> Totals:
         """Each day's go to the cells of that day, or outside the triangle, as its dated cases did."""

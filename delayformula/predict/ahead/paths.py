@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from delayformula.model.likelihood.factors import sample_negative_binomial
+from delayformula.model.likelihood.factors import LARGEST_MEAN, sample_negative_binomial
 from delayformula.support.runtime import generator
 
 from .christmas import Dip
@@ -18,7 +18,6 @@ from .signals import ByGroup, Past, read
 
 _JOIN = 0.6  # judged: each day, of the step from the fitted curve to the forecaster's level
 _FEWEST = 0.05  # judged: cases a step, so that a series of zeros can come back
-_MOST = 1e15  # derived: NumPy's samplers need counts that fit in 64 bits
 
 
 class Paths(NamedTuple):
@@ -31,7 +30,7 @@ class Paths(NamedTuple):
     def means(self, without: tuple[str, ...] = ()) -> Series:
         """The expected totals, as if some parts were absent."""
         logs = sum(values for name, values in self.parts.items() if name not in without)
-        return np.exp(np.minimum(logs, np.log(_MOST)))
+        return np.exp(np.minimum(logs, np.log(LARGEST_MEAN)))
 
     def totals(self) -> Int[np.ndarray, "draws dates groups"]:
         """Each step has its own stream, so the horizon changes no draw."""

@@ -99,9 +99,10 @@ class Pool(Stage):
                 cautions.append(f"The member {entry.name!r} could not be fitted, and was left out. {error}")
 
         is_open, so_far = np.isnan(data.final()[-recent:]), data.so_far[-recent:]
+        floor = 0 if fitted.spec.may_fall else so_far
         found, summary = leads.astype(float), PoolSummary(tuple(np.eye(len(members))[0].tolist()), 1.0, 0.0)
         if is_open.any() and members[1:]:
-            said = np.maximum(by_member, 0 if fitted.spec.may_fall else so_far)[..., is_open]
+            said = np.maximum(by_member, floor)[..., is_open]
             least = so_far[is_open] * (
                 np.nanmin(said, axis=(0, 1)) >= so_far[is_open]
             )  # unless some see a fall
@@ -115,8 +116,7 @@ class Pool(Stage):
             weights = RULE.dissent * np.array(summary.weights) + (1 - RULE.dissent) * by_row @ sds / sds.sum()
             spread = sds.sum() / (np.nansum(by_row * said.std(1)) + 1e-9 * len(sds))
             summary = PoolSummary(tuple(weights.tolist()), float(spread), RULE.correlation)
-        least = 0 if fitted.spec.may_fall else so_far
-        found = np.maximum((found + explained).round(), least).astype(np.int64)
+        found = np.maximum((found + explained).round(), floor).astype(np.int64)
         summary = summary._replace(cautions=(*cautions, *surprises(data, found, totals)))
         return found, replace(self, summary=summary, medians=by_member[:, len(levels) // 2], begun={})
 

@@ -48,6 +48,19 @@ def moved(counts):
     return counts * (np.add.outer(np.arange(16), np.arange(5)) != 8)[:, None]
 
 
+def assert_is_the_general_likelihood(spec):
+    pilot = Pilot(spec, spec.layout)
+    pilot.iterate(1.0, 10)
+    points = pilot.point + 0.7 * pilot.root.colour(
+        np.random.default_rng(0).normal(size=(16, spec.layout.size))
+    )
+    value, gradient, holds = packed(spec.likelihood, spec.layout.linear, spec.rows, points[:12])(points)
+    expected, slopes = pilot.objective.likelihood(points)
+    assert holds[:12].all()
+    np.testing.assert_allclose(value[holds], expected[holds], atol=5e-3)
+    assert np.abs((gradient - slopes)[holds] * np.sqrt(pilot.marginals.variances)).max() < 0.05
+
+
 @settings(max_examples=60)
 @given(
     st.sampled_from(FORMULAS),
@@ -72,16 +85,7 @@ def test_it_is_the_general_likelihood(formulas, kind, link, level, modelled, fam
     )
     priors = {"reporting.Intercept": "beta(20, 20)"} if "reporting ~ 1" in formulas else None
     spec = dl.Model(*formulas, data=data_of(kind, level, seed), priors=priors, **options)._value
-    pilot = Pilot(spec, spec.layout)
-    pilot.iterate(1.0, 10)
-    points = pilot.point + 0.7 * pilot.root.colour(
-        np.random.default_rng(0).normal(size=(16, spec.layout.size))
-    )
-    value, gradient, holds = packed(spec.likelihood, spec.layout.linear, spec.rows, points[:12])(points)
-    expected, slopes = pilot.objective.likelihood(points)
-    assert holds[:12].all()
-    np.testing.assert_allclose(value[holds], expected[holds], atol=5e-3)
-    assert np.abs((gradient - slopes)[holds] * np.sqrt(pilot.marginals.variances)).max() < 0.05
+    assert_is_the_general_likelihood(spec)
 
 
 @pytest.mark.parametrize("family", ["gdm", "multinomial", "poisson"])
@@ -92,16 +96,7 @@ def test_it_is_a_shares_general_likelihood(family, level, share):
     whole = dl.nowcast(triangle(counts), "y ~ 1", draws=10)
     data = triangle(np.random.default_rng(0).binomial(counts, share))
     spec = dl.Model("share ~ t + region", data=data, whole=whole, family=family)._value
-    pilot = Pilot(spec, spec.layout)
-    pilot.iterate(1.0, 10)
-    points = pilot.point + 0.7 * pilot.root.colour(
-        np.random.default_rng(0).normal(size=(16, spec.layout.size))
-    )
-    value, gradient, holds = packed(spec.likelihood, spec.layout.linear, spec.rows, points[:12])(points)
-    expected, slopes = pilot.objective.likelihood(points)
-    assert holds[:12].all()
-    np.testing.assert_allclose(value[holds], expected[holds], atol=5e-3)
-    assert np.abs((gradient - slopes)[holds] * np.sqrt(pilot.marginals.variances)).max() < 0.05
+    assert_is_the_general_likelihood(spec)
 
 
 def test_a_point_whose_remainders_lie_elsewhere_is_flagged():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
 import jax
 import numpy as np
@@ -63,7 +62,7 @@ def verify(family: Family, centres: dict[str, float]) -> None:
     _try(
         f"{what} cells",
         lambda count, p: family.cell_log_prob(count, _LEFT + 0 * count, p),
-        partial(lambda left, key, p: family.sample_cell(key, left, p), np.full(_DRAWS, float(_LEFT))),
+        lambda key, p: family.sample_cell(key, np.full(_DRAWS, float(_LEFT)), p),
         of_cells,
         _LEFT,
         _LEFT * _OF_CELLS["hazard"],
