@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .api.backtest import Backtest, backtest, compare
     from .api.ensemble import Ensemble
     from .api.fit import Fit
+    from .api.maps import Map
     from .api.model import Model
     from .api.nowcast import load, nowcast
     from .api.simulation import simulate
@@ -46,6 +47,7 @@ __all__ = [
     "FormulaWarning",
     "GeneralizedDirichletMultinomial",
     "GitHistory",
+    "Map",
     "Model",
     "Triangle",
     "backtest",
@@ -65,6 +67,7 @@ _HOMES = {
     "Fit": "api.fit",
     "GeneralizedDirichletMultinomial": "model.likelihood.distribution",
     "GitHistory": "data.reading.copies.git",
+    "Map": "api.maps",
     "Model": "api.model",
     "Triangle": "api.triangle",
     "backtest": "api.backtest",

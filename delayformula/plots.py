@@ -6,21 +6,26 @@ an array of several.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TypeVar
 
+import pandas as pd
 import xarray as xr
 
 from .api.backtest import Backtest
 from .api.fit import Fit
+from .api.maps import Map, regions_of
 from .api.model import Model
 from .api.triangle import Triangle
 from .api.wrapping import inner
+from .data.reading.maps import GeoJson
 from .errors import FitError, check_choice
 from .model.durations import Duration
 from .output.figures import backtests as _backtests
 from .output.figures import data as _data
 from .output.figures import effects as _effects
 from .output.figures import fits as _fits
+from .output.figures import maps as _maps
 from .output.figures import questions as _questions
 from .output.figures import residuals as _residuals
 from .output.figures.panels import Groups, Panels
@@ -36,6 +41,7 @@ __all__ = [
     "effect",
     "effects",
     "lag",
+    "map",
     "nowcast",
     "predictive",
     "probability",
@@ -107,6 +113,7 @@ def nowcast(
     truth: Triangle | xr.DataArray | None = None,
     last: int | None = None,
     total: bool = False,
+    sum_over: SumOver = None,
     target: str | None = None,
     groups: Groups = None,
     ax: Panels | None = None,
@@ -119,7 +126,14 @@ def nowcast(
         One, or an array of the panels.
     """
     return _expect(fit, Fit).plot(
-        horizon=horizon, truth=truth, last=last, total=total, target=target, groups=groups, ax=ax
+        horizon=horizon,
+        truth=truth,
+        last=last,
+        total=total,
+        sum_over=sum_over,
+        target=target,
+        groups=groups,
+        ax=ax,
     )
 
 
@@ -220,16 +234,24 @@ def probability(
 
 
 def effect(
-    fit: Fit, term: str, *, horizon: int = 0, groups: Groups = None, ax: Panels | None = None
+    fit: Fit,
+    term: str,
+    *,
+    horizon: int = 0,
+    band: bool = False,
+    groups: Groups = None,
+    ax: Panels | None = None,
 ) -> Panels:
     """One term's effect on its predictor. Each group's curve is drawn with the overall one.
+
+    With `band`, dotted lines show the 95% band for the whole of a curve.
 
     Returns
     -------
     matplotlib axes
         One, or an array of the panels.
     """
-    return _effects.effect(inner(_expect(fit, Fit)), term, horizon, groups, ax)
+    return _effects.effect(inner(_expect(fit, Fit)), term, horizon, groups, ax, band)
 
 
 def effects(fit: Fit, *, ax: Panels | None = None) -> Panels:
@@ -241,6 +263,27 @@ def effects(fit: Fit, *, ax: Panels | None = None) -> Panels:
         One, or an array of the panels.
     """
     return _effects.every_effect(inner(_expect(fit, Fit)), ax)
+
+
+def map(
+    values: xr.DataArray | pd.Series | Mapping[str, float],
+    regions: Map | GeoJson,
+    *,
+    last: int = 1,
+    label: str | None = None,
+    ax: Panels | None = None,
+) -> Panels:
+    """Any result by region, on a `Map` or on GeoJSON. Draws are shown by their median.
+
+    There is a panel for each of the `last` dates, and for each value of any other dimension. `label` says
+    what the colours are.
+
+    Returns
+    -------
+    matplotlib axes
+        One, or an array of the panels.
+    """
+    return _maps.choropleth(values, regions_of(regions), last, label, ax)
 
 
 def residuals(fit: Fit, by: str | None = None, *, ax: Panels | None = None) -> Panels:

@@ -32,9 +32,10 @@ from delayformula.output.writers.request import Request
 from delayformula.predict.answer import check_horizon
 from delayformula.predict.ensemble.members import Entry, each_changed, led_by
 from delayformula.predict.ensemble.record import Record
-from delayformula.results import chances, effects, quantities, ratios, reproduction, scenarios
+from delayformula.results import bands, chances, effects, quantities, ratios, reproduction, scenarios
 from delayformula.results.chances import ByGroup
 from delayformula.results.datatree import datatree
+from delayformula.results.delay_distribution import delay_distribution
 from delayformula.results.eventual import longest_delay
 from delayformula.results.grids import At
 from delayformula.results.infections import Imported
@@ -406,6 +407,40 @@ class Fit(Wrapper[Posterior]):
         """
         return quantities.delay_summary(self._value, quantiles, draws)
 
+    def delay_distribution(
+        self,
+        *,
+        quantiles: Sequence[float] = (0.5, 0.9),
+        within: float | Sequence[float] | None = None,
+        truncated: bool = True,
+        sum_over: SumOver = None,
+        draws: int | None = None,
+    ) -> xr.Dataset:
+        """Draws of the delay's `mean`, `sd` and `quantiles` in steps, and of the share `within` some limits.
+
+        Pass any of them to `contrast` or `band`.
+
+        Parameters
+        ----------
+        quantiles : list of float
+            Their levels.
+        within : float or list of float, optional
+            The limits, in steps.
+        truncated : bool
+            Whether they are of the cases that come within `max_delay`, in whole steps. Otherwise they are of
+            the whole of a parametric delay, in continuous time.
+        sum_over : str or list of str, optional
+            Group columns, or ``"reference_date"``, whose cases are taken together.
+        draws : int, optional
+            Keep about this many in all, to save memory.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each is (chain, draw, reference_date, *by). Quantiles have `level` too, and shares `limit`.
+        """
+        return delay_distribution(self._value.fitted.thinned(draws), quantiles, within, truncated, sum_over)
+
     def reported_fraction(self, draws: int | None = None) -> xr.DataArray:
         """Draws of the expected share reported by each modelled delay, for every date and group.
 
@@ -592,6 +627,37 @@ class Fit(Wrapper[Posterior]):
         """
         return scenarios.contrast(self._value, what, of, against, ratio, check_horizon(horizon))
 
+    def band(
+        self,
+        what: str | xr.DataArray,
+        level: float = 0.95,
+        *,
+        along: str | Sequence[str] | None = None,
+        horizon: int = 0,
+    ) -> xr.Dataset:
+        """Limits that hold the whole of a curve at once, beside those that hold each point.
+
+        Parameters
+        ----------
+        what : str or DataArray
+            As for `contrast`. For a slope, pass what `slope` gives.
+        level : float
+            The share of the drawn curves that lie wholly within the band.
+        along : str or list of str, optional
+            The curve's dimensions; by default the first. Each group has its own band, unless it is named too.
+        horizon : int
+            As for `nowcast`.
+
+        Returns
+        -------
+        xarray.Dataset
+            With `median`, `lower`, `upper`, `pointwise_lower` and `pointwise_upper`.
+        """
+        if not isinstance(what, xr.DataArray):
+            is_total = what in quantities.OF_TOTALS
+            what = quantities.totals(self._value, what, horizon) if is_total else self.effect(what, horizon)
+        return bands.band(what, level, along)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` opens. It replaces `path` only once it is whole."""
         write_fit(self._value, Path(path))
@@ -603,6 +669,7 @@ class Fit(Wrapper[Posterior]):
         truth: Triangle | xr.DataArray | None = None,
         last: int | None = None,
         total: bool = False,
+        sum_over: SumOver = None,
         target: str | None = None,
         groups: Groups = None,
         ax: Panels | None = None,
@@ -619,6 +686,8 @@ class Fit(Wrapper[Posterior]):
             How many dates up to `now` to show. By default 42, or twice `max_delay` if that is more.
         total : bool
             Draw the sum over groups instead of each group.
+        sum_over : str or list of str, optional
+            Or the sum over only some group columns.
         target : str, optional
             What is counted, such as "hospital admissions". By default, the left side of the total's formula
             or the name of the column of counts.
@@ -635,7 +704,7 @@ class Fit(Wrapper[Posterior]):
         from delayformula.output.figures.fits import nowcast  # matplotlib is slow to import
 
         later = inner(truth) if isinstance(truth, Triangle) else truth
-        return nowcast(self._value, horizon, later, last, total, groups, ax, target)
+        return nowcast(self._value, horizon, later, last, total, groups, ax, target, sum_over)
 
     def report(
         self,

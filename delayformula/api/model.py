@@ -13,21 +13,22 @@ from delayformula.data.reading.holidays import regional_holidays
 from delayformula.data.triangle.cells import Cells
 from delayformula.errors import DataWarning, FitError, FormulaError, FormulaWarning, warn, whole_number
 from delayformula.inference.methods import adopt
-from delayformula.language.design.given import prior_draws
 from delayformula.language.priors.book import Choices, Priors
 from delayformula.model import display
 from delayformula.model.definition import Definition
 from delayformula.model.lints import excesses, lints, lints_on_other_data, refuse_stray_dates
-from delayformula.model.prediction import Prediction
 from delayformula.model.specification import Specification, specify, with_changes
+from delayformula.results.parameters import parameters
 from delayformula.results.posterior import Posterior, with_own_seed
-from delayformula.support.runtime import generator
+from delayformula.results.simulation import drawn, simulated
 
 from .borrowing import known_delay, other_series
 from .fit import Fit, announced, fitted
+from .maps import as_graphs
 from .options import ModelOptions, SamplingOptions, takes
+from .study import Simulations
 from .triangle import Triangle, cells_of
-from .wrapping import Wrapper
+from .wrapping import Wrapper, inner
 
 if TYPE_CHECKING:
     from numpyro.distributions import Distribution
@@ -42,7 +43,8 @@ class Model(Wrapper[Specification]):
     ----------
     *formulas : str
         One for the total (``"y ~ ..."``), and any of ``delay``, ``theta``, ``phi``, ``reporting``,
-        ``withdrawn``, ``withdrawn_phi``, ``missing`` and ``missing_phi``.
+        ``zi``, ``withdrawn``, ``withdrawn_phi``, ``missing``, ``missing_phi``, and the parameters of a
+        delay's distribution, such as ``meanlog`` and ``sdlog``.
         With none, the defaults for this data's step, length and groups; a dot in any edits those, as in
         ``"y ~ . + x"``. The total keeps its default unless it has a formula.
     data : Triangle
@@ -59,8 +61,6 @@ class Model(Wrapper[Specification]):
     def __init__(self, *formulas: str, data: Triangle, **options: Any) -> None:
         given = ModelOptions(**options)
         cells = cells_of(data)
-        if not isinstance(given.graphs, Mapping | None):
-            raise FormulaError("graphs must be a dict from names to graphs, such as {'borders': graph}.")
         definition = Definition(
             formulas,
             given.link,
@@ -68,7 +68,7 @@ class Model(Wrapper[Specification]):
             Choices.of(given.priors),
             given.modelled_delays,
             given.covariates,
-            dict(given.graphs or {}),
+            as_graphs(given.graphs, zip(*cells.groups, strict=True)),
             given.holidays,
             bool(given.withdrawals),
             given.missing_dates if isinstance(given.missing_dates, str) else bool(given.missing_dates),
@@ -155,6 +155,8 @@ class Model(Wrapper[Specification]):
     def prior_predictive(self, draws: int = 500, seed: int = 0) -> xr.Dataset:
         """Triangles simulated from the priors: `expected`, `total`, and `counts` by delay.
 
+        The parameters behind each are there too, under the names that `Fit.summary` gives them.
+
         Returns
         -------
         xarray.Dataset
@@ -162,8 +164,48 @@ class Model(Wrapper[Specification]):
         """
         count = whole_number("draws", draws, FitError, 1, 100_000)
         seed = whole_number("seed", seed, FitError)
-        blocks = {b.name: prior_draws(b, count, generator(seed, "prior", b.name)) for b in self._value.blocks}
-        return Prediction(self._value, blocks, 1, seed).predictive()
+        prediction = drawn(self._value, count, seed)
+        return parameters(prediction, prediction.predictive())
+
+    def simulate(
+        self,
+        count: int = 1,
+        *,
+        fit: Fit | None = None,
+        values: Mapping[str, Any] | None = None,
+        seed: int = 0,
+    ) -> Simulations:
+        """New triangles with this one's dates, groups and covariates, and the truth behind each.
+
+        Parameters
+        ----------
+        count : int
+            How many.
+        fit : Fit, optional
+            Of this model. Each triangle then has one of its draws, in place of a draw from the priors.
+        values : dict, optional
+            Parameters to fix, by name: one number for all levels, an array, or a dict by label. Given a
+            scale such as ``"s(t).sd"``, its coefficients are drawn afresh.
+        seed : int
+            The same seed gives the same triangles.
+
+        Returns
+        -------
+        Simulations
+            A sequence of outbreaks, each with `data`, `reports` and `truth`. Its `study` fits them all.
+
+        Examples
+        --------
+        >>> import delayformula as dl
+        >>> model = dl.Model("y ~ t", data=dl.simulate(groups=1).data)
+        >>> float(model.simulate(values={"y.t": 0.02})[0].truth["y.t"])
+        0.02
+        """
+        count, seed = whole_number("count", count, FitError, 1, 100_000), whole_number("seed", seed, FitError)
+        if not isinstance(fit, Fit | None):
+            raise FitError(f"fit must be a Fit, not {type(fit).__name__}. Pass numbers as values=.")
+        prediction = drawn(self._value, count, seed, None if fit is None else inner(fit).prediction, values)
+        return Simulations(self._value, simulated(prediction))
 
     @takes(FitError, SamplingOptions)
     def fit(self, method: str = "nuts", **options: Any) -> Fit:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from delayformula.data.reading.covariates import Sources
 from delayformula.data.reading.holidays import Holidays
+from delayformula.data.reading.maps import GeoJson
 from delayformula.errors import DelayFormulaError, check_choice
 from delayformula.inference.methods import FitOptions
 from delayformula.language.design.block import Graph
@@ -20,6 +21,7 @@ from delayformula.model.durations import Duration
 
 if TYPE_CHECKING:
     from .fit import Fit
+    from .maps import Map
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _ENTRY = re.compile(r"^(\w+) : .*\n(?: .*\n)+", re.MULTILINE)
@@ -44,7 +46,7 @@ class ModelOptions:
         Each keyed by any of ``reference_date``, ``report_date`` and the group columns. A column
         ``known_date`` says when each value became known, so that no fit sees it sooner.
     graphs : dict, optional
-        Graphs for ``mrf``, by name.
+        Graphs for ``mrf`` and ``te``, by name. Each is a `Map`, GeoJSON, or the neighbours of each region.
     holidays : str or list of dates, optional
         A country's code, such as "DE" or "GB-ENG", or dates. Formulas can then use ``holiday`` and
         ``report_holiday``, and the defaults do.
@@ -73,7 +75,7 @@ class ModelOptions:
     priors: Priors = None
     modelled_delays: int | None = None
     covariates: Sources | None = None
-    graphs: Mapping[str, Graph] | None = None
+    graphs: Mapping[str, Graph | Map | GeoJson] | None = None
     holidays: Holidays | None = None
     withdrawals: bool = True
     missing_dates: bool | str = False

@@ -11,6 +11,7 @@ import xarray as xr
 from jax import Array
 from numpyro.distributions import Distribution
 
+from delayformula.data.triangle.groups import order_of
 from delayformula.errors import DataError
 from delayformula.language.design.block import Context, Graph
 from delayformula.language.design.frame import Frame, Tile
@@ -19,6 +20,8 @@ from delayformula.language.design.layout import Layout, Slot
 from delayformula.language.design.sites import predictors_of, sample_blocks
 from delayformula.language.priors.book import Choices, PriorBook, Priors
 from delayformula.language.terms.registry import build_terms, parse_formula
+
+from .maps import as_graphs
 
 
 def _as_days(column: pd.Series) -> pd.Series:
@@ -47,6 +50,7 @@ def _frame(table: pd.DataFrame) -> Frame:
         np.ones((1, 1, 1), bool),
         lambda _, cell: f"row {table.index[cell[1]]}",
         clock=float,
+        orders={str(name): order_of(column) for name, column in table.items()},
     )
 
 
@@ -85,7 +89,19 @@ class LinearPredictor:
         book = PriorBook(Choices.of(priors))
         frame = _frame(data)
         self._name = parsed.left.text or "predictor"
-        terms = build_terms(parsed, Context(self._name, frame, book, graphs=graphs or {}), (0.0, 5.0))
+        terms = build_terms(
+            parsed,
+            Context(
+                self._name,
+                frame,
+                book,
+                graphs=as_graphs(
+                    graphs,
+                    (data[name] for name in data.select_dtypes(exclude=["number", "datetime"]) if graphs),
+                ),
+            ),
+            (0.0, 5.0),
+        )
         book.settle()
         blocks = tuple(block for term in terms for block in term.blocks)
         if not blocks:

@@ -24,7 +24,7 @@ _REGIONS = ("North", "South", "East", "West", "Central", "Coast", "Hills", "Isla
 
 @dataclass(frozen=True, repr=False)
 class Outbreak:
-    """What `simulate` returns.
+    """What `simulate` returns, and `Model.simulate` several of.
 
     Attributes
     ----------

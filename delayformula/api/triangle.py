@@ -25,7 +25,7 @@ from .wrapping import Wrapper, inner
 
 _COUNTED = {"count": "count"}
 _OF_OTHER_SHAPES = "columns", "cumulative", "target"
-_OF_ALL = "where", "by", "max_delay", "start", "now", "groups", "suppressed", "encoding"
+_OF_ALL = "where", "by", "max_delay", "start", "now", "groups", "unknown", "suppressed", "encoding"
 _OF_HUBS = *_OF_ALL, "target", "gaps", "find_gaps"
 _OF_DATES = "reference", "step", "week_start", "week_end", "dayfirst", "date_format", "timezone"
 _OF_A_SNAPSHOT = *_OF_ALL, *_OF_DATES, "count", "sheet"

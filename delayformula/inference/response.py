@@ -33,10 +33,10 @@ def moved(
     draws: Mapping[str, Draws], layout: Layout, moves: Float[np.ndarray, "draws size"]
 ) -> dict[str, Draws]:
     """With the moves added to the coefficients, apart from any that might then leave their bounds."""
-    found = dict(draws)
+    found, by_block = dict(draws), layout.split(moves)
     for piece in layout.pieces:
         if (name := piece.block.name) in found and not _is_bounded(piece):
-            found[name] = found[name]._replace(coefficients=found[name].coefficients + moves[:, piece.index])
+            found[name] = found[name]._replace(coefficients=found[name].coefficients + by_block[name])
     return found
 
 

@@ -29,8 +29,5 @@ def carried_over(before: Specification, draws: Mapping[str, Draws], after: Speci
 
 def mean_point(layout: Layout, start: Start, otherwise: Vector) -> Vector:
     """The mean of the coefficients, for the blocks that have draws."""
-    point = otherwise.copy()
-    for piece in layout.pieces:
-        if piece.block.name in start:
-            point[piece.index] = start[piece.block.name].coefficients.mean(0)
-    return point
+    means = {name: draws.coefficients.mean(0) for name, draws in start.items()}
+    return layout.join({name: each[0] for name, each in layout.split(otherwise[None]).items()} | means)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from delayformula.data.reading.covariates import Sources
 from delayformula.data.reading.holidays import Holidays
-from delayformula.language.design.block import Graph
+from delayformula.language.design.block import EDITION, Graph
 from delayformula.language.priors.book import Choices
 
 from .durations import KnownDelay
@@ -33,6 +33,7 @@ class Definition:
     others: Mapping[str, Leader] = field(default_factory=dict)  # leading series, and any whole
     relations: Mapping[str, Relation] = field(default_factory=dict)  # as a saved fit learned them
     delay_prior: KnownDelay | None = None
+    edition: int = EDITION  # of the language's rules, so that a saved fit keeps its meaning
 
     def renewed(self, covariates: Sources | None, others: Mapping[str, Leader]) -> Definition:
         """With any newer covariates, and newer fits of the other series that it has."""

@@ -56,11 +56,14 @@ def reported_fraction(
     return _from_shares(prediction, lambda shares: shares[:width], width)
 
 
-def _statistics(shares: Shares) -> Float[np.ndarray, "3 dates groups draws"]:
-    """For the percentiles, each whole delay is spread over the half step on either side."""
+def percentile(shares: Shares, level: float) -> Float[np.ndarray, "dates groups draws"]:
+    """Each whole delay is spread over the half step on either side."""
     each = np.diff(shares, axis=0, prepend=0) + 1e-300
-    percentiles = (((level - shares) / each + 1).clip(0, 1).sum(0) - 0.5 for level in (0.5, 0.9))
-    return np.stack([(1 - shares).sum(0), *(found.clip(0, len(shares) - 1) for found in percentiles)])
+    return (((level - shares) / each + 1).clip(0, 1).sum(0) - 0.5).clip(0, len(shares) - 1)
+
+
+def _statistics(shares: Shares) -> Float[np.ndarray, "3 dates groups draws"]:
+    return np.stack([(1 - shares).sum(0), percentile(shares, 0.5), percentile(shares, 0.9)])
 
 
 def _carried_over(data: Cells) -> Float[np.ndarray, "cells 1 1 1"]:
@@ -74,14 +77,18 @@ def _carried_over(data: Cells) -> Float[np.ndarray, "cells 1 1 1"]:
     return np.r_[0, share[1:-1], 1].reshape(-1, 1, 1, 1)
 
 
+def _of_whole_steps(prediction: Prediction, work: Callable[[Shares], np.ndarray], width: int) -> np.ndarray:
+    if not prediction.spec.data.calendar.part_steps:
+        return _from_shares(prediction, work, width)
+    rest = _carried_over(prediction.spec.data)[1:]
+    return _from_shares(prediction, lambda shares: work(shares[:-1] + rest * np.diff(shares, axis=0)), width)
+
+
 def delay_statistics(prediction: Prediction) -> Float[np.ndarray, "draws dates groups 3"]:
     """Those of `STATISTICS`, in steps."""
-    data = prediction.spec.data
-    if data.calendar.part_steps:
-        rest = _carried_over(data)[1:]
-        return _from_shares(
-            prediction,
-            lambda shares: _statistics(shares[:-1] + rest * np.diff(shares, axis=0)),
-            len(STATISTICS),
-        )
-    return _from_shares(prediction, _statistics, len(STATISTICS))
+    return _of_whole_steps(prediction, _statistics, len(STATISTICS))
+
+
+def cumulative_shares(prediction: Prediction) -> Float[np.ndarray, "draws dates groups delays"]:
+    """By each whole delay up to `max_delay`."""
+    return _of_whole_steps(prediction, lambda shares: shares, prediction.spec.data.reports.max_delay + 1)

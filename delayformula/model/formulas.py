@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from delayformula.errors import suggest
 from delayformula.language.formula.editing import edited, has_dot, sides
@@ -11,17 +11,20 @@ from delayformula.language.terms.registry import parse_formula
 
 from .registry import left_sides
 
-_FIRST_SIDES = "delay", "theta", "phi", "reporting"
+FIRST_SIDES = "delay", "theta", "phi", "reporting"
 
 
-def by_role(texts: Sequence[str]) -> dict[str, Formula]:
-    """Each formula under the name of what it predicts; the total's is "y", whatever its left side."""
+def by_role(texts: Sequence[str], countable: Collection[str] = ()) -> dict[str, Formula]:
+    """Each formula under the name of what it predicts; the total's is "y", whatever its left side.
+
+    A side that is `countable` is the total's name, if no other is.
+    """
     formulas: dict[str, Formula] = {}
     parsed = [parse_formula(each) for text in texts for each in separated(text)]
     lefts = [formula.left.text for formula in parsed]
     reserved = known = left_sides()
-    if all(name in known for name in lefts):  # a total could always be called by one of the newer names
-        total = next((name for name in lefts if name not in _FIRST_SIDES), None)
+    if all(name in known for name in lefts):
+        total = next((name for name in lefts if name in countable), None)
         reserved = tuple(name for name in known if name != total)
     for formula in parsed:
         name = formula.left.text
@@ -54,9 +57,11 @@ def updated(
     return found
 
 
-def settled(texts: Sequence[str], usual: Callable[[], Mapping[str, Formula]]) -> dict[str, Formula]:
+def settled(
+    texts: Sequence[str], usual: Callable[[], Mapping[str, Formula]], countable: Collection[str]
+) -> dict[str, Formula]:
     """With no formula, or with a dot in any, the defaults are the start. The total always has one."""
     if not texts or any(has_dot(each) for text in texts for each in separated(text)):
         return updated(usual(), texts, usual)
-    found = by_role(texts)
+    found = by_role(texts, countable)
     return found if "y" in found else {"y": usual()["y"], **found}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import re
 from collections.abc import Iterator
 
@@ -16,15 +17,18 @@ from delayformula.language.formula.functions import STATISTICS
 from delayformula.language.formula.parser import Formula, summands_of
 from delayformula.language.formula.source import Span
 from delayformula.language.formula.syntax import Apply, Name, Value, walk
-from delayformula.language.terms.linear import is_idle
+from delayformula.language.terms.fixed import is_idle
 from delayformula.language.terms.smooth import multiplier_of
 
 from .defaults import quoted
 from .leading.leader import WHOLE
+from .registry import left_sides
 from .specification import Specification
 from .variables import PERIODS
 
 _MOST_CODES = 12  # judged: values; so few may be labels or doses
+_ALIKE = 0.8  # judged: by difflib's measure, which then finds one slip in a name of five letters
+_FAR = 3  # judged: sds, from a variable's mean to zero
 _THRESHOLDS = ("<", "<=", ">", ">=", "step", "ramp", "cut", "pmax", "pmin")
 
 
@@ -164,6 +168,47 @@ def _unknown_labels(spec: Specification, role: str, frame: Frame) -> Iterator[st
                         yield f"{variable.name} is never {label!r}. {suggest(label, sorted(map(str, known)))}"
 
 
+def _mistaken_total(spec: Specification) -> Iterator[str]:
+    name, sides = spec.name("y"), left_sides()
+    if name == "missing" and spec.data.reports.undated is not None:
+        yield (
+            "With no other formula for it, missing is the total's name. "
+            "For cases with no reference date, pass the formula as missing_dates=."
+        )
+    elif name in sides:
+        yield (
+            f"With no other formula for it, {name} is the total's name. "
+            f"If the left side {name} is meant, give the total a formula too, such as 'y ~ .'."
+        )
+    elif name != "share" and (near := difflib.get_close_matches(name.casefold(), sides, 1, _ALIKE)):
+        yield f"{name} is not a left side, so it is taken for the total's name. Did you mean {near[0]!r}?"
+
+
+def _far_from_zero(spec: Specification, role: str, frame: Frame) -> Iterator[str]:
+    """Where zero has a meaning that the model must keep, and lies far from a variable's values."""
+    formula, found = spec.formulas[role], dict[Expression, str]()
+    for call in formula.calls:
+        if call.name.text not in ("mono", "psi") and (factor := multiplier_of(call, frame)):
+            found[factor] = f"{call.span.text} adds nothing"
+    if spec.sides[role].link(spec) is None:  # or else they are centred
+        for random in formula.random:
+            slopes = (factor for product in random.effects.products for factor in product)
+            found |= dict.fromkeys(slopes, f"the priors of {random.span.text} compare the groups")
+        is_centred = any(block.centring for term in spec.terms[role] for block in term.blocks)
+        if formula.fixed.intercept and not (is_centred or formula.is_infinite):
+            slopes = (factor for product in formula.fixed.products for factor in product)
+            found |= dict.fromkeys(slopes, "the prior that you gave is of the level")
+    for factor, meaning in found.items():
+        (values,), weights, _ = frame.points([factor])
+        if factor.function is None and values.dtype != object and len(values) > 2:
+            mean = weights @ values
+            if abs(mean) > _FAR * np.sqrt(weights @ (values - mean) ** 2):
+                yield (
+                    f"{factor.text} lies near {mean:.3g}, but {meaning} where it is 0. "
+                    f"Write center({quoted(factor.text)}); or I({quoted(factor.text)}), if zero is meant."
+                )
+
+
 def _unused_leaders(spec: Specification) -> Iterator[str]:
     inputs = spec.variables.inputs
     used = {name for each in spec.expressions for name in each.names} | {
@@ -199,15 +244,12 @@ def lints(spec: Specification) -> list[str]:
         return list(_unused_leaders(spec)) if spec.is_part else []
     found = list(_curves_without_levels(spec)) if spec.likelihood.link != "log" else []
     found += [*_unused_leaders(spec), *_idle_damping(spec)]
-    if spec.name("y") == "missing" and spec.data.reports.undated is not None:
-        found.append(
-            "With no other formula for it, missing is the total's name. "
-            "For cases with no reference date, pass the formula as missing_dates=."
-        )
+    found += _mistaken_total(spec)
     labels: list[str] = []
     for role, formula in spec.formulas.items():
         frame = spec.frame(role, range(spec.dates), unseen=False)
         found += [*_cycles_as_lines(formula), *_codes_as_numbers(formula, frame), *_idle_powers(formula)]
+        found += _far_from_zero(spec, role, frame)
         labels += _unknown_labels(spec, role, frame)
     return list(dict.fromkeys(found + (labels or _constant_terms(spec))))  # such a label makes one constant
 

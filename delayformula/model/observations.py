@@ -31,6 +31,7 @@ class Observations:
     rows: Rows
     variables: Variables
     anchor: Anchor | None  # a delay from elsewhere
+    edition: int  # of the language's rules
 
     @property
     def dates(self) -> int:

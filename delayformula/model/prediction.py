@@ -242,6 +242,10 @@ class Prediction:
         """Of the cases that are reported, the share that is expected to stay."""
         return math.prod(each.share_kept(self, dates) for each in self.spec.processes)
 
+    def chance_open(self, dates: range) -> np.ndarray | float:
+        """That a date is not empty for a reason of its own."""
+        return math.prod(each.chance_open(self, dates) for each in self.spec.processes)
+
     def ratio(self, dates: range) -> np.ndarray | float:
         """Of the answer's mean to the triangle's."""
         return math.prod(each.ratio(self, dates) for each in self.spec.processes)

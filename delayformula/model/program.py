@@ -53,7 +53,7 @@ def _offset(spec: Specification, left: str, given: jax.Array) -> tuple[str, jax.
             f"The offset has shape {values.shape}. For {left}, give it a value for each date, each date and "
             f"group{', or each of those and delay' * (len(shapes) > 2)}: {' or '.join(map(str, shapes))}."
         )
-    slot = "cell" if role == "delay" and values.ndim == 3 else role
+    slot = "cell" if role == "delay" and values.ndim == 3 else spec.sides[role].slot
     site, shape = spec.offset_sites[slot]
     values = values.reshape(values.shape + (1,) * (len(shape) - values.ndim))
     return slot, numpyro.deterministic(site, jnp.broadcast_to(values, shape)).reshape(*most[:2], -1)

@@ -14,10 +14,12 @@ from .likelihood.families.independent import Direct, Marginal
 from .likelihood.families.multinomial import Multinomial, Poisson
 from .likelihood.families.share import Share
 from .likelihood.families.split import Split
+from .processes.delay_parameters import DelayParameters
 from .processes.missing import MissingDates
 from .processes.process import Process
 from .processes.reporting import UnderReporting
 from .processes.withdrawals import Withdrawals
+from .processes.zeros import ZeroInflation
 from .sides.delay import DELAY
 from .sides.dispersions import PHI, THETA
 from .sides.side import Side
@@ -33,6 +35,8 @@ PROCESSES: dict[str, Process] = {
     "reporting": UnderReporting(),
     "withdrawals": Withdrawals(),
     "missing_dates": MissingDates(),
+    "zero_inflation": ZeroInflation(),
+    "delay_parameters": DelayParameters(),
 }
 _BUILT_IN_FAMILIES, _BUILT_IN_PROCESSES = tuple(FAMILIES), tuple(PROCESSES)
 _TAKEN = (
@@ -48,9 +52,11 @@ _TAKEN = (
 )  # by slots, and in a family's p
 
 
-def family_of(name: str, is_part: bool) -> Family:
+def family_of(name: str, is_part: bool, processes: Iterable[Process] = ()) -> Family:
     """For a part of a whole, the same split of a total that is a share."""
     family = FAMILIES[name]
+    for process in processes:
+        family = process.family(family)
     if not is_part:
         return family
     if not isinstance(family, Split):
@@ -98,7 +104,7 @@ def register_family(name: str, family: type[Family] | Family) -> None:
 
     check_name(name, _BUILT_IN_FAMILIES)
     made = instance_of(Family, family)
-    _check_sides(made, sides_of(Family(), PROCESSES.values()))
+    _check_sides(made, sides_of(Family(), (each for each in PROCESSES.values() if not each.has_baseline)))
     verify(made, {side.name: float(side.prior[0]) for side in sides_of(made, ())})
     FAMILIES[name], PLUG_INS[register_family, name] = made, family
 

@@ -26,7 +26,7 @@ from delayformula.language.terms.registry import parse_formula
 
 from .defaults import RETIRED, default_formulas
 from .definition import Definition
-from .formulas import by_role, settled, updated
+from .formulas import FIRST_SIDES, by_role, settled, updated
 from .leading.leader import WHOLE
 from .likelihood.definition import Likelihood
 from .likelihood.families import share
@@ -35,7 +35,7 @@ from .likelihood.parametric import Parametric
 from .likelihood.rows import make_rows
 from .observations import Observations
 from .others import inputs_of
-from .registry import FAMILIES, PROCESSES, family_of, sides_of
+from .registry import FAMILIES, PROCESSES, family_of, left_sides, sides_of
 from .sides.side import Side
 from .sides.total import SHARE, TOTAL
 from .variables import Variables
@@ -75,9 +75,8 @@ class Specification(Observations):
     @property
     def added_slots(self) -> list[str]:
         """Those that the family and the processes bring, apart from any that only scale the mean."""
-        return [
-            name for name in self.sides if name not in ("delay", "theta", "phi", *self.likelihood.mean.slots)
-        ]
+        usual = "delay", "theta", "phi", *self.likelihood.mean.slots
+        return [name for name in self.sides if name in self.slots and name not in usual]
 
     @property
     def may_fall(self) -> bool:
@@ -138,7 +137,7 @@ class Specification(Observations):
     @property
     def offset_sites(self) -> dict[str, tuple[str, tuple[int, ...]]]:
         """For each slot that a user's NumPyro model may give an offset: the site's name, and its shape."""
-        widths = {role: self.fitted_frame(role).shape[0] for role in self.terms}
+        widths = {self.sides[role].slot: self.fitted_frame(role).shape[0] for role in self.terms}
         widths |= {"delay": 1, "cell": widths["delay"]}
         sites = {slot: (f"offset.{slot}", (self.dates, self.groups, width)) for slot, width in widths.items()}
         return {**sites, "y": ("offset", (self.dates, self.groups))}
@@ -193,16 +192,20 @@ def _modelled_delays(definition: Definition, data: Cells) -> int:
 
 def _observations(
     definition: Definition,
-    formulas: Mapping[str, Formula],
+    formulas: dict[str, Formula],
     data: Cells,
     delays: int,
     covariates: Sequence[Covariates],
 ) -> Observations:
+    """The processes add to `formulas` any that theirs imply."""
     is_part = WHOLE in definition.others
     family = family_of(definition.family, is_part)
     processes = tuple(
         each for each in PROCESSES.values() if each.is_wanted(definition, formulas, data, family)
     )
+    for process in processes:
+        formulas |= process.complete(formulas)
+    family = family_of(definition.family, is_part, processes)
     link, logits = family.link or definition.link, tuple(name for each in processes for name in each.logits)
     likelihood = Likelihood(
         family,
@@ -227,7 +230,9 @@ def _observations(
     for process in processes:
         rows = process.observed(rows, variables)
     anchor = definition.delay_prior and definition.delay_prior.anchor(data)
-    return Observations(data, definition.family, processes, likelihood, delays, rows, variables, anchor)
+    return Observations(
+        data, definition.family, processes, likelihood, delays, rows, variables, anchor, definition.edition
+    )
 
 
 def _defaults(definition: Definition, data: Cells) -> dict[str, Formula]:
@@ -236,11 +241,25 @@ def _defaults(definition: Definition, data: Cells) -> dict[str, Formula]:
     )
 
 
+def _formulas(definition: Definition, data: Cells) -> dict[str, Formula]:
+    """A side whose name is a plain word may name the total, where the model has no use for that side."""
+    absent = {
+        "withdrawn": not (definition.withdrawals and data.withdrawn),
+        "missing": definition.missing_dates is not True,
+    }
+    has_distribution = any("dist" in str(text) for text in definition.formulas)
+    absent |= dict.fromkeys(("mean", "scale", "shape"), not has_distribution)
+    countable = {name for name, is_absent in absent.items() if is_absent}
+    if definition.edition == 1:
+        countable = {*left_sides()} - {*FIRST_SIDES}
+    return settled(definition.formulas, partial(_defaults, definition, data), countable)
+
+
 def with_changes(spec: Specification, changes: Sequence[str], priors: Choices) -> Definition:
     """See `Model.update`. A formula for a dispersion that the family lacks brings in one that has it."""
     old, data = spec.definition, spec.data
     # A loaded fit has the defaults of the release that made it.
-    written = settled(old.formulas, partial(_defaults, old, data))
+    written = _formulas(old, data)
     formulas = {role: spec.formulas[role] for role in written if role in spec.formulas}
     as_gdm = replace(old, family="gdm")
     formulas = updated(formulas, changes, lambda: {**_defaults(as_gdm, data), **spec.formulas})
@@ -264,7 +283,7 @@ def specify(definition: Definition, data: Cells) -> Specification:
     check_choice("link", definition.link, ("survivor", "hazard"), FormulaError)
     check_choice("family", definition.family, FAMILIES, FormulaError)
     delays = _modelled_delays(definition, data)
-    formulas = settled(definition.formulas, partial(_defaults, definition, data))
+    formulas = _formulas(definition, data)
     seen, book = _observations(definition, formulas, data, delays, covariates), PriorBook(definition.priors)
     if isinstance(definition.missing_dates, str):
         formulas["missing"] = _missing_formula(definition.missing_dates, formulas)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from delayformula.data.triangle.calendar import weekday
-from delayformula.data.triangle.groups import label_key
+from delayformula.data.triangle.groups import label_key, order_of
 from delayformula.data.triangle.labelling import Covariates
 from delayformula.errors import DataError
 from delayformula.language.design.frame import Frame
@@ -61,6 +61,8 @@ class Variables:
         for name in inputs.series:
             if name in (*self._tables, *built_in, "christmas", "days_in_month"):
                 raise DataError(f"The series {name!r} has the name of another variable. Rename one of them.")
+        self._orders = dict(zip(data.by, data.reports.orders, strict=False))
+        self._orders |= {name: order_of(table.frame[name]) for name, table in self._tables.items()}
         self.by_delay = {
             *_BY_DELAY,
             *of_holidays[1:],
@@ -155,7 +157,8 @@ class Variables:
         def earlier(steps: int) -> Frame:
             return self.frame(range(dates.start - steps, dates.stop - steps), delays, needed)
 
-        return Frame(shape, variables, needed, place, self._unavailable(delays is not None), earlier, clock)
+        unavailable = self._unavailable(delays is not None)
+        return Frame(shape, variables, needed, place, unavailable, earlier, clock, self._orders)
 
     def _unavailable(self, has_delays: bool) -> dict[str, str]:
         reasons = {

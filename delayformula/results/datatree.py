@@ -12,7 +12,7 @@ from delayformula.errors import DataError
 from delayformula.model.residuals import replicates_so_far
 
 from . import quantities, summaries
-from .parameters import parameters
+from .parameters import log_priors, parameters
 from .posterior import Posterior
 
 
@@ -54,10 +54,8 @@ def datatree(posterior: Posterior) -> xr.DataTree:
         "predictions": quantities.totals(posterior, "nowcast").to_dataset(),
         "constant_data": labelled_counts(data).to_dataset(name="counts_by_delay"),
     }
-    if posterior.sample.stats:
-        stats = {
-            name: (summaries.DRAWS, prediction.by_chain(values))
-            for name, values in posterior.sample.stats.items()
-        }
-        groups["sample_stats"] = xr.Dataset(stats, {dim: draws[dim] for dim in summaries.DRAWS})
+    for group, found in (("sample_stats", posterior.sample.stats), ("log_prior", log_priors(prediction))):
+        if found:
+            by_draw = {name: (summaries.DRAWS, prediction.by_chain(values)) for name, values in found.items()}
+            groups[group] = xr.Dataset(by_draw, {dim: draws[dim] for dim in summaries.DRAWS})
     return xr.DataTree.from_dict(groups)

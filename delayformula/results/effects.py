@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,10 @@ from .posterior import Posterior
 def term_names(spec: Specification) -> dict[str, tuple[str, Term]]:
     """Each term that has an effect, with its formula's role, under its full name."""
     return {
-        f"{spec.name(role)}.{term.label}" if role in spec.formulas else role: (role, term)
+        f"{spec.name(role)}.{term.label}" if role in spec.formulas else role: (
+            role,
+            replace(term, blocks=term.borrowed + term.blocks) if term.borrowed else term,
+        )
         for role, terms in spec.terms.items()
         for term in terms
         if term.blocks or term is spec.forecaster
@@ -54,7 +58,7 @@ def find_term(spec: Specification, name: str) -> tuple[str, Term]:
         ]
         if len(found) > 1:
             raise FitError(
-                f"{name!r} is in more than one formula. Ask for one of {listing(map(repr, found))}."
+                f"{name!r} could be more than one term. Ask for one of {listing(map(repr, found))}."
             )
         if found:
             return terms[found[0]]
@@ -122,6 +126,11 @@ def whole_effect(prediction: Prediction, role: str, term: Term, horizon: int = 0
     if first.slot in PARAMETRIC_SLOTS and spec.likelihood.baseline is not None:
         parts = _parametric_parts(prediction, term, spec.likelihood.baseline)
         coords = {"delay": list(range(parts[0].shape[-1]))}
+    elif term.dimension:
+        parts = [
+            prediction.draws[block.name].coefficients @ block.design.transform.T for block in term.blocks
+        ]
+        coords = {term.dimension: term.positions}
     elif term.is_curve:
         frame = spec.frame(role, range(spec.dates + horizon), unseen=horizon > 0 or first.slot == "psi")
         axes = [axis(spec, each.subject, frame.points([each]).columns[0]) for each in first.design.along]
@@ -204,7 +213,7 @@ def slope(posterior: Posterior, name: str, horizon: int, at: At | None, along: s
 def contribution(mean: Prediction, role: str, term: Term) -> np.ndarray:
     """What it adds to its predictor in each cell that has been seen."""
     if "psi" in term.provides:
-        return whole_effect(mean, role, term).values.ravel()
+        return whole_effect(mean, role, replace(term, blocks=term.borrowed + term.blocks)).values.ravel()
     frame = mean.spec.fitted_frame(role)
     parts = [block.predict(mean.draws[block.name], frame, 0)(Tile())[..., 0] for block in term.blocks]
     values = sum(parts, frame.values(term.offset) if term.offset else np.zeros((1, 1, 1)))

@@ -37,7 +37,7 @@ def _caught_up(data: Cells) -> Bool[np.ndarray, "dates groups"]:
     has_snapshot = (steps + data.max_delay < min(last_snapshot, data.latest))[:, None]
     in_gap = np.logical_or.reduce([gap.cells[..., -1] for gap in data.gaps])
     has_late = _by_row(data, reports.delays() > reports.max_delay).any(2)
-    return np.asarray(np.isnan(data.final()) & has_snapshot & (has_late | ~in_gap))
+    return np.asarray(np.isnan(data.final()) & has_snapshot & (has_late | ~in_gap) & ~data.unknown)
 
 
 def _judged(data: Cells) -> Bool[np.ndarray, "dates groups"]:

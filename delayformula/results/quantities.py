@@ -27,7 +27,7 @@ from .posterior import Posterior
 from .summaries import SumOver
 
 
-def _merged(data: Cells, values: np.ndarray, sum_over: SumOver) -> tuple[Cells, np.ndarray]:
+def merged(data: Cells, values: np.ndarray, sum_over: SumOver) -> tuple[Cells, np.ndarray]:
     """Added up along their last axis, over some group columns; and a triangle with the labels that are left.
 
     Doing so before the labels become dimensions matters where one column is nested in another.
@@ -87,7 +87,7 @@ def totals(
 ) -> xr.DataArray:
     """Labelled draws of one of `OF_TOTALS`. See `Fit.nowcast`."""
     draws = posterior.fitted.by_chain(OF_TOTALS[what](posterior, horizon))
-    data, sums = _merged(posterior.spec.data, draws, sum_over)
+    data, sums = merged(posterior.spec.data, draws, sum_over)
     return summaries.summed(label(data, sums, what.removesuffix("s"), absent=0), (), None, rolling)
 
 
@@ -103,7 +103,7 @@ def share(posterior: Posterior, horizon: int = 0, sum_over: SumOver = None, roll
     """See `Fit.share`."""
     parts, wholes = (
         summaries.summed(
-            label(*_merged(posterior.spec.data, each, sum_over), "share", absent=0), (), None, rolling
+            label(*merged(posterior.spec.data, each, sum_over), "share", absent=0), (), None, rolling
         )
         for each in map(posterior.fitted.by_chain, parts_and_wholes(posterior, horizon))
     )
@@ -160,13 +160,13 @@ def summary(
     if what == "parameters":
         return summaries.parameter_table(parameters(posterior.prediction), levels)
     # Without xarray, whose first array takes half a second where Dask is installed.
-    merged, draws = _merged(data, OF_TOTALS[what](posterior, horizon), sum_over)
-    so_far = _merged(data, np.pad(data.so_far.astype(np.int64), [(0, horizon), (0, 0)]), sum_over)[1]
+    left, draws = merged(data, OF_TOTALS[what](posterior, horizon), sum_over)
+    so_far = merged(data, np.pad(data.so_far.astype(np.int64), [(0, horizon), (0, 0)]), sum_over)[1]
     draws, so_far = (summaries.trailing_sums(each, rolling, -2) for each in (draws, so_far))
     dates, groups = np.indices(so_far.shape).reshape(2, -1)
     labels = {
         name: pd.Index(each)[groups]
-        for name, each in zip(merged.by, zip(*merged.groups, strict=True), strict=True)
+        for name, each in zip(left.by, zip(*left.groups, strict=True), strict=True)
     }
     columns = {"reported": so_far, "mean": draws.mean(0), "sd": draws.std(0)}
     columns |= zip((f"q{level:g}" for level in levels), np.quantile(draws, levels, axis=0), strict=True)

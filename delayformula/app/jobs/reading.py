@@ -92,6 +92,10 @@ class FileOptions:
             "--gap",
         ),
     ] = None
+    unknown: Annotated[
+        list[str] | None,
+        _option("Reference dates whose counts are wrong, written as for --gap. Repeatable."),
+    ] = None
     find_gaps: Annotated[
         bool | None,
         _option("Look for missed and stale reports; on by default.", "--find-gaps/--no-find-gaps"),
@@ -142,8 +146,9 @@ class FileOptions:
             options["target"] = self.hub_target
         if self.where:
             options["where"] = _conditions(self.where)
-        if isinstance(self.gaps, list) and self.gaps:
-            options["gaps"] = {name or None: dates for name, dates in by_name(self.gaps, last=True).items()}
+        for option in ("gaps", "unknown"):
+            if isinstance(given := options.get(option), list):
+                options[option] = {name or None: dates for name, dates in by_name(given, last=True).items()}
         check_choice("shape", self.shape, SHAPES, DataError)
         reader = getattr(Triangle, f"from_{self.shape.split('-')[0]}")
         for name in sorted(options.keys() - inspect.signature(reader).parameters.keys()):

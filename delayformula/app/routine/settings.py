@@ -15,7 +15,7 @@ from delayformula.errors import DataError, check_choice, is_address
 
 from ..jobs.values import is_table
 
-_MAY_BE_TABLES = "where", "gaps", "population", "thresholds", "imported"
+_MAY_BE_TABLES = "where", "gaps", "unknown", "population", "thresholds", "imported"
 _MAY_NAME_FILES = "leading", "delay_prior", "population", "thresholds", "imported"
 _HAVE_COMMAS = "holidays", "delay_prior", "generation_time", "infection_delay"
 _WORDS = {

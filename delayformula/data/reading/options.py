@@ -54,6 +54,8 @@ class ReadOptions:
     gaps : dict or list, optional
         Report dates that were not observed, by group or for all, as in
         ``{"Oak": "2024-02-08..2024-02-11"}``.
+    unknown : dict or list, optional
+        Reference dates whose counts are known to be wrong, written as `gaps` are. They are estimated afresh.
     find_gaps : bool
         Whether to look for more: missed or stale snapshots, outages, and groups that join late.
     negative_delays : {"error", "drop"}
@@ -99,6 +101,7 @@ class ReadOptions:
     groups: Sequence[Label | Group] | None = None
     no_reports: DateLike | Sequence[DateLike] | None = None
     gaps: Gaps | None = None
+    unknown: Gaps | None = None
     find_gaps: bool = True
     negative_delays: str = "error"
     suppressed: str | int = "error"

@@ -144,12 +144,15 @@ def _read(table: Table, options: ReadOptions, reader: DateReader) -> Reports:
         set_aside=set_aside,
         notes=(),
         cautions=(),
-        gaps=declared_gaps(options.gaps, by, groups, reader),
+        gaps=declared_gaps(options.gaps, by, groups, reader, "gaps"),
+        unknown=declared_gaps(options.unknown, by, groups, reader, "unknown"),
         finds_gaps=EDITION * bool(options.find_gaps),
         counted=_counted(options),
         undated=undated,
         export_days=tuple(seen.tolist()),
+        orders=tuple(table.order(name) for name in by),
     )
+    _refuse_unknown_outside(reports)
     reports = without_impossible(table, reports.until(reports.now), options.negative_delays)
     if start is None:
         refuse_outliers(table, reports.records.reference, reports.records, calendar, "start")
@@ -162,6 +165,18 @@ def _read(table: Table, options: ReadOptions, reader: DateReader) -> Reports:
     max_delay = whole_number("max_delay", max_delay, DataError, most=LONGEST_DELAY)
     reports = replace(reports, max_delay=max_delay, notes=tuple(table.notes), cautions=tuple(table.cautions))
     return _as_single(reports) if options.snapshot else reports
+
+
+def _refuse_unknown_outside(reports: Reports) -> None:
+    """A date that marks nothing is mistyped. One before `start` or after `now` may simply be out of view."""
+    calendar, records = reports.calendar, reports.records
+    low, high = calendar.index(np.array([records.reference.min(), records.report.max()]))
+    for _, first, last in reports.unknown:
+        if calendar.index(first) > high or (calendar.index(last) < low and reports.start is None):
+            raise DataError(
+                f"unknown names {calendar.day_text(first)}, but the table runs from {calendar.text(low)} "
+                f"to {calendar.text(high)}. Correct the date, or remove it."
+            )
 
 
 def _as_single(reports: Reports) -> Reports:

@@ -35,7 +35,7 @@ def read_table(source: Source, request: Request, may_be_empty: bool = False) -> 
     if isinstance(source, Database):
         table = read_database(source, request)
     elif isinstance(source, str | os.PathLike) or hasattr(source, "read"):
-        table = read_file(_read_bytes(source), request)
+        table = read_file(read_bytes(source), request)
     elif isinstance(source, pd.DataFrame):
         table = Table(with_named_index(source))
     elif type(source).__module__.startswith("polars") and hasattr(source, "lazy"):
@@ -53,13 +53,15 @@ def read_table(source: Source, request: Request, may_be_empty: bool = False) -> 
 
 
 def _from_polars(column: pl.Series) -> pd.Series | np.ndarray:
+    if type(column.dtype).__name__ == "Enum":
+        return pd.Series(pd.Categorical(column.to_list(), list(getattr(column.dtype, "categories", ()))))
     zone = getattr(column.dtype, "time_zone", None)
     return (
         pd.Series(column.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(zone) if zone else column.to_numpy()
     )
 
 
-def _read_bytes(source: Any) -> bytes:
+def read_bytes(source: Any) -> bytes:
     try:
         content = source.read() if hasattr(source, "read") else Path(source).expanduser().read_bytes()
         raw = content.encode() if isinstance(content, str) else content

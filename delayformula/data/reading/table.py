@@ -12,7 +12,7 @@ import pandas as pd
 
 from delayformula.errors import DataError, listing, suggest
 
-from ..triangle.groups import tidy
+from ..triangle.groups import order_of, tidy
 from ..triangle.remarks import pointing
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "-", ".", "unknown", "missing"}
@@ -56,6 +56,10 @@ class Table:
     cautions: list[str] = field(default_factory=list)
     copy_days: list[int] | None = None  # if its report dates are those of dated copies
     left_out: pd.DataFrame | None = None  # by the option `where`
+
+    def order(self, name: str) -> tuple[str, ...]:
+        """Of a column's labels, if its source gave one. A file of lines has categories only to save room."""
+        return order_of(self.column(name, "by")) if self.row_word == "row" and self.has(name) else ()
 
     def __len__(self) -> int:
         return len(self.frame)

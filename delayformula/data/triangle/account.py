@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from delayformula.errors import listing
@@ -40,6 +41,10 @@ def facts(data: Cells) -> dict[str, str]:
     closed += map(calendar.day_text, reports.closed_days)
     if closed:
         lines["No reports on"] = listing(closed)
+    if (unknown := data.unknown).any():
+        lines["Marked unknown"] = listing(
+            calendar.text(data.first + int(t)) for t in np.flatnonzero(unknown.any(1))
+        )
     if reports.is_single:
         return lines | {"Maximum delay": f"{calendar.units(reports.max_delay)}; one snapshot shows no delays"}
     share = cumulative_share(reports)

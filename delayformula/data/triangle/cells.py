@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -92,6 +92,11 @@ class Cells:
         """How many cases downward revisions removed."""
         return int(-self.changes[self.changes < 0].sum())
 
+    @property
+    def unknown(self) -> Bool[np.ndarray, "dates groups"]:
+        """The rows that the user marked as wrong. None of their cells has been seen."""
+        return _marked(self.reports, self.groups, self.first + np.arange(self.dates))
+
     def date_labels(self, horizon: int = 0) -> pd.Index:
         """The reference dates, and `horizon` more."""
         return self.calendar.labels(self.first + np.arange(self.dates + horizon))
@@ -104,7 +109,7 @@ class Cells:
     def settled(self) -> Float[np.ndarray, "steps groups"]:
         """The older totals and then its own, with NaN for the dates that are not `max_delay` steps old."""
         is_old = np.arange(self.dates) + self.max_delay < self.dates
-        return np.concatenate([self.older, np.where(is_old[:, None], self.so_far, np.nan)])
+        return np.concatenate([self.older, np.where(is_old[:, None] & ~self.unknown, self.so_far, np.nan)])
 
     def reached(self) -> Int[np.ndarray, "dates groups"]:
         """The longest delay at which each row has been seen, or −1."""
@@ -184,6 +189,12 @@ def tabulate(reports: Reports) -> Cells:
             gaps.append(Gap(reason, new))
             missed = missed | new
 
+    if (unknown := _marked(reports, groups, report_step[:, 0])).any():
+        missed = missed | (unknown[..., None] & ~(future | closed[:, None]))
+        used, where = (
+            used.without(is_marked := unknown[where[:2]], "marked unknown"),
+            tuple(each[~is_marked] for each in where),
+        )
     running = _held(net.cumsum(-1), missed | ~expected) if missed.any() else net.cumsum(-1)
     if gaps:  # what a gap holds counts only once a later cell confirms it
         is_last = np.logical_and.accumulate((missed | future | closed[:, None])[..., ::-1], axis=-1)[
@@ -200,15 +211,30 @@ def tabulate(reports: Reports) -> Cells:
     return Cells(reports, first, groups, settled, changes, closed, missed, tuple(gaps), tallies, below_zero)
 
 
-def _declared(
-    reports: Reports, groups: Sequence[Group], steps: Int[np.ndarray, "dates delays"]
+def _within(
+    spans: Iterable[tuple[Group | None, Iterable[int]]],
+    groups: Sequence[Group],
+    steps: Int[np.ndarray, "dates delays"],
 ) -> Bool[np.ndarray, "dates groups delays"]:
+    """Each span is of a group or of all, from a first step to a last."""
     cells = np.zeros((len(steps), len(groups), steps.shape[1]), bool)
-    for group, first, last in reports.gaps:
-        earliest, latest = reports.step_of(np.array([first, last]))
+    for group, (earliest, latest) in spans:
         within = (earliest <= steps) & (steps <= latest)
         cells |= within[:, None] & np.array([group in (None, each) for each in groups])[:, None]
     return cells
+
+
+def _declared(
+    reports: Reports, groups: Sequence[Group], steps: Int[np.ndarray, "dates delays"]
+) -> Bool[np.ndarray, "dates groups delays"]:
+    return _within(((group, reports.step_of(np.array(ends))) for group, *ends in reports.gaps), groups, steps)
+
+
+def _marked(
+    reports: Reports, groups: Sequence[Group], steps: Int[np.ndarray, " dates"]
+) -> Bool[np.ndarray, "dates groups"]:
+    spans = ((group, reports.calendar.index(np.array(ends))) for group, *ends in reports.unknown)
+    return _within(spans, groups, steps[:, None])[..., 0]
 
 
 def _held(

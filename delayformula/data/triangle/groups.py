@@ -40,6 +40,12 @@ def natural_order(label: object) -> tuple[list[object], str]:
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], label
 
 
+def order_of(column: pd.Series) -> tuple[str, ...]:
+    """Its labels, if it is a Categorical or a factor, and so has them in an order of its own."""
+    is_ordered = isinstance(column.dtype, pd.CategoricalDtype)
+    return tuple(dict.fromkeys(filter(None, map(tidy, column.cat.categories)))) if is_ordered else ()
+
+
 def arrange(seen: set[Group]) -> list[Group]:
     """All the groups, in order.
 

@@ -62,8 +62,13 @@ def minimal(data: Cells) -> Reports:
         undated=undated and renumbered(undated),
         groups=data.groups,
         export_days=(),
+        orders=tuple(
+            tuple(label for label in order if label in {str(group[i]) for group in data.groups})
+            for i, order in enumerate(reports.orders)
+        ),
         declared=tuple(group for group in data.groups if group in {*reports.declared, *(before - after)})
         if is_early.any()
         else reports.declared,
-        gaps=tuple(gap for gap in reports.gaps if gap[0] is None or gap[0] in data.groups),
+        gaps=tuple(gap for gap in reports.gaps if gap[0] in (None, *data.groups)),
+        unknown=tuple(span for span in reports.unknown if span[0] in (None, *data.groups)),
     )

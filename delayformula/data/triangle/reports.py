@@ -88,12 +88,14 @@ class Reports:
     cautions: tuple[str, ...]
     # Declared: a group or all, and the first and last days.
     gaps: tuple[tuple[Group | None, int, int], ...] = ()
+    unknown: tuple[tuple[Group | None, int, int], ...] = ()  # likewise, but these are reference days
     finds_gaps: int = 0  # the edition of the rules that find them, so that a saved fit keeps its cells
     counted: str = ""  # what the table calls its counts, if that says what they are
     undated: Records | None = None  # cases with no reference date; their `reference` repeats the report day
     history: History | None = None
     is_single: bool = False  # one snapshot: each count is put at the last delay that it has reached
     export_days: tuple[int, ...] = ()  # the report days of all rows, those that `where` left out among them
+    orders: tuple[tuple[str, ...], ...] = ()  # of each group column's labels, where it had one
 
     def without(self, unwanted: np.ndarray, reason: str) -> Reports:
         """Move some records to the account of what was set aside."""

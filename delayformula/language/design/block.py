@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any, NamedTuple, TypeAlias
 
@@ -30,6 +30,9 @@ Level = tuple[float, float]  # the centre and spread of the prior for a predicto
 # Given the last few raw coefficients, hyperparameters, the variables' values and a generator:
 # what is added to the curve beyond the data, such as a random walk's further steps.
 Continuation = Callable[[np.ndarray, np.ndarray, np.ndarray, np.random.Generator], np.ndarray]
+# derived: one more than before. The first edition built the fits from before format 11. It centred every
+# basis by a constraint and no number at all, and gave each pooled term an overall curve of its own.
+EDITION = 2
 PARAMETRIC_SLOTS = "psi_location", "psi_shape"  # the log of a typical delay, and the log of a shape
 DISTRIBUTIONS = {  # judged: the two parameters' names, and a usual value of the second
     "lognormal": (("meanlog", "sdlog"), 0.7),
@@ -49,6 +52,7 @@ class Design:
     knots: np.ndarray | None = None
     continuation: Continuation | None = None
     unit: float | None = None  # if given, the last variable multiplies the curve, and is measured in this
+    centre: np.ndarray | float = 0.0  # taken from the raw columns
 
     @property
     def along(self) -> tuple[Expression, ...]:
@@ -61,9 +65,8 @@ class Design:
 
     def matrix(self, columns: Sequence[np.ndarray]) -> np.ndarray:
         """One row for each point."""
-        return np.asarray(
-            self.basis(*columns[: len(self.along)]) @ self.transform * self.multiplier(columns)[:, None]
-        )
+        raw = self.basis(*columns[: len(self.along)]) - self.centre
+        return np.asarray(raw @ self.transform * self.multiplier(columns)[:, None])
 
 
 def constant(value: float = 1.0) -> Design:
@@ -79,6 +82,17 @@ class Draws(NamedTuple):
 
 
 Values = Callable[[Tile], Float[np.ndarray, "#delays #dates #groups draws"]]
+
+
+class Centring(NamedTuple):
+    """A fixed effect as it is fitted, with every number measured from its mean. See `design.centring`."""
+
+    design: Design
+    prior: Prior
+    rank: int  # it takes only from blocks of lower rank
+    takes: Mapping[
+        str, np.ndarray
+    ]  # by block: what one unit of each of its coefficients takes from each there
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +111,30 @@ class Block:
     grouping: Grouping | None = None
     shared: bool = True
     slot: str | None = None  # the predictor that it enters, if not its formula's own
+    centring: Centring | None = None
+    has_local_scales: bool = False  # if so, each coefficient is held as a level, with an sd to itself
+
+    def as_fitted(self) -> Block:
+        """In the coordinates in which its prior is independent of every other block's."""
+        if self.centring is None:
+            return self
+        return replace(self, design=self.centring.design, priors=(self.centring.prior,), centring=None)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Its grouping's levels, and its design's columns."""
+        return len(self.grouping.levels) if self.grouping else 1, self.design.transform.shape[1]
 
     @property
     def shape(self) -> tuple[int, int]:
-        """Levels, and coefficients for each."""
-        return len(self.grouping.levels) if self.grouping else 1, self.design.transform.shape[1]
+        """As its coefficients are held: levels, and the number in each."""
+        return (math.prod(self.size), 1) if self.has_local_scales else self.size
+
+    def by_level(self, draws: Draws) -> Draws:
+        """With a row for each level of its grouping."""
+        if not self.has_local_scales:
+            return draws
+        return Draws._make(each.reshape(len(each), -1, self.size[1]) for each in np.broadcast_arrays(*draws))
 
     @property
     def hyper_shape(self) -> tuple[int, int]:
@@ -120,6 +153,7 @@ class Block:
 
     def curves(self, draws: Draws, columns: Sequence[np.ndarray], seed: int) -> np.ndarray:
         """Each level's curve at some points: (draws, levels, points)."""
+        draws = self.by_level(draws)
         curves = draws.coefficients @ self.design.matrix(columns).T
         if self.design.continuation is not None:
             raw = draws.coefficients @ self.design.transform[-LONGEST_MEMORY:].T
@@ -129,7 +163,7 @@ class Block:
 
     def predict(self, draws: Draws, frame: Frame, seed: int) -> Values:
         """The block's values on any frame. Levels that the data did not have are drawn from its prior."""
-        points = frame.points(self.design.variables)
+        draws, points = self.by_level(draws), frame.points(self.design.variables)
         level, new = self.grouping.locate(frame) if self.grouping else (np.zeros((1, 1, 1), int), [])
         if new:
             fresh = [self._new_level(draws, label, seed) for label in new]
@@ -153,8 +187,10 @@ class Block:
         rng = generator(seed, self.name, label)
         count = len(draws.hyper)
         hyper = draws.hyper[np.arange(count), rng.integers(draws.hyper.shape[1], size=count)][:, None]
-        fresh = self.structure.precision(hyper).colour(rng.standard_normal((count, 1, self.shape[1])))
-        return Draws(fresh, hyper)
+        noise = rng.standard_normal((count, 1, self.size[1]))
+        return Draws(
+            hyper * noise if self.has_local_scales else self.structure.precision(hyper).colour(noise), hyper
+        )
 
 
 class Role(Enum):
@@ -188,6 +224,11 @@ class Term:
     is_curve: bool = False  # whether its effect is a function of its variables, or a set of coefficients
     offset: Expression | None = None
     includes: str | None = None  # a term that is part of this one, as s(t) is of s(t, by=region)
+    borrowed: tuple[Block, ...] = ()  # the blocks of that part, if another term holds them
+    dimension: str | None = (
+        None  # if its effect is a weight for each raw column: what those are, such as "lag"
+    )
+    positions: Sequence[int] = ()  # along that dimension
     role: Role | None = None  # if it does not say, `terms.roles` tells by its variables
     action: Action | None = None
 
@@ -222,6 +263,13 @@ class Context:
     link: str | None = None  # set for the delay formula only
     max_delay: int = 0
     anchor: Anchor | None = None
+    edition: int = EDITION
+    has_parameter_formulas: bool = False  # which then hold the coefficients of a parametric baseline
+
+    @property
+    def centres_numbers(self) -> bool:
+        """Whether numbers are measured from their means, as they are where a baseline is the intercept."""
+        return self.link is not None and self.edition > 1
 
     @property
     def has_baseline(self) -> bool:

@@ -57,6 +57,7 @@ class Frame:
     unavailable: Mapping[str, str] = field(default_factory=dict)  # why a known name cannot be used here
     earlier: Callable[[int], Frame] | None = None  # the same cells, so many steps before
     clock: Clock | None = None  # if the times are dates
+    orders: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of labels, where a column had one
     _known: dict[tuple[str, ...], Points] = field(default_factory=dict, init=False, repr=False)
 
     def needed_in(self, shape: tuple[int, ...]) -> np.ndarray:

@@ -8,9 +8,11 @@ import numpy as np
 
 from delayformula.errors import FitError, listing
 from delayformula.support.arrays import Array
+from delayformula.support.runtime import generator
 
 from ..priors.prior import Prior
 from .block import Block, Draws
+from .centring import as_fitted, as_in_r, taken_from, takers_first
 
 Samples = Mapping[str, Array]
 
@@ -22,6 +24,36 @@ def prior_draws(block: Block, count: int, rng: np.random.Generator) -> Draws:
         return Draws(block.priors[0].coefficient(values), np.zeros((count, 1, 0)))
     hyper = np.stack([prior.sample(rng, (count, block.hyper_shape[0])) for prior in block.priors], axis=-1)
     return Draws(block.structure.precision(hyper).colour(rng.standard_normal((count, *block.shape))), hyper)
+
+
+def joint_draws(
+    blocks: Sequence[Block],
+    count: int,
+    seed: int,
+    start: Mapping[str, Draws],
+    values: Mapping[str, np.ndarray],
+) -> dict[str, Draws]:
+    """Every block, from `start` or else its prior, given some `values` by the name of a prior or block."""
+    centred = as_fitted(blocks, {name: each.coefficients for name, each in start.items()}) if start else {}
+    fitted, hypers = dict[str, np.ndarray](), {}
+    for block in takers_first(blocks):
+        rng = generator(seed, "prior", block.name)
+        own = (
+            Draws(centred[block.name], start[block.name].hyper)
+            if start
+            else prior_draws(block.as_fitted(), count, rng)
+        )
+        coefficients, hyper = own.coefficients, own.hyper.copy()
+        if block.structure is not None and values.keys() & {prior.name for prior in block.priors}:
+            for i, prior in enumerate(block.priors):
+                hyper[..., i] = values[prior.name].ravel() if prior.name in values else hyper[..., i]
+            coefficients = block.structure.precision(hyper).colour(rng.standard_normal((count, *block.shape)))
+        if (given := values.get(block.name)) is not None:
+            given = given if block.structure is not None else block.priors[0].coefficient(given)
+            coefficients = 0 * coefficients + given.reshape(block.shape) + taken_from(block, blocks, fitted)
+        fitted[block.name], hypers[block.name] = coefficients, hyper
+    found = as_in_r(blocks, fitted)
+    return {block.name: Draws(found[block.name], hypers[block.name]) for block in blocks}
 
 
 def site_shapes(blocks: Sequence[Block], samples: Samples) -> dict[str, tuple[int, ...]]:

@@ -5,14 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from delayformula.errors import FormulaError
 from delayformula.support.arrays import Array, namespace
 
 from .block import MOST_COEFFICIENTS, Block, Draws, Term
+from .centring import Coefficients, as_fitted, as_in_r
 from .frame import Frame
 from .linear import Linear, Table
 from .structures import Structure
@@ -43,12 +46,17 @@ class Slot(NamedTuple):
 class Piece:
     """A block, and where its coefficients lie in the vector."""
 
-    block: Block
+    source: Block
     index: np.ndarray  # (levels, size)
+
+    @cached_property
+    def block(self) -> Block:
+        """In the vector's coordinates."""
+        return self.source.as_fitted()
 
     @property
     def structure(self) -> Structure | None:
-        return self.block.structure
+        return self.source.structure
 
 
 def _placement(block: Block, frame: Frame) -> tuple[np.ndarray, np.ndarray | None]:
@@ -60,11 +68,11 @@ def _placement(block: Block, frame: Frame) -> tuple[np.ndarray, np.ndarray | Non
         return np.zeros((1, 1, 1), int), None
     level = block.grouping.locate(frame)[0]
     groups = frame.shape[2]
-    if level.shape[2] == 1 or block.shape[0] % groups:
+    if level.shape[2] == 1 or block.size[0] % groups:
         return level, None
     needed = frame.needed_in(level.shape)
     owned = [np.unique(level[..., g][needed[..., g]]) for g in range(groups)]
-    if any(len(levels) * groups != block.shape[0] for levels in owned):
+    if any(len(levels) * groups != block.size[0] for levels in owned):
         return level, None
     rank = np.stack([np.searchsorted(owned[g], level[..., g]) for g in range(groups)], axis=-1) * needed
     return (rank[..., :1] if (rank == rank[..., :1]).all() else rank), np.array(owned)
@@ -92,12 +100,12 @@ class _Entry(NamedTuple):
     @property
     def size(self) -> int:
         """Of each level."""
-        return self.block.shape[1]
+        return self.block.size[1]
 
 
 def _entry(block: Block, frame: Frame) -> _Entry:
     level, owned = _placement(block, frame)
-    points = frame.points(block.design.variables)
+    points = frame.points(block.as_fitted().design.variables)
     point, key = points.at, None
     shape = np.broadcast_shapes(point.shape, level.shape)
     if min(shape[:2]) > 1:  # it varies from cell to cell, so keep only the cells that differ
@@ -114,7 +122,7 @@ def _entry(block: Block, frame: Frame) -> _Entry:
         level,
         key,
         owned,
-        block.shape[0] if owned is None else owned.shape[1],
+        block.size[0] if owned is None else owned.shape[1],
     )
 
 
@@ -131,7 +139,7 @@ def _by_table(entries: Sequence[_Entry]) -> list[list[_Entry]]:
 
 def _columns(entry: _Entry) -> np.ndarray:
     """The block's design in its own level's columns, and zeros in the other levels'."""
-    matrix = entry.block.design.matrix(entry.columns)
+    matrix = entry.block.as_fitted().design.matrix(entry.columns)
     spread = (entry.level[..., None] == np.arange(entry.levels))[..., None] * matrix[entry.point][
         ..., None, :
     ]
@@ -170,10 +178,10 @@ def _pieces(entries: Sequence[_Entry], common: int, own: int, groups: int) -> It
             index = next_common + positions
             next_common += positions.size
         else:
-            index = np.empty((block.shape[0], entry.size), int)
+            index = np.empty((block.size[0], entry.size), int)
             index[entry.owned] = next_own + positions + own * np.arange(groups)[:, None, None]
             next_own += positions.size
-        yield Piece(block, index)
+        yield Piece(block, index.reshape(block.shape))
 
 
 class Layout:
@@ -204,18 +212,23 @@ class Layout:
             },
         )
 
-    def join(self, coefficients: Sequence[Array]) -> Array:
-        """The vector, from each piece's (levels, size) array."""
-        flat = namespace(coefficients[0]).concatenate([part.ravel() for part in coefficients])
+    @property
+    def blocks(self) -> list[Block]:
+        return [piece.source for piece in self.pieces]
+
+    def join(self, coefficients: Coefficients) -> Array:
+        """The vector, from each block's (levels, size) array."""
+        fitted = as_fitted(self.blocks, coefficients)
+        parts = [fitted[block.name].ravel() for block in self.blocks]
+        flat = namespace(parts[0]).concatenate(parts)
         return flat[np.argsort(np.concatenate([piece.index.ravel() for piece in self.pieces]))]
 
-    def draws(self, coefficients: np.ndarray, hyper: Mapping[str, np.ndarray]) -> dict[str, Draws]:
-        """Each block's draws, from (draws, size) vectors and the hyperparameters' values."""
-        none = np.zeros((len(coefficients), 1, 0))
-        return {
-            piece.block.name: Draws(
-                np.ascontiguousarray(coefficients[:, piece.index]),
-                hyper.get(piece.block.name, none),
-            )
-            for piece in self.pieces
-        }
+    def split(self, vectors: Float[np.ndarray, "draws size"]) -> dict[str, np.ndarray]:
+        """Each block's coefficients."""
+        parts = {piece.block.name: np.ascontiguousarray(vectors[:, piece.index]) for piece in self.pieces}
+        return as_in_r(self.blocks, parts)
+
+    def draws(self, vectors: np.ndarray, hyper: Mapping[str, np.ndarray]) -> dict[str, Draws]:
+        """Each block's draws, given the hyperparameters' values too."""
+        none = np.zeros((len(vectors), 1, 0))
+        return {name: Draws(each, hyper.get(name, none)) for name, each in self.split(vectors).items()}

@@ -30,12 +30,28 @@ class Part(NamedTuple):
     structure: Structure | None  # None for directions that no penalty reaches
     priors: MakePriors | None = None
     continuation: Continuation | None = None
+    has_local_scales: bool = False  # as for a `Block`
 
 
 def _oriented(transform: np.ndarray) -> np.ndarray:
     """Fix the signs that an eigendecomposition leaves open."""
     first_large = (np.abs(transform) > np.abs(transform).max(0) / np.pi).argmax(0)
     return np.asarray(transform * np.sign(transform[first_large, np.arange(transform.shape[1])]))
+
+
+def leading(sizes: np.ndarray, count: int) -> np.ndarray:
+    """The positions of the largest, with any that tie with the last: no choice among those is right."""
+    order = np.argsort(-sizes, kind="stable")
+    return order[sizes[order] >= sizes[order[count - 1]] - 1e-9 * np.abs(sizes).max()]
+
+
+def canonical(vectors: np.ndarray) -> np.ndarray:
+    """Orthonormal vectors with the same span as these, whichever of its bases LAPACK returned."""
+    probes = np.cos(
+        np.outer(np.arange(1, len(vectors) + 1), np.sqrt(np.pi + np.arange(vectors.shape[1]))) ** 2
+    )
+    rotation, triangle = np.linalg.qr(vectors.T @ probes)
+    return np.asarray(vectors @ rotation * np.sign(triangle.diagonal()))
 
 
 def split_penalty(
@@ -65,6 +81,12 @@ def split_penalty(
 def independent(size: int) -> Penalties:
     """Coefficients with one standard deviation."""
     return Penalties(np.ones((1, size)))
+
+
+def has_constant(matrix: np.ndarray) -> bool:
+    """Whether a basis can draw a level line. Only then can a constraint centre it without losing a shape."""
+    scaled = matrix / (np.abs(matrix).max(0) + 1e-300)
+    return bool(np.abs(scaled @ np.linalg.lstsq(scaled, np.ones(len(matrix)), 1e-7)[0] - 1).max() < 1e-8)
 
 
 def parts_of(basis: Penalised, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import jax.numpy as jnp
 import numpyro
@@ -11,6 +12,7 @@ from jax import Array
 
 from ..priors.prior import Prior
 from .block import Block, Draws
+from .centring import taken_from, takers_first
 from .layout import Layout
 
 
@@ -31,10 +33,17 @@ def _sample_block(block: Block) -> Draws:
 
 def sample_blocks(layout: Layout) -> dict[str, Draws]:
     """Every block, by name."""
-    return {piece.block.name: _sample_block(piece.block) for piece in layout.pieces}
+    found = {block.name: _sample_block(block) for block in layout.blocks if not block.centring}
+    centred, fitted = takers_first([block for block in layout.blocks if block.centring]), dict[str, Array]()
+    for block in centred:  # the site is R's coefficient, whose prior is centred on what the slopes leave
+        prior, taken = block.as_fitted().priors[0], taken_from(block, centred, fitted)
+        if not isinstance(taken, float):
+            prior = replace(prior, law=dist.Normal(prior.distribution.loc - taken, prior.distribution.scale))
+        values = _site(prior, block.shape)
+        found[block.name], fitted[block.name] = Draws(values, jnp.zeros((1, 0))), values + taken
+    return found
 
 
 def predictors_of(layout: Layout, blocks: Mapping[str, Draws]) -> dict[str, Array]:
     """Each slot as (delays, rows)."""
-    parts = [blocks[piece.block.name].coefficients for piece in layout.pieces]
-    return layout.linear.predictors(layout.join(parts))
+    return layout.linear.predictors(layout.join({name: each.coefficients for name, each in blocks.items()}))

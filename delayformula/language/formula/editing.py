@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 from delayformula.errors import suggest
 
+from .expression import Expression
 from .parser import BUILT_IN, Formula, summands_of
 from .source import Span
+from .syntax import Name, written
 
 _EMPTY = "1", "Inf"  # right sides that have no term to carry over
 
@@ -65,38 +67,85 @@ def short_form(term: Span) -> str:
     return f"{head[1]}({','.join(kept)})"
 
 
-def _is_fixed_effect(term: Span, formula: Formula) -> bool:
-    """Whether it is the intercept, or one of those that ``a * b`` expands to."""
-    factors = sorted(part.key for part in term.split(":"))
-    products = (sorted(factor.span.key for factor in product) for product in formula.fixed.products)
-    return factors in products or (term.text == "1" and formula.fixed.intercept)
+_Effects = dict[
+    frozenset[str], str
+]  # fixed effects as they are spelled, by their factors; none for the intercept
+
+
+def _effects(formula: Formula) -> _Effects:
+    found = {
+        frozenset(factor.text for factor in product): ":".join(map(_spelled, product))
+        for product in formula.fixed.products
+    }
+    return {frozenset(): "1", **found} if formula.fixed.intercept else found
+
+
+def _spelled(factor: Expression) -> str:
+    return written(factor.tree) if isinstance(factor.tree, Name) else factor.span.text
+
+
+class _Draft:
+    """A right side while it is edited. It keeps the user's spelling, so far as that says what is meant."""
+
+    def __init__(self, left: str, parse: Callable[[str], Formula]) -> None:
+        self._left, self._parse, self._terms = left, parse, list[tuple[str, Span]]()
+        self._effects: _Effects = {frozenset(): "1"}  # that R would have by now
+
+    def _of(self, term: Span) -> _Effects:
+        """Those that one summand stands for."""
+        return _effects(self._parse(f"{self._left} ~ {'1' if term.text == '0' else f'0 + {term.text}'}"))
+
+    def _count(self, sign: str, term: Span) -> None:
+        own = self._of(term)
+        if (sign == "+") != (term.text == "0"):
+            self._effects |= own
+        else:
+            self._effects = {key: text for key, text in self._effects.items() if key not in own}
+
+    def keep(self, sign: str, term: Span) -> None:
+        """Add a summand, with either sign."""
+        if term.text != "Inf":
+            self._count(sign, term)
+        opposite = "+-"[sign == "+"], term.key
+        self._terms = [each for each in self._terms if sign == "-" or (each[0], each[1].key) != opposite]
+        if all((each[0], each[1].key) != (sign, term.key) for each in self._terms):
+            self._terms.append((sign, term))
+
+    def remove(self, term: Span) -> None:
+        added = [each for each in self._terms if each[0] == "+"]
+        meant = [each for each in added if each[1].key == term.key]
+        meant = meant or [each for each in added if short_form(each[1]) == term.key]
+        # Beside a forecaster, the default formulas of earlier releases had a damp= with no effect.
+        meant = meant or [each for each in added if each[1].key == re.sub(r",damp=[\d.]+", "", term.key)]
+        if meant:
+            self._terms.remove(meant[0])
+            self._count("-", meant[0][1])
+        elif term.text == "0" or self._of(term).keys() & self._effects.keys():
+            self.keep("-", term)
+        else:
+            hint = suggest(term.text, [each.text for _, each in added])
+            raise term.error(f"The formula for {self._left} has no such term to remove. {hint}")
+
+    def __str__(self) -> str:
+        text = " ".join(f"{sign} {term.text}" for sign, term in self._terms).removeprefix("+ ") or "1"
+        if text == "Inf" or _effects(self._parse(f"{self._left} ~ {text}")).keys() == self._effects.keys():
+            return text
+        others = [term.text for _, term in self._terms if not self._of(term)]
+        fixed = [text for key, text in self._effects.items() if key]
+        return " + ".join(([] if frozenset() in self._effects else ["0"]) + fixed + others) or "1"
 
 
 def edited(formula: Formula, change: Span, parse: Callable[[str], Formula]) -> str:
     """The right side, after the terms of `change` have been taken away and added from left to right."""
     left, right = sides(formula.text) or (change, change)
-    terms: list[tuple[str, Span]] = []
-
-    def written() -> str:
-        return " ".join(f"{sign} {term.text}" for sign, term in terms).removeprefix("+ ") or "1"
-
+    draft = _Draft(left.text, parse)
     for sign, term in summands_of(change):
         if term.text == "." and sign == "+":
-            terms += [each for each in summands_of(right) if each[1].text not in _EMPTY or each[0] == "-"]
+            for each in summands_of(right):
+                if each[1].text not in _EMPTY or each[0] == "-" or len(summands_of(right)) > 1:
+                    draft.keep(*each)
         elif sign == "+":
-            terms = [each for each in terms if (each[0], each[1].key) != ("-", term.key)]
-            terms += [(sign, term)] * all(each.key != term.key for _, each in terms)
+            draft.keep(sign, term)
         else:
-            added = [each for each in terms if each[0] == "+"]
-            meant = [each for each in added if each[1].key == term.key]
-            meant = meant or [each for each in added if short_form(each[1]) == term.key]
-            # Beside a forecaster, the default formulas of earlier releases had a damp= with no effect.
-            meant = meant or [each for each in added if each[1].key == re.sub(r",damp=[\d.]+", "", term.key)]
-            if meant:
-                terms.remove(meant[0])
-            elif _is_fixed_effect(term, parse(f"{left.text} ~ {written()}")):
-                terms.append((sign, term))
-            else:
-                hint = suggest(term.text, [each.text for _, each in added])
-                raise term.error(f"The formula for {left.text} has no such term to remove. {hint}")
-    return written()
+            draft.remove(term)
+    return str(draft)

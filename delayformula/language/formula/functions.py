@@ -155,6 +155,7 @@ INSTEAD = {
     "rcs": "Write ns(x, df=4).",
     "pspline": "Write s(x, bs='ps').",
     "lead": "A nowcast cannot use later values. For earlier ones, write lag(x, 7).",
+    "crossbasis": "Write dlag(x, 14).",
     "diff": "Write I(x - lag(x, 1)).",
     "cbind": "Write one term for each column.",
     "is.na": "A covariate may have no gaps. Fill them, and give the indicator as a column of its own.",

@@ -165,7 +165,7 @@ class PriorBook:
     def settle(self, retired: re.Pattern[str] | None = None) -> Choices:
         """The choices that apply. A misspelled name must not leave the default in place silently.
 
-        A retired name only warns, and an inherited one lapses with its term.
+        A retired name only warns, and so does an inherited one, which lapses with its term.
         """
         kept = dict(self.given)
         for key in self.given:
@@ -182,6 +182,12 @@ class PriorBook:
                 continue
             if key in self._choices.inherited:
                 del kept[key]
+                if "*" not in key:
+                    near = suggest(key, self.chosen)
+                    warn(
+                        f"The new model has no {key!r}, so the prior that you gave it is not used. {near}",
+                        FormulaWarning,
+                    )
             elif retired and retired.search(key):
                 warn(f"The default formulas have changed, so a prior is not used. {text}", FormulaWarning)
             else:

@@ -17,6 +17,7 @@ from ..design.block import (
     Block,
     Context,
     Design,
+    Level,
     Role,
     Term,
     constant,
@@ -30,9 +31,11 @@ from ..priors.standard import Standard
 from .smooth import flag, refuse_unknown_options
 from .walks import autoregression_priors, cosine_autoregression
 
+OVERALL = "psi(d)"
 _ANY_DELAY = 0.002  # judged: the share of a given delay that is spread evenly, so that none is ruled out
 _RARE = 0.02  # judged: a delay with less of the cases is known less well than the others
 _LOGITS = 1.7  # derived: the logits in a probit, where the two curves agree best
+_SPREADS = 1.25, 0.6  # judged: of the logs of a typical delay and of a shape
 _Normal = tuple[float | np.ndarray, float | np.ndarray]  # a centre and a spread
 
 
@@ -48,13 +51,20 @@ def distribution_of(call: Call) -> str | None:
     return name
 
 
+def parameter_levels(kind: str, max_delay: int) -> list[Level]:
+    """The priors of their logs: a typical delay of about a quarter of the longest, and a shape."""
+    centres = np.log([max(max_delay / 4, 0.5), DISTRIBUTIONS[kind][1]]).round(2).tolist()
+    return list(zip(centres, _SPREADS, strict=True))
+
+
 def _parametric_blocks(
     kind: str, name: str, by: Grouping | None, pool: bool, context: Context
 ) -> Iterator[Block]:
-    """A typical delay of about a quarter of the longest, and a shape; each overall, or for each group."""
-    book, (names, usual_shape) = context.priors, DISTRIBUTIONS[kind]
-    centres = np.log([max(context.max_delay / 4, 0.5), usual_shape]).round(2).tolist()
-    for slot, parameter, centre, spread in zip(PARAMETRIC_SLOTS, names, centres, (1.25, 0.6), strict=True):
+    """Each parameter overall, for each group, or both."""
+    book, levels = context.priors, parameter_levels(kind, context.max_delay)
+    for slot, parameter, (centre, spread) in zip(
+        PARAMETRIC_SLOTS, DISTRIBUTIONS[kind][0], levels, strict=True
+    ):
         own = f"{name}.{parameter}"
         if parameter == "meanlog":
             prior = book.choose(own, Standard("Normal", centre, spread), centre)
@@ -124,7 +134,7 @@ def baseline_term(call: Call, context: Context) -> Term:
     if (kind := distribution_of(call)) is not None:
         if context.anchor is not None:
             raise call.options["dist"].error("delay_prior already gives the curve its shape. Remove dist=.")
-        parts = _parametric_blocks(kind, name, by, pool, context)
+        parts = () if context.has_parameter_formulas else _parametric_blocks(kind, name, by, pool, context)
         return Term(
             label,
             call.span,
@@ -132,6 +142,7 @@ def baseline_term(call: Call, context: Context) -> Term:
             f"{kind} baseline delay{meaning}",
             ("psi",),
             is_curve=True,
+            includes=OVERALL if pool else None,
             role=Role.LEVEL,
         )
     identity = np.eye(delays)
@@ -183,5 +194,6 @@ def baseline_term(call: Call, context: Context) -> Term:
         f"baseline delay curve{meaning}",
         ("psi",),
         is_curve=True,
+        includes=OVERALL if pool else None,
         role=Role.LEVEL,
     )

@@ -22,13 +22,15 @@ from .regression import BUILDERS
 MOST_COLUMNS = 1000  # judged: a limit
 
 
-def _in_order(factor: Expression, levels: list[object]) -> list[object]:
-    """With the reference level first, if `relevel`, `factor` or `cut` says which that is."""
+def _in_order(factor: Expression, levels: list[object], frame: Frame) -> list[object]:
+    """With the reference level first, if `relevel`, `factor`, `cut` or the column itself says which."""
     options = factor.options() if factor.is_categorical else {}
     if factor.function == "cut":
         order = interval_labels(np.array(options["breaks"]), bool(options.get("right", True)))
         return [level for level in order if level in levels]
+    own = frame.orders.get(factor.names[0], ()) if len(factor.names) == 1 else ()
     by_text = {str(level): level for level in levels}
+    by_text = {text: by_text[text] for text in (*own, *by_text) if text in by_text}
     given = [str(level) for level in as_list(options.get("ref", options.get("levels")))]
     if "ref" in options and given[0] not in by_text:
         raise factor.span.error(f"There is no level {given[0]!r}. {suggest(given[0], by_text)}")
@@ -38,17 +40,24 @@ def _in_order(factor: Expression, levels: list[object]) -> list[object]:
 
 
 class Columns:
-    """A model matrix, coded by formulaic as R would, on values that have already been evaluated."""
+    """A model matrix, coded by formulaic as R would, on values that have already been evaluated.
 
-    def __init__(self, fixed: Fixed, frame: Frame) -> None:
+    `numbers` are the variables with an origin and a unit, which are measured from their means if `centres`.
+    One that is only ever 0 or 1 stands for a category.
+    """
+
+    def __init__(self, fixed: Fixed, frame: Frame, centres: bool = False) -> None:
+        self.numbers, self._origins = set[str](), dict[str, np.ndarray]()
         self.variables = {factor.text: factor for product in fixed.products for factor in product}
         self.levels: dict[str, list[object]] = {}
         self._bases, first = {}, {}
         for text, factor in self.variables.items():
-            (values,) = frame.points([factor]).columns
+            (values,), weights, _ = frame.points([factor])
             first[text] = values[:1]
             if factor.is_categorical or values.dtype == object:
-                self.levels[text] = _in_order(factor, [plain(value) for value in values.tolist()])
+                self.levels[text] = _in_order(factor, [plain(value) for value in values.tolist()], frame)
+            elif len(values) > 1 and not np.isin(values, (0, 1)).all():
+                self.numbers.add(text)
             if factor.function in BUILDERS:
                 every = frame.values(factor)
                 try:
@@ -57,6 +66,8 @@ class Columns:
                     )
                 except (ValueError, TypeError) as error:
                     raise factor.span.error(str(error)) from None
+            if centres and text in self.numbers:
+                self._origins[text] = weights @ (self._bases[text](values) if text in self._bases else values)
         sizes = {text: len(levels) for text, levels in self.levels.items()}
         sizes |= {text: basis(first[text]).size for text, basis in self._bases.items()}
         width = sum(
@@ -107,10 +118,11 @@ class Columns:
                         f"which has no fixed effect. Use (1|{text}), or forecast less far."
                     )
                 column = pd.Categorical.from_codes(codes, range(len(self.levels[text])))
+            origin = self._origins.get(text, 0)
             if text in self._bases:
-                matrices[safe] = dict(enumerate(self._bases[text](np.asarray(column)).T))
+                matrices[safe] = dict(enumerate((self._bases[text](np.asarray(column)) - origin).T))
             else:
-                table[safe] = column
+                table[safe] = column if text in self.levels else column - origin
         return pd.DataFrame(table, index=range(length)), matrices
 
     def design(self, variables: Sequence[Expression], columns: list[int]) -> Design:

@@ -22,14 +22,16 @@ _USABLE = 0.7  # judged: of the margin; nearer the boundary, every curve is draw
 class GaussianProcess:
     """It is stationary with mean zero, so it is not centred. As in brms, `c` sets the boundary."""
 
-    def __init__(self, x: np.ndarray, *, k: int | None = None, c: float = 2.5, cov: str = "matern52") -> None:
+    def __init__(
+        self, x: np.ndarray, *, k: int | None = None, c: float = 1.25, cov: str = "matern52"
+    ) -> None:
         x = numeric(x)
-        if isinstance(c, bool) or not isinstance(c, int | float) or not 1 < c <= 100:
-            raise ValueError(f"c multiplies the data's range, so give a number above 1, not {c!r}.")
+        if isinstance(c, bool) or not isinstance(c, int | float) or not 0.5 < c <= 100:
+            raise ValueError(f"c multiplies the data's range, so give a number above 0.5, not {c!r}.")
         if cov not in _SMOOTHNESS:
             raise ValueError(f"Unknown cov {cov!r}. {suggest(cov, _SMOOTHNESS)}")
         self._centre, self._half, self._smoothness = (x[0] + x[-1]) / 2, np.ptp(x) / 2, _SMOOTHNESS[cov]
-        self._boundary = c * self._half
+        self._boundary = 2 * c * self._half
         self.knots = np.pi / 2 / self._boundary * np.arange(1, knot_count(k, 50, 3, MOST_KNOTS) + 1)
 
     def evaluate(self, x: np.ndarray) -> np.ndarray:

@@ -18,10 +18,13 @@ from ..formula.functions import FUNCTIONS
 from ..formula.parser import BUILT_IN, Call, Formula, parse
 from .ahead import acting_term, ahead_term
 from .baseline import baseline_term
+from .distributed_lag import distributed_lag_term
+from .fixed import fixed_terms
 from .gaussian_process import GaussianProcess
 from .leading import follow_term, lagged_term
-from .linear import fixed_terms, offset_term, random_term
+from .linear import offset_term, random_term
 from .monotone import monotone_term
+from .overlaps import refuse_duplicates, with_one_overall_curve
 from .roles import role_of
 from .shock import shock_term
 from .smooth import smooth_term
@@ -40,7 +43,7 @@ def _interaction(call: Call, context: Context) -> Term:
 
 
 Kind = Callable[[Call, Context], Term]
-_OURS: dict[str, Kind] = {
+OURS: dict[str, Kind] = {
     "s": spline_term,
     "cc": partial(smooth_term, CyclicCubic, "cyclic spline"),
     "te": partial(smooth_term, TensorProduct, "tensor-product smooth"),
@@ -51,6 +54,7 @@ _OURS: dict[str, Kind] = {
     "gp": partial(smooth_term, GaussianProcess, "Gaussian process"),
     "mono": monotone_term,
     "mrf": partial(smooth_term, Neighbours, "neighbour-structured effect"),
+    "dlag": distributed_lag_term,
     "psi": baseline_term,
     "shock": shock_term,
     "ahead": ahead_term,
@@ -58,7 +62,7 @@ _OURS: dict[str, Kind] = {
     "follow": follow_term,
     "offset": offset_term,
 }
-TERMS = dict(_OURS)
+TERMS = dict(OURS)
 # A plug-in may take any other name, and then stands in for what is built in. So no new term breaks a program.
 _BUILT_IN_TERMS = (
     *("s", "cc", "te", "rw", "ar", "mrf", "psi", "offset", "C", "I", "center", "scale"),
@@ -109,7 +113,7 @@ def register_action(name: str, factory: type, base: type, role: Role) -> None:
 
 def kind_of(call: Call) -> Kind | None:
     """What builds it."""
-    return (_OURS if call.is_built_in else TERMS).get(call.name.text)
+    return (OURS if call.is_built_in else TERMS).get(call.name.text)
 
 
 def forecasts(call: Call) -> bool:
@@ -120,7 +124,7 @@ def forecasts(call: Call) -> bool:
 
 def unshadowed(formula: str, plug_ins: Collection[str] = ()) -> str:
     """With each term that is not among `plug_ins` spelled so that it means the built-in one."""
-    shadowed = {name for name, kind in _OURS.items() if TERMS[name] is not kind and name not in plug_ins}
+    shadowed = {name for name, kind in OURS.items() if TERMS[name] is not kind and name not in plug_ins}
     for call in reversed(parse_formula(formula).calls) if shadowed else ():
         if call.name.text in shadowed and not call.is_built_in:
             formula = formula[: call.span.start] + BUILT_IN + formula[call.span.start :]
@@ -154,11 +158,7 @@ def build_terms(formula: Formula, context: Context, level: tuple[float, float] |
     terms += fixed_terms(formula.fixed, context, level)
 
     terms.sort(key=lambda term: term.span.start)
-    for i, term in enumerate(terms):
-        for earlier in terms[:i]:
-            if {*term.provides} & {*earlier.provides, earlier.includes} or term.includes in earlier.provides:
-                is_pooled = term.includes or earlier.includes
-                hint = " A pooled term has the overall curve in it already." if is_pooled else ""
-                raise term.span.error(f"{term.label} duplicates {earlier.label}.{hint} Remove one of them.")
+    refuse_duplicates(terms)
     terms = [replace(term, role=role_of(term, context.frame)) for term in terms]
-    return sorted(terms, key=lambda term: (term.label != "Intercept", term.label))
+    terms.sort(key=lambda term: (term.label != "Intercept", term.label))
+    return with_one_overall_curve(terms, context) if context.edition > 1 else terms

@@ -12,7 +12,7 @@ from delayformula.errors import DataError, suggest
 
 from ..design.block import Block, Context, Design, Role, Term
 from ..design.frame import TIMES, Frame, Grouping
-from ..design.parts import Part, independent, parts_of
+from ..design.parts import Part, has_constant, independent, parts_of
 from ..design.structures import Penalties
 from ..formula.expression import Expression, literal
 from ..formula.functions import REGRESSION_BASES
@@ -28,8 +28,8 @@ _INSTEAD = {  # arguments from mgcv and brms, with our nearest
     "sp": "Smoothness is learned. To steer it, give the term's sd a prior with priors=.",
     "id": "For one smoothness in all groups, write shared=True.",
     "m": "Splines are penalised by their second derivative. For the first, write rw(x).",
-    "xt": "For neighbours, write mrf(region, graph=).",
-    "bs": "Only s() has a choice of basis. For a cycle that changes, write cc(x, by=I(t // 28)).",
+    "xt": "Name the neighbours with graph=, as in mrf(region, graph=borders).",
+    "bs": "Only s() and te() have a choice of basis. For a cycle that changes, write cc(x, by=I(t // 28)).",
     "gr": "Write by=.",
     "time": "Give the variable alone, as in ar(t).",
 }
@@ -195,17 +195,23 @@ def smooth_term(factory: type, meaning: str, call: Call, context: Context) -> Te
     evaluate = _checked(call, basis)
     matrix = evaluate(*points.columns)
     context.refuse_large(call.span, matrix.shape[1] * (len(by.levels) if by else 1))
-    parts = [part for part in parts_of(basis, matrix, points.weights) if part.transform.size]
+    is_centred = hasattr(basis, "split_into_parts") or context.edition == 1 or has_constant(matrix)
+    centre = 0.0 if is_centred else points.weights @ matrix
+    parts = [part for part in parts_of(basis, matrix - centre, points.weights) if part.transform.size]
     if not parts:
         raise call.span.error("This term is constant on the data, so it duplicates the intercept. Remove it.")
 
+    meaning += getattr(basis, "remark", "")
     order = ", order=2" * (options.get("order") == 2)
     head = f"{call.name.text}({', '.join(texts)}{order}"
     label = f"{head}, by={by.name})" if by else f"{head})"
     name = f"{context.formula}.{label}"
     size = context.effect_size
     knots, blocks = getattr(basis, "knots", None), []
-    designs = [Design(variables, evaluate, part.transform, None, knots, part.continuation) for part in parts]
+    designs = [
+        Design(variables, evaluate, part.transform, None, knots, part.continuation, centre=centre)
+        for part in parts
+    ]
     if factor:
         label = f"{head}, by={factor.text})"
         blocks = _varying(f"{context.formula}.{label}.", designs, parts, factor, context)
@@ -216,13 +222,21 @@ def smooth_term(factory: type, meaning: str, call: Call, context: Context) -> Te
         if by is None or pool:
             blocks.append(_block(context, f"{name}.", design, part, size))
         if by is not None:
+            if "group_k" in call.options and part.has_local_scales:  # a jump is no smooth pattern
+                continue
             if "group_k" in call.options and part.structure is not None:
                 part = _smoothest(part, call.options["group_k"])
                 design = replace(design, transform=part.transform)
             block = _block(
                 context, f"{name}.group_", design, part, size * GROUP_SHARE if pool else size, pool
             )
-            blocks.append(replace(block, grouping=by, shared=shared or part.structure is None))
+            blocks.append(
+                replace(
+                    block,
+                    grouping=by,
+                    shared=(shared or part.structure is None) and not part.has_local_scales,
+                )
+            )
     if by is not None:
         meaning += f" for each {by.name}" + ", around an overall one" * pool
     provides = [f"{head})"] if by is None else [label]
@@ -247,6 +261,9 @@ def _smoothest(part: Part, span: Span) -> Part:
 def _block(
     context: Context, prefix: str, design: Design, part: Part, size: float, deviates: bool = False
 ) -> Block:
+    if part.priors is not None and part.has_local_scales:
+        priors = part.priors(context.priors, prefix, size)
+        return Block(f"{prefix}jumps", design, priors, part.structure, shared=False, has_local_scales=True)
     if part.priors is not None:
         return Block(f"{prefix}curve", design, part.priors(context.priors, prefix, size), part.structure)
     name = f"{prefix}unpenalised"

@@ -9,7 +9,7 @@ from dataclasses import replace
 from delayformula.errors import suggest
 
 from ..design.block import Block, Context, Term, constant
-from ..design.frame import Grouping
+from ..design.frame import TIMES, Grouping
 from ..design.parts import independent
 from ..formula.expression import Expression
 from ..formula.parser import Call, Fixed, Random
@@ -17,6 +17,7 @@ from ..formula.source import Span
 from .linear import random_term
 from .monotone import monotone_term
 from .smooth import POOLING, refuse_unknown_options, smooth_term
+from .spatial import ThinPlateSurface
 from .splines import BASES, CubicShrinkage, CyclicCubic
 
 _INSTEAD = {
@@ -95,8 +96,12 @@ def spline_term(call: Call, context: Context) -> Term:
         )
     parameters = inspect.signature(BASES[name]).parameters
     if len(call.arguments) == 2 and sum(p.default is p.empty for p in parameters.values()) == 1:
-        raise call.span.error(
-            "s() takes one variable. For a surface write te(x, z), and for groups s(x, by=group)."
-        )
+        if span and name != "tp":
+            raise span.error("A surface is a thin plate. Remove bs=, or write te(x, z, bs=).")
+        if any(context.frame.values(Expression(each)).dtype == object for each in call.arguments):
+            raise call.span.error("A surface is along two numbers. For groups, write s(x, by=group).")
+        if TIMES & {each.text for each in call.arguments}:
+            raise call.span.error("s(x, z) needs one unit for both, as on a map. With time, write te(x, z).")
+        return smooth_term(ThinPlateSurface, "thin-plate spline", bare, context)
     refuse_unknown_options(call, [*list(parameters)[1:], "bs", *POOLING])
     return smooth_term(BASES[name], f"penalised spline ({name})", bare, context)

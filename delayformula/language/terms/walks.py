@@ -6,16 +6,23 @@ import itertools
 from functools import partial
 
 import numpy as np
+from scipy.special import ndtr
+
+from delayformula.errors import suggest
 
 from ..design.block import LONGEST_MEMORY
 from ..design.parts import Part, independent, split_penalty
 from ..design.structures import Autoregression, lag_weights
 from ..priors.book import PriorBook
-from ..priors.bounds import CORRELATION
+from ..priors.bounds import CORRELATION, POSITIVE
 from ..priors.prior import Prior
 from ..priors.standard import Standard
 from .splines import check_period, numeric
 
+_TAILS = "normal", "heavy"
+# judged: the log of a jump's sd has this spread about these shares of a large effect, in the level and in the
+# slope. So about one step in 250 can move the level by a large effect.
+_JUMP_SPREAD, _TYPICAL_JUMP = 2.0, (0.005, 0.0005)
 LONGEST_WALK = 2000  # judged: a limit
 
 
@@ -64,7 +71,10 @@ class _OnGrid:
 
 
 class RandomWalk(_OnGrid):
-    """``rw``: differences of the first or second order are independent, with standard deviation `sd`."""
+    """``rw``: differences of the first or second order are independent, with standard deviation `sd`.
+
+    With heavy tails, each also has a jump with an sd to itself, which is nearly always tiny.
+    """
 
     def __init__(
         self,
@@ -74,7 +84,13 @@ class RandomWalk(_OnGrid):
         cyclic: bool = False,
         period: float | None = None,
         last: int | None = None,
+        tails: str = "normal",
     ) -> None:
+        if tails not in _TAILS:
+            raise ValueError(f"Unknown tails {tails!r}. {suggest(tails, _TAILS)}")
+        self._jumps, self.remark = tails == "heavy", ", with rare jumps" * (tails == "heavy")
+        if self._jumps and cyclic:
+            raise ValueError("A cycle cannot jump only once. Remove cyclic=True, or tails=.")
         if type(order) is not int or order not in (1, 2):
             raise ValueError(f"order must be 1 or 2, not {order!r}.")
         if not isinstance(cyclic, bool):
@@ -97,10 +113,33 @@ class RandomWalk(_OnGrid):
     def _continue(
         self, last: np.ndarray, hyper: np.ndarray, x: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        path = self._noise(last.shape[:-1], x, rng) * hyper[..., 0]
+        return self._walked(self._noise(last.shape[:-1], x, rng) * hyper[..., 0], x)
+
+    def _jump_on(
+        self, last: np.ndarray, hyper: np.ndarray, x: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Each later step has the scale of some step of the past, so jumps stay as rare as they have been."""
+        normal, chooser = np.moveaxis(self._noise((2, *last.shape[:-1]), x, rng), 1, 0)
+        chosen = (ndtr(chooser) * hyper.shape[-1]).astype(int).clip(max=hyper.shape[-1] - 1)
+        return self._walked(normal * np.take_along_axis(hyper[None], chosen[..., None], -1)[..., 0], x)
+
+    def _walked(self, steps: np.ndarray, x: np.ndarray) -> np.ndarray:
         for _ in range(self._order):
-            path = path.cumsum(0)
-        return np.moveaxis(path[self._steps_beyond(x)], 0, -1)
+            steps = steps.cumsum(0)
+        return np.moveaxis(steps[self._steps_beyond(x)], 0, -1)
+
+    def _of_jumps(self, means: np.ndarray) -> Part:
+        """A column for each difference."""
+        curves = np.eye(len(self.knots))[:, self._order :]
+        for _ in range(self._order):
+            curves = curves.cumsum(0)
+
+        def priors(book: PriorBook, prefix: str, plausible: float) -> tuple[Prior, ...]:
+            typical = plausible * _TYPICAL_JUMP[self._order - 1]
+            usual = Standard("LogNormal", round(float(np.log(typical)), 2), _JUMP_SPREAD)
+            return (book.choose(f"{prefix}jump_sd", usual, typical, POSITIVE),)
+
+        return Part(curves - means @ curves, independent(1), priors, self._jump_on, has_local_scales=True)
 
     def split_into_parts(self, matrix: np.ndarray, weights: np.ndarray) -> list[Part]:
         penalised, unpenalised, size = split_penalty(matrix, weights, self.penalty, self._rank)
@@ -108,7 +147,8 @@ class RandomWalk(_OnGrid):
         def priors(book: PriorBook, prefix: str, plausible: float) -> tuple[Prior, ...]:
             return (book.scale(f"{prefix}sd", plausible / size, article=1),)
 
-        return [Part(penalised, independent(self._rank), priors, self._continue), Part(unpenalised, None)]
+        parts = [Part(penalised, independent(self._rank), priors, self._continue), Part(unpenalised, None)]
+        return [*parts, self._of_jumps(weights @ matrix)] if self._jumps else parts
 
 
 def cosine_autoregression(size: int, lags: int = 1) -> tuple[np.ndarray, Autoregression]:

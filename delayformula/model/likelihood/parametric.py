@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
+from scipy.special import gammainc, gammaln, ndtr
 
 from delayformula.language.design.block import PARAMETRIC_SLOTS
 from delayformula.support.arrays import Array
@@ -29,6 +30,26 @@ _LOG_DENSITIES: dict[str, Callable[[Array, Array, ModuleType], Array]] = {
     "lognormal": lambda u, shape, xp: -((u / shape) ** 2) / 2,
     "gamma": lambda u, shape, xp: shape * (u - xp.exp(u)),
     "weibull": lambda u, shape, xp: shape * u - xp.exp(xp.minimum(shape * u, 60)),
+}
+
+
+class Law(NamedTuple):
+    """A distribution before it is rounded or truncated, given its shape. Its location is a scale."""
+
+    cumulative: Callable[[np.ndarray, np.ndarray], np.ndarray]  # of the log delay less the location
+    log_moment: Callable[[int, np.ndarray], np.ndarray]  # where the location is 0
+
+
+LAWS = {
+    "lognormal": Law(lambda u, shape: ndtr(u / shape), lambda n, shape: (n * shape) ** 2 / 2),
+    "gamma": Law(
+        lambda u, shape: gammainc(shape, shape * np.exp(u)),
+        lambda n, shape: gammaln(shape + n) - gammaln(shape) - n * np.log(shape),
+    ),
+    "weibull": Law(
+        lambda u, shape: -np.expm1(-np.exp(np.minimum(shape * u, 60))),
+        lambda n, shape: gammaln(1 + n / shape),
+    ),
 }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from delayformula.data.triangle.cells import Cells
-from delayformula.errors import DataError
+from delayformula.errors import DataError, FitError
 from delayformula.language.formula.parser import Formula
 from delayformula.support.arrays import Array
 
@@ -82,6 +82,7 @@ class Process:
     logits: tuple[str, ...] = ()  # its slots that are the logit of a share of the triangle's mean
     reads_ahead: tuple[str, ...] = ()  # the slots that it needs in cells that are not yet reportable
     lowers = False  # whether a total may end below its count so far
+    has_baseline = False  # whether its sides are the parameters of the delay's baseline
     notation = ""  # a sentence on the letters of its equations
 
     def replaces(self, method: str) -> bool:
@@ -92,6 +93,14 @@ class Process:
     ) -> bool:
         """Refuses a model that asks for it, and cannot have it."""
         return any(side.name in formulas for side in self.sides)
+
+    def complete(self, formulas: Mapping[str, Formula]) -> Mapping[str, Formula]:
+        """The model's formulas, with any that its own imply."""
+        return formulas
+
+    def family(self, family: Family) -> Family:
+        """What it makes of the model's family."""
+        return family
 
     @property
     def factors(self) -> tuple[Factor, ...]:
@@ -152,6 +161,29 @@ class Process:
     ) -> Int[np.ndarray, "cells dates groups draws"]:
         """The same for a replicate's cells."""
         return added
+
+    def simulated(
+        self, prediction: Prediction, added: np.ndarray
+    ) -> Int[np.ndarray, "draws dates groups cells"]:
+        """The changes in each running total that a feed would show, given the cases that were added."""
+        if self.factors:
+            raise FitError(
+                f"The formula for {self.sides[0].name} is fitted to data beside the triangle's, which "
+                "simulate() cannot make. Remove it, or use prior_predictive()."
+            )
+        return added
+
+    # A forecaster goes on from the totals as they would be if no date were empty for a reason of its own.
+
+    def chance_open(self, prediction: Prediction, dates: range) -> np.ndarray | float:
+        """That a date is not."""
+        return 1.0
+
+    def as_if_open(
+        self, prediction: Prediction, totals: np.ndarray
+    ) -> Float[np.ndarray, "draws dates groups"]:
+        """Draws of every date's total, with those that were filled in."""
+        return totals
 
     # Beyond the triangle, and so after the stages.
 

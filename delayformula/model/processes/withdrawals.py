@@ -90,6 +90,18 @@ def sample_kept(
     return total - rng.binomial(total.astype(np.int64), rng.beta(gone * size, (1 - gone) * size))
 
 
+def _running(
+    rng: np.random.Generator, predictors: Predictors, pending: np.ndarray, added: np.ndarray
+) -> Int[np.ndarray, "cells dates groups draws"]:
+    """Each row's running total, as cases are added and withdrawn."""
+    alpha, beta = _FACTOR.shapes(predictors, NUMPY)
+    running = np.pad(added, [(0, len(pending) - len(added))] + [(0, 0)] * 3).astype(np.int64)
+    for delay in range(1, len(running)):
+        share = rng.beta(alpha[delay], beta[delay], added.shape[1:]) * pending[delay]
+        running[delay] += running[delay - 1] - rng.binomial(running[delay - 1], share)
+    return running
+
+
 class _Withdrawn(Side):
     """The logit of the expected share."""
 
@@ -195,13 +207,21 @@ class Withdrawals(Process):
         self, rng: np.random.Generator, predictors: Predictors, pending: np.ndarray, added: np.ndarray
     ) -> Int[np.ndarray, "cells dates groups draws"]:
         """As a triangle shows them, with each withdrawal taken off the latest earlier reports."""
-        alpha, beta = _FACTOR.shapes(predictors, NUMPY)
-        running = np.pad(added, [(0, len(pending) - len(added))] + [(0, 0)] * 3).astype(np.int64)
-        for delay in range(1, len(running)):
-            share = rng.beta(alpha[delay], beta[delay], added.shape[1:]) * pending[delay]
-            running[delay] += running[delay - 1] - rng.binomial(running[delay - 1], share)
+        running = _running(rng, predictors, pending, added)
         settled = np.diff(np.minimum.accumulate(running[::-1])[::-1], axis=0, prepend=0)
         return np.add.reduceat(settled, range(len(added)))
+
+    def simulated(
+        self, prediction: Prediction, added: np.ndarray
+    ) -> Int[np.ndarray, "draws dates groups cells"]:
+        dates = range(prediction.spec.dates)
+        tiling, pending = prediction.tiling(dates, _FACTOR), 1.0 - prediction.schedule(dates)[0]
+
+        def work(tile: Tile, predictors: Predictors) -> np.ndarray:
+            some = tile.of(added.transpose(3, 1, 2, 0))
+            return _running(tiling.stream("withdrawn", tile), predictors, tile.of(pending), some)
+
+        return np.diff(tiling.gather(work, added.shape[-1]), prepend=0).astype(np.int64)
 
 
 def with_withdrawals(rows: Rows, changes: Float[np.ndarray, "cells rows"], closed: np.ndarray) -> Rows:

@@ -46,6 +46,12 @@ class Side:
 
     has_light_tails = False  # whether its scales' priors do
     is_checked = True  # whether `Fit.check` tries further terms for it
+    has_covariates = False  # whether those include the covariates
+
+    @property
+    def slot(self) -> str:
+        """The predictor that the likelihood reads."""
+        return self.name
 
     def complete(self, formula: Formula | None, seen: Observations) -> Formula | None:
         """The formula to use, given the user's. Refuses one that the family cannot use."""
@@ -78,6 +84,8 @@ class Side:
             link,
             longest,
             seen.anchor,
+            seen.edition,
+            any(each.has_baseline for each in seen.processes),
         )
 
     def terms(
@@ -89,4 +97,4 @@ class Side:
     def slots(self, terms: Sequence[Term], frame: Frame, seen: Observations) -> dict[str, Slot]:
         """The predictors that the likelihood reads, by name."""
         blocks = tuple(block for term in terms for block in term.blocks)
-        return {self.name: Slot(frame, frame.shape[0], blocks, tuple(term for term in terms if term.offset))}
+        return {self.slot: Slot(frame, frame.shape[0], blocks, tuple(term for term in terms if term.offset))}

@@ -20,13 +20,19 @@ from ..likelihood.families.share import EMPTY
 from ..observations import Observations
 from .side import Built, Side
 
+# derived: times the sd of the log of a share. The counts fix the product of the level and that share, so a
+# narrower prior for the level would speak of the share too. This one takes at most 2% from its sd.
+_ROOM = 5
+_DRAWS = 2000  # judged: from the share's prior
 _OF_WHOLE = f"y ~ offset(log({WHOLE} + {EMPTY}))"
 
 
 def _older(seen: Observations) -> np.ndarray:
     """The totals of the dates that are complete, or nearest to it."""
-    dates = seen.dates
-    return seen.rows.so_far.reshape(dates, -1)[: max(dates - seen.data.max_delay, (dates + 1) // 2)]
+    dates, unknown = seen.dates, seen.data.unknown
+    totals = seen.rows.so_far.reshape(dates, -1)
+    usual = totals.sum(0) / np.maximum((~unknown).sum(0), 1)
+    return np.where(unknown, usual, totals)[: max(dates - seen.data.max_delay, (dates + 1) // 2)]
 
 
 class Total(Side):
@@ -40,10 +46,14 @@ class Total(Side):
         level = np.log((older.sum(0) + 0.5) / len(older)).mean()
         if seen.likelihood.link == "log":
             level -= np.log(seen.delays + 1)
+        spread = self.prior[1]
         for name in seen.likelihood.mean.logits:  # the counts are only a share of what it predicts
-            prior = built[name][0].blocks[0].priors[0]
-            level += np.logaddexp(0, -prior.coefficient(np.asarray(prior.typical)).mean())
-        return float(level), self.prior[1]
+            block = built[name][0].blocks[0]
+            prior = block.priors[0]
+            logits = prior.coefficient(prior.sample(np.random.default_rng(0), (_DRAWS, *block.shape)))
+            logs = np.logaddexp(0, -logits)
+            level, spread = level + logs.mean(), np.hypot(spread, _ROOM * logs.std(0).max())
+        return float(level), float(f"{spread:.3g}")
 
 
 class ShareOfWhole(Total):

@@ -12,7 +12,7 @@ from delayformula.language.design.block import Term
 from delayformula.language.design.frame import TIMES
 from delayformula.model.specification import Specification
 from delayformula.predict.answer import check_horizon
-from delayformula.results import effects
+from delayformula.results import bands, effects
 from delayformula.results.grids import DIMENSIONS, axis
 from delayformula.results.posterior import Posterior
 from delayformula.support.markup import plot_text
@@ -68,9 +68,18 @@ def _scale(spec: Specification, role: str, term: Term) -> str:
     return f"{'probit of the share reported' if is_probit else 'logit of the hazard'}\nup is faster"
 
 
-def _variables(term: Term) -> int:
-    """How many its curve is along."""
-    return max(len(term.blocks[0].design.along), "psi" in term.provides) if term.is_curve else 0
+def _arranged(term: Term, draws: xr.DataArray) -> tuple[xr.DataArray, int]:
+    """With the numbers that its curve is along before any labels; and how many of those there are."""
+    if not term.is_curve:
+        return draws, int(term.dimension is not None)
+    along = draws.dims[2 : 2 + max(len(term.blocks[0].design.along), "psi" in term.provides)]
+    numbers = [dim for dim in along if draws[dim].dtype.kind in "Mif"]
+    return draws.transpose(*_DRAWS, *numbers, ...), len(numbers or along)
+
+
+def _has_overall(term: Term) -> bool:
+    """Whether an overall curve comes before those of its groups."""
+    return len({block.grouping is None for block in term.blocks}) > 1
 
 
 def _intervals(axes: Axes, draws: xr.DataArray, most_labels: int = 30) -> None:
@@ -108,7 +117,12 @@ def _forecast_parts(posterior: Posterior, draws: xr.DataArray, groups: Groups, a
 
 
 def effect(
-    posterior: Posterior, term: str, horizon: int = 0, groups: Groups = None, ax: Panels | None = None
+    posterior: Posterior,
+    term: str,
+    horizon: int = 0,
+    groups: Groups = None,
+    ax: Panels | None = None,
+    band: bool = False,
 ) -> Panels:
     """One term's effect on its predictor. Each group's curve is drawn with the overall one."""
     draws = effects.effect(posterior, term, check_horizon(horizon))
@@ -118,12 +132,12 @@ def effect(
     formula = draws.attrs["formula"]
     title = f"Effect of {found.label}" + ("" if formula == found.label else f" on {formula}")
     scale = _scale(posterior.spec, role, found).replace("\n", "; ")
-    variables = _variables(found)
+    draws, variables = _arranged(found, draws)
     is_numeric = variables > 0 and draws[draws.dims[2]].dtype.kind in "Mif"
     panel = draws.dims[-1] if draws.ndim - 2 > max(variables, 1) else None
     panel = draws.dims[2] if panel and not found.is_curve else panel  # compare groups within a coefficient
     overall = None
-    if panel and is_numeric and any(block.grouping is None for block in found.blocks):
+    if panel and is_numeric and _has_overall(found):
         overall = draws.isel({panel: 0})
         draws = draws.isel({panel: slice(1, None)})
     names = [str(label) for label in draws[panel].values] if panel else [""]
@@ -138,6 +152,12 @@ def effect(
             _surface(axes, own, float(np.abs(draws.mean(_DRAWS)).max()))
         else:
             fan(axes, own, "group's curve" if panel else "median")
+            if band:
+                limits = bands.band(own, 0.95, None)
+                axes.plot(
+                    own[own.dims[2]], limits["lower"], ":", color=BLUE, label=" 95% band for the whole curve"
+                )
+                axes.plot(own[own.dims[2]], limits["upper"], ":", color=BLUE)
             if overall is not None:
                 axes.plot(
                     own[own.dims[2]], overall.median(_DRAWS), "--", color=ORANGE, label=" overall curve"
@@ -156,9 +176,10 @@ def effect(
 
 def _in_one_panel(axes: Axes, spec: Specification, term: Term, draws: xr.DataArray) -> bool:
     """Groups are thin lines around their overall curve. Returns whether the effect runs upwards."""
-    variables, first = _variables(term), str(draws.dims[2]) if draws.ndim > 2 else ""
+    draws, variables = _arranged(term, draws)
+    first = str(draws.dims[2]) if draws.ndim > 2 else ""
     is_curve = variables > 0 and draws[first].dtype.kind in "Mif"
-    is_pooled = any(block.grouping is None for block in term.blocks)
+    is_pooled = _has_overall(term)
     if is_curve and variables > 1:
         own = draws if draws.ndim == 4 else draws.isel({draws.dims[-1]: 0})
         _surface(axes, own, float(np.abs(own.mean(_DRAWS)).max()))

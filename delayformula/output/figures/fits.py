@@ -10,6 +10,7 @@ from delayformula.data.triangle.labelling import label, labelled_counts
 from delayformula.errors import FitError
 from delayformula.results import quantities
 from delayformula.results.posterior import Posterior
+from delayformula.results.summaries import SumOver, summed_columns
 from delayformula.support.markup import capitalised
 
 from .data import first_shown
@@ -40,13 +41,15 @@ def nowcast(
     groups: Groups = None,
     ax: Panels | None = None,
     target: str | None = None,
+    sum_over: SumOver = None,
 ) -> Panels:
     """The nowcast, and any forecast, over the counts so far."""
     data = posterior.spec.data
     first = first_shown(data, max(42, 2 * data.max_delay) if last is None else last)
     totals = posterior.fitted.by_chain(posterior.totals(horizon, first))
     dates = {"reference_date": data.date_labels(horizon)[first:]}
-    so_far = labelled_counts(data)[first:].sum(["delay", *data.by] if total else "delay")
+    summed = list(data.by) if total else summed_columns(data.by, sum_over)
+    so_far = labelled_counts(data)[first:].sum(["delay", *summed])
     if isinstance(truth, Cells):
         truth = label(truth, truth.final(), "truth", absent=0)
     if truth is not None:
@@ -55,14 +58,15 @@ def nowcast(
                 "truth must be a later Triangle, "
                 "or a DataArray of totals by reference date and the same groups."
             )
-        truth = truth.sum(data.by, skipna=False) if total else truth
+        truth = truth.sum(summed, skipna=False) if summed else truth
         truth = truth.reindex(dates).reindex({name: so_far[name] for name in so_far.dims[1:]})
-    facets = Facets(data, groups, ax, total=total)
+    left, totals = quantities.merged(data, totals, summed)
+    facets = Facets(left, groups, ax)
     for axes, group in facets:
         axes.stairs(
             so_far.sel(group), edges(data, first), fill=True, color=GREY, alpha=0.6, label=" reported so far"
         )
-        own = totals.sum(-1) if total else totals[..., data.groups.index(tuple(group.values()))]
+        own = totals[..., left.groups.index(tuple(group.values()))]
         fan(axes, xr.DataArray(own, dates, ("chain", "draw", *dates)), "nowcast")
         if truth is not None:
             later = truth.sel(group).isel(reference_date=slice(-data.max_delay - horizon, None))
@@ -76,7 +80,8 @@ def nowcast(
     return finish(
         facets.axes,
         "Reference date",
-        count_label(data, target or posterior.spec.counted) + ", all groups" * bool(total and data.by),
+        count_label(data, target or posterior.spec.counted)
+        + (f", every {' and '.join(summed)}" if left.by else ", all groups") * bool(summed),
     )
 
 

@@ -96,6 +96,8 @@ def _gaps(data: Cells) -> Iterator[str]:
     unseen = np.flatnonzero(data.reports.is_missed(data.first + np.arange(data.dates)))
     if len(unseen):
         yield f"No update was received {_when(data, unseen)}. The estimate allows for that."
+    if len(unknown := np.flatnonzero(data.unknown.any(1))):
+        yield f"Counts that are known to be wrong {_when(data, unknown)} were left out, and are estimated."
     for _, cells in data.gaps:
         steps = by_step(cells) > 0
         names = [group_name(data.groups[group]) for group in np.flatnonzero(steps.any(0))]

@@ -55,7 +55,7 @@ from .migration import migrated
 from .triangles import about_reports, history_as_arrays, records_as_arrays, triangle_from
 
 FORMAT = "delayformula fit"
-FORMAT_VERSION = 10  # derived: one more than the last format's
+FORMAT_VERSION = 11  # derived: one more than the last format's
 
 
 def _groups(posterior: Posterior) -> dict[str, xr.Dataset]:
@@ -67,6 +67,7 @@ def _groups(posterior: Posterior) -> dict[str, xr.Dataset]:
     header = definition_as_json(spec.definition, spec.data, leaders, spec) | {
         "relations": {name: each.as_json() for name, each in relations.items()},
         "formulas": spec.texts,
+        "edition": spec.edition,
         "priors": priors_as_json({prior.name: prior.distribution for prior in spec.priors}),
         "models_withdrawals": "withdrawn" in spec.slots,
         "members": members_as_json(posterior.members, spec, leaders),
@@ -211,6 +212,7 @@ def _posterior(tree: xr.DataTree, version: int) -> Posterior:
         withdrawals=header["models_withdrawals"],
         missing_dates=False,
         relations=relations,
+        edition=header["edition"],
     )
     spec = specify(as_fitted, data)
     if asked.formulas:  # they hold any formula for the missing dates

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 from delayformula.errors import FormulaError
+from delayformula.language.formula.expression import literal
 from delayformula.language.formula.parser import function_calls, in_python_style, separated, summands_of
 from delayformula.language.formula.source import Span
 from delayformula.language.formula.syntax import AS_IN_PYTHON, parse_expression, written
-from delayformula.language.terms.registry import parse_formula
+from delayformula.language.terms.registry import OURS, kind_of, parse_formula
 from delayformula.language.terms.smooth import possible_multiplier
 
 from .triangles import table_from_json
@@ -30,6 +32,7 @@ _ABSENT_AT_FIRST: dict[str, Any] = {
     "delay_prior": None,
     "relations": {},
     "plug_ins": None,
+    "edition": 1,
 }
 
 
@@ -78,7 +81,7 @@ def _in_rs_precedence(header: dict[str, Any]) -> dict[str, Any]:
 
 
 def _grouped(text: str, labelled: Collection[str]) -> str:
-    """With ``pool=True`` wherever ``by=`` might be read as a multiplier."""
+    """Before format 6, ``by=`` always made groups. So ``pool=True`` goes wherever it might now multiply."""
     for call in reversed(parse_formula(text).calls):
         factor = possible_multiplier(call)
         if factor and call.name.text != "psi" and factor.text not in labelled:
@@ -86,19 +89,24 @@ def _grouped(text: str, labelled: Collection[str]) -> str:
     return text
 
 
-def _with_numbers_as_groups(model: dict[str, Any], labelled: Collection[str]) -> dict[str, Any]:
-    """Before format 6, ``by=`` always made groups."""
+def _with_half_of_c(text: str) -> str:
+    """Before format 11, the `c` of ``gp`` multiplied half of the range."""
+    for call in reversed(parse_formula(text).calls):
+        if kind_of(call) is OURS["gp"] and (span := call.options.get("c")):
+            text = f"{text[: span.start]}{cast(float, literal(span)) / 2!r}{text[span.end :]}"
+    return text
+
+
+def _rewritten(model: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """With one change made to each of its formulas, and to those of its members."""
     changed = dict(model)
     if "formulas" in model:
-        changed["formulas"] = [
-            _grouped(each, labelled) for text in model["formulas"] for each in separated(text)
-        ]
+        changed["formulas"] = [change(each) for text in model["formulas"] for each in separated(text)]
     if isinstance(model.get("missing_dates"), str):
-        changed["missing_dates"] = _grouped(model["missing_dates"], labelled)
+        changed["missing_dates"] = change(model["missing_dates"])
     if "members" in model:
         changed["members"] = [
-            each | {"model": each["model"] and _with_numbers_as_groups(each["model"], labelled)}
-            for each in model["members"]
+            each | {"model": each["model"] and _rewritten(each["model"], change)} for each in model["members"]
         ]
     return changed
 
@@ -127,9 +135,11 @@ def migrated(header: dict[str, Any], version: int) -> dict[str, Any]:
     if version < 6:
         tables = map(table_from_json, header["covariates"])
         texts = [name for table in tables for name in table.select_dtypes(exclude="number")]
-        header = _with_numbers_as_groups(header, [*header["data"]["by"], *texts])
+        header = _rewritten(header, partial(_grouped, labelled=[*header["data"]["by"], *texts]))
     if version < 9:
         header["settings"] = _left_to_the_sampler(header["settings"])
     if version < 10:
         header["is_early_share"] = "whole" in header["others"]
+    if version < 11:
+        header = _rewritten(header, _with_half_of_c)
     return header

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import xarray as xr
 
 from delayformula.data.triangle.calendar import Calendar
 from delayformula.data.triangle.cells import Cells, tabulate
+from delayformula.data.triangle.groups import natural_order, order_of
 from delayformula.data.triangle.history import History
 from delayformula.data.triangle.remarks import Remark
 from delayformula.data.triangle.reports import Records, Reports, Tally
@@ -73,6 +74,7 @@ def triangle_from(about: dict[str, Any], groups: Mapping[str, xr.Dataset]) -> Ce
 class Column(TypedDict):
     values: list[object]
     is_category: bool
+    order: NotRequired[Sequence[str]]  # of its labels, from format 11
 
 
 def table_as_json(frame: pd.DataFrame) -> dict[str, Column]:
@@ -81,15 +83,22 @@ def table_as_json(frame: pd.DataFrame) -> dict[str, Column]:
         return [None if pd.isna(value) else value for value in column.tolist()]
 
     return {
-        name: {"values": cells(column), "is_category": bool(column.dtype == "category")}
+        name: {
+            "values": cells(column),
+            "is_category": bool(column.dtype == "category"),
+            "order": order_of(column),
+        }
         for name, column in frame.items()
     }
 
 
 def table_from_json(columns: dict[str, Column]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            name: pd.Series(c["values"], dtype="category" if c["is_category"] else None)
-            for name, c in columns.items()
-        }
-    )
+    def series(column: Column) -> pd.Series:
+        if not column["is_category"]:
+            return pd.Series(column["values"])
+        order = column.get("order") or sorted(
+            {str(each) for each in column["values"] if each}, key=natural_order
+        )
+        return pd.Series(pd.Categorical(column["values"], order))
+
+    return pd.DataFrame({name: series(column) for name, column in columns.items()})

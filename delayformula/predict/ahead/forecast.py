@@ -13,6 +13,7 @@ from delayformula.language.design.block import Role
 from delayformula.language.terms.registry import register_action
 from delayformula.model.prediction import Prediction
 from delayformula.support.plug_ins import PLUG_INS, Described
+from delayformula.support.runtime import generator
 
 from ..stage import Stage, Totals, checked_counts
 from . import rhythms
@@ -59,9 +60,15 @@ class Origin(NamedTuple):
 
     def every_total(self, factors: Series) -> Series:
         """From the first date, divided by some factors."""
-        count, totals = self.recent.shape[1], self.trend.spec.data.so_far / factors
-        totals[:, -count:] = self.recent / factors[:, -count:]
-        return totals
+        totals = np.repeat(self.trend.spec.data.so_far[None], len(self.recent), axis=0)
+        totals[:, -self.recent.shape[1] :] = self.recent
+        for process in self.trend.spec.processes:
+            totals = process.as_if_open(self.trend, totals)
+        return totals / factors
+
+    def chance_open(self, horizon: int) -> Series | float:
+        """Of the steps after now."""
+        return self.scenario.chance_open(range(self.trend.spec.dates, self.trend.spec.dates + horizon))
 
     def paths(self, horizon: int) -> Paths:
         """The forecaster's, with the formula's known effects, and as the stages steer them."""
@@ -121,14 +128,18 @@ class Forecaster(Described):
         return Paths({"level": np.log(means + 1e-300)}, rhythms.noise(totals), seed)
 
     def totals(self, origin: Origin, horizon: int) -> Totals:
-        return origin.paths(horizon).totals()
+        totals, chances = origin.paths(horizon).totals(), origin.chance_open(horizon)
+        if np.ndim(chances):
+            uniforms = generator(origin.trend.seed, "open").random((horizon, *totals[:, 0].shape))
+            return totals * (uniforms.swapaxes(0, 1) < chances)
+        return totals
 
     def expected(self, origin: Origin, horizon: int, calm: bool) -> Series:
         so_far = origin.scenario.expected(range(origin.trend.spec.dates))
         if not horizon:
             return so_far
         ahead = origin.paths(horizon).means(without=("weekdays", "christmas") if calm else ())
-        return np.concatenate([so_far, ahead], axis=1)
+        return np.concatenate([so_far, ahead * origin.chance_open(horizon)], axis=1)
 
 
 class ByTerms(Forecaster):
@@ -157,7 +168,8 @@ class Learned(Forecaster):
 
     def paths(self, origin: Origin, factors: Series, horizon: int) -> Paths:
         trend, dates = origin.trend, origin.trend.spec.dates
-        curve = trend.expected(range(dates - 1, dates))[:, 0] / factors[:, -1]
+        today = range(dates - 1, dates)
+        curve = (trend.expected(today) / trend.chance_open(today))[:, 0] / factors[:, -1]
         return paths(self._past(origin, factors), curve, horizon, trend.seed, origin.dynamics, self._scales)
 
     def expected(self, origin: Origin, horizon: int, calm: bool) -> Series:

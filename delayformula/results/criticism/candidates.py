@@ -15,6 +15,7 @@ from delayformula.model.specification import Specification
 _APART = "pool=False, shared=True"
 # judged: dates; in a longer series, a term for every date is tried on the latest only
 _LONG, _RECENT = 160, 104
+_LAGS = {True: (7, 21), False: (4,)}  # judged: the longest that are tried, in days and in other steps
 _FEW_VALUES = 8  # judged: of a covariate; with more, it may bend
 _FEW_LEVELS = 4  # judged: of a factor; with more, they are pooled
 
@@ -108,6 +109,21 @@ class _Side:
                     yield from [wider] * (k > 1.3 * now)
                     yield from [wider._replace(of_groups=True)] * (k > 1.3 * now and bool(term.includes))
 
+    def jumps(self) -> Iterator[Candidate]:
+        """A walk with heavy tails, in place of any other walk in time."""
+        topic, term = "time, in a sudden and lasting jump", self.with_label("rw(t)")
+        if term is None:
+            yield self.add(topic, f'rw(t{self.last}, tails="heavy")')
+        elif term in self.calls and "tails" not in self.calls[term].options:
+            heavy = _written(self.calls[term], tails='"heavy"')
+            yield Candidate(self.role, topic, heavy, term.span.text, of_groups=False)
+
+    def _lags(self, name: str, users: list[str]) -> Iterator[Candidate]:
+        """Those that its table does not reach back to are dropped when they are tried."""
+        for longest in _LAGS[self.spec.data.step == "day"] if users in ([], [name]) else ():
+            spread = self.add(f"{name}, over the steps that follow it", f"dlag({quoted(name)}, {longest})")
+            yield spread._replace(removed=quoted(name) if users else None)
+
     def covariates(self) -> Iterator[Candidate]:
         known = [name for name in ("holiday", "report_holiday", "christmas") if name in self.frame.variables]
         for name in dict.fromkeys([*known, *self.spec.variables.covariates]):
@@ -121,6 +137,8 @@ class _Side:
             ]
             if len(values) < 2:
                 continue
+            if values.dtype != object and name not in known and self.frame.variables[name]().shape[1] > 1:
+                yield from self._lags(name, [term.label for term in users])
             if values.dtype == object:
                 yield from [self.add(name, x if len(values) <= _FEW_LEVELS else f"(1|{x})")] * (not users)
             elif not users:
@@ -141,6 +159,7 @@ def _in_common(side: _Side) -> Iterator[Candidate]:
     """For the total and the delay alike."""
     yield side.add("time", "s(t)")
     yield side.add("time, in short turns", f"rw(t{side.last})")
+    yield from side.jumps()
     if not (side.role == "y" and side.spec.has_poisson_total):  # then every date would look odd
         yield side.add("odd reference dates", f"shock(t{side.last})")
     yield side.add("the weekday of the reference date", "cc(dow)")
@@ -171,12 +190,14 @@ def _of_baseline(side: _Side) -> Iterator[Candidate]:
     term = next((term for term in side.terms if "psi" in term.provides), None)
     call = side.calls.get(term) if term else None
     removed = call.span.text if call else None
-    if term is None or (call and "dist" in call.options):
+    if term and not term.blocks:  # its parameters have formulas, which need the distribution
+        yield side.add("the delay, in a way that its distribution cannot follow", "(1|d)")
+    elif term is None or (call and "dist" in call.options):
         free = _written(call, dist=None) if call else "(1|d)"
         yield Candidate(
             "delay", "the delay, in a way that its curve cannot follow", free, removed, probe="(1|d)"
         )
-    if term and not any(block.grouping for block in term.blocks):
+    if term and term.blocks and not any(block.grouping for block in term.blocks):
         for group in side.groupings:
             added = (
                 _written(call, by=group, pool=True)
@@ -222,4 +243,5 @@ def candidates(spec: Specification) -> Iterator[Candidate]:
             yield from side.covariates()
         elif spec.sides[role].is_checked:
             yield from _of_other(side, spec.sides[role].by_delay)
+            yield from side.covariates() if spec.sides[role].has_covariates else ()
         yield from side.more_knots()

@@ -50,8 +50,11 @@ def _scales(trial: Trial) -> tuple[np.ndarray, np.ndarray]:
     if trial.is_fixed_effect:
         return np.ones(1), np.zeros(1)
     prior = trial.blocks[0].priors[0]
-    weights = prior.expansion(np.log(prior.typical) + _LOG_SCALES)[0]
-    return np.exp(_LOG_SCALES), weights - np.logaddexp.reduce(weights)
+    logs = (
+        _LOG_SCALES - _LOG_SCALES[0] * trial.blocks[0].has_local_scales
+    )  # a jump is no smaller than typical
+    weights = prior.expansion(np.log(prior.typical) + logs)[0]
+    return np.exp(logs), weights - np.logaddexp.reduce(weights)
 
 
 class Joint:
@@ -68,7 +71,7 @@ class Joint:
         layout = Layout(slots)
         around = Around.of(prediction, layout)
         self._curvature, self._gradient = around.curvature, around.gradient
-        self._pieces = {piece.block: piece for piece in layout.pieces}
+        self._pieces = {piece.source: piece for piece in layout.pieces}
         self._common, self._own = layout.linear.sizes
         self._model = [self._pieces[block] for block in prediction.spec.blocks]
 
@@ -139,7 +142,12 @@ class Joint:
         squares = scales[:, None, None] ** 2
         gains = (squares * pulls**2 / (1 + squares * sizes) - np.log1p(squares * sizes)).sum(-1) / 2
         gains = (gains.sum(1, keepdims=True) if is_shared else gains) + weights[:, None]
-        best = scales[gains.argmax(0)]
+        best, by_set = scales[gains.argmax(0)], np.logaddexp.reduce(gains)
+        if trial.blocks[
+            0
+        ].has_local_scales:  # jumps on nearby dates explain one thing, so only one is allowed
+            best = np.where(by_set < by_set.max(), scales[0], best)
+            by_set = np.logaddexp.reduce(by_set, keepdims=True) - np.log(len(by_set))
         values = (vectors @ (pulls / (best[:, None] ** -2 + sizes))[..., None]).reshape(groups, -1)
         pieces, vector = [self._pieces[block] for block in trial.blocks], np.zeros(len(self._gradient))
         (shared, each), (of_all, of_each) = self._positions(pieces), self._curvature.split(vector)
@@ -149,6 +157,4 @@ class Joint:
             of_all[shared] = values[0]
         if not is_shared:
             best = best[np.argsort(np.argsort(pieces[0].index.ravel()))]
-        return Evidence(
-            trial, float(np.logaddexp.reduce(gains).sum()), best, [vector[p.index] for p in pieces]
-        )
+        return Evidence(trial, float(by_set.sum()), best, [vector[p.index] for p in pieces])

@@ -43,7 +43,7 @@ def _dispersions(draw: Completed) -> Iterator[Finding]:
     family, given = spec.likelihood.family, spec.definition.priors.given
 
     def gains(slot: str, values: np.ndarray, family_name: str) -> np.ndarray:
-        other = replace(spec.likelihood, family=family_of(family_name, spec.is_part))
+        other = replace(spec.likelihood, family=family_of(family_name, spec.is_part, spec.processes))
         totals = [log_likelihood(other, {**draw.predictors, slot: each}, draw.rows).sum() for each in values]
         return np.nan_to_num(
             totals - log_likelihood(spec.likelihood, draw.predictors, draw.rows).sum(), nan=-np.inf
@@ -90,8 +90,14 @@ def _zeros(draw: Completed) -> Iterator[Finding]:
             "If some mean that nothing was sent, rather than that there was no case, say so in the data."
         )
         evidence = _contaminated(is_zero / np.maximum(chance, 1e-300))
+        can_inflate = what == "totals" and not (spec.is_part or {"zi", "reporting"} & spec.formulas.keys())
         yield Finding(
-            f"Too many {what} are zero.", evidence, None, detail, what, "report_t" if what == "cells" else "t"
+            f"Too many {what} are zero.",
+            evidence,
+            "zi ~ 1" if can_inflate else None,
+            detail,
+            what,
+            "report_t" if what == "cells" else "t",
         )
 
 
@@ -105,7 +111,8 @@ def _odd_totals(draw: Completed) -> Iterator[Finding]:
         place = f" in {group_name(spec.data.groups[group])}" * (spec.groups > 1)
         detail = (
             f"That of {spec.data.calendar.text(spec.data.first + date)}{place} is {draw.totals[worst]:,.0f}, "
-            f"where the model expects {np.exp(draw.parameters.log_mean[worst]):,.0f}."
+            f"where the model expects {np.exp(draw.parameters.log_mean[worst]):,.0f}. "
+            "If it is wrong, read the data with unknown=."
         )
         evidence = _contaminated(np.exp(normal**2 * (1 - _ODD**-2) / 2) / _ODD)
         change = unshadowed(f"{spec.name('y')} ~ shock({levels})").replace("~", "~ . +", 1)

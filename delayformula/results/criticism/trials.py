@@ -56,6 +56,16 @@ def _with_structure(block: Block) -> Block:
     return replace(block, structure=Penalties(np.broadcast_to(precision, block.shape)[:1]))
 
 
+def _with_total(total: Block, shape: Block) -> Block:
+    """A spread of lags as one block, whose level is as free as its smoothest wave."""
+    assert isinstance(shape.structure, Penalties)
+    level = total.design.transform / total.design.transform.max()
+    design = replace(shape.design, transform=np.hstack([level, shape.design.transform]))
+    return replace(
+        shape, design=design, structure=Penalties(np.pad(shape.structure.weights, [(0, 0), (1, 0)], "edge"))
+    )
+
+
 def _as_rough_as_a_walk(block: Block, frame: Frame) -> Block:
     """The question is whether more knots could draw the pattern, not whether a spline's prior expects it."""
     columns, weights, _ = frame.points(block.design.variables)
@@ -72,7 +82,10 @@ def _trial(candidate: Candidate, spec: Specification, context: Context) -> Trial
     if _is_there(term, candidate, spec):
         return None
     blocks = [block for block in term.blocks if block.structure is not None]
+    blocks = [block for block in blocks if block.has_local_scales] or blocks
     chosen = [block for block in blocks if bool(block.grouping) == candidate.of_groups] or blocks
+    if term.dimension:  # its total is tried too, as a part of its spread
+        chosen = [_with_total(*term.blocks)]
     renamed = (replace(block, name=f"? {block.name}") for block in chosen or term.blocks)
     as_tried = partial(_as_rough_as_a_walk, frame=context.frame) if candidate.widens else _with_structure
     term = replace(term, blocks=tuple(map(as_tried, renamed)))

@@ -122,9 +122,15 @@ class Describer:
     def __call__(self, evidence: Evidence) -> Finding:
         trial, block = evidence.trial, evidence.trial.blocks[0]
         frame = next(iter(trial.slots.values())).frame
+        residuals = "totals" if trial.candidate.role in ("y", "theta", "zi") else "cells"
+        if block.has_local_scales and block.design.knots is not None:
+            jumps = np.abs(evidence.coefficients[0]).ravel()
+            date = self._spec.variables.origin + int(block.design.knots[-len(jumps) :][jumps.argmax()])
+            detail = f"The likeliest date for it is {self._spec.data.calendar.text(date)}."
+            return tried(evidence, self._mean)._replace(detail=detail, residuals=residuals, by="t")
         mask, peak, effect = self._peak(evidence, frame)
         along, groups = (
-            (block.design.along if block.slot is None else ()),
+            (block.design.along[: 1 if trial.term.dimension else None] if block.slot is None else ()),
             block.grouping.factors if block.grouping else (),
         )
         place = " ".join(self._place(frame, each, mask, peak) for each in (*along, *groups))
@@ -134,7 +140,7 @@ class Describer:
             within = groups[-1].text, plain(np.broadcast_to(frame.values(groups[-1]), frame.shape)[peak])
         return tried(evidence, self._mean)._replace(
             detail=self._comparison(trial, mask, effect, place),
-            residuals="totals" if trial.candidate.role in ("y", "theta") else "cells",
+            residuals=residuals,
             by=by,
             within=within,
         )
