@@ -169,7 +169,7 @@ def test_a_users_term_does_not_break_the_default_or_a_saved_fit(tmp_path):
         from delayformula.language.terms import registry
 
         for name in ("shock", "ahead"):
-            registry.TERMS[name] = registry._OURS[name]
+            registry.TERMS[name] = registry.OURS[name]
             del PLUG_INS[dl.extend.register_term, name]
 
 

@@ -21,8 +21,9 @@ from .splines import check_period, numeric
 
 _TAILS = "normal", "heavy"
 # judged: the log of a jump's sd has this spread about these shares of a large effect, in the level and in the
-# slope. So about one step in 250 can move the level by a large effect.
-_JUMP_SPREAD, _TYPICAL_JUMP = 2.0, (0.005, 0.0005)
+# slope. So about one step in 750 can move the level by a large effect.
+_JUMP_SPREAD, _TYPICAL_JUMP = 2.3, (0.001, 0.0001)
+_FIRST_JUMP = 0.1, 0.01  # judged: likewise, where a fit starts
 LONGEST_WALK = 2000  # judged: a limit
 
 
@@ -137,7 +138,7 @@ class RandomWalk(_OnGrid):
         def priors(book: PriorBook, prefix: str, plausible: float) -> tuple[Prior, ...]:
             typical = plausible * _TYPICAL_JUMP[self._order - 1]
             usual = Standard("LogNormal", round(float(np.log(typical)), 2), _JUMP_SPREAD)
-            return (book.choose(f"{prefix}jump_sd", usual, typical, POSITIVE),)
+            return (book.choose(f"{prefix}jump_sd", usual, plausible * _FIRST_JUMP[self._order - 1], POSITIVE),)
 
         return Part(curves - means @ curves, independent(1), priors, self._jump_on, has_local_scales=True)
 

@@ -22,7 +22,6 @@ from delayformula.support.arrays import Array
 from .maths import NUMPY, Maths
 
 _FLOOR = 1e-12  # judged: no delay is impossible
-_NUDGE = 1e-5  # judged: the step of a numerical derivative
 
 
 # Of u, the log delay less the location; each up to a constant.
@@ -30,6 +29,13 @@ _LOG_DENSITIES: dict[str, Callable[[Array, Array, ModuleType], Array]] = {
     "lognormal": lambda u, shape, xp: -((u / shape) ** 2) / 2,
     "gamma": lambda u, shape, xp: shape * (u - xp.exp(u)),
     "weibull": lambda u, shape, xp: shape * u - xp.exp(xp.minimum(shape * u, 60)),
+}
+
+# Their slopes by the location and by the log of the shape, given their values.
+_SCORES: dict[str, Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]] = {
+    "lognormal": lambda u, shape, value: (u / shape**2, -2 * value),
+    "gamma": lambda u, shape, value: (shape * (u - 1) - value, value),
+    "weibull": lambda u, shape, value: (shape * (shape * u - value - 1), shape * u * (1 + value - shape * u)),
 }
 
 
@@ -86,8 +92,16 @@ class Parametric(NamedTuple):
         self, location: Float[Array, "*#rows"], log_shape: Float[Array, "*#rows"], maths: Maths
     ) -> Float[Array, " delays *rows"]:
         """The baseline on the link's scale."""
-        xp, shares = maths.xp, self.probabilities(location, log_shape, maths) + _FLOOR
-        own, later = shares[: self.delays], maths.cumulative_sum(shares[::-1])[::-1][1 : self.delays + 1]
+        return self._on_link(
+            *self._tails(self.probabilities(location, log_shape, maths) + _FLOOR, maths), maths
+        )
+
+    def _tails(self, shares: Array, maths: Maths) -> tuple[Array, Array]:
+        """At each modelled delay, and at all those after it."""
+        return shares[: self.delays], maths.cumulative_sum(shares[::-1])[::-1][1 : self.delays + 1]
+
+    def _on_link(self, own: Array, later: Array, maths: Maths) -> Float[Array, " delays *rows"]:
+        xp = maths.xp
         if self.link == "log":
             return maths.log(xp.concatenate([own, later[-1:]]) * (self.delays + 1))
         if self.link == "hazard":
@@ -98,11 +112,31 @@ class Parametric(NamedTuple):
     def with_slopes(
         self, predictors: Mapping[str, Float[np.ndarray, "1 rows"]]
     ) -> tuple[Float[np.ndarray, "delays rows"], dict[str, Float[np.ndarray, "delays rows"]]]:
-        """The curve, and its slope by each slot. Few rows differ, so central differences cost little."""
+        """The curve, and its slope by each slot. Rows that are alike share the work."""
         pairs, row = np.unique(
             predictors[PARAMETRIC_SLOTS[0]][0] + 1j * predictors[PARAMETRIC_SLOTS[1]][0], return_inverse=True
         )
-        nudged = pairs + _NUDGE * np.array([0, 1, -1, 1j, -1j])[:, None]
-        at, *sides = np.moveaxis(self.curve(nudged.real, nudged.imag, NUMPY), 1, 0)
-        slopes = (np.array(sides[::2]) - sides[1::2]) / (2 * _NUDGE)
-        return at[:, row], dict(zip(PARAMETRIC_SLOTS, slopes[..., row], strict=True))
+        (logs, weights), shape = _rule(self.max_delay), np.exp(pairs.imag)[:, None]
+        u = logs - pairs.real[:, None]
+        log_density = _LOG_DENSITIES[self.name](u, shape, np)
+        density = np.exp(log_density - log_density.max(-1, keepdims=True))
+        masses, *changes = (
+            weights @ (density * by).T for by in (1, *_SCORES[self.name](u, shape, log_density))
+        )
+        shares = masses / (total := masses.sum(0))
+        own, later = self._tails(shares + _FLOOR, NUMPY)
+        curve, slopes = self._on_link(own, later, NUMPY), {}
+        for slot, change in zip(PARAMETRIC_SLOTS, changes, strict=True):
+            by_own, by_later = self._tails((change - shares * change.sum(0)) / total, NUMPY)
+            if self.link == "log":
+                slope = np.concatenate([by_own / own, by_later[-1:] / later[-1:]])
+            elif self.link == "hazard":
+                slope = by_own / own - by_later / later
+            else:
+                slope = (
+                    np.where(curve < 0, by_own.cumsum(0), -by_later)
+                    * np.exp(curve**2 / 2)
+                    * np.sqrt(2 * np.pi)
+                )
+            slopes[slot] = slope[:, row]
+        return curve[:, row], slopes

@@ -32,7 +32,6 @@ _ABSENT_AT_FIRST: dict[str, Any] = {
     "delay_prior": None,
     "relations": {},
     "plug_ins": None,
-    "edition": 1,
 }
 
 
@@ -141,5 +140,5 @@ def migrated(header: dict[str, Any], version: int) -> dict[str, Any]:
     if version < 10:
         header["is_early_share"] = "whole" in header["others"]
     if version < 11:
-        header = _rewritten(header, _with_half_of_c)
+        header = _rewritten(header, _with_half_of_c) | {"edition": 1}
     return header

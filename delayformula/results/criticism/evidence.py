@@ -23,6 +23,7 @@ from delayformula.model.prediction import Prediction
 from .trials import Trial
 
 _LOG_SCALES = np.linspace(-3, 4, 22)  # judged: multiples of a term's typical size
+_JUMPS = np.array([0.1, 0.2, 0.4, 0.8, 1.6])  # judged: sds, which are equally likely
 
 
 class Evidence(NamedTuple):
@@ -50,11 +51,10 @@ def _scales(trial: Trial) -> tuple[np.ndarray, np.ndarray]:
     if trial.is_fixed_effect:
         return np.ones(1), np.zeros(1)
     prior = trial.blocks[0].priors[0]
-    logs = (
-        _LOG_SCALES - _LOG_SCALES[0] * trial.blocks[0].has_local_scales
-    )  # a jump is no smaller than typical
-    weights = prior.expansion(np.log(prior.typical) + logs)[0]
-    return np.exp(logs), weights - np.logaddexp.reduce(weights)
+    if trial.blocks[0].has_local_scales:  # the question is of a jump that can be seen
+        return _JUMPS / prior.typical, np.full(len(_JUMPS), -np.log(len(_JUMPS)))
+    weights = prior.expansion(np.log(prior.typical) + _LOG_SCALES)[0]
+    return np.exp(_LOG_SCALES), weights - np.logaddexp.reduce(weights)
 
 
 class Joint:
@@ -146,7 +146,7 @@ class Joint:
         if trial.blocks[
             0
         ].has_local_scales:  # jumps on nearby dates explain one thing, so only one is allowed
-            best = np.where(by_set < by_set.max(), scales[0], best)
+            best = np.where(by_set < by_set.max(), 1e-3 * scales[0], best)
             by_set = np.logaddexp.reduce(by_set, keepdims=True) - np.log(len(by_set))
         values = (vectors @ (pulls / (best[:, None] ** -2 + sizes))[..., None]).reshape(groups, -1)
         pieces, vector = [self._pieces[block] for block in trial.blocks], np.zeros(len(self._gradient))

@@ -101,7 +101,7 @@ def test_an_autoregressions_precision_inverts_its_covariance(lags):
     ("term", "words"),
     [
         ("ar(t, p=9)", "from 1 to 7"),
-        ("gp(t, c=1)", "above 1"),
+        ("gp(t, c=0.5)", "above 0.5"),
         ("gp(t, cov='matern')", "Did you mean"),
         ("mono(t, x)", "Expected"),
     ],

@@ -122,7 +122,7 @@ def test_mrf_is_bym2_with_islands():
         ({"a": [], "b": [], "c": [], "d": []}, "no entry for 'e'"),
         ({"a": ["b"], "b": [], "c": [], "d": [], "e": []}, "'a' lists 'b', but 'b' does not"),
         ({"a": ["a"], "b": [], "c": [], "d": [], "e": []}, "own neighbour"),
-        ([1, 2], "A graph is a dict"),
+        ([1, 2], "A graph is a GeoJSON map, a dict"),
     ],
 )
 def test_bad_graphs_are_named(graph, words):
