@@ -221,13 +221,36 @@ def delay_prior(case):
     case.options |= {"delay_prior": list(SHARES), "delay_doubt": 0.4}
 
 
-@feature(words="dist=")
+@feature(words="dist=", excludes="delay")
 def parametric_delay(case):
     def edit(case):
         old = "psi(d, region)" if case.groups > 1 else "psi(d)"
         return f'delay ~ . - {old} + psi(d, dist="gamma") + (1|d)'
 
     case.edits.append(edit)
+
+
+@feature("delay_parameters", words="dist=", excludes="delay")
+def delay_parameters(case):
+    case.edits += ['delay ~ psi(d, dist="gamma") + (1|d)', "mean ~ s(t, k=4)"]
+
+
+@feature("zero_inflation", words="[Zz]ero inflation")
+def zeros(case):
+    case.edits.append("zi ~ .")
+
+
+@feature()
+def unknown_date(case):
+    case.reading["unknown"] = str(DAYS[30].date())
+    case.spoils.append(
+        (
+            4,
+            lambda rows, _: rows.assign(
+                count=rows["count"] * np.where(rows["reference_date"] == DAYS[30], 10, 1)
+            ),
+        )
+    )
 
 
 @feature("same_weekday")

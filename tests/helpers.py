@@ -121,3 +121,25 @@ def once_ready(processes):
     if processes._workers:
         processes._threads.submit(int).result()
     return processes
+
+
+class Hinges:
+    """A user's basis that cannot draw a level line."""
+
+    def __init__(self, x, *, every=7):
+        self.corners = np.arange(x.min(), x.max(), every)
+        self.penalty = np.diag(np.arange(len(self.corners)) > 0) * 1.0
+
+    def evaluate(self, x):
+        return np.maximum(x[:, None] - self.corners, 0)
+
+
+def crossed(counts, ages=("old", "young"), regions=None, **options):
+    """A triangle by age and region, from counts whose groups run through the regions for each age."""
+    regions = regions or [f"r{i}" for i in range(counts.shape[1] // len(ages))]
+    rows = table(counts, list(range(counts.shape[1])))
+    age, region = np.divmod(rows["region"].to_numpy(int), len(regions))
+    rows = rows.assign(age=np.array(ages)[age], region=np.array(regions)[region])
+    known = {"max_delay": counts.shape[2] - 1, "now": MONDAY + pd.Timedelta(days=len(counts) - 1)}
+    with quietly():
+        return dl.Triangle.from_counts(rows, by=["age", "region"], **known | options)

@@ -20,9 +20,10 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::delayformula.ConvergenceWarning"),
 ]
 REFUSED = {
-    "part": "direct follow lagged marginal missing_dates own_forecaster under_reporting zero_inflated",
-    "under_reporting": "direct marginal missing_dates",
-    "delay_prior": "parametric_delay",
+    "part": "direct follow lagged marginal missing_dates own_forecaster under_reporting zero_inflated zeros",
+    "under_reporting": "direct marginal missing_dates zeros",
+    "zeros": "direct marginal",
+    "delay_prior": "parametric_delay delay_parameters",
 }
 QUICK = {("ensemble", "part"), ("part", "weekdays"), ("part", "withdrawals"), ("follow", "missing_dates")}
 PAIRS = [

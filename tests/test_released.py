@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import DRAWS, ROOT
+from helpers import DRAWS, ROOT, Hinges
 from surface import surface
 
 import delayformula as dl
@@ -43,15 +43,19 @@ def test_the_surface_grows_only_on_purpose():
         *("3_undated", "3_defaults", "3_gaps", "3_stale", "4_ensemble", "5_history"),
         *("5_numeric_by", "6_own_run", "7_three_days", "8_led", "8_part", "9_tuned"),
         *("8_default_part", "8_default_led", "8_snapshot", "8_own_ensemble", "10_default_part"),
+        *("8_first_edition", "11_next_models"),
     ],
 )
-def test_a_saved_file_opens_whole(name):
+def test_a_saved_file_opens_whole(name, plug_ins):
     """Each JSON file holds what the release that wrote the fit computed from it."""
+    dl.extend.register_term("hinges", Hinges)
     fit = dl.load(FIXTURES / f"format_{name}.nc")
     text = (FIXTURES / f"format_{name}.json").read_text()
     grouped = "by=shift, k=4)", "by=shift, k=4" + ", pool=True" * (name < "6") + ")"
     # Loading spells out what these meant.
-    then = json.loads(text.replace("t > 5 & rain", "t > (5 & rain)").replace(*grouped))
+    then = json.loads(
+        text.replace("t > 5 & rain", "t > (5 & rain)").replace(*grouped).replace("c=3)", "c=1.5)")
+    )
     assert (list(fit.model.formulas), list(fit.model.priors)) == (then["formulas"], then["priors"])
     assert str(fit.record) == then.get("record", "None").replace("the model and", "the models and")
     assert fit.method == then["method"]
@@ -83,6 +87,16 @@ def test_an_early_share_says_the_same_when_saved_again_and_a_refit_is_of_todays_
     assert type(again.refit(again.data)._value) is not type(again._value)
     wholes = again._value.fitted.whole(range(len(again.data.counts)))
     assert (again.posterior_predictive(None)["total"].values.reshape(wholes.shape) <= wholes).all()
+
+
+def test_a_fit_of_the_first_edition_stays_one_until_it_is_refitted(plug_ins, tmp_path):
+    dl.extend.register_term("hinges", Hinges)
+    fit = dl.load(FIXTURES / "format_8_first_edition.nc")
+    fit.save(tmp_path / "again.nc")
+    again = dl.load(tmp_path / "again.nc")
+    np.testing.assert_allclose(again.reported_fraction(), fit.reported_fraction())
+    assert "y.s(t, by=region).sd" in again.model.priors
+    assert "y.s(t, by=region).sd" not in again.model.with_data(again.data).priors
 
 
 def test_a_formula_from_before_rs_precedence_keeps_its_meaning(tmp_path):

@@ -116,6 +116,9 @@ def _from_mixture(
     if pilot.sites.pieces:
         index, sds = pilot.sites.positions, np.sqrt(pilot.marginals.variances)
         exact = pilot.sites.quantiles(pilot.mean, sds**2, (points - points.mean(0)) / points.std(0))
+        before = points.copy()
         points += pilot.followers()(exact - points)
         points[:, index] = exact[:, index]
+        if bent := ridge.of_share and ridge.of_share.at(point):  # the followers moved in a straight line
+            points[:, bent.levels] -= bent.bends(points) - bent.bends(before)
     return layout.draws(points, hyper)

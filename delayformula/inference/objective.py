@@ -47,7 +47,11 @@ class Objective:
     """It leaves out the priors that have hyperparameters, and those that `Sites` stand for."""
 
     def __init__(self, spec: Specification, layout: Layout) -> None:
-        self.spec, self.layout, self.ridge = spec, layout, Ridge(layout, spec.likelihood.link)
+        self.spec, self.layout, self.ridge = (
+            spec,
+            layout,
+            Ridge(layout, spec.likelihood.link, spec.likelihood.mean),
+        )
         self.steepness = Steepness(layout, spec.likelihood)
         plain = [(piece.block.priors[0], piece.index) for piece in layout.pieces if piece.structure is None]
         self._plain = [(prior, index) for prior, index in plain if prior.is_near_normal]

@@ -11,8 +11,10 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from delayformula.language.design.layout import Layout
+from delayformula.model.likelihood.links import Mean
 
 from .gaussian import Root
+from .share_ridge import ShareRidge
 
 _WELL_FILLED = -1.0  # judged: the probit of the share reported; from here on, the counts fix the curve
 _UNSURE = 0.2  # judged: the sd of a log step; with less, the ridge is all but straight
@@ -21,7 +23,8 @@ _UNSURE = 0.2  # judged: the sd of a log step; with less, the ridge is all but s
 class Ridge:
     """With any other baseline, or priors that bound it, steps stay straight."""
 
-    def __init__(self, layout: Layout, link: str) -> None:
+    def __init__(self, layout: Layout, link: str, mean: Mean | None = None) -> None:
+        self.of_share = mean and ShareRidge.of(layout, mean)
         free = [piece for piece in layout.pieces if piece.block.slot == "psi" and piece.structure is None]
         is_bent = link == "survivor" and len(free) == 2 and all(p.block.priors[0].is_direct for p in free)
         self._places = [piece.index for piece in free] if is_bent else None
@@ -42,6 +45,8 @@ class Ridge:
     ) -> Float[np.ndarray, "*points size"]:
         """Where some offsets from a point lead."""
         points = point + offsets
+        if self.of_share:
+            self.of_share.at(point)(points)
         if self._places is not None:
             start, steps = self._places
             changes = offsets[..., steps] * self.early(point)[steps]

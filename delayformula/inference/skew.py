@@ -32,6 +32,8 @@ class Average(NamedTuple):
     def around(
         cls, point: Vector, objective: Objective, offsets: Float[np.ndarray, "points size"]
     ) -> Average:
+        if objective.ridge.of_share:  # each gradient must be taken back through that ridge
+            return cls.in_full(point, objective, offsets)
         with np.errstate(all="ignore"):
             return cls(offsets, *objective.average(objective.ridge.moved(point, offsets)))
 
@@ -41,6 +43,8 @@ class Average(NamedTuple):
         cls, point: Vector, objective: Objective, offsets: Float[np.ndarray, "points size"]
     ) -> Average:
         values, gradients = objective.at_each(objective.ridge.moved(point, offsets))
+        if of_share := objective.ridge.of_share:
+            of_share.at(point)(point + offsets)[1](gradients)
         return cls(offsets, values, gradients.mean(0), gradients)
 
     @np.errstate(all="ignore")

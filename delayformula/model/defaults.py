@@ -28,6 +28,9 @@ _GROUP_DETAIL = 40  # judged: coefficients for each group's own walk; θ takes w
 _KNOTS = {"smooth trend": (5, 20), "long trend": (8, 150), "own delay": (16, 30), "long delay": (24, 50)}
 _FEWEST_KNOTS = 5  # judged
 _ODD_DAYS = 28  # judged: dates; an older odd day has little left to bend
+# judged: labels of a column, with which it has levels and curves of its own. They tie the groups together, so
+# the cost grows with their cube.
+_MOST_LEVELS, _MOST_CURVES = 200, 20
 _MANY_DELAYS = 14  # judged: beyond so many, free steps need rich data
 _FIXING = 25  # derived: cases in complete rows, for each delay; so many fix its step to within a fifth
 _UNRESOLVED = 6  # judged: dates; by then, a sudden change in reporting has shown in the counts
@@ -43,6 +46,16 @@ def group_of(data: Cells) -> str | None:
     return ":".join(map(quoted, data.by)) if len(data.groups) > 1 else None
 
 
+def main_effects(data: Cells, most: int) -> list[str]:
+    """The group columns that several groups share, if they are crossed or nested and have so few labels."""
+    sizes = (len({*labels}) for labels in zip(*data.groups, strict=True))
+    return [
+        quoted(name)
+        for name, size in zip(data.by, sizes, strict=True)
+        if 1 < size < len(data.groups) and size <= most
+    ]
+
+
 def _knots(dates: int, spline: str) -> int:
     spacing, most = _KNOTS[spline]
     return min(max(dates // spacing, _FEWEST_KNOTS), most)
@@ -54,8 +67,12 @@ def recent(dates: int, longest: int = _LONG, steps: int = 1) -> int | None:
 
 
 def of_groups(data: Cells) -> list[Written]:
-    """Each group's level, if there are several."""
-    return [intercepts(group)] if (group := group_of(data)) else []
+    """Each group's level, if there are several, around those of its columns."""
+    return (
+        [*map(intercepts, main_effects(data, _MOST_LEVELS)), intercepts(group)]
+        if (group := group_of(data))
+        else []
+    )
 
 
 class _Shape(NamedTuple):
@@ -125,7 +142,7 @@ def _total(shape: _Shape) -> Iterator[Written]:
 def _baseline(shape: _Shape) -> list[Written]:
     data, definition, delays = shape
     if group := group_of(data):
-        return [term("psi", "d", group, pool=True)]
+        return [term("psi", "d", each, pool=True) for each in (*main_effects(data, _MOST_CURVES), group)]
     is_rich = np.nansum(data.final()) >= _FIXING * delays
     is_fixed = definition.delay_prior is not None or (is_rich and data.missed.mean() < 0.5)
     if is_fixed or delays <= _MANY_DELAYS or data.calendar.part_steps:
@@ -146,7 +163,8 @@ def _changes(shape: _Shape) -> Iterator[Written]:
     yield term("ar", "report_t", last=recent(dates)) if is_long else intercepts("report_t")
     yield term("shock", "report_t", last=_ODD_DAYS)
     if group:
-        yield term("s", "t", by=group, **apart, k=knots)
+        for each in (*main_effects(shape.data, _MOST_CURVES), group):
+            yield term("s", "t", by=each, **apart, k=knots)
     if shape.delays > 1 and (is_long or not shape.has_week):
         yield term("s", "t", by="d_band", **apart, k=knots)
     if shape.delays > 1 and shape.has_week:

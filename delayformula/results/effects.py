@@ -49,7 +49,7 @@ def find_term(spec: Specification, name: str) -> tuple[str, Term]:
             "()"
         ),
     )
-    for tier in (spellings[:3], spellings[3:]):
+    for tier in (spellings[:2], spellings[2:3], spellings[3:]):
         found = [
             full
             for full, (role, term) in terms.items()

@@ -61,7 +61,9 @@ class Density:
         self._transport = Transport(
             pilot.sites.added_to(pilot.quadratic), precisions[0], np.log(precisions + 1e-300).std(0)
         )
-        self._bends = [each for each in (WithinBounds.of(pilot), EarlyDelays.of(pilot)) if each]
+        of_share = pilot.objective.ridge.of_share
+        bends = WithinBounds.of(pilot), EarlyDelays.of(pilot), of_share and of_share.at(pilot.point)
+        self._bends = [each for each in bends if each]
         self.roles = self._roles()
         self.cells = cells_of(pilot.objective.spec)
         self.misses = 0  # points that the packed likelihood did not hold

@@ -71,7 +71,8 @@ def split_penalty(
     free = int((values <= 1e-12 * np.abs(penalty).max()).sum()) if rank is None else len(values) - rank
     parts = []
     for directions in (centring @ vectors[:, free:] / np.sqrt(values[free:]), centring @ vectors[:, :free]):
-        _, sizes, rotation = np.linalg.svd(np.sqrt(weights)[:, None] * (matrix @ directions))
+        columns = np.sqrt(weights)[:, None] * (matrix @ directions)
+        _, sizes, rotation = np.linalg.svd(columns, full_matrices=len(columns) < columns.shape[1])
         parts.append((_oriented(directions @ rotation.T) if directions.size else directions, sizes))
     (penalised, sizes), (unpenalised, spreads) = parts
     seen = np.flatnonzero(spreads > 1e-10 * np.abs(matrix).max())

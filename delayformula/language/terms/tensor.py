@@ -30,8 +30,6 @@ def _pair(name: str, given: Any) -> tuple[Any, Any]:
 
 
 def _margin(values: np.ndarray, name: str, k: int | None, usual: int, graph: Graph | None) -> Any:
-    if name not in _MARGINS:
-        raise ValueError(f"A margin cannot have the basis {name!r}. {suggest(name, _MARGINS)}")
     if name == "mrf":
         return MarkovField(values, graph=graph, k=k)
     if values.dtype == object:
@@ -63,6 +61,9 @@ class TensorProduct:
         graph: Graph | None = None,
     ) -> None:
         names = _pair("bs", bs or self.usual_basis)
+        for name in names:
+            if name not in _MARGINS:
+                raise ValueError(f"A margin cannot have the basis {name!r}. {suggest(name, _MARGINS)}")
         if graph is not None and "mrf" not in names:
             raise ValueError('Only a margin of regions uses a graph. Add bs=c("cr", "mrf").')
         usual = _KNOTS_BESIDE_MAP if "mrf" in names else _KNOTS

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -24,6 +25,7 @@ _TAILS = "normal", "heavy"
 # slope. So about one step in 750 can move the level by a large effect.
 _JUMP_SPREAD, _TYPICAL_JUMP = 2.3, (0.001, 0.0001)
 _FIRST_JUMP = 0.1, 0.01  # judged: likewise, where a fit starts
+_HEAD_START = 20  # judged: times
 LONGEST_WALK = 2000  # judged: a limit
 
 
@@ -138,7 +140,9 @@ class RandomWalk(_OnGrid):
         def priors(book: PriorBook, prefix: str, plausible: float) -> tuple[Prior, ...]:
             typical = plausible * _TYPICAL_JUMP[self._order - 1]
             usual = Standard("LogNormal", round(float(np.log(typical)), 2), _JUMP_SPREAD)
-            return (book.choose(f"{prefix}jump_sd", usual, plausible * _FIRST_JUMP[self._order - 1], POSITIVE),)
+            return (
+                book.choose(f"{prefix}jump_sd", usual, plausible * _FIRST_JUMP[self._order - 1], POSITIVE),
+            )
 
         return Part(curves - means @ curves, independent(1), priors, self._jump_on, has_local_scales=True)
 
@@ -146,7 +150,9 @@ class RandomWalk(_OnGrid):
         penalised, unpenalised, size = split_penalty(matrix, weights, self.penalty, self._rank)
 
         def priors(book: PriorBook, prefix: str, plausible: float) -> tuple[Prior, ...]:
-            return (book.scale(f"{prefix}sd", plausible / size, article=1),)
+            scale = book.scale(f"{prefix}sd", plausible / size, article=1)
+            # Beside jumps it starts small, or it would smear a jump out before that had been found.
+            return (replace(scale, typical=scale.typical / _HEAD_START) if self._jumps else scale,)
 
         parts = [Part(penalised, independent(self._rank), priors, self._continue), Part(unpenalised, None)]
         return [*parts, self._of_jumps(weights @ matrix)] if self._jumps else parts

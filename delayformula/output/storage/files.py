@@ -99,7 +99,7 @@ def _groups(posterior: Posterior) -> dict[str, xr.Dataset]:
         coefficients, hyper = posterior.sample.draws[block.name]
         arrays = {
             "coefficients": (("sample", "level", "column"), coefficients),
-            "transform": (("raw", "column"), block.design.transform),
+            "transform": (("raw", "step" if block.has_local_scales else "column"), block.design.transform),
         }
         if hyper.size:
             arrays["hyper"] = ("sample", "set", "hyperparameter"), hyper

@@ -73,7 +73,7 @@ def _as_rough_as_a_walk(block: Block, frame: Frame) -> Block:
     return replace(block, structure=Penalties(sizes[None] * sizes.sum()))
 
 
-def _trial(candidate: Candidate, spec: Specification, context: Context) -> Trial | None:
+def _trial(number: int, candidate: Candidate, spec: Specification, context: Context) -> Trial | None:
     if not candidate.removed and any(candidate.added == term.label for term in spec.terms[candidate.role]):
         return None
     formula = parse_formula(f"{context.formula} ~ {candidate.probe or candidate.added}")
@@ -86,7 +86,7 @@ def _trial(candidate: Candidate, spec: Specification, context: Context) -> Trial
     chosen = [block for block in blocks if bool(block.grouping) == candidate.of_groups] or blocks
     if term.dimension:  # its total is tried too, as a part of its spread
         chosen = [_with_total(*term.blocks)]
-    renamed = (replace(block, name=f"? {block.name}") for block in chosen or term.blocks)
+    renamed = (replace(block, name=f"trial {number}: {block.name}") for block in chosen or term.blocks)
     as_tried = partial(_as_rough_as_a_walk, frame=context.frame) if candidate.widens else _with_structure
     term = replace(term, blocks=tuple(map(as_tried, renamed)))
     return Trial(candidate, term, spec.sides[candidate.role].slots([term], context.frame, spec), not blocks)
@@ -102,7 +102,7 @@ def trials(spec: Specification) -> list[Trial]:
         )
         for role in spec.terms
     }
-    for candidate in candidates(spec):
+    for number, candidate in enumerate(candidates(spec)):
         with suppress(DelayFormulaError):  # such as a weekday in weekly data, or a covariate with gaps
-            found += filter(None, [_trial(candidate, spec, contexts[candidate.role])])
+            found += filter(None, [_trial(number, candidate, spec, contexts[candidate.role])])
     return found
