@@ -34,6 +34,7 @@ def _members(prefix, value):
     if value in (
         dl.Model,
         dl.Ensemble,
+        dl.Map,
         dl.Backtest,
         dl.GeneralizedDirichletMultinomial,
         dl.extend.LinearPredictor,

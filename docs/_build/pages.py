@@ -11,6 +11,7 @@ from mkdocs.structure.files import File, InclusionLevel
 
 import delayformula as dl
 from delayformula.api.criticism import Criticism
+from delayformula.api.study import Simulations, Study
 
 ROOT = Path(__file__).parents[2]
 
@@ -37,7 +38,7 @@ def _practical(path):
 
 def _entry(value, name, level):
     options = f"heading: {name}, toc_label: {name}, heading_level: {level}"
-    if value in (dl.Model, dl.Ensemble, dl.GeneralizedDirichletMultinomial, dl.extend.LinearPredictor):  # users make these
+    if value in (dl.Model, dl.Ensemble, dl.Map, dl.GeneralizedDirichletMultinomial, dl.extend.LinearPredictor):  # users make these
         options += ", merge_init_into_class: true"
     if value in dl.extend._PUBLIC:  # noqa: SLF001
         options += f", members: [{', '.join(dl.extend._PUBLIC[value])}]"  # noqa: SLF001
@@ -55,7 +56,8 @@ def _reference():
             parts += [_entry(getattr(value, member), f"{name}.{member}", 3) for member in value.__all__]
         else:
             parts.append(_entry(value, f"dl.{name}", 2))
-    return "\n\n".join([*parts, _entry(Criticism, "What Fit.check returns", 2)])
+    returned = {Criticism: "Fit.check", Simulations: "Model.simulate", Study: "Simulations.study"}
+    return "\n\n".join([*parts, *(_entry(kind, f"What {name} returns", 2) for kind, name in returned.items())])
 
 
 def on_files(files, config):
