@@ -28,6 +28,7 @@ from .variables import PERIODS
 
 _MOST_CODES = 12  # judged: values; so few may be labels or doses
 _ALIKE = 0.8  # judged: by difflib's measure, which then finds one slip in a name of five letters
+_LARGE_OFFSET = 1.5  # derived: the sd of the prior for the start of psi
 _FAR = 3  # judged: sds, from a variable's mean to zero
 _THRESHOLDS = ("<", "<=", ">", ">=", "step", "ramp", "cut", "pmax", "pmin")
 
@@ -209,6 +210,18 @@ def _far_from_zero(spec: Specification, role: str, frame: Frame) -> Iterator[str
                 )
 
 
+def _offsets_against_psi(spec: Specification) -> Iterator[str]:
+    """An offset is added as it stands, and the baseline's prior does not allow for it."""
+    for term in spec.terms["delay"]:
+        if term.offset:
+            (values,), weights, _ = spec.fitted_frame("delay").points([term.offset])
+            if abs(mean := weights @ values) > _LARGE_OFFSET:
+                yield (
+                    f"{term.label} averages {mean:.3g}, which psi(d) must undo against its prior. "
+                    f"Write offset(center({term.offset.text}))."
+                )
+
+
 def _unused_leaders(spec: Specification) -> Iterator[str]:
     inputs = spec.variables.inputs
     used = {name for each in spec.expressions for name in each.names} | {
@@ -244,7 +257,7 @@ def lints(spec: Specification) -> list[str]:
         return list(_unused_leaders(spec)) if spec.is_part else []
     found = list(_curves_without_levels(spec)) if spec.likelihood.link != "log" else []
     found += [*_unused_leaders(spec), *_idle_damping(spec)]
-    found += _mistaken_total(spec)
+    found += [*_mistaken_total(spec), *_offsets_against_psi(spec)]
     labels: list[str] = []
     for role, formula in spec.formulas.items():
         frame = spec.frame(role, range(spec.dates), unseen=False)

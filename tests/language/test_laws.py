@@ -255,6 +255,7 @@ def test_coefficients_keep_rs_meaning_and_a_far_covariate_keeps_its_slope():
         ("y ~ (x|region)", None, r"compare the groups where it is 0\. Write center\(x\)"),
         ("y ~ s(t, by=x)", None, "adds nothing where it is 0"),
         ("y ~ x", {"y.Intercept": "normal(3, 1)"}, "the prior that you gave is of the level where it is 0"),
+        ("delay ~ offset(log(x))", None, r"Write offset\(center\(log\(x\)\)\)"),
         ("Delay ~ s(t)", None, "Did you mean 'delay'"),
         ("dealy ~ s(t)", None, "Did you mean 'delay'"),
         ("withdrawn ~ 1", None, "give the total a formula too"),

@@ -69,7 +69,7 @@ def offset_term(call: Call, context: Context) -> Term:
     if len(call.arguments) != 1:
         raise call.span.error("Expected one argument, as in offset(log(population)).")
     expression = Expression(call.arguments[0])
-    (values,), weights, _ = context.frame.points([expression])
+    values = context.frame.points([expression]).columns[0]
     if values.dtype == object:
         raise expression.span.error("An offset must be numeric.")
     if np.abs(values).max() > 50:
@@ -78,7 +78,4 @@ def offset_term(call: Call, context: Context) -> Term:
             f"Did you mean offset(log({expression.text}))?"
         )
     label = f"offset({expression.text})"
-    if context.centres_numbers and context.anchor is None and len(values) > 1:
-        text = f"({expression.span.text}) - ({float(weights @ values)!r})"
-        expression = Expression(expression.span, text, expression.text)
     return Term(label, call.span, (), "offset", (label,), offset=expression)

@@ -78,6 +78,8 @@ class ZeroInflation(Process):
         family = prediction.spec.likelihood.family
         assert isinstance(family, ZeroInflated)
         is_zero, rng = totals == 0, generator(prediction.seed, "as if open")
+        if not is_zero.any():
+            return totals
         p = prediction.of_totals(range(totals.shape[1])).map(lambda field: field[..., is_zero])
         with np.errstate(divide="ignore"):
             by_chance = np.log(family.usual.total_cumulative(totals[is_zero], p))
