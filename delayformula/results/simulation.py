@@ -61,10 +61,12 @@ def _named(spec: Specification, values: Mapping[str, object] | None) -> dict[str
     """Checked, and under their full names."""
     if not isinstance(values, Mapping | None):
         raise FitError(f"values must be a dict by parameter, such as {{'y.Intercept': 4}}, not {values!r}.")
+    if not values:
+        return {}
     like = parameters(Prediction(spec, joint_draws(spec.blocks, 1, 0, {}, {}), 1, 0)).isel(chain=0, draw=0)
     priors = {prior.name: prior for prior in spec.priors}
     names, found = list(dict.fromkeys([*priors, *(block.name for block in spec.blocks)])), {}
-    for key, given in (values or {}).items():
+    for key, given in values.items():
         name = _full_name(key, names)
         found[name] = own = _shaped(name, given, like[safe_name(name)])
         low, high = priors[name].bounds[:2] if name in priors else (-np.inf, np.inf)

@@ -56,6 +56,7 @@ def minimal(data: Cells) -> Reports:
     before, after = (
         {reports.groups[i] for i in np.unique(each.group)} for each in (data.reports.records, records)
     )
+    kept = [{str(group[i]) for group in data.groups} for i in range(len(reports.orders))]
     return replace(
         reports,
         records=renumbered(records),
@@ -63,8 +64,7 @@ def minimal(data: Cells) -> Reports:
         groups=data.groups,
         export_days=(),
         orders=tuple(
-            tuple(label for label in order if label in {str(group[i]) for group in data.groups})
-            for i, order in enumerate(reports.orders)
+            tuple(label for label in order if label in kept[i]) for i, order in enumerate(reports.orders)
         ),
         declared=tuple(group for group in data.groups if group in {*reports.declared, *(before - after)})
         if is_early.any()

@@ -63,9 +63,8 @@ def distributed_lag_term(call: Call, context: Context) -> Term:
         context.priors.normal(f"{name}.total", 0.0, 2 * size),
         context.priors.scale(f"{name}.sd", 2 * size / count, 1),
     )
-    structure = Penalties(
-        roughness[None] * (0.5 / roughness).sum()
-    )  # so that sd is the weights' root mean square
+    # Scaled so that sd is the weights' root mean square.
+    structure = Penalties(roughness[None] * (0.5 / roughness).sum())
     blocks = (
         Block(total.name, design(np.full((count, 1), 1 / count), "Intercept"), (total,)),
         Block(f"{name}.shape", design(waves), (scale,), structure),

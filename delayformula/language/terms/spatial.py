@@ -20,10 +20,10 @@ from ..priors.book import PriorBook
 from ..priors.bounds import SHARE
 from ..priors.prior import Prior
 from ..priors.standard import Standard
-from .splines import knot_count, numeric
+from .splines import knot_count, numeric, thin_plate_centres
 
 _PATTERNS = 30  # judged: of a map, in a product with a curve; the cost grows with their square
-_SURFACE, _MOST_CENTRES = 30, 2000  # cited: the size of a surface's basis and its most centres, as in mgcv
+_SURFACE = 30  # cited: the size of a surface's basis, as in mgcv
 MOST_NODES = 2000  # judged: a limit
 
 
@@ -58,7 +58,7 @@ class _OnGraph:
         self._nodes = nodes
         self._position = {label_key(node): i for i, node in enumerate(nodes)}
         self._adjacency = np.array([self._indicators(neighbours[node]).any(0) for node in nodes], float)
-        self._indicators(x)
+        self._places(x)  # refuses a label that the graph lacks
         for i, j in np.argwhere(self._adjacency > self._adjacency.T)[:1]:
             raise ValueError(
                 f"The graph is not symmetric: {nodes[i]!r} lists {nodes[j]!r}, "
@@ -144,8 +144,7 @@ class ThinPlateSurface:
     def __init__(self, x: np.ndarray, z: np.ndarray, *, k: int | None = None) -> None:
         for each in (x, z):
             numeric(each)
-        points = np.column_stack([x, z])
-        points = points[np.linspace(0, len(points) - 1, min(len(points), _MOST_CENTRES)).round().astype(int)]
+        points = thin_plate_centres(np.column_stack([x, z]))
         self._middle, self._unit = points.mean(0), np.sqrt(points.var(0).sum())
         self._centres = (points - self._middle) / self._unit
         count, planes = knot_count(k, _SURFACE, 4, len(points)), self._planes(self._centres)

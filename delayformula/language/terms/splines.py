@@ -45,6 +45,11 @@ def numeric(x: np.ndarray) -> np.ndarray:
     return values
 
 
+def thin_plate_centres(points: np.ndarray) -> np.ndarray:
+    """All of the points, or an even spread of them if they are too many."""
+    return points[np.linspace(0, len(points) - 1, min(len(points), _MOST_CENTRES)).round().astype(int)]
+
+
 def knot_count(k: object, default: int, least: int, most: int) -> int:
     """Check `k`, given the most that the variable's distinct values can support."""
     if most < least:
@@ -178,7 +183,7 @@ class ThinPlate:
     def __init__(self, x: np.ndarray, *, k: int | None = None, damp: float = 1) -> None:
         x, damp = numeric(x), _check_damping(damp)
         k = knot_count(k, 10, 3, len(x))
-        centres = x[np.linspace(0, len(x) - 1, min(len(x), _MOST_CENTRES)).round().astype(int)]
+        centres = thin_plate_centres(x)
         unit = (centres - centres.mean()) / np.ptp(centres)
         lines, radial = np.column_stack([np.ones(len(unit)), unit]), np.abs(unit[:, None] - unit) ** 3 / 12
         values, vectors = np.linalg.eigh(radial)

@@ -91,11 +91,8 @@ def count_label(data: Cells, counted: str) -> str:
 class Facets:
     """One panel for each group of a triangle."""
 
-    def __init__(
-        self, data: Cells, groups: Groups, ax: Panels | None, share_y: bool = False, total: bool = False
-    ) -> None:
-        self._by: tuple[str, ...] = () if total else data.by
-        every: Sequence[Group] = [()] if total else data.groups
+    def __init__(self, data: Cells, groups: Groups, ax: Panels | None, share_y: bool = False) -> None:
+        self._by, every = data.by, data.groups
         self._groups = [every[i] for i in choose(list(map(group_name, every)), groups)]
         self.axes = make_axes(len(self._groups), ax, share_y)
 
