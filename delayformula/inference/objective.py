@@ -170,6 +170,8 @@ class Objective:
             gradient[run.positions] += slope
             by_steepness[run.positions] += steeper
             curvature.common[:] += common
-        for _, index in self._plain:
-            diagonal[index] = np.maximum(np.abs(diagonal[index]), 1e-6)  # a heavy tail curves the wrong way
+        for prior, index in self._plain:
+            # A heavy tail curves the wrong way. The others are normal, and a floor would need their unit.
+            if prior.link != "identity":
+                diagonal[index] = np.maximum(np.abs(diagonal[index]), 1e-6)
         return Expansion(value, gradient, curvature.plus_diagonal(diagonal), by_mean, by_steepness / squares)

@@ -2,19 +2,51 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Callable, Collection, Mapping, Sequence
 
-from delayformula.errors import suggest
+from delayformula.errors import FormulaError, suggest
 from delayformula.language.formula.editing import edited, has_dot, sides
 from delayformula.language.formula.parser import Formula, separated
 from delayformula.language.terms.registry import parse_formula
 
+from .processes.delay_parameters import PARAMETER_LIKE, THE_PARAMETERS
 from .registry import left_sides
 
 FIRST_SIDES = "delay", "theta", "phi", "reporting"
+# Given every formula, the left sides that may name the total instead.
+Countable = Callable[[Sequence[Formula]], Collection[str]]
+_ELSEWHERE = {  # what users of other packages may write for a left side
+    **dict.fromkeys(("hazard", "lag", "psi"), "delay"),
+    **dict.fromkeys(("disp", "dispersion", "dispformula"), "theta"),
+    **dict.fromkeys(("hu", "zero", "zeros", "ziformula"), "zi"),
+}
+_ALIKE = 0.8  # judged: by difflib's measure, which then finds one slip in a name of five letters
 
 
-def by_role(texts: Sequence[str], countable: Collection[str] = ()) -> dict[str, Formula]:
+def meant_side(name: str) -> str | None:
+    """The left side that a name may be a slip for."""
+    near = difflib.get_close_matches(name.casefold(), left_sides(), 1, _ALIKE)
+    return _ELSEWHERE.get(name.casefold(), near[0] if near else None)
+
+
+def _second_total(first: Formula, second: Formula) -> FormulaError:
+    """Either may be a slip for another side."""
+    for left in (second.left, first.left):
+        if side := meant_side(left.text):
+            return left.error(
+                f"{left.text} is not a left side, and the total has a formula. Did you mean {side!r}?"
+            )
+        if left.text in PARAMETER_LIKE:
+            return left.error(
+                f"{left.text} is not a left side, and the total has a formula. {THE_PARAMETERS}"
+            )
+    name = second.left.text
+    hint = "Join them with +." if name == first.left.text else suggest(name, left_sides())
+    return second.left.error(f"There is already a formula for the total ({first.left.text}). {hint}")
+
+
+def by_role(texts: Sequence[str], countable: Countable = lambda _: ()) -> dict[str, Formula]:
     """Each formula under the name of what it predicts; the total's is "y", whatever its left side.
 
     A side that is `countable` is the total's name, if no other is.
@@ -24,18 +56,17 @@ def by_role(texts: Sequence[str], countable: Collection[str] = ()) -> dict[str, 
     lefts = [formula.left.text for formula in parsed]
     reserved = known = left_sides()
     if all(name in known for name in lefts):
-        total = next((name for name in lefts if name in countable), None)
+        total = next((name for name in lefts if name in countable(parsed)), None)
         reserved = tuple(name for name in known if name != total)
     for formula in parsed:
         name = formula.left.text
         if not name:
             raise formula.left.error("The left side is missing. Write y for the total, or delay.")
         role = name if name in reserved else "y"
+        if role in formulas and name not in known:
+            raise _second_total(formulas[role], formula)
         if role in formulas:
-            what = name if name in known else f"the total ({formulas['y'].left.text})"
-            is_known = name in (*known, formulas[role].left.text)
-            hint = "Join them with +." if is_known else suggest(name, known)
-            raise formula.left.error(f"There is already a formula for {what}. {hint}")
+            raise formula.left.error(f"There is already a formula for {name}. Join them with +.")
         formulas[role] = formula
     return formulas
 
@@ -50,7 +81,12 @@ def updated(
         total = found["y"].left.text
         name = total if left.text in ("", ".", "y") else left.text
         if name not in (total, *known):
-            raise left.error(f"The model has no formula for {name}. {suggest(name, [total, *known])}")
+            hint = (
+                THE_PARAMETERS
+                if name in PARAMETER_LIKE
+                else suggest(meant_side(name) or name, [total, *known])
+            )
+            raise left.error(f"The model has no formula for {name}. {hint}")
         role = "y" if name == total else name
         before = found.get(role) or usual().get(role) or parse_formula(f"{name} ~ 1")
         found[role] = parse_formula(f"{name} ~ {edited(before, right, parse_formula)}")
@@ -58,7 +94,7 @@ def updated(
 
 
 def settled(
-    texts: Sequence[str], usual: Callable[[], Mapping[str, Formula]], countable: Collection[str]
+    texts: Sequence[str], usual: Callable[[], Mapping[str, Formula]], countable: Countable
 ) -> dict[str, Formula]:
     """With no formula, or with a dot in any, the defaults are the start. The total always has one."""
     if not texts or any(has_dot(each) for text in texts for each in separated(text)):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 from collections.abc import Iterator
 
@@ -21,13 +20,14 @@ from delayformula.language.terms.fixed import is_idle
 from delayformula.language.terms.smooth import multiplier_of
 
 from .defaults import quoted
+from .formulas import meant_side
 from .leading.leader import WHOLE
+from .processes.delay_parameters import PARAMETER_LIKE, THE_PARAMETERS
 from .registry import left_sides
 from .specification import Specification
 from .variables import PERIODS
 
 _MOST_CODES = 12  # judged: values; so few may be labels or doses
-_ALIKE = 0.8  # judged: by difflib's measure, which then finds one slip in a name of five letters
 _LARGE_OFFSET = 1.5  # derived: the sd of the prior for the start of psi
 _FAR = 3  # judged: sds, from a variable's mean to zero
 _THRESHOLDS = ("<", "<=", ">", ">=", "step", "ramp", "cut", "pmax", "pmin")
@@ -46,7 +46,7 @@ def _curves_without_levels(spec: Specification) -> Iterator[str]:
         by = next((block.grouping for block in term.blocks if block.grouping), None)
         if by and len(by.levels) > 1 and by.locate(frame)[0].shape[2] > 1:
             yield (
-                f"The curves of {term.label} each average zero, and no term gives a {by.name} its own level, "
+                f"The curves of {term.label} each average zero, and no term gives each {by.name} a level, "
                 f"so all are forced to one level. Add (1|{by.name})."
             )
             return
@@ -181,8 +181,19 @@ def _mistaken_total(spec: Specification) -> Iterator[str]:
             f"With no other formula for it, {name} is the total's name. "
             f"If the left side {name} is meant, give the total a formula too, such as 'y ~ .'."
         )
-    elif name != "share" and (near := difflib.get_close_matches(name.casefold(), sides, 1, _ALIKE)):
-        yield f"{name} is not a left side, so it is taken for the total's name. Did you mean {near[0]!r}?"
+    elif name != "share" and (side := meant_side(name)):
+        yield f"{name} is not a left side, so it is taken for the total's name. Did you mean {side!r}?"
+    elif name in PARAMETER_LIKE and spec.likelihood.baseline:
+        yield f"{name} is not a left side, so it is taken for the total's name. {THE_PARAMETERS}"
+
+
+def _empty_sides(spec: Specification) -> Iterator[str]:
+    for role, formula in spec.formulas.items():
+        if formula.is_empty and not spec.terms.get(role):
+            yield (
+                f"{formula.text} holds its predictor at 0, which makes a share a half and a mean or a "
+                f"dispersion 1. To estimate it, write {formula.left.text} ~ 1."
+            )
 
 
 def _far_from_zero(spec: Specification, role: str, frame: Frame) -> Iterator[str]:
@@ -257,7 +268,7 @@ def lints(spec: Specification) -> list[str]:
         return list(_unused_leaders(spec)) if spec.is_part else []
     found = list(_curves_without_levels(spec)) if spec.likelihood.link != "log" else []
     found += [*_unused_leaders(spec), *_idle_damping(spec)]
-    found += [*_mistaken_total(spec), *_offsets_against_psi(spec)]
+    found += [*_mistaken_total(spec), *_empty_sides(spec), *_offsets_against_psi(spec)]
     labels: list[str] = []
     for role, formula in spec.formulas.items():
         frame = spec.frame(role, range(spec.dates), unseen=False)

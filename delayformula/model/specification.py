@@ -35,6 +35,7 @@ from .likelihood.parametric import Parametric
 from .likelihood.rows import make_rows
 from .observations import Observations
 from .others import inputs_of
+from .processes.delay_parameters import plain_words
 from .registry import FAMILIES, PROCESSES, family_of, left_sides, sides_of
 from .sides.side import Side
 from .sides.total import SHARE, TOTAL
@@ -241,18 +242,21 @@ def _defaults(definition: Definition, data: Cells) -> dict[str, Formula]:
     )
 
 
-def _formulas(definition: Definition, data: Cells) -> dict[str, Formula]:
+def _countable(definition: Definition, data: Cells, formulas: Sequence[Formula]) -> set[str]:
     """A side whose name is a plain word may name the total, where the model has no use for that side."""
+    if definition.edition == 1:
+        return {*left_sides()} - {*FIRST_SIDES}
     absent = {
         "withdrawn": not (definition.withdrawals and data.withdrawn),
         "missing": definition.missing_dates is not True,
     }
-    has_distribution = any("dist" in str(text) for text in definition.formulas)
-    absent |= dict.fromkeys(("mean", "scale", "shape"), not has_distribution)
-    countable = {name for name, is_absent in absent.items() if is_absent}
-    if definition.edition == 1:
-        countable = {*left_sides()} - {*FIRST_SIDES}
-    return settled(definition.formulas, partial(_defaults, definition, data), countable)
+    return {name for name, is_absent in absent.items() if is_absent} | plain_words(formulas)
+
+
+def _formulas(definition: Definition, data: Cells) -> dict[str, Formula]:
+    return settled(
+        definition.formulas, partial(_defaults, definition, data), partial(_countable, definition, data)
+    )
 
 
 def with_changes(spec: Specification, changes: Sequence[str], priors: Choices) -> Definition:
@@ -263,6 +267,9 @@ def with_changes(spec: Specification, changes: Sequence[str], priors: Choices) -
     formulas = {role: spec.formulas[role] for role in written if role in spec.formulas}
     as_gdm = replace(old, family="gdm")
     formulas = updated(formulas, changes, lambda: {**_defaults(as_gdm, data), **spec.formulas})
+    total = formulas["y"]
+    if total.left.text in {*left_sides()} - _countable(old, data, list(formulas.values())):
+        formulas["y"] = parse_formula(f"y ~ {total.text.partition('~')[2]}")  # its name is now a side's
     family, kind = old.family, spec.likelihood.family
     if "phi" in formulas and kind.has_total and not kind.has_delay_dispersion:
         family, formulas = "gdm", {**spec.formulas, **formulas}
@@ -291,6 +298,7 @@ def specify(definition: Definition, data: Cells) -> Specification:
         side.name: side
         for side in (SHARE if seen.is_part else TOTAL, *sides_of(seen.likelihood.family, seen.processes))
     }
+    formulas = {role: each for role, each in formulas.items() if role in sides or not each.is_empty}
     for role in formulas.keys() - sides.keys():
         owners = [
             repr(name) for name, each in FAMILIES.items() if any(side.name == role for side in each.sides)

@@ -38,6 +38,7 @@ COVARIATES = daily(x=X, z=Z).assign(reference_date=lambda rows: rows["reference_
 # A formula takes at most one term from each list.
 LINES = ["x", "x*region", "x*z", "region + x:region", "age*x + z", "poly(x, 2)", "ns(x, df=3)", "s(x, k=5)"]
 LINES += ["gp(x, k=6)", "hinges(t, every=6) + x", "dlag(x, 3)", "te(x, z, k=3)", "mono(x, k=4)"]
+LINES += ["x + I(x^2)", "I(x^3) + x + I(x^2)", "age*x + age:I(x^2) + I(x^2)", "x + z + I(x*z)"]
 TIMES = ["t", "s(t, k=4)", "rw(t)", 'rw(t, tails="heavy")', "ar(t)", "s(t, by=region, k=4)"]
 TIMES += ["s(t, by=age, k=4) + s(t, by=region, k=4)", 'te(t, region, bs=c("cr", "mrf"), k=3, graph=map)']
 OTHERS = ["(1|age:region)", "cc(dow)", "shock(t, last=3)", "offset(log(1 + t))"]
@@ -109,6 +110,40 @@ def test_no_model_depends_on_a_covariates_origin_or_unit(formula, origin, unit):
     assert_same(model_of(*formula), model_of(*formula, covariates=moved))
 
 
+@settings(max_examples=12)
+@given(formulas(), st.sampled_from([1e-9, 1e9]))
+def test_no_fit_depends_on_a_covariates_unit(formula, unit):
+    """The priors may agree while a floor or a tolerance in the fitting does not."""
+    first, second = (
+        model_of(*formula, covariates=COVARIATES.assign(x=X * each, z=Z / each)).fit("laplace").expected()
+        for each in (1, unit)
+    )
+    assert (abs(second.median(DRAWS) - first.median(DRAWS)) < 0.3 * first.std(DRAWS)).all()
+
+
+@pytest.mark.parametrize("self_check", [False, True])
+@pytest.mark.parametrize("term", ["x", "s(t, by=x)"])
+def test_a_covariate_in_tiny_units_keeps_its_effect(term, self_check):
+    x = np.random.default_rng(1).normal(size=60)
+    data = triangle(draw_counts(4 + 0.4 * x[:, None], theta=1e4))
+    usual, tiny = (
+        dl.nowcast(data, f"y ~ {term}", covariates=daily(x=x * unit), self_check=self_check).expected()
+        for unit in (1, 1e-9)
+    )
+    np.testing.assert_allclose(tiny, usual, rtol=1e-3)
+    np.testing.assert_allclose(np.log(tiny).mean(DRAWS).squeeze(), 4 + 0.4 * x, atol=0.25)
+
+
+def test_a_parabola_far_from_zero_keeps_its_bend():
+    """A temperature in kelvins. The coefficients are those of the parabola multiplied out."""
+    x = np.random.default_rng(1).normal(290, 5, 60)
+    data = triangle(draw_counts(5 - 0.01 * (x[:, None] - 290) ** 2, theta=1e4))
+    fit = dl.Model("y ~ x + I(x^2)", data=data, covariates=daily(x=x)).fit("laplace")
+    for term, value in {"Intercept": 5 - 0.01 * 290**2, "x": 0.02 * 290, "I(x^2)": -0.01}.items():
+        draws = fit.effect(term)
+        assert abs(draws.mean() - value) < 3 * draws.std() < 0.3 * abs(value)
+
+
 @settings(max_examples=25)
 @given(formulas(), st.randoms(use_true_random=False))
 def test_no_model_depends_on_the_order_of_its_terms(formula, random):
@@ -162,6 +197,27 @@ def test_update_agrees_with_the_formula_written_out(start, change):
         raise
     assert "cc(dow)" in after
     assert terms(after.removeprefix("y ~ ").replace("cc(dow)", "w")) == terms(f"w + z {first} {second}")
+
+
+@pytest.mark.parametrize(
+    ("before", "change", "written"),
+    [
+        ("x + t", ".*region", "x + t + region + x:region + t:region"),
+        ("x + t + z", ".^2", "x + t + z + x:t + x:z + t:z"),
+        ("0 + age + x", "(. + t)^2 + cc(dow)", "0 + age + x + t + age:x + age:t + x:t + cc(dow)"),
+        ("x + t", ". + .:age + I(z > .5)", "x + t + x:age + t:age + I(z > 0.5)"),
+    ],
+)
+def test_a_dot_in_a_product_is_the_fixed_effects(before, change, written):
+    assert_same(model_of("y", [before]).update(f"y ~ {change}"), model_of("y", [written]))
+
+
+@pytest.mark.parametrize(
+    ("before", "words"), [("x + s(t)", r"s\(t\) is not one.* \. \+ \(x\)\*age"), ("1", "there are none")]
+)
+def test_a_dot_in_a_product_needs_fixed_effects_alone(before, words):
+    with pytest.raises(dl.FormulaError, match=words):
+        model_of("y", [before]).update("y ~ .*age")
 
 
 class Waves:
@@ -260,6 +316,10 @@ def test_coefficients_keep_rs_meaning_and_a_far_covariate_keeps_its_slope():
         ("dealy ~ s(t)", None, "Did you mean 'delay'"),
         ("withdrawn ~ 1", None, "give the total a formula too"),
         ("shape ~ 1", None, "give the total a formula too"),
+        ("hazard ~ s(t)", None, "Did you mean 'delay'"),
+        ("hu ~ 1", None, "Did you mean 'zi'"),
+        ("rate ~ age; delay ~ psi(d, dist='gamma')", None, "mean and shape for a gamma"),
+        ("y ~ 1; withdrawn ~ 0", None, "makes a share a half"),
     ],
 )
 def test_what_may_not_be_meant_gets_a_warning(formula, priors, words):
@@ -274,6 +334,38 @@ def test_a_side_alone_leaves_the_total_its_default(formula):
     with warnings.catch_warnings(action="error", category=dl.FormulaWarning):
         model = dl.Model(formula, data=triangle(counts))
     assert formula in model.formulas and model.formulas[0] == dl.Model(data=model.data).formulas[0]
+
+
+def test_the_name_of_a_variable_does_not_decide_what_a_left_side_is():
+    with pytest.warns(dl.FormulaWarning, match="mean is the total's name"):
+        model = dl.Model("mean ~ distance", data=DATA, covariates=COVARIATES.assign(distance=X))
+    assert model.formulas == ("mean ~ distance", "delay ~ psi(d)")
+
+
+def test_a_total_stays_the_total_when_an_update_gives_its_name_a_meaning():
+    model = dl.Model("mean ~ t", data=DATA).update("delay ~ psi(d, dist='gamma')")
+    assert model.formulas == ("y ~ t", "delay ~ psi(d, dist='gamma')")
+
+
+@pytest.mark.parametrize(
+    ("formulas", "words"),
+    [
+        (["sigma ~ age", "meanlog ~ age"], "lognormal delay has no parameter sigma.*meanlog or sdlog"),
+        (["mean ~ age", "sdlog ~ 1"], "lognormal delay has no parameter mean"),
+        (["mu ~ age", "sigma ~ age"], "sigma is not a left side.*meanlog and sdlog for a lognormal"),
+        (["Delay ~ s(t)", "y ~ 1"], "Delay is not a left side.*Did you mean 'delay'"),
+    ],
+)
+def test_another_packages_name_for_a_side_is_refused_with_ours(formulas, words):
+    with pytest.raises(dl.FormulaError, match=words):
+        dl.Model(*formulas, data=DATA)
+
+
+def test_an_empty_formula_for_extra_zeros_means_none():
+    """As in glmmTMB. Taken as a logit, it would make half of the totals zero."""
+    plain = dl.Model("y ~ t", data=DATA)
+    for model in (dl.Model("y ~ t", "zi ~ 0", data=DATA), plain.update("zi ~ age").update("zi ~ 0")):
+        assert model.formulas == plain.formulas and list(model.priors) == list(plain.priors)
 
 
 def test_update_says_when_a_prior_lapses():

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from delayformula.errors import suggest
 
 from .expression import Expression
-from .parser import BUILT_IN, Formula, summands_of
+from .parser import BUILT_IN, Formula, function_calls, summands_of
 from .source import Span
 from .syntax import Name, written
 
@@ -52,10 +52,19 @@ def sides(text: str) -> tuple[Span, Span] | None:
     return (found[0], found[1]) if len(found) == 2 else None
 
 
+def _dots(span: Span) -> Iterator[Span]:
+    """Those that stand alone, outside any name, number, quotes or call."""
+    calls = list(function_calls(span))
+    for found in re.finditer(r"""`[^`]*`|"[^"]*"|'[^']*'|(?<![\w.])(\.)(?![\w.])""", span.text):
+        dot = span.part(*found.span())
+        if found[1] and not any(call.start <= dot.start < call.end for call in calls):
+            yield dot
+
+
 def has_dot(text: str) -> bool:
     """Whether it is an edit of another formula."""
     found = sides(text)
-    return found is not None and any(summand.text == "." for _, summand in summands_of(found[1]))
+    return found is not None and any(_dots(found[1]))
 
 
 def short_form(term: Span) -> str:
@@ -135,6 +144,22 @@ class _Draft:
         return " + ".join(([] if frozenset() in self._effects else ["0"]) + fixed + others) or "1"
 
 
+def _with_dots_filled(term: Span, formula: Formula) -> Span:
+    """In a product, such as ``.*region`` or ``.^2``, a dot is the sum of the fixed effects."""
+    fixed = " + ".join(text for key, text in _effects(formula).items() if key)
+    if not fixed:
+        raise term.error("In a product, a dot stands for the fixed effects, and there are none. Remove it.")
+    text = term.text
+    for dot in reversed(list(_dots(term))):
+        text = f"{text[: dot.start - term.start]}({fixed}){text[dot.end - term.start :]}"
+    for other in [call.span.text for call in formula.calls] + [each.span.text for each in formula.random]:
+        raise term.error(
+            f"In a product, a dot stands for fixed effects, and {other} is not one. "
+            f"Keep the dot apart, as in . + {text}."
+        )
+    return Span(text, 0, len(text))
+
+
 def edited(formula: Formula, change: Span, parse: Callable[[str], Formula]) -> str:
     """The right side, after the terms of `change` have been taken away and added from left to right."""
     left, right = sides(formula.text) or (change, change)
@@ -144,8 +169,13 @@ def edited(formula: Formula, change: Span, parse: Callable[[str], Formula]) -> s
             for each in summands_of(right):
                 if each[1].text not in _EMPTY or each[0] == "-" or len(summands_of(right)) > 1:
                     draft.keep(*each)
-        elif sign == "+":
-            draft.keep(sign, term)
-        else:
-            draft.remove(term)
+            continue
+        has_dots = any(_dots(term))
+        filled = _with_dots_filled(term, formula) if has_dots else term
+        if sign == "-":
+            draft.remove(filled)
+            continue
+        if has_dots and not formula.fixed.intercept:
+            draft.keep("+", Span("0", 0, 1))
+        draft.keep(sign, filled)
     return str(draft)

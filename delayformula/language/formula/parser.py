@@ -65,6 +65,11 @@ class Formula:
     calls: tuple[Call, ...]
 
     @property
+    def is_empty(self) -> bool:
+        """As in ``zi ~ 0``."""
+        return not (self.fixed.intercept or self.fixed.products or self.random or self.calls)
+
+    @property
     def is_infinite(self) -> bool:
         """As in ``theta ~ Inf``."""
         return self.fixed.span.text == "Inf"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from ..design.frame import TIMES, Frame, Grouping
 from ..formula.expression import Expression
 from ..formula.functions import REGRESSION_BASES
 from ..formula.parser import Fixed
+from ..formula.syntax import Apply, Node, Value
 from ..priors.prior import Prior
 from ..priors.standard import Standard
 from .columns import Columns, column_spreads
@@ -21,6 +23,18 @@ from .columns import Columns, column_spreads
 def is_idle(product: Sequence[Expression], frame: Frame) -> bool:
     """Whether a factor in time is the same on every date, as a step is once a window has passed it."""
     return any(TIMES & {*each.names} and len(frame.points([each]).weights) == 1 for each in product)
+
+
+def _powers(node: Node) -> Counter[Node]:
+    """What an expression multiplies together, and how often: ``I(x^2 * z)`` has `x` twice."""
+    match node:
+        case Apply("I" | "*", parts):
+            return sum(map(_powers, parts), Counter())
+        case Apply("^", (base, Value(int() | float() as power))) if power >= 1 and power % 1 == 0:
+            return Counter({part: count * int(power) for part, count in _powers(base).items()})
+        case Apply("/", (top, Value())):
+            return _powers(top)
+    return Counter() if isinstance(node, Value) else Counter([node])
 
 
 class _Effect(NamedTuple):
@@ -37,6 +51,15 @@ class _Effect(NamedTuple):
     @property
     def texts(self) -> set[str]:
         return {factor.text for factor in self.product}
+
+    def powers(self, numbers: set[str]) -> Counter[Node]:
+        """Of its factors that are numbers."""
+        return sum((_powers(factor.tree) for factor in self.product if factor.text in numbers), Counter())
+
+    def is_above(self, other: _Effect, numbers: set[str]) -> bool:
+        """Whether the other is what is left of it when some numbers are taken out."""
+        is_alike = self.texts - numbers == other.texts - numbers
+        return bool(other.product) and is_alike and other.powers(numbers) < self.powers(numbers)
 
     def shaped(self, values: np.ndarray) -> np.ndarray:
         """Its part of a value for each column, as its block has them."""
@@ -58,7 +81,7 @@ def _effects(fixed: Fixed, columns: Columns, frame: Frame) -> list[_Effect]:
 class _Centred:
     """Each product with a number in it, less its regression on what is left when numbers are taken out.
 
-    So `x` is measured from its mean, and `x:region` from its mean in each region.
+    So `x` is measured from its mean, `x:region` from its mean in each region, and `I(x^2)` from its line.
     """
 
     def __init__(
@@ -71,8 +94,9 @@ class _Centred:
         for effect in effects:
             if not effect.texts & columns.numbers or effect is self.carrier:
                 continue
-            least = effect.texts - columns.numbers
-            lower = [i for e in effects if e.product and least <= e.texts < effect.texts for i in e.columns]
+            below = [each for each in effects if effect.is_above(each, columns.numbers)]
+            lower = [i for each in below for i in each.columns]
+            factors = {factor.text: factor for each in (effect, *below) for factor in each.product}
             level = np.ones((len(matrix), int(self.carrier is not None)))
             given = root * np.hstack([level, matrix[:, lower]])
             sizes = np.linalg.norm(given, axis=0) + 1e-300
@@ -82,7 +106,7 @@ class _Centred:
             if self.carrier is not None:
                 self.takes[np.ix_(self.carrier.columns, effect.columns)] += of_level
             self._designs[effect.label] = replace(
-                columns.design(effect.product, effect.columns + lower),
+                columns.design([*factors.values()], effect.columns + lower),
                 transform=np.r_[np.eye(len(effect.columns)), -of_lower],
                 centre=np.r_[of_level, np.zeros(len(lower))],
             )
@@ -96,7 +120,7 @@ class _Centred:
         return Centring(
             self._designs.get(effect.label, block.design),
             prior if self.gives(effect) else block.priors[0],
-            len(effect.texts & self._columns.numbers),
+            effect.powers(self._columns.numbers).total(),
             {name: each for name, each in takes.items() if each.any()},
         )
 
@@ -107,7 +131,7 @@ def _is_normal(prior: Prior, centre: np.ndarray, spread: np.ndarray) -> bool:
     return (
         law is not None
         and law.name == "Normal"
-        and all(np.allclose(a, b, rtol=1e-6) for a, b in zip(law.arguments, (centre, spread), strict=True))
+        and all(np.allclose(a, b, 1e-6, 0) for a, b in zip(law.arguments, (centre, spread), strict=True))
     )
 
 
@@ -152,14 +176,15 @@ def fixed_terms(fixed: Fixed, context: Context, level: Level | None) -> list[Ter
     effects = _effects(fixed, columns, context.frame)
     _refuse_duplicates(effects, matrix, fixed, context.frame)
 
-    centred = _Centred(effects if level is not None else (), columns, matrix, weights)
+    effects = [each for each in effects if each.product or level is not None]
+    centred = _Centred(effects, columns, matrix, weights)
     centres, shear = np.zeros(matrix.shape[1]), np.eye(matrix.shape[1]) - centred.takes
     spreads = 2 * context.effect_size / column_spreads(matrix @ shear, weights)
     if level is not None and centred.carrier is not None:
         centres[centred.carrier.columns], spreads[centred.carrier.columns] = round(level[0], 2), level[1]
     marginal = np.linalg.norm(shear * spreads, axis=1)  # of R's coefficients, which are the ones with names
 
-    effects, blocks = [each for each in effects if each.product or level is not None], []
+    blocks = []
     for effect in effects:
         prior = context.priors.normal(prefix + effect.label, effect.shaped(centres), effect.shaped(marginal))
         is_plain = effect.grouping or not effect.product

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from delayformula.data.triangle.cells import Cells
@@ -55,6 +55,17 @@ def _side(name: str, position: int) -> _Parameter:
 
 
 _POSITIONS = {name: i for distribution in DISTRIBUTIONS for i, name in enumerate(_names(distribution))}
+PARAMETER_LIKE = {"mu", "sigma", "sd", "rate", "median", "location", "alpha", "beta"}  # of other packages
+THE_PARAMETERS = "A delay's parameters are {}.".format(
+    "; ".join(f"{' and '.join(_names(name))} for a {name}" for name in DISTRIBUTIONS)
+)
+
+
+def plain_words(formulas: Sequence[Formula]) -> set[str]:
+    """The parameters that may name the total instead, since nothing else speaks of a distribution."""
+    plain, given = {"mean", "scale", "shape"}, {each.left.text for each in formulas} & _POSITIONS.keys()
+    calls = (call for each in formulas for call in each.calls if call.name.text == "psi")
+    return set() if len(given) > 1 or any(map(distribution_of, calls)) else plain
 
 
 def _given(formulas: Mapping[str, Formula], family: Family) -> list[Formula]:
@@ -79,11 +90,12 @@ class DelayParameters(Process):
         given, delay = [formulas[name] for name in _POSITIONS if name in formulas], formulas.get("delay")
         calls = [call for call in delay.calls if call.name.text == "psi"] if delay else []
         name = _distribution(calls, given)
-        for formula in given:
-            if formula.left.text not in _names(name):
-                raise formula.left.error(
-                    f"A {name} delay has no parameter {formula.left.text}. "
-                    f"Write a formula for {' or '.join(_names(name))}, or change dist=."
+        for role, left in ((role, formula.left) for role, formula in formulas.items()):
+            if left.text in (PARAMETER_LIKE if role == "y" else _POSITIONS) and left.text not in _names(name):
+                otherwise = "call the total y" if role == "y" else "change dist="
+                raise left.error(
+                    f"A {name} delay has no parameter {left.text}. "
+                    f"Write a formula for {' or '.join(_names(name))}, or {otherwise}."
                 )
         if calls:
             return formulas

@@ -45,7 +45,7 @@ class ZeroInflation(Process):
     def is_wanted(
         self, definition: Definition, formulas: Mapping[str, Formula], data: Cells, family: Family
     ) -> bool:
-        if (formula := formulas.get(SLOT)) is None:
+        if (formula := formulas.get(SLOT)) is None or formula.is_empty:  # as in glmmTMB
             return False
         if not family.has_total:
             raise formula.left.error(

@@ -45,7 +45,8 @@ def _coefficients(
         if piece.structure is not None:
             precisions[piece.block.name] = piece.structure.precision(np.median(hyper, axis=0))
         else:
-            bend = np.abs(prior.expansion(coefficients.mean(0))[2]) + 1e-6 if prior.is_direct else HELD
+            least = 1e-6 / ((coefficients**2).mean(0) + 1e-300)  # in the coefficients' own unit
+            bend = np.abs(prior.expansion(coefficients.mean(0))[2]) + least if prior.is_direct else HELD
             diagonal[piece.index] = bend
     root = condition(layout, Quadratic(curvature.plus_diagonal(diagonal), 0 * diagonal), precisions)[1]
     of_common, of_own = (each[..., -changes.shape[1] :] for each in (by_common, by_own))
