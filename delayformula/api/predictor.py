@@ -11,7 +11,7 @@ import xarray as xr
 from jax import Array
 from numpyro.distributions import Distribution
 
-from delayformula.data.triangle.groups import order_of
+from delayformula.data.triangle.groups import natural_order, order_of
 from delayformula.errors import DataError
 from delayformula.language.design.block import Context, Graph
 from delayformula.language.design.frame import Frame, Tile
@@ -43,6 +43,10 @@ def _frame(table: pd.DataFrame) -> Frame:
         kind, gap = (float, np.nan) if column.dtype.kind in "biuf" else (object, None)
         return np.asarray(column.to_numpy(kind, na_value=gap)).reshape(1, -1, 1)
 
+    def order(column: pd.Series) -> tuple[str, ...]:
+        is_text = column.dtype.kind == "O" and pd.api.types.infer_dtype(column) == "string"
+        return tuple(sorted({*column.dropna()}, key=natural_order)) if is_text else order_of(column)
+
     variables = {str(name): partial(values, name) for name in table.columns}
     return Frame(
         (1, len(table), 1),
@@ -50,7 +54,7 @@ def _frame(table: pd.DataFrame) -> Frame:
         np.ones((1, 1, 1), bool),
         lambda _, cell: f"row {table.index[cell[1]]}",
         clock=float,
-        orders={str(name): order_of(column) for name, column in table.items()},
+        orders={str(name): order(column) for name, column in table.items()},
     )
 
 

@@ -11,7 +11,7 @@ from delayformula.data.triangle.groups import group_name
 from delayformula.errors import listing, suggest
 from delayformula.language.design.block import Role
 from delayformula.language.design.frame import TIMES, Frame
-from delayformula.language.formula.expression import Expression, literal
+from delayformula.language.formula.expression import ORDERING, Expression, literal, order_for
 from delayformula.language.formula.functions import STATISTICS
 from delayformula.language.formula.parser import Formula, summands_of
 from delayformula.language.formula.source import Span
@@ -30,7 +30,7 @@ from .variables import PERIODS
 _MOST_CODES = 12  # judged: values; so few may be labels or doses
 _LARGE_OFFSET = 1.5  # derived: the sd of the prior for the start of psi
 _FAR = 3  # judged: sds, from a variable's mean to zero
-_THRESHOLDS = ("<", "<=", ">", ">=", "step", "ramp", "cut", "pmax", "pmin")
+_THRESHOLDS = (*ORDERING, "step", "ramp", "cut", "pmax", "pmin")
 
 
 def _curves_without_levels(spec: Specification) -> Iterator[str]:
@@ -169,6 +169,22 @@ def _unknown_labels(spec: Specification, role: str, frame: Frame) -> Iterator[st
                         yield f"{variable.name} is never {label!r}. {suggest(label, sorted(map(str, known)))}"
 
 
+def _alphabetical_comparisons(spec: Specification, role: str, frame: Frame) -> Iterator[str]:
+    """Labels have a place only beside one of their own."""
+    for each in (each for term in spec.terms[role] for each in term.expressions):
+        for node in walk(each.tree):
+            if isinstance(node, Apply) and node.name in ORDERING and not order_for(node, frame.orders):
+                is_text = any(
+                    isinstance(side, Value) and isinstance(side.value, str) for side in node.arguments
+                )
+                for name in (part.name for part in walk(node) if isinstance(part, Name) and is_text):
+                    if (order := list(frame.orders.get(name, ()))) != sorted(order):
+                        yield (
+                            f"{each.text} goes by the alphabet, since it does not set {name} against one of "
+                            f"its own labels. To keep their order, use one of {listing(map(repr, order))}."
+                        )
+
+
 def _mistaken_total(spec: Specification) -> Iterator[str]:
     name, sides = spec.name("y"), left_sides()
     if name == "missing" and spec.data.reports.undated is not None:
@@ -273,7 +289,7 @@ def lints(spec: Specification) -> list[str]:
     for role, formula in spec.formulas.items():
         frame = spec.frame(role, range(spec.dates), unseen=False)
         found += [*_cycles_as_lines(formula), *_codes_as_numbers(formula, frame), *_idle_powers(formula)]
-        found += _far_from_zero(spec, role, frame)
+        found += [*_far_from_zero(spec, role, frame), *_alphabetical_comparisons(spec, role, frame)]
         labels += _unknown_labels(spec, role, frame)
     return list(dict.fromkeys(found + (labels or _constant_terms(spec))))  # such a label makes one constant
 

@@ -217,7 +217,7 @@ def _observations(
     )
     holidays = None if definition.holidays is None else holiday_days(definition.holidays, data)
     inputs = inputs_of(definition, formulas, data)
-    variables = Variables(inputs, covariates, holidays, definition.origin)
+    variables = Variables(inputs, covariates, holidays, definition.origin, definition.edition)
     if data.reports.is_single and definition.delay_prior is None:
         raise DataError(
             "One snapshot cannot show how late reports come. Give the delay in delay_prior=: "

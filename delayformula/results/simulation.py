@@ -13,7 +13,7 @@ from jaxtyping import Int
 
 from delayformula.data.triangle.cells import Cells, tabulate
 from delayformula.data.triangle.reports import Records
-from delayformula.errors import FitError, listing, suggest
+from delayformula.errors import DataWarning, FitError, listing, suggest, warn
 from delayformula.language.design.block import Draws
 from delayformula.language.design.given import joint_draws
 from delayformula.language.priors.book import Match, match
@@ -24,6 +24,7 @@ from delayformula.support.runtime import generator
 
 from .parameters import parameters, safe_name
 
+_MOST_PEOPLE = 1e10  # derived: more than there are
 Counts = Int[np.ndarray, "draws dates groups cells"]
 
 
@@ -69,6 +70,8 @@ def _named(spec: Specification, values: Mapping[str, object] | None) -> dict[str
     for key, given in values.items():
         name = _full_name(key, names)
         found[name] = own = _shaped(name, given, like[safe_name(name)])
+        if not np.isfinite(own).all():
+            raise FitError(f"The values of {name} are not all finite. Give numbers.")
         low, high = priors[name].bounds[:2] if name in priors else (-np.inf, np.inf)
         if not ((low < own) & (own < high) | (low == own) & (own == high)).all():
             raise FitError(f"{name} must lie between {low:g} and {high:g}. Correct it, or change its prior.")
@@ -146,10 +149,17 @@ def simulated(prediction: Prediction) -> list[Simulated]:
     data = prediction.spec.data
     if data.calendar.part_steps:
         raise FitError("A step that is in progress cannot be simulated. Read the data without part_step.")
-    counts = _changes(prediction)
+    counts, expected = _changes(prediction), prediction.expected(range(data.dates))
+    if wild := int((expected > _MOST_PEOPLE).any((1, 2)).sum()):
+        warn(
+            f"In {wild:,} of {len(counts):,} simulations an expected total is above {_MOST_PEOPLE:,.0f}. "
+            "Narrow the priors, or name more values. An intercept is the level where every number is 0, "
+            "so name its slopes with it.",
+            DataWarning,
+        )
     arrays = (
         prediction.label(counts.sum(-1), "total"),
-        prediction.label(prediction.expected(range(data.dates)), "expected"),
+        prediction.label(expected, "expected"),
         prediction.label(counts, "counts", delays=True),
     )
     truth = parameters(prediction, xr.Dataset({array.name: array for array in arrays}))

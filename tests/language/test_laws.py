@@ -393,6 +393,44 @@ def test_a_categoricals_first_label_is_the_reference_wherever_it_comes_from(tmp_
     assert list(model.prior_predictive(2)["y.region.coefficient"]) == ["region[r1]", "region[r2]"]
 
 
+TIERS = pd.Categorical(["none", "low", "high"] * 6, ["none", "low", "medium", "high"])
+
+
+@pytest.mark.parametrize(
+    ("labels", "comparison", "chosen"),
+    [
+        (TIERS, "x >= 'low'", "c('low', 'high')"),
+        (TIERS, "'high' > x", "c('none', 'low')"),
+        (["5-14", "15-44", "100+"] * 6, "x < '15-44'", "c('5-14')"),
+        (["a", "c", "e"] * 6, "x > 'b'", "c('c', 'e')"),
+    ],
+)
+def test_labels_are_compared_in_their_own_order(labels, comparison, chosen, tmp_path):
+    with warnings.catch_warnings(action="error", category=dl.FormulaWarning):
+        compared, listed = (
+            dl.Model(f"y ~ I({each})", data=DATA, covariates=daily(x=labels)).fit("laplace", draws=5)
+            for each in (comparison, f"x %in% {chosen}")
+        )
+    compared.save(tmp_path / "fit.nc")
+    for each in (compared, dl.load(tmp_path / "fit.nc")):
+        np.testing.assert_allclose(each.expected(), listed.expected())
+
+
+def test_a_group_column_is_compared_in_its_own_order():
+    rows = table(COUNTS[:, :3], REGIONS).astype({"region": pd.CategoricalDtype(["r2", "r0", "r1"])})
+    data = dl.Triangle.from_counts(rows, by="region", max_delay=4, now="2024-01-18")
+    compared, listed = (
+        dl.Model(f"y ~ I({each})", data=data).fit("laplace", draws=5).expected()
+        for each in ("region > 'r2'", "region != 'r2'")
+    )
+    np.testing.assert_allclose(compared, listed)
+
+
+def test_a_comparison_that_falls_back_on_the_alphabet_says_so():
+    with pytest.warns(dl.FormulaWarning, match="goes by the alphabet.*'none', 'low', 'high'"):
+        dl.Model("y ~ I(x >= 'medium')", data=DATA, covariates=daily(x=TIERS))
+
+
 @pytest.mark.parametrize("prior", ["normal(-3, 1.4)", "beta(3, 7)"])
 def test_the_share_ever_reported_keeps_its_prior(prior):
     model = dl.Model("y ~ 1", "reporting ~ 1", data=DATA, priors={"reporting.Intercept": prior})

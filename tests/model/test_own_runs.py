@@ -126,6 +126,19 @@ def test_a_linear_predictor_takes_dates(kind):
     )
 
 
+def test_a_linear_predictor_keeps_the_order_of_the_labels_that_it_was_built_on():
+    predictor = dl.extend.LinearPredictor(
+        "mu ~ I(age >= '15-44')", pd.DataFrame({"age": ["5-14", "15-44", "65+"]})
+    )
+    samples = {"mu.Intercept": np.zeros((1, 1, 1)), "mu.I(age >= '15-44')": np.ones((1, 1, 1))}
+    assert predictor.predict(samples, pd.DataFrame({"age": ["65+", "5-14"]})).values.ravel().tolist() == [
+        1,
+        0,
+    ]
+    with pytest.raises(dl.DataError, match="a new label"):
+        predictor.predict(samples, pd.DataFrame({"age": ["80+"]}))
+
+
 @pytest.mark.parametrize(
     ("left", "shape", "term"),
     [

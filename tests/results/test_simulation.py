@@ -33,6 +33,11 @@ def test_named_values_are_the_truth_and_the_triangle_is_what_had_been_seen():
     assert MODEL.simulate(150, values=values)[0].truth.equals(first.truth) and len(outbreaks[:3]) == 3
 
 
+def test_values_that_give_absurd_totals_get_a_warning():
+    with pytest.warns(dl.DataWarning, match="In 3 of 3 simulations an expected total is above"):
+        MODEL.simulate(3, values={"y.Intercept": 60})
+
+
 def test_a_fit_lends_its_draws():
     fit = MODEL.fit("laplace", draws=25)
     truth = MODEL.simulate(2, fit=fit, values={"phi.Intercept": 9})[1].truth
@@ -79,7 +84,7 @@ def test_a_weekly_triangle_of_daily_rows():
         ({"(1|region).effect": [1, 2, 3]}, r"one number, or 2 by region \(g0, g1\)"),
         ({"(1|region).effect": {"g0": 1}}, "do not have its labels"),
         ({"s(t).sd": -1}, "between 0 and inf"),
-        ({"y.t": np.nan}, "must lie between"),
+        ({"y.t": np.nan}, "not all finite"),
         ({"y.t": "steep"}, "cannot be read"),
         ([1], "must be a dict"),
     ],

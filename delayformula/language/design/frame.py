@@ -12,7 +12,7 @@ import pandas as pd
 from delayformula.data.triangle.groups import natural_order
 from delayformula.errors import DataError, listing, suggest
 
-from ..formula.expression import CONSTANTS, Clock, Expression, plain
+from ..formula.expression import CONSTANTS, Clock, Expression, Orders, plain
 
 TIMES = {"t", "report_t"}  # the variables that count steps, and so stand for dates
 
@@ -57,7 +57,7 @@ class Frame:
     unavailable: Mapping[str, str] = field(default_factory=dict)  # why a known name cannot be used here
     earlier: Callable[[int], Frame] | None = None  # the same cells, so many steps before
     clock: Clock | None = None  # if the times are dates
-    orders: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of labels, where a column had one
+    orders: Orders = field(default_factory=dict)
     _known: dict[tuple[str, ...], Points] = field(default_factory=dict, init=False, repr=False)
 
     def needed_in(self, shape: tuple[int, ...]) -> np.ndarray:
@@ -111,10 +111,10 @@ class Frame:
                 np.where(self.needed_in(values.shape), values, np.nan) if values.dtype.kind == "f" else values
             )
 
-        values = expression.evaluate(variable, self.clock)
+        values = expression.evaluate(variable, self.clock, self.orders)
         if values.ndim != 3:
             raise expression.span.error("This has no variable in it. Variables are written without quotes.")
-        advice = "Look for the log of zero, a division by zero, or a value outside the breaks of cut()."
+        advice = "Look for the log of zero, a division by zero, a new label, or a value beyond cut()."
         self.refuse_gaps(
             values, expression.names[0], f"{_braces(expression.text)} is not finite for {{}}. {advice}"
         )

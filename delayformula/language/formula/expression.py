@@ -9,7 +9,7 @@ from __future__ import annotations
 import ast
 import inspect
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ from .syntax import LONGEST, Apply, Name, Node, Value, parse_expression, walk, w
 Lookup = Callable[[str, int], np.ndarray]  # a variable's values, so many steps earlier
 LONGEST_LAG = 10_000  # judged: a limit
 CONSTANTS = {"pi": np.pi, "T": True, "F": False}  # unless there is a variable of that name
+ORDERING = "<", "<=", ">", ">="
+Orders = Mapping[str, Sequence[str]]  # the labels of each variable that has them, from first to last
 Clock = Callable[[int], float]  # from a day since 1970
 
 
@@ -85,6 +87,14 @@ def plain(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def order_for(node: Apply, orders: Orders) -> Sequence[str]:
+    """That of a variable's labels, if the node asks whether it comes before or after one of them."""
+    labels = [each.value for each in node.arguments if isinstance(each, Value)]
+    names = [each.name for each in walk(node) if isinstance(each, Name)]
+    order = orders.get(names[0], ()) if node.name in ORDERING and len(labels) == len(names) == 1 else ()
+    return order if order and labels[0] in order else ()
+
+
 class Expression:
     """A checked expression. What it learns on its first use, such as a mean, it keeps.
 
@@ -102,6 +112,7 @@ class Expression:
         self.tree = Name(text) if is_name else parse_expression(span, text)
         self.text = self.tree.name if isinstance(self.tree, Name) else " ".join((label or text).split())
         self._learned: dict[Node, tuple[float, float]] = {}
+        self._orders: Orders = {}  # as first given
         self.clock: Clock | None = None  # as last given
         self.days: set[int] = set()  # of the dates in it that have been read as times
         self.names = self._variables(self.tree)
@@ -174,9 +185,11 @@ class Expression:
             written(self._bound(self.tree)["x"]) if isinstance(self.tree, Apply) and is_basis else self.text
         )
 
-    def evaluate(self, variable: Lookup, clock: Clock | None = None) -> np.ndarray:
+    def evaluate(
+        self, variable: Lookup, clock: Clock | None = None, orders: Orders | None = None
+    ) -> np.ndarray:
         """The values, as floats or as labels, given a way to look variables up."""
-        self.clock = clock
+        self.clock, self._orders = clock, self._orders or orders or {}
         values = self._computed(self.tree, variable)
         return values.astype(object if values.dtype.kind in "OUS" else float)
 
@@ -197,7 +210,12 @@ class Expression:
         if isinstance(node, Value):
             return np.asarray(node.value, object if isinstance(node.value, str | bool) else float)[()]
         if node.is_operator:
-            return OPERATORS[node.name](*self._arguments(node, node.arguments, variable))
+            arguments = self._arguments(node, node.arguments, variable)
+            if order := order_for(node, self._orders):
+                place = np.vectorize(lambda x: order.index(x) if x in order else np.nan, [float])
+                left, right = map(place, arguments)
+                return OPERATORS[node.name](left, right) + 0 * (left + right)  # a new label has no answer
+            return OPERATORS[node.name](*arguments)
         bound = self._bound(node)
         if node.name == "lag":
             steps = self._steps(bound.get("n", Value(1)))
@@ -226,7 +244,7 @@ class Expression:
             self.days.add(day)
             return self.clock(day)  # type: ignore[misc]
 
-        insist = node.name in ("as.Date", "step", "ramp", "<", "<=", ">", ">=") and (
+        insist = node.name in ("as.Date", "step", "ramp", *ORDERING) and (
             len(values) < 2 or any(np.asarray(each).dtype.kind == "f" for each in values)
         )
         return [as_times(each, self.clock and clock, insist) for each in values]
