@@ -9,7 +9,7 @@ import numpy as np
 
 from delayformula.data.triangle.groups import group_name
 from delayformula.errors import listing, suggest
-from delayformula.language.design.block import Role
+from delayformula.language.design.block import Role, Term
 from delayformula.language.design.frame import TIMES, Frame
 from delayformula.language.formula.expression import ORDERING, Expression, literal, order_for
 from delayformula.language.formula.functions import STATISTICS
@@ -33,9 +33,13 @@ _FAR = 3  # judged: sds, from a variable's mean to zero
 _THRESHOLDS = (*ORDERING, "step", "ramp", "cut", "pmax", "pmin")
 
 
+def _may_hold_a_level(term: Term) -> bool:
+    return not term.is_curve or term.label.startswith(("mrf(", "ar(")) or len(term.provides) > 1
+
+
 def _curves_without_levels(spec: Specification) -> Iterator[str]:
     terms = spec.terms["y"]
-    flat = [t for t in terms if not t.is_curve or t.label.startswith(("mrf(", "ar(")) or len(t.provides) > 1]
+    flat = list(filter(_may_hold_a_level, terms))
     names = {name for term in flat for block in term.blocks for name in block.names}
     names |= {name for term in terms if term.offset for name in term.offset.names}
     # A covariate or a finer column may carry the groups' levels, so any of those is enough.
@@ -203,12 +207,13 @@ def _mistaken_total(spec: Specification) -> Iterator[str]:
         yield f"{name} is not a left side, so it is taken for the total's name. {THE_PARAMETERS}"
 
 
-def _empty_sides(spec: Specification) -> Iterator[str]:
+def _sides_without_a_level(spec: Specification) -> Iterator[str]:
     for role, formula in spec.formulas.items():
-        if formula.is_empty and not spec.terms.get(role):
+        terms = [term for term in spec.terms.get(role, ()) if not term.action]
+        if not (formula.fixed.intercept or formula.fixed.products or any(map(_may_hold_a_level, terms))):
             yield (
-                f"{formula.text} holds its predictor at 0, which makes a share a half and a mean or a "
-                f"dispersion 1. To estimate it, write {formula.left.text} ~ 1."
+                f"No term gives {formula.left.text} a level, so its predictor averages 0. That makes a share "
+                "a half, and a mean or a dispersion 1. To estimate the level, keep the intercept."
             )
 
 
@@ -284,7 +289,7 @@ def lints(spec: Specification) -> list[str]:
         return list(_unused_leaders(spec)) if spec.is_part else []
     found = list(_curves_without_levels(spec)) if spec.likelihood.link != "log" else []
     found += [*_unused_leaders(spec), *_idle_damping(spec)]
-    found += [*_mistaken_total(spec), *_empty_sides(spec), *_offsets_against_psi(spec)]
+    found += [*_mistaken_total(spec), *_sides_without_a_level(spec), *_offsets_against_psi(spec)]
     labels: list[str] = []
     for role, formula in spec.formulas.items():
         frame = spec.frame(role, range(spec.dates), unseen=False)

@@ -320,6 +320,7 @@ def test_coefficients_keep_rs_meaning_and_a_far_covariate_keeps_its_slope():
         ("hu ~ 1", None, "Did you mean 'zi'"),
         ("rate ~ age; delay ~ psi(d, dist='gamma')", None, "mean and shape for a gamma"),
         ("y ~ 1; withdrawn ~ 0", None, "makes a share a half"),
+        ("y ~ 0 + s(t) + ahead()", None, "No term gives y a level"),
     ],
 )
 def test_what_may_not_be_meant_gets_a_warning(formula, priors, words):
