@@ -34,7 +34,8 @@ _THRESHOLDS = (*ORDERING, "step", "ramp", "cut", "pmax", "pmin")
 
 
 def _may_hold_a_level(term: Term) -> bool:
-    return not term.is_curve or term.label.startswith(("mrf(", "ar(")) or len(term.provides) > 1
+    is_free = term.label.startswith(("mrf(", "ar(", "gp(")) or any(block.design.unit for block in term.blocks)
+    return not term.is_curve or is_free or len(term.provides) > 1
 
 
 def _curves_without_levels(spec: Specification) -> Iterator[str]:

@@ -337,6 +337,12 @@ def test_a_side_alone_leaves_the_total_its_default(formula):
     assert formula in model.formulas and model.formulas[0] == dl.Model(data=model.data).formulas[0]
 
 
+@pytest.mark.parametrize("formula", ["y ~ 0 + gp(t)", "y ~ gp(t, by=region)", "y ~ 0 + s(t, by=x)"])
+def test_a_curve_that_is_not_centred_may_hold_the_level(formula):
+    with warnings.catch_warnings(action="error", category=dl.FormulaWarning):
+        assert dl.Model(formula, data=DATA, covariates=COVARIATES).formulas[0] == formula
+
+
 def test_the_name_of_a_variable_does_not_decide_what_a_left_side_is():
     with pytest.warns(dl.FormulaWarning, match="mean is the total's name"):
         model = dl.Model("mean ~ distance", data=DATA, covariates=COVARIATES.assign(distance=X))
