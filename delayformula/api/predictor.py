@@ -11,7 +11,7 @@ import xarray as xr
 from jax import Array
 from numpyro.distributions import Distribution
 
-from delayformula.data.triangle.groups import natural_order, order_of
+from delayformula.data.triangle.groups import in_order, order_of
 from delayformula.errors import DataError
 from delayformula.language.design.block import Context, Graph
 from delayformula.language.design.frame import Frame, Tile
@@ -32,7 +32,12 @@ def _as_days(column: pd.Series) -> pd.Series:
     return (dates.dt.tz_localize(None) - pd.Timestamp(0)) / pd.Timedelta(days=1)
 
 
-def _frame(table: pd.DataFrame) -> Frame:
+def _order(column: pd.Series) -> tuple[str, ...]:
+    return in_order(column.dropna()) if pd.api.types.infer_dtype(column) == "string" else order_of(column)
+
+
+def _frame(table: pd.DataFrame, formula: str = "") -> Frame:
+    """A `formula` that is yet to be built needs the order of the labels in any column that it may name."""
     if not isinstance(table, pd.DataFrame) or table.empty or table.columns.has_duplicates:
         raise DataError(
             "The data must be a pandas DataFrame with at least one row and no repeated column name."
@@ -43,10 +48,6 @@ def _frame(table: pd.DataFrame) -> Frame:
         kind, gap = (float, np.nan) if column.dtype.kind in "biuf" else (object, None)
         return np.asarray(column.to_numpy(kind, na_value=gap)).reshape(1, -1, 1)
 
-    def order(column: pd.Series) -> tuple[str, ...]:
-        is_text = column.dtype.kind == "O" and pd.api.types.infer_dtype(column) == "string"
-        return tuple(sorted({*column.dropna()}, key=natural_order)) if is_text else order_of(column)
-
     variables = {str(name): partial(values, name) for name in table.columns}
     return Frame(
         (1, len(table), 1),
@@ -54,7 +55,7 @@ def _frame(table: pd.DataFrame) -> Frame:
         np.ones((1, 1, 1), bool),
         lambda _, cell: f"row {table.index[cell[1]]}",
         clock=float,
-        orders={str(name): order(column) for name, column in table.items()},
+        orders={str(name): _order(column) for name, column in table.items() if str(name) in formula},
     )
 
 
@@ -91,7 +92,7 @@ class LinearPredictor:
     ) -> None:
         parsed = parse_formula(formula)
         book = PriorBook(Choices.of(priors))
-        frame = _frame(data)
+        frame = _frame(data, formula)
         self._name = parsed.left.text or "predictor"
         terms = build_terms(
             parsed,

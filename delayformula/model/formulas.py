@@ -33,14 +33,9 @@ def meant_side(name: str) -> str | None:
 def _second_total(first: Formula, second: Formula) -> FormulaError:
     """Either may be a slip for another side."""
     for left in (second.left, first.left):
-        if side := meant_side(left.text):
-            return left.error(
-                f"{left.text} is not a left side, and the total has a formula. Did you mean {side!r}?"
-            )
-        if left.text in PARAMETER_LIKE:
-            return left.error(
-                f"{left.text} is not a left side, and the total has a formula. {THE_PARAMETERS}"
-            )
+        if (side := meant_side(left.text)) or left.text in PARAMETER_LIKE:
+            hint = f"Did you mean {side!r}?" if side else THE_PARAMETERS
+            return left.error(f"{left.text} is not a left side, and the total has a formula. {hint}")
     name = second.left.text
     hint = "Join them with +." if name == first.left.text else suggest(name, left_sides())
     return second.left.error(f"There is already a formula for the total ({first.left.text}). {hint}")
@@ -56,7 +51,8 @@ def by_role(texts: Sequence[str], countable: Countable = lambda _: ()) -> dict[s
     lefts = [formula.left.text for formula in parsed]
     reserved = known = left_sides()
     if all(name in known for name in lefts):
-        total = next((name for name in lefts if name in countable(parsed)), None)
+        plain = countable(parsed)
+        total = next((name for name in lefts if name in plain), None)
         reserved = tuple(name for name in known if name != total)
     for formula in parsed:
         name = formula.left.text

@@ -174,20 +174,24 @@ def _unknown_labels(spec: Specification, role: str, frame: Frame) -> Iterator[st
                         yield f"{variable.name} is never {label!r}. {suggest(label, sorted(map(str, known)))}"
 
 
+def _compared_by_alphabet(expression: Expression, frame: Frame) -> Iterator[str]:
+    """The variables that it sets before or after some text, where their own order cannot decide."""
+    for node in walk(expression.tree):
+        if not isinstance(node, Apply) or node.name not in ORDERING or order_for(node, frame.orders):
+            continue
+        if any(isinstance(side, Value) and isinstance(side.value, str) for side in node.arguments):
+            yield from (part.name for part in walk(node) if isinstance(part, Name))
+
+
 def _alphabetical_comparisons(spec: Specification, role: str, frame: Frame) -> Iterator[str]:
     """Labels have a place only beside one of their own."""
     for each in (each for term in spec.terms[role] for each in term.expressions):
-        for node in walk(each.tree):
-            if isinstance(node, Apply) and node.name in ORDERING and not order_for(node, frame.orders):
-                is_text = any(
-                    isinstance(side, Value) and isinstance(side.value, str) for side in node.arguments
+        for name in _compared_by_alphabet(each, frame):
+            if (order := list(frame.orders.get(name, ()))) != sorted(order):
+                yield (
+                    f"{each.text} goes by the alphabet, since it does not set {name} against one of "
+                    f"its own labels. To keep their order, use one of {listing(map(repr, order))}."
                 )
-                for name in (part.name for part in walk(node) if isinstance(part, Name) and is_text):
-                    if (order := list(frame.orders.get(name, ()))) != sorted(order):
-                        yield (
-                            f"{each.text} goes by the alphabet, since it does not set {name} against one of "
-                            f"its own labels. To keep their order, use one of {listing(map(repr, order))}."
-                        )
 
 
 def _mistaken_total(spec: Specification) -> Iterator[str]:

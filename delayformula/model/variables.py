@@ -11,7 +11,7 @@ import pandas as pd
 
 from delayformula.data.triangle.calendar import weekday
 from delayformula.data.triangle.cells import Cells
-from delayformula.data.triangle.groups import label_key, natural_order, order_of
+from delayformula.data.triangle.groups import in_order, label_key, order_of
 from delayformula.data.triangle.labelling import Covariates
 from delayformula.errors import DataError
 from delayformula.language.design.block import EDITION
@@ -37,13 +37,14 @@ def _overlaid(below: Callable[[], np.ndarray], above: Callable[[], np.ndarray]) 
     return np.where(pd.isna(values), below(), values)
 
 
-def _orders(data: Cells, covariates: Mapping[str, pd.Series]) -> Orders:
+def _orders(data: Cells, tables: Mapping[str, Covariates]) -> Orders:
     """Only labels that occur, since a saved fit keeps no others."""
-    found, given = {}, dict(zip(data.by, data.reports.orders, strict=False))
-    for i, name in enumerate(data.by):
-        labels = dict.fromkeys(sorted((str(group[i]) for group in data.groups), key=natural_order))
-        found[name] = tuple(each for each in dict.fromkeys([*given.get(name, ()), *labels]) if each in labels)
-    return found | {name: order_of(column) for name, column in covariates.items()}
+    given = dict(zip(data.by, data.reports.orders, strict=False))
+    found = {
+        name: in_order((str(group[i]) for group in data.groups), given.get(name, ()))
+        for i, name in enumerate(data.by)
+    }
+    return found | {name: order_of(table.frame[name]) for name, table in tables.items()}
 
 
 class Variables:
@@ -74,8 +75,7 @@ class Variables:
         for name in inputs.series:
             if name in (*self._tables, *built_in, "christmas", "days_in_month"):
                 raise DataError(f"The series {name!r} has the name of another variable. Rename one of them.")
-        columns = {name: table.frame[name] for name, table in self._tables.items()}
-        self._orders = _orders(data, columns) if edition > 1 else {}
+        self._orders = _orders(data, self._tables) if edition > 1 else {}
         self.by_delay = {
             *_BY_DELAY,
             *of_holidays[1:],

@@ -10,7 +10,7 @@ import pandas as pd
 from delayformula.errors import DataError, listing
 
 from ..triangle.cells import Cells
-from ..triangle.groups import label_key, natural_order, tidy
+from ..triangle.groups import in_order, label_key, tidy
 from ..triangle.labelling import Covariates
 from .dates import reader_for
 from .formats.request import Request
@@ -83,9 +83,7 @@ def _read(source: Source, data: Cells) -> Covariates:
     for name in names:
         frame[name] = values = _values(table.column(name, "covariates"))
         if values.dtype == object:
-            seen = {*values} - {None}
-            labels = [each for each in table.order(name) if each in seen] or sorted(seen, key=natural_order)
-            frame[name] = pd.Categorical(values, labels)
+            frame[name] = pd.Categorical(values, list(in_order({*values} - {None}, table.order(name))))
     if versioned:
         frame[_KNOWN[0]] = (
             since.astype("datetime64[D]").astype("datetime64[s]") if data.calendar.dated else since

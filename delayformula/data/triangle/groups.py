@@ -46,6 +46,12 @@ def order_of(column: pd.Series) -> tuple[str, ...]:
     return tuple(dict.fromkeys(filter(None, map(tidy, column.cat.categories)))) if is_ordered else ()
 
 
+def in_order(labels: Iterable[str], given: Sequence[str] = ()) -> tuple[str, ...]:
+    """The distinct labels: in the order that their column gave, if it gave one, and otherwise by name."""
+    seen = {*labels}
+    return *(each for each in given if each in seen), *sorted(seen - {*given}, key=natural_order)
+
+
 def arrange(seen: set[Group]) -> list[Group]:
     """All the groups, in order.
 

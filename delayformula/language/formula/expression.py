@@ -89,10 +89,18 @@ def plain(value: object) -> object:
 
 def order_for(node: Apply, orders: Orders) -> Sequence[str]:
     """That of a variable's labels, if the node asks whether it comes before or after one of them."""
+    if node.name not in ORDERING:
+        return ()
     labels = [each.value for each in node.arguments if isinstance(each, Value)]
     names = [each.name for each in walk(node) if isinstance(each, Name)]
-    order = orders.get(names[0], ()) if node.name in ORDERING and len(labels) == len(names) == 1 else ()
+    order = orders.get(names[0], ()) if len(labels) == len(names) == 1 else ()
     return order if order and labels[0] in order else ()
+
+
+def _places(labels: Values, order: Sequence[str]) -> np.ndarray:
+    """NaN for a label that the order lacks."""
+    places = {label: i for i, label in enumerate(order)}
+    return np.asarray(np.vectorize(lambda label: places.get(label, np.nan), [float])(labels))
 
 
 class Expression:
@@ -212,8 +220,7 @@ class Expression:
         if node.is_operator:
             arguments = self._arguments(node, node.arguments, variable)
             if order := order_for(node, self._orders):
-                place = np.vectorize(lambda x: order.index(x) if x in order else np.nan, [float])
-                left, right = map(place, arguments)
+                left, right = (_places(each, order) for each in arguments)
                 return OPERATORS[node.name](left, right) + 0 * (left + right)  # a new label has no answer
             return OPERATORS[node.name](*arguments)
         bound = self._bound(node)

@@ -56,11 +56,6 @@ class _Effect(NamedTuple):
         """Of its factors that are numbers."""
         return sum((_powers(factor.tree) for factor in self.product if factor.text in numbers), Counter())
 
-    def is_above(self, other: _Effect, numbers: set[str]) -> bool:
-        """Whether the other is what is left of it when some numbers are taken out."""
-        is_alike = self.texts - numbers == other.texts - numbers
-        return bool(other.product) and is_alike and other.powers(numbers) < self.powers(numbers)
-
     def shaped(self, values: np.ndarray) -> np.ndarray:
         """Its part of a value for each column, as its block has them."""
         return values[self.columns, None] if self.grouping else values[self.columns]
@@ -90,11 +85,12 @@ class _Centred:
         self.carrier = next((e for e in effects if np.allclose(matrix[:, e.columns].sum(1), 1)), None)
         self.takes = np.zeros((matrix.shape[1],) * 2)  # by the column in each column, from that in each row
         self._effects, self._columns, self._designs = effects, columns, dict[str, Design]()
+        self._powers = {each.label: each.powers(columns.numbers) for each in effects}
         root = np.sqrt(weights)[:, None]
         for effect in effects:
             if not effect.texts & columns.numbers or effect is self.carrier:
                 continue
-            below = [each for each in effects if effect.is_above(each, columns.numbers)]
+            below = self._below(effect)
             lower = [i for each in below for i in each.columns]
             factors = {factor.text: factor for each in (effect, *below) for factor in each.product}
             level = np.ones((len(matrix), int(self.carrier is not None)))
@@ -111,6 +107,13 @@ class _Centred:
                 centre=np.r_[of_level, np.zeros(len(lower))],
             )
 
+    def _below(self, effect: _Effect) -> list[_Effect]:
+        """The products that are left of it when some numbers are taken out."""
+        numbers, powers = self._columns.numbers, self._powers[effect.label]
+        categories = effect.texts - numbers
+        alike = (each for each in self._effects if each.product and each.texts - numbers == categories)
+        return [each for each in alike if self._powers[each.label] < powers]
+
     def gives(self, effect: _Effect) -> bool:
         """Whether anything is taken from it."""
         return bool(self.takes[effect.columns].any())
@@ -120,7 +123,7 @@ class _Centred:
         return Centring(
             self._designs.get(effect.label, block.design),
             prior if self.gives(effect) else block.priors[0],
-            effect.powers(self._columns.numbers).total(),
+            self._powers[effect.label].total(),
             {name: each for name, each in takes.items() if each.any()},
         )
 
@@ -131,7 +134,9 @@ def _is_normal(prior: Prior, centre: np.ndarray, spread: np.ndarray) -> bool:
     return (
         law is not None
         and law.name == "Normal"
-        and all(np.allclose(a, b, 1e-6, 0) for a, b in zip(law.arguments, (centre, spread), strict=True))
+        and all(
+            np.allclose(a, b, rtol=1e-6, atol=0) for a, b in zip(law.arguments, (centre, spread), strict=True)
+        )
     )
 
 

@@ -90,7 +90,8 @@ class DelayParameters(Process):
         given, delay = [formulas[name] for name in _POSITIONS if name in formulas], formulas.get("delay")
         calls = [call for call in delay.calls if call.name.text == "psi"] if delay else []
         name = _distribution(calls, given)
-        for role, left in ((role, formula.left) for role, formula in formulas.items()):
+        for role, formula in formulas.items():
+            left = formula.left
             if left.text in (PARAMETER_LIKE if role == "y" else _POSITIONS) and left.text not in _names(name):
                 otherwise = "call the total y" if role == "y" else "change dist="
                 raise left.error(

@@ -92,8 +92,8 @@ class Facets:
     """One panel for each group of a triangle."""
 
     def __init__(self, data: Cells, groups: Groups, ax: Panels | None, share_y: bool = False) -> None:
-        self._by, every = data.by, data.groups
-        self._groups = [every[i] for i in choose(list(map(group_name, every)), groups)]
+        self._by = data.by
+        self._groups = [data.groups[i] for i in choose(list(map(group_name, data.groups)), groups)]
         self.axes = make_axes(len(self._groups), ax, share_y)
 
     def __iter__(self) -> Iterator[tuple[Axes, Selection]]:
