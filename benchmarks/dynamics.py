@@ -1,6 +1,6 @@
 """Learn the forecaster's dynamics from real curves, and test them on sources that were held out.
 
-It takes about two minutes. With --write, it replaces the package's own. Each fold's are kept for
+It takes about four minutes. With --write, it replaces the package's own. Each fold's are kept for
 `forecasts.py`.
 """
 
@@ -23,10 +23,26 @@ from scoring import LEVELS
 
 from delayformula.predict.ahead import dynamics as shipped
 from delayformula.predict.ahead.christmas import Dip, festive_effect
-from delayformula.predict.ahead.dynamics import PARTS, Dynamics, forecast_errors, moves, path_factor
+from delayformula.predict.ahead.dynamics import Dynamics, forecast_errors, is_epidemic, moves, path_factor
 
 SEED = 1
 HELD_OUT = OUTPUT / "dynamics_without_each_source.json"
+SIGNALS = {  # by what they weigh on
+    "now": ["own level"],
+    "soon": [
+        "above own level",
+        "last days",
+        "steady growth of all",
+        "clear growth of all",
+        "level of all, if noisy",
+        "short series",
+        "few cases",
+        "seasonal growth",
+    ],
+    "later": ["usual", "short series", "above trough", "above year", "seasonal excess"],
+    "rise": ["usual", "movement", "speed of all", "few cases", "short series", "young outbreak", "seasonal"],
+    "fall": ["usual", "movement", "movement of all", "speed of all", "short series", "seasonal"],
+}
 STEPS, BATCH = 1500, 1024
 # What each band of leads counts for. Counts matter most nearby, and logs keep the far tails honest.
 OF_COUNTS = np.array([1, 1, 1, 1, 0.3, 0.2, 0.1, 0.05])
@@ -34,6 +50,7 @@ OF_LOGS = 0.3 * np.array([1, 1, 1, 1, 1, 1, 0.7, 0.4])
 EVENLY = norm.pdf(0) / norm.pdf(norm.ppf(LEVELS))  # of logs, so that each level counts alike
 PULL = 0.0002  # of every weight towards 0
 LEAST_SD = 0.4  # of the Christmas dip; too few sources have one to show that it varies less
+STEADY = 0.08  # an sd of the log after four weeks; too few sources are so steady for it to be learned
 CLEAR = 100  # cases a step, above which counting hides little of how paths move
 
 
@@ -62,7 +79,10 @@ def log_medians(dynamics, rows):
 
 def quantiles(dynamics, rows):
     """Of the counts, nearly: path, noise and counting add in quadrature, each on its own scale."""
-    normals, noise = norm.ppf(LEVELS)[:, None, None], dynamics.noise * rows["noise"][:, None]
+    normals, noise = (
+        norm.ppf(LEVELS)[:, None, None],
+        dynamics.noise ** is_epidemic(dynamics, rows) * rows["noise"][:, None],
+    )
     error = forecast_errors(dynamics, rows, rows["leads"], normals, jnp)
     error = np.sign(normals) * jnp.sqrt(error**2 + normals**2 * noise + 1e-9) - noise / 3
     root = jnp.exp(log_medians(dynamics, rows) / 2)
@@ -88,11 +108,9 @@ def row_weights(rows, sources, scale, kinds, by_band):
 
 
 def start():
-    weights = {on: {} for on in ("soon", "later", "rise", "fall")}
-    for signals in PARTS.values():
-        for name, uses in signals.items():
-            for on in uses:
-                weights[on][name] = -1.7 * (name == "usual" and on in ("rise", "fall"))
+    weights = {on: dict.fromkeys(names, 0.0) for on, names in SIGNALS.items()}
+    weights["now"]["own level"] = 1.0
+    weights["rise"]["usual"] = weights["fall"]["usual"] = -1.7
     sides = {"widening": 0.7, "tails": 0.1}
     both = {name: {"rise": value, "fall": value} for name, value in sides.items()}
     return {"weights": weights, "season": 1.0, "noise": 1.0, **both}
@@ -103,7 +121,9 @@ def descend(rows, batches):
     """The parameters with the least weighted interval score, by Adam."""
 
     def loss(values, some):
-        guesses = quantiles(Dynamics(**values, persistence=0, togetherness=0, christmas=None), some)
+        guesses = quantiles(
+            Dynamics(**values, persistence=0, togetherness=0, christmas=None, steady=STEADY), some
+        )
         score = pinball(guesses, some["truth"]) * some["of_counts"]
         score += pinball(jnp.log1p(guesses), jnp.log1p(some["truth"]), EVENLY) * some["of_logs"]
         apart = jax.tree.map(lambda value, first: (value - first) ** 2, values["weights"], start()["weights"])
@@ -154,7 +174,9 @@ def learn(every, rows, is_seen):
     batches = np.random.default_rng(SEED).choice(len(chances), (STEPS, BATCH), p=chances / chances.sum())
     weights = {"of_counts": of_counts / chances[:, None], "of_logs": of_logs / chances[:, None]}
     values = descend({name: np.nan_to_num(each) for name, each in (rows | weights).items()}, batches)
-    dynamics = Dynamics(**jax.tree.map(float, values), persistence=0, togetherness=0, christmas=dip)
+    dynamics = Dynamics(
+        **jax.tree.map(float, values), persistence=0, togetherness=0, christmas=dip, steady=STEADY
+    )
     found = dynamics._replace(**correlations(dynamics, rows, 1 / np.bincount(rows["curve"])[rows["curve"]]))
     return jax.tree.map(lambda value: round(float(value), 2), found)
 
@@ -170,18 +192,42 @@ def judged(dynamics, rows):
     return table.assign(WIS=np.log(table["WIS"] / table.pop("flat").where(lambda flat: flat > 0)))
 
 
+def situations(every, rows):
+    """Which rows are of the situations in which a forecaster of epidemics is most easily wrong."""
+    weekly = rows["level"] * np.array([curve.calendar.week for curve in every])[rows["curve"]]
+    is_deaths = np.array([curve.source == "danish_deaths" for curve in every])[rows["curve"]]
+    return {
+        "deaths from all causes": is_deaths & (rows["kind"] == 2),
+        "no case for three weeks": rows["is_quiet"],
+        "under five weeks and 50 cases a week": (rows["short series"] > 3 / 7) & (weekly < 50),
+    }
+
+
+def summed(dynamics, rows, situation):
+    """Over the first four bands of leads: the WIS, the flat line's error, and two intervals' hits."""
+    guesses, truth = np.asarray(quantiles(dynamics, rows)), rows["truth"]
+    columns = {"WIS": pinball(guesses, truth), "flat": np.abs(truth - rows["flat"]), "rows": 1 + 0 * truth}
+    for name, low, high in (("coverage95", 0, -1), ("coverage50", 2, -3)):
+        columns[name] = (guesses[low].round() <= truth) * (truth <= guesses[high].round())
+    return {name: np.nansum(each[situation, :4]) for name, each in columns.items()}
+
+
 if __name__ == "__main__":
     every = list(curves())
     rows = stretches(every, SEED)
-    fold, tables, without = folds([curve.source for curve in every]), [], {}
+    fold, tables, without, special = folds([curve.source for curve in every]), [], {}, 0
     for each in np.unique(fold):
         dynamics = learn(every, rows, fold != each)
-        tables.append(judged(dynamics, taken(rows, fold[rows["curve"]] == each)))
+        held = taken(rows, fold[rows["curve"]] == each)
+        tables.append(judged(dynamics, held))
+        special += pd.DataFrame({k: summed(dynamics, held, v) for k, v in situations(every, held).items()})
         without |= {curve.source: dynamics._asdict() for curve in itertools.compress(every, fold == each)}
     HELD_OUT.write_text(json.dumps(without))
     table = pd.concat(tables).groupby(level=1).mean().rename_axis("band of leads")
     print(f"{len(every)} curves of {len(without)} sources, each judged by dynamics that had not seen it")
     print(table.assign(WIS=np.exp(table["WIS"])).round(2).T.to_string())
+    shares = special.loc[["coverage95", "coverage50"]] / special.loc["rows"]
+    print(shares.T.assign(WIS=special.loc["WIS"] / special.loc["flat"]).round(2).to_string())
     dynamics = learn(every, rows, fold >= 0)
     print(pd.DataFrame(dynamics.weights).to_string(na_rep=""), dynamics._replace(weights="above"), sep="\n")
     if "--write" in sys.argv:

@@ -13,7 +13,12 @@ import delayformula as dl
 _MOST_DATES = 12  # of the league's own, for one feed
 _BETWEEN = 8  # further dates, which the league does not score
 # Older feeds that do not name their source, but share one with others.
-_SOURCES = {"us_flu": "us_nhsn", "us_flu_2024": "us_nhsn", "england_cases": "england"}
+_SOURCES = {
+    "us_flu": "us_nhsn",
+    "us_flu_2024": "us_nhsn",
+    "england_cases": "england",
+    "hub_age_late": "hub_age",
+}
 # The league's tasks on the public data sets, with the WIS that each one's best peer has there.
 _PUBLIC = {
     "england": {

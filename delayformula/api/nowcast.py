@@ -42,6 +42,7 @@ def nowcast(
     shape: str = "counts",
     window: int | None = None,
     history: Totals | None = None,
+    proxy: Totals | None = None,
     method: str = "laplace",
     self_check: bool | None = None,
     **options: Any,
@@ -64,6 +65,8 @@ def nowcast(
         Forecasts still use the totals of the earlier dates.
     history : DataFrame, path, Series or DataArray, optional
         Final totals from before the data begin, as for `Triangle.with_history`.
+    proxy : DataFrame, path, Series or DataArray, optional
+        Years of a related signal, whose season forecasts may borrow, as for `Triangle.with_proxy`.
     method : {"laplace", "nuts"}
         As for `Model.fit`, but the default is the fast one.
     self_check : bool, optional
@@ -97,6 +100,8 @@ def nowcast(
             window = usual_window(triangle.max_delay)
     if history is not None:
         triangle = triangle.with_history(history)
+    if proxy is not None:
+        triangle = triangle.with_proxy(proxy)
     if window is not None:
         triangle = Triangle(inner(triangle).last(whole_number("window", window, DataError, 1)))
     model = Model(*formulas, data=triangle, **among(ModelOptions, options))

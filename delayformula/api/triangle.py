@@ -12,6 +12,7 @@ from delayformula.data.reading.dates import DateLike, reader_for
 from delayformula.data.reading.history import Totals, with_history
 from delayformula.data.reading.opening import Export
 from delayformula.data.reading.options import ReadOptions
+from delayformula.data.reading.proxy import with_proxy
 from delayformula.data.reading.reports import UNDATED, read_reports
 from delayformula.data.triangle import account
 from delayformula.data.triangle.cautions import cautions
@@ -239,10 +240,23 @@ class Triangle(Wrapper[Cells]):
         Triangle
             With the same `counts`.
         """
-        cells, said = with_history(self._value, history)
-        for caution in said:
-            warn(caution, DataWarning)
-        return Triangle(cells)
+        return _with_warnings(*with_history(self._value, history))
+
+    def with_proxy(self, proxy: Totals) -> Triangle:
+        """The same triangle, with years of a related signal. Forecasts borrow its season if that fits.
+
+        Parameters
+        ----------
+        proxy : DataFrame, path, Series or DataArray
+            With `reference_date`, one column of numbers in any unit, and any of the columns of `by`. It may
+            have another step than the triangle. Values from after `now` are not used.
+
+        Returns
+        -------
+        Triangle
+            With the same `counts`.
+        """
+        return _with_warnings(*with_proxy(self._value, proxy))
 
     def __repr__(self) -> str:
         return account.describe(self._value)
@@ -266,3 +280,9 @@ def cells_of(data: Triangle) -> Cells:
 def expecting_undated(is_expected: bool) -> AbstractContextManager[None]:
     """Where a model is about to include the cases with no reference date, do not advise it."""
     return muted(*[f"Set aside with {UNDATED}"] * is_expected)
+
+
+def _with_warnings(cells: Cells, cautions: list[str]) -> Triangle:
+    for caution in cautions:
+        warn(caution, DataWarning)
+    return Triangle(cells)

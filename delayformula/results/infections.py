@@ -17,13 +17,15 @@ from delayformula.predict.ahead.rhythms import Series
 
 Imported: TypeAlias = "Mapping[str, object] | Totals"
 _ROUNDS = 30  # judged: of deconvolution; more would sharpen only the noise
+_LONGEST = 4  # judged: times the history; a longer duration is probably in the wrong unit
+_ENOUGH = 0.8  # judged: of a generation time must lie within the data, for a young outbreak's R
 
 
 def _within_history(given: Duration, what: str, data: Cells) -> Float[np.ndarray, "versions lags"]:
-    weights = duration_weights(given, what, data.calendar, data.dates)
-    if weights.shape[1] > data.dates:
+    weights = duration_weights(given, what, data.calendar, _LONGEST * data.dates)
+    if weights.shape[1] > _LONGEST * data.dates:
         raise FitError(
-            f"{what} is longer than the history of {data.calendar.units(data.dates)}. "
+            f"{what} is much longer than the history of {data.calendar.units(data.dates)}. "
             "Use more dates, or check its unit: steps for a list, and days for a distribution."
         )
     return weights
@@ -38,6 +40,26 @@ def generation_weights(given: Duration, data: Cells) -> Float[np.ndarray, "versi
             "so R cannot be told. Use a shorter step."
         )
     return weights
+
+
+def first_with_r(weights: Float[np.ndarray, "versions lags"], data: Cells) -> int:
+    """The date by which a whole generation time has passed; or, in a younger outbreak, most of one."""
+    if weights.shape[1] <= data.dates:
+        return weights.shape[1] - 1
+    if (first := int(np.searchsorted(weights.mean(0).cumsum(), _ENOUGH))) >= data.dates:
+        raise FitError(
+            f"generation_time is longer than the history of {data.calendar.units(data.dates)}, and R needs "
+            f"{data.calendar.units(first + 1)}. Use growth_rate() until then, or check its unit: steps for a "
+            "list, and days for a distribution."
+        )
+    return first
+
+
+def carried_back(curve: np.ndarray, steps: int, over: int) -> np.ndarray:
+    """Along the last axis, to before the first date, at the growth that it had `over` its first steps."""
+    logs = np.log(curve[..., [0, over]] + 1e-300)
+    growth = np.diff(logs).clip(0) / max(over, 1)  # a fall is not carried back into an unseen wave
+    return np.concatenate([curve[..., :1] * np.exp(growth * np.arange(-steps, 0)), curve], axis=-1)
 
 
 def _imported_groups(imported: Mapping[str, object], data: Cells, summed: list[str]) -> np.ndarray:
@@ -74,13 +96,18 @@ def infection_weights(given: Duration, data: Cells) -> Float[np.ndarray, " lags"
     return _within_history(given, "infection_delay", data).mean(0)
 
 
-def deconvolved(cases: Series, weights: Float[np.ndarray, " lags"]) -> Series:
-    """The infections on the same dates, by Richardson and Lucy's iteration (Goldstein et al. 2009)."""
+def deconvolved(cases: Series, weights: Float[np.ndarray, " lags"], known: int) -> Series:
+    """The infections on the same dates, by Richardson and Lucy's iteration (Goldstein et al. 2009).
+
+    It starts from the cases moved back by the mean delay. Only the first `known` dates correct that, since
+    the bends of a forecast are no news of infections, and sharpening them would invent a turn.
+    """
     dates, lags = cases.shape[1], len(weights)
     spread = np.stack([np.pad(weights[::-1], (t, dates - 1 - t)) for t in range(dates)])
     seen, mean = spread.sum(0), round(weights @ np.arange(lags))
     rows = cases.mT.reshape(-1, dates) + 1e-300
     found = rows[:, (np.arange(1 - lags, dates) + mean).clip(0, dates - 1)]
     for _ in range(_ROUNDS):
-        found *= (rows / (found @ spread.T) @ spread + 1e-12) / (seen + 1e-12)
+        ratios = np.where(np.arange(dates) < known, rows / (found @ spread.T), 1)
+        found *= (ratios @ spread + 1e-12) / (seen + 1e-12)
     return found[:, lags - 1 :].reshape(len(cases), -1, dates).mT

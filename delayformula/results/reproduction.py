@@ -12,9 +12,18 @@ import xarray as xr
 from delayformula.data.reading.dates import DateLike, reader_for
 from delayformula.errors import FitError, whole_number
 from delayformula.model.durations import Duration
+from delayformula.predict.ahead.rhythms import Series
 from delayformula.predict.answer import check_horizon
 
-from .infections import Imported, deconvolved, generation_weights, infection_weights, local_share
+from .infections import (
+    Imported,
+    carried_back,
+    deconvolved,
+    first_with_r,
+    generation_weights,
+    infection_weights,
+    local_share,
+)
 from .posterior import Posterior
 from .summaries import DRAWS, SumOver, growth, summed, summed_columns
 
@@ -50,6 +59,19 @@ class Renewal(NamedTuple):
     infection_delay: Duration | None = None
 
 
+def _evened(posterior: Posterior, horizon: int) -> Series:
+    """The underlying curve. Where a forecaster can complete the last week, each day is its week's mean.
+
+    A walk follows every odd day, and R would swing with it. The mean is of logs, so steady growth is kept.
+    """
+    half = 0 if posterior.spec.forecaster is None else posterior.spec.data.calendar.week // 2
+    curve = posterior.underlying(horizon + half)
+    if not half:
+        return curve
+    logs = np.pad(np.log(curve + 1e-300), [(0, 0), (half, 0), (0, 0)], mode="reflect", reflect_type="odd")
+    return np.exp(np.lib.stride_tricks.sliding_window_view(logs, 2 * half + 1, 1).mean(-1))
+
+
 def _curves(posterior: Posterior, asked: Renewal) -> list[xr.DataArray]:
     """Of all cases, and of those that were infected here."""
     data, horizon = posterior.spec.data, check_horizon(asked.horizon)
@@ -57,12 +79,12 @@ def _curves(posterior: Posterior, asked: Renewal) -> list[xr.DataArray]:
     further = (
         0 if delay is None else int(np.searchsorted(delay.cumsum(), 0.95))
     )  # today's infections show later
-    curves = [posterior.underlying(horizon + further)]
+    curves = [_evened(posterior, horizon + further)]
     if asked.imported is not None:
         columns = summed_columns(data.by, asked.sum_over)
         curves.append(curves[0] * local_share(asked.imported, data, columns, horizon + further))
     if delay is not None:
-        curves = [deconvolved(each, delay)[:, : data.dates + horizon] for each in curves]
+        curves = [deconvolved(each, delay, data.dates)[:, : data.dates + horizon] for each in curves]
     found = [summed(posterior.fitted.label(each, "trend"), data.by, asked.sum_over, 1) for each in curves]
     return [found[0], found[-1]]
 
@@ -73,10 +95,12 @@ def reproduction_number(posterior: Posterior, asked: Renewal) -> xr.DataArray:
         generation_weights(asked.generation_time, posterior.spec.data),
         posterior.fitted,
     )
+    first, lags = first_with_r(versions, posterior.spec.data), versions.shape[1]
     cases, local = _curves(posterior, asked)
     weights = prediction.by_chain(versions[np.arange(prediction.count) % len(versions), ::-1])
-    windows = np.lib.stride_tricks.sliding_window_view(cases.values, versions.shape[1], 2)
-    local = local.isel(reference_date=slice(versions.shape[1] - 1, None))
+    earlier = np.moveaxis(carried_back(np.moveaxis(cases.values, 2, -1), lags - 1 - first, first), -1, 2)
+    windows = np.lib.stride_tricks.sliding_window_view(earlier, lags, 2)
+    local = local.isel(reference_date=slice(first, None))
     sources = local.copy(data=np.einsum("cd...k,cdk->cd...", windows, weights))
     local, sources = (summed(each, (), None, asked.rolling) for each in (local, sources))
     return (local / sources.where(sources > 0)).rename("reproduction_number")

@@ -133,6 +133,7 @@ def _triangle(data: Cells, counts: Int[np.ndarray, "dates groups cells"]) -> Cel
             finds_gaps=0,
             undated=None,
             history=None,
+            proxy=None,
         )
     )
 

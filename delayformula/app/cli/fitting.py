@@ -128,7 +128,7 @@ def backtest(
         raise DataError(f"A backtest is written as CSV, so --out must end in .csv, not {out.name!r}.")
     check_choice("--scale", scale, SCALES, DataError)
     protect_inputs([out] if out else [], [*reading.inputs(), *modelling.inputs()])
-    data = modelling.with_history(reading.triangle())
+    data = modelling.with_earlier_years(reading.triangle())
     model = dl.Model(*(modelling.formula or ()), data=data, **modelling.of_model())
     dates = [date for text in nows for date in _dates(text, inner(data))] if nows else None
     result = dl.backtest(model, dates, window, horizon=horizon, checkpoint=checkpoint, **modelling.of_fit())

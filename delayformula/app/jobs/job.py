@@ -133,7 +133,7 @@ class Job:
                 said = [text for text in said if text not in of_all_dates] + cautions(cells.last(window))
             for text in said:
                 warn(text, DataWarning)
-            return self.modelling.with_history(data)
+            return self.modelling.with_earlier_years(data)
 
     def plan(self, data: Triangle) -> Plan:
         from delayformula.output.hubs.submission import Round, plans

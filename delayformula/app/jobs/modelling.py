@@ -33,6 +33,9 @@ class Modelling:
         _option("A formula. Repeat for each; by default they are chosen from the data.", "--formula", "-f"),
     ] = None
     history: Annotated[Path | None, _option("A table of older, final totals, for forecasts.")] = None
+    proxy: Annotated[
+        Path | None, _option("Years of a related signal, whose season forecasts may borrow.")
+    ] = None
     method: Method = "laplace"
     link: Annotated[str, _option("survivor or hazard.")] = "survivor"
     family: Annotated[str, _option("gdm, multinomial, poisson, marginal or direct.")] = "gdm"
@@ -76,11 +79,12 @@ class Modelling:
 
     def inputs(self) -> list[Path]:
         """The files that it reads."""
-        others = filter(None, (self.history, self.whole, self._lender()))
+        others = filter(None, (self.history, self.proxy, self.whole, self._lender()))
         return [*others, *(self.covariates or ()), *self._leaders().values()]
 
-    def with_history(self, data: Triangle) -> Triangle:
-        return data.with_history(self.history) if self.history else data
+    def with_earlier_years(self, data: Triangle) -> Triangle:
+        data = data.with_history(self.history) if self.history else data
+        return data.with_proxy(self.proxy) if self.proxy else data
 
     def of_model(self) -> dict[str, Any]:
         """The arguments of `Model`, other than its formulas and data."""

@@ -31,14 +31,19 @@ _COUNTS = ("count", "observation", "value")
 _ENOUGH = 4  # judged: dates, to tell a step from holes
 
 
-def _opened(source: Totals, data: Cells, what: str = "history") -> Table:
+def as_table(source: Totals, data: Cells) -> Table:
+    """With a row for each date and group."""
     if isinstance(source, xr.DataArray):
         source = source.to_series().dropna()
     if isinstance(source, pd.Series):
         source = (
             source.rename("count").rename_axis([name or _DATES[0] for name in source.index.names]).to_frame()
         )
-    table = read_table(source, Request((_DATES[0], *data.by)))
+    return read_table(source, Request((_DATES[0], *data.by)))
+
+
+def _opened(source: Totals, data: Cells, what: str = "history") -> Table:
+    table = as_table(source, data)
     if absent := [name for name in data.by if not table.has(name)]:
         raise DataError(
             f"The {what} has no column {absent[0]!r}, so its groups are not the triangle's. "
@@ -47,16 +52,16 @@ def _opened(source: Totals, data: Cells, what: str = "history") -> Table:
     return table
 
 
-def _columns(table: Table, data: Cells, what: str = "history") -> tuple[pd.Series, pd.Series]:
-    """The dates and the counts: by name, or else as the only two columns that are left, in that order."""
+def dates_and_values(table: Table, by: Sequence[str], what: str) -> tuple[pd.Series, pd.Series]:
+    """By name, or else as the only two columns that are left, in that order."""
     named = [next(filter(table.has, names), None) for names in (_DATES, _COUNTS)]
-    others = table.others([*data.by, *filter(None, named)])
+    others = table.others([*by, *filter(None, named)])
     if None in named and len(others) != named.count(None):
         raise DataError(
             f"The {what}'s dates and counts are unclear in {listing(map(repr, map(tidy, table.frame)))}."
             f" Call those columns {_DATES[0]!r} and {_COUNTS[0]!r}."
         )
-    dates, counts = (table.column(name, "history") if name else others.pop(0) for name in named)
+    dates, counts = (table.column(name, what) if name else others.pop(0) for name in named)
     return dates, counts
 
 
@@ -146,7 +151,7 @@ def _cautions(data: Cells, given: History, older: np.ndarray) -> Iterator[str]:
 def with_history(data: Cells, source: Totals) -> tuple[Cells, list[str]]:
     """The triangle with older totals, and what the user should hear of them. Its own totals come first."""
     table = _opened(source, data)
-    dates, counts = _columns(table, data)
+    dates, counts = dates_and_values(table, data.by, "history")
     steps, groups, cases = _steps(table, dates, data), _groups(table, data), read_numbers(table, counts)
     if (cases < 0).any():
         raise DataError(f"The history is negative at {table.where(np.flatnonzero(cases < 0))}. Correct it.")
@@ -172,7 +177,7 @@ def with_history(data: Cells, source: Totals) -> tuple[Cells, list[str]]:
 def read_imports(data: Cells, source: Totals) -> Float[np.ndarray, "dates groups"]:
     """A table like a history's, but of the triangle's own dates, in which a row that is absent is 0."""
     table = _opened(source, data, "table of imports")
-    dates, counts = _columns(table, data, "table of imports")
+    dates, counts = dates_and_values(table, data.by, "table of imports")
     (days, _), cases = reader_for(data.calendar).read(table, [dates]), read_numbers(table, counts)
     codes, groups = read_groups(table, data.by)
     groups_of_rows = np.r_[_matched(groups, data), -1][codes]

@@ -34,6 +34,10 @@ def facts(data: Cells) -> dict[str, str]:
         lines["Older totals"] = (
             f"from {calendar.text(data.first - older)} ({calendar.units(older)}), for forecasts"
         )
+    if (proxy := data.proxy) is not None:
+        lines["Proxy"] = (
+            f"{calendar.units(int(np.isfinite(proxy).any(1).sum()))}, for the season in forecasts"
+        )
     for i, name in enumerate(data.by):
         labels = list(dict.fromkeys(group[i] for group in data.groups))
         lines[f"Groups by {name}"] = f"{len(labels):,}: {listing(labels)}"

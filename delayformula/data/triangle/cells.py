@@ -88,6 +88,12 @@ class Cells:
         return np.where(is_final[:, None], history.on(steps, self.groups), np.nan)
 
     @property
+    def proxy(self) -> Float[np.ndarray, "steps groups"] | None:
+        """Any proxy's values up to the last reference date, or NaN where it has none."""
+        proxy = self.reports.proxy
+        return proxy and proxy.on(range(min(proxy.first, self.latest), self.latest + 1), self.groups)
+
+    @property
     def withdrawn(self) -> int:
         """How many cases downward revisions removed."""
         return int(-self.changes[self.changes < 0].sum())

@@ -1,4 +1,4 @@
-"""Final totals from before a triangle begins."""
+"""Final totals from before a triangle begins, or the values of a proxy for them."""
 
 from __future__ import annotations
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .cells import BEFORE_START, Cells
 from .groups import positions
+from .history import History
 from .remarks import for_files
 from .reports import Records, Reports, Tally
 
@@ -63,6 +64,9 @@ def minimal(data: Cells) -> Reports:
         undated=undated and renumbered(undated),
         groups=data.groups,
         export_days=(),
+        proxy=None
+        if (proxy := data.proxy) is None
+        else History(data.latest + 1 - len(proxy), data.groups, proxy),
         orders=tuple(
             tuple(label for label in order if label in kept[i]) for i, order in enumerate(reports.orders)
         ),

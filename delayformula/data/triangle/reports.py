@@ -93,6 +93,7 @@ class Reports:
     counted: str = ""  # what the table calls its counts, if that says what they are
     undated: Records | None = None  # cases with no reference date; their `reference` repeats the report day
     history: History | None = None
+    proxy: History | None = None
     is_single: bool = False  # one snapshot: each count is put at the last delay that it has reached
     export_days: tuple[int, ...] = ()  # the report days of all rows, those that `where` left out among them
     orders: tuple[tuple[str, ...], ...] = ()  # of each group column's labels, where it had one

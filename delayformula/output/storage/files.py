@@ -52,10 +52,10 @@ from .definitions import (
 )
 from .early_shares import EarlySharePosterior
 from .migration import migrated
-from .triangles import about_reports, history_as_arrays, records_as_arrays, triangle_from
+from .triangles import OLDER, about_reports, history_as_arrays, records_as_arrays, triangle_from
 
 FORMAT = "delayformula fit"
-FORMAT_VERSION = 11  # derived: one more than the last format's
+FORMAT_VERSION = 12  # derived: one more than the last format's
 
 
 def _groups(posterior: Posterior) -> dict[str, xr.Dataset]:
@@ -85,7 +85,7 @@ def _groups(posterior: Posterior) -> dict[str, xr.Dataset]:
         "/": xr.Dataset(attrs=attrs | {"header": json.dumps(header, default=lambda number: number.item())}),
         "records": records_as_arrays(reports.records),
         "undated": records_as_arrays(reports.undated),
-        "history": history_as_arrays(reports.history),
+        **{name: history_as_arrays(getattr(reports, name)) for name in OLDER},
         "totals": xr.Dataset({"recent": (("sample", "date", "group"), posterior.recent)}),
         "sample_stats": xr.Dataset(
             {name: ("sample", values) for name, values in posterior.sample.stats.items()}

@@ -17,16 +17,19 @@ from delayformula.data.triangle.history import History
 from delayformula.data.triangle.remarks import Remark
 from delayformula.data.triangle.reports import Records, Reports, Tally
 
+OLDER = "history", "proxy"  # the fields that have a group of their own in the file
+
 
 def about_reports(reports: Reports) -> dict[str, object]:
     """All but the records and the older totals. The reports must be `minimal`."""
     about = {
         field.name: getattr(reports, field.name)
         for field in fields(reports)
-        if field.name not in ("records", "undated", "history", "export_days")
+        if field.name not in ("records", "undated", "export_days", *OLDER)
     }
-    history = reports.history and {"first": reports.history.first, "groups": reports.history.groups}
-    return about | {"calendar": asdict(reports.calendar), "history": history, "has_public_remarks": True}
+    for name in OLDER:
+        about[name] = (older := getattr(reports, name)) and {"first": older.first, "groups": older.groups}
+    return about | {"calendar": asdict(reports.calendar), "has_public_remarks": True}
 
 
 def records_as_arrays(records: Records | None) -> xr.Dataset:
@@ -63,10 +66,9 @@ def triangle_from(about: dict[str, Any], groups: Mapping[str, xr.Dataset]) -> Ce
         about |= {name: tuple(map(Remark, about[name])) for name in ("notes", "cautions")}
     about["calendar"] = Calendar(**about["calendar"])
     about["set_aside"] = {reason: Tally(*tally) for reason, tally in about["set_aside"].items()}
-    if history := about.get("history"):
-        about["history"] = History(
-            history["first"], frozen(history["groups"]), groups["history"]["totals"].values
-        )
+    for name in OLDER:
+        if older := about.get(name):
+            about[name] = History(older["first"], frozen(older["groups"]), groups[name]["totals"].values)
     undated = _records(groups["undated"]) if groups.get("undated") else None
     return tabulate(Reports(records=_records(groups["records"]), undated=undated, **about))
 

@@ -18,21 +18,34 @@ _KEPT = {"soon": 0.5, "later": 0.88}  # judged: each week, of a move that is sti
 _FAR = 60  # judged: weeks, at which the spread has all but stopped widening
 _REACH = 5  # judged: no path rises further above the median, in logs, so that a far forecast still has a mean
 ByLead = Float[np.ndarray, "*rows leads"]
-# The signals of each part, and for each what it weighs on: a move of the median, or the spread on one side.
-PARTS: dict[str, dict[str, tuple[str, ...]]] = {
-    "growth": {
-        "last week": ("soon",),
-        "last days": ("soon",),
-        "steady growth": ("soon",),
-        "steady growth of all": ("soon",),
-        "clear growth of all": ("soon",),
-        "trend of all, if noisy": ("soon",),
-        "level of all, if noisy": ("soon",),
-    },
-    "reversion": {"usual": ("soon", "later"), "short series": ("soon", "later"), "above trough": ("later",)},
-    "season": {"seasonal growth": ("soon", "later"), "seasonal excess": ("later",)},
-    "spread": dict.fromkeys(
-        ("usual", "volatility", "volatility of all", "speed of all", "size", "seasonal"), ("rise", "fall")
+# The signals of each part. The weights say what each one weighs on: a move of the median, or the spread on
+# one side. Some have weights only in the files of earlier releases.
+PARTS: dict[str, tuple[str, ...]] = {
+    "level": ("own level",),
+    "growth": (
+        "last week",
+        "above own level",
+        "last days",
+        "steady growth",
+        "steady growth of all",
+        "clear growth of all",
+        "trend of all, if noisy",
+        "level of all, if noisy",
+    ),
+    "reversion": ("usual", "short series", "few cases", "above trough", "above year"),
+    "season": ("seasonal growth", "seasonal excess"),
+    "spread": (
+        "usual",
+        "volatility",
+        "volatility of all",
+        "movement",
+        "movement of all",
+        "speed of all",
+        "size",
+        "few cases",
+        "short series",
+        "young outbreak",
+        "seasonal",
     ),
 }
 
@@ -44,10 +57,11 @@ class Dynamics(NamedTuple):
     season: float  # multiplies the change that earlier years foretell
     widening: dict[str, float]  # the power of the lead in the spread, on each side
     tails: dict[str, float]
-    noise: float  # multiplies the noise that was seen
+    noise: float  # multiplies the noise that an epidemic has shown
     persistence: float  # the correlation of a path's moves in neighbouring weeks
     togetherness: float  # the correlation of two groups' paths
     christmas: Dip
+    steady: float = 0.0  # the movement at which a feed is half taken for an epidemic
 
     @classmethod
     def of(cls, plain: Mapping[str, Any]) -> Dynamics:
@@ -62,17 +76,32 @@ def learned() -> Dynamics:
 
 
 def _weighed(dynamics: Dynamics, signals: Mapping[str, Any], part: str, on: str) -> Any:
-    names = [name for name, uses in PARTS[part].items() if on in uses]
-    return sum(dynamics.weights[on][name] * signals[name][..., None] for name in names)
+    weights = dynamics.weights.get(on, {})
+    return sum(weights[name] * signals[name][..., None] for name in PARTS[part] if name in weights)
+
+
+def is_epidemic(dynamics: Dynamics, signals: Mapping[str, Any]) -> Any:
+    """From 0 to 1, as the sum over groups has moved more than a steady feed does."""
+    return 1 / (1 + (dynamics.steady * np.e ** -signals["movement of all"][..., None]) ** 2)
 
 
 def moves(dynamics: Dynamics, signals: Mapping[str, Any], change: ByLead, leads: ByLead) -> dict[str, ByLead]:
-    """What each part adds to the log of the median. `change` is that of earlier years."""
+    """What each part adds to the log of the median. `change` is that of earlier years.
+
+    An epidemic goes on as others have. A steady feed goes on as its own past suggests.
+    """
+    share = is_epidemic(dynamics, signals)
     found: dict[str, Any] = {
-        part: sum(_weighed(dynamics, signals, part, on) * (1 - kept**leads) for on, kept in _KEPT.items())
+        part: share
+        * sum(_weighed(dynamics, signals, part, on) * (1 - kept**leads) for on, kept in _KEPT.items())
         for part in ("growth", "reversion", "season")
     }
-    return found | {"season": found["season"] + dynamics.season * change}
+    own = (1 - share) * signals["own course"][..., None] * (1 - _KEPT["soon"] ** leads)
+    return found | {
+        "growth": found["growth"] + own,
+        "season": found["season"] + dynamics.season * change,
+        "level": _weighed(dynamics, signals, "level", "now") + 0 * own,
+    }
 
 
 def forecast_errors(
@@ -81,6 +110,7 @@ def forecast_errors(
     """How far the log lies from its median, at some standard normal values. `xp` is NumPy, or JAX's."""
     rise, fall = (
         xp.exp(_weighed(dynamics, signals, "spread", side))
+        * is_epidemic(dynamics, signals) ** 0.5
         * (leads / (1 + leads / _FAR)) ** dynamics.widening[side]
         * normals
         * (1 + dynamics.tails[side] * xp.abs(normals))

@@ -24,6 +24,7 @@ from .rhythms import Series
 from .signals import Past
 
 _SEASONAL = {"week", "month"}  # variables
+_ODDEST = 1.0  # judged: in logs, of a draw's calendar from the median's
 KNOWN = "other terms"  # the part of a path that the formula gives
 
 
@@ -38,8 +39,17 @@ def scored_horizon(step: str) -> int:
 
 
 def known_effects(trend: Prediction, dates: range) -> Series:
-    """On the log total, of the terms that are known on any date: the calendar, covariates and offsets."""
-    return replace(trend.without({Role.TREND, Role.NOISE}, ["y"]), offsets={}).log_mean(dates)
+    """On the log total, of the terms that are known on any date: the calendar, covariates and offsets.
+
+    Where there were no cases, the counts say next to nothing of a weekday or a holiday. A forecast divides
+    by one draw of those and multiplies by another, so each draw is kept near the median.
+    """
+    known, others = (
+        replace(trend.without({Role.TREND, Role.NOISE, *more}, ["y"]), offsets={}).log_mean(dates)
+        for more in ((), (Role.CALENDAR,))
+    )
+    departures = known - others - np.median(known - others, axis=0)
+    return known + (departures.clip(-_ODDEST, _ODDEST) - departures)
 
 
 class Origin(NamedTuple):
@@ -160,11 +170,11 @@ class Learned(Forecaster):
         self._scales = scales
 
     def _past(self, origin: Origin, factors: Series) -> Past:
-        """Older totals cannot be freed of a formula's own season, so such a formula does without them."""
+        """A formula with its own season does without older totals and a proxy, or it would count twice."""
         spec, data = origin.trend.spec, origin.trend.spec.data
         has_season = any(_SEASONAL & block.names for block in spec.slots["y"].blocks)
-        older = data.older[: 0 if has_season else None]
-        return Past(origin.every_total(factors), older, data.calendar, data.latest)
+        older, proxy = (data.older[:0], None) if has_season else (data.older, data.proxy)
+        return Past(origin.every_total(factors), older, data.calendar, data.latest, proxy)
 
     def paths(self, origin: Origin, factors: Series, horizon: int) -> Paths:
         trend, dates = origin.trend, origin.trend.spec.dates

@@ -12,12 +12,11 @@ from delayformula.model.likelihood.factors import LARGEST_MEAN, sample_negative_
 from delayformula.support.runtime import generator
 
 from .christmas import Dip
-from .dynamics import Dynamics, forecast_errors, moves, path_factor
+from .dynamics import Dynamics, forecast_errors, is_epidemic, moves, path_factor
 from .rhythms import Series
-from .signals import ByGroup, Past, read
+from .signals import FEWEST, ByGroup, Past, read
 
 _JOIN = 0.6  # judged: each day, of the step from the fitted curve to the forecaster's level
-_FEWEST = 0.05  # judged: cases a step, so that a series of zeros can come back
 
 
 class Paths(NamedTuple):
@@ -73,12 +72,12 @@ def paths(
     )
     parts = {name: scales.get(name, 1) * values.transpose(0, 2, 1) for name, values in found.items()}
     parts["christmas"] = features.christmas
-    level = np.log(features.level + _FEWEST)[:, None]
-    gap = np.log(curve + _FEWEST)[:, None] - level - sum(values[:, :1] for values in parts.values())
+    level = np.log(features.level + FEWEST)[:, None]
+    gap = np.log(curve + FEWEST)[:, None] - level - sum(values[:, :1] for values in parts.values())
     level = level + gap * _JOIN ** (np.arange(horizon + 1)[:, None] * 7 / past.week)
-    parts = {"level": level, **parts, "weekdays": np.log(features.weekdays)}
+    parts = {"level": level + parts.pop("level"), **parts, "weekdays": np.log(features.weekdays)}
     return Paths(
         {name: np.broadcast_to(values, level.shape)[:, 1:] for name, values in parts.items()},
-        features.noise * dynamics.noise,
+        features.noise * dynamics.noise ** is_epidemic(dynamics, signals)[..., 0],
         seed,
     )

@@ -12,10 +12,12 @@ from delayformula.data.triangle.history import unbroken
 
 from . import rhythms
 from .christmas import Dip, festive_effect
+from .movement import WEEKS, Movement, movement
 from .rhythms import Series
 from .seasons import Season, season
 
 _WEEKS = 26  # judged: that are read, apart from earlier years
+FEWEST = 0.05  # judged: cases a step, so that a series of zeros can come back
 _RECENT = 8  # judged: weeks
 # judged: the variance of an epidemic's weekly change in the log, beside which noise is measured
 _MOVEMENT = 0.04
@@ -29,6 +31,7 @@ class Past(NamedTuple):
     older: Float[np.ndarray, "older groups"]  # before those; NaN where unknown
     calendar: Calendar
     latest: int  # the last step
+    proxy: Float[np.ndarray, "steps groups"] | None = None  # up to that step; NaN where unknown
 
     @property
     def week(self) -> int:
@@ -136,12 +139,33 @@ def _shape(weekly: Series, last_days: ByGroup, noise: ByGroup) -> _Shape:
     )
 
 
-def _signals(own: _Shape, of_all: _Shape, years: Season, weeks: float) -> dict[str, ByGroup]:
+def _own_past(
+    weekly: Series, year: Float[np.ndarray, "weeks groups"], smoothed: ByGroup, week: int
+) -> dict[str, ByGroup]:
+    """The signals of `movement`. `smoothed` is the level that the paths would otherwise start from."""
+    own = movement(weekly, year)
+    of_all: Movement = own
+    if year.shape[1] > 1:
+        of_all = movement(weekly.sum(2, keepdims=True), year.sum(1, keepdims=True))
+    return {
+        "own level": np.log((own.level / week + FEWEST) / (smoothed / week + FEWEST)),
+        "own course": _limited(own.change, 2),
+        "above own level": _limited(np.log((weekly[:, 0] + 1) / (own.level + 1)), 1),
+        "above year": _limited(np.log((own.level + 1) / (np.nanmean(year[:WEEKS], 0) + 1)), 3),
+        "few cases": 1 / (1 + own.level),
+        "movement": np.log(own.variance) / 2,
+        "movement of all": np.log(of_all.variance) / 2,
+    }
+
+
+def _signals(own: _Shape, of_all: _Shape, years: Season, weeks: float) -> dict[str, ByGroup | float]:
     """docs/how-to/forecasts.md says what each means."""
-    doubt = 1 - own.clarity()
-    found = {
+    doubt, short = 1 - own.clarity(), 3 / (weeks + 2)
+    size = np.minimum(np.log(own.level + 1), 10) / 3 - 1.5
+    return {
         "usual": 1.0,
-        "short series": 3 / (weeks + 2),
+        "short series": short,
+        "young outbreak": short * np.maximum(1 - size, 0),
         "last week": own.last_week,
         "last days": own.last_days * own.clarity(),
         "steady growth": own.growth * own.steadiness,
@@ -153,12 +177,11 @@ def _signals(own: _Shape, of_all: _Shape, years: Season, weeks: float) -> dict[s
         "volatility": own.volatility,
         "volatility of all": of_all.volatility,
         "speed of all": np.abs(of_all.growth) * of_all.clarity(),
-        "size": np.minimum(np.log(own.level + 1), 10) / 3 - 1.5,
+        "size": size,
         "seasonal": years.explained,
         "seasonal growth": _limited(years.growth, 1),
         "seasonal excess": _limited(years.excess, 1),
     }
-    return {name: np.broadcast_to(values, own.level.shape) for name, values in found.items()}
 
 
 def read(past: Past, horizon: int, dip: Dip, rng: np.random.Generator | None) -> Features:
@@ -168,7 +191,8 @@ def read(past: Past, horizon: int, dip: Dip, rng: np.random.Generator | None) ->
     earlier, totals = past.earlier * np.exp(-before), past.lately * np.exp(-christmas[:, :own])
     leads = (np.arange(horizon + 1) + (week - 1) / 2) / week
     whole = _by_week(np.concatenate([earlier, totals.mean(0)])[None], week)[0]
-    years = season(whole, _in_a_year(past.calendar), leads)
+    proxy = None if past.proxy is None else _by_week(past.proxy[None], week)[0]
+    years = season(whole, _in_a_year(past.calendar), leads, proxy)
 
     older = unbroken(earlier[max(len(earlier) - (_WEEKS * week - own), 0) :])
     weekly = _by_week(np.concatenate([np.broadcast_to(older, (count, *older.shape)), totals], 1), week)
@@ -181,7 +205,9 @@ def read(past: Past, horizon: int, dip: Dip, rng: np.random.Generator | None) ->
     noise, noise_of_all = rhythms.noise(evened), rhythms.noise(evened.sum(2, keepdims=True))
     of_each = _shape(weekly, last_days, noise / week)
     of_all = _shape(weekly.sum(2, keepdims=True), last_days.sum(1, keepdims=True), noise_of_all / week)
-    signals = _signals(of_each, of_all, years, (len(older) + own) / week)
+    found = _signals(of_each, of_all, years, (len(older) + own) / week)
+    found |= _own_past(weekly, whole, of_each.level, week)
+    signals = {name: np.broadcast_to(values, of_each.level.shape) for name, values in found.items()}
     ahead = slice(own - 1, None)
     return Features(
         of_each.level / week, signals, years, leads, noise, weekdays[:, ahead], christmas[:, ahead]

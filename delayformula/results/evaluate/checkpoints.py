@@ -104,7 +104,13 @@ def _of_model(spec: Specification, horizon: int) -> Iterator[object]:
 def _of_job(job: Job) -> Iterator[object]:
     data = job.data
     yield job.settings, job.horizon, data.groups, data.first, data.calendar
-    yield from (data.changes, data.closed, data.older, *_of_model(job.specification(), job.horizon))
+    yield from (
+        data.changes,
+        data.closed,
+        data.older,
+        data.proxy,
+        *_of_model(job.specification(), job.horizon),
+    )
     for each in job.members[1:]:
         yield each.odds / job.members[0].odds
         yield from (
