@@ -30,32 +30,33 @@ class Curve(NamedTuple):
     calendar: Calendar
     first: int
     totals: np.ndarray
+    is_league: bool
 
 
 def _tables():
     """The league's feeds, and then the curves of two R packages: r-cran-surveillance and r-cran-epiestim."""
     for feed in feeds().values():
         if feed.name not in _REPEATS:
-            yield feed.name, feed.source, feed.task["step"], feed.final_totals()
+            yield feed.name, feed.source, feed.task["step"], feed.final_totals(), True
     if not (path := OUTPUT / "more_curves.csv").exists():
         subprocess.run(["Rscript", Path(__file__).with_name("more_curves.R"), path], check=True)
     more = pd.read_csv(path, parse_dates=["date"])
     for (name, source, step), rows in more.groupby(["name", "source", "step"]):
-        yield name, source, step, rows.pivot(index="date", columns="group", values="count")
+        yield name, source, step, rows.pivot(index="date", columns="group", values="count"), False
 
 
 def curves():
     """Every one; and a daily one by week as well."""
-    for name, source, step, table in _tables():
+    for name, source, step, table, is_league in _tables():
         totals, day = table.to_numpy(float, copy=True), table.index[0].value // (86400 * 10**9)
         sums = table.sum(axis=1)
         totals[(sums == 0) & (sums.where(sums > 0).interpolate(limit_direction="both") > 20)] = np.nan
         weekly = Calendar("week", (day + 3) % 7)
         if step == "day":
-            yield Curve(name, source, Calendar("day"), day, totals)
+            yield Curve(name, source, Calendar("day"), day, totals, is_league)
             totals = totals[: len(totals) // 7 * 7].reshape(-1, 7, totals.shape[1]).sum(1)
         if len(totals) > 12:
-            yield Curve(name, source, weekly, weekly.index(day), totals)
+            yield Curve(name, source, weekly, weekly.index(day), totals, is_league)
 
 
 def _stretch(curve, rng):

@@ -45,12 +45,17 @@ SIGNALS = {  # by what they weigh on
 }
 STEPS, BATCH = 1500, 1024
 # What each band of leads counts for. Counts matter most nearby, and logs keep the far tails honest.
-OF_COUNTS = np.array([1, 1, 1, 1, 0.3, 0.2, 0.1, 0.05])
-OF_LOGS = 0.3 * np.array([1, 1, 1, 1, 1, 1, 0.7, 0.4])
+OF_COUNTS = np.array([1, 1, 1, 1, 0.15, 0.1, 0.05, 0.025])
+OF_LOGS = 0.2 * np.array([1, 1, 1, 1, 0.5, 0.5, 0.35, 0.2])
 EVENLY = norm.pdf(0) / norm.pdf(norm.ppf(LEVELS))  # of logs, so that each level counts alike
 PULL = 0.0002  # of every weight towards 0
 LEAST_SD = 0.4  # of the Christmas dip; too few sources have one to show that it varies less
-STEADY = 0.08  # an sd of the log after four weeks; too few sources are so steady for it to be learned
+JUDGED = {
+    "join": 0.8,  # final totals have no fitted curve to learn it from,
+    "discount": 20,  # nor any doubt; from 10 to 70 score alike on the league
+    "steady": 0.12,  # an sd of the log over a year; only one source is so steady
+}
+OF_MORE_CURVES = 0.4  # what one from outside the league counts for, since most are of rare diseases
 CLEAR = 100  # cases a step, above which counting hides little of how paths move
 
 
@@ -95,13 +100,15 @@ def pinball(guesses, truth, by_level=1):
     return 2 * (((guesses > truth) - levels) * (guesses - truth) * weights).mean(0)
 
 
-def row_weights(rows, sources, scale, kinds, by_band):
+def row_weights(rows, every, scale, kinds, by_band):
     """Errors count beside a flat line's on rows of their kind. A source's curves count by their root."""
     errors = pd.DataFrame(np.abs(scale(rows["truth"]) - scale(rows["flat"])))
     alike = errors.groupby(kinds)
     usual = alike.transform("mean").to_numpy()
     usual = np.maximum(usual, 0.7 * usual[:, :4].mean(1, keepdims=True)) + 0.05
-    shared = pd.Series(sources).map(pd.Series(sources).value_counts()).to_numpy() ** 0.5
+    sources = pd.Series([curve.source for curve in every])
+    shared = sources.map(sources.value_counts()).to_numpy() ** 0.5
+    shared = shared / [1 if curve.is_league else OF_MORE_CURVES for curve in every]
     sizes = (np.bincount(rows["curve"], minlength=len(shared)) * shared)[rows["curve"], None]
     weights = np.nan_to_num(by_band / usual / sizes * errors.notna() * (alike.transform("count") >= 10))
     return weights / np.nansum(weights * errors) * len(weights) * by_band[0]
@@ -121,9 +128,7 @@ def descend(rows, batches):
     """The parameters with the least weighted interval score, by Adam."""
 
     def loss(values, some):
-        guesses = quantiles(
-            Dynamics(**values, persistence=0, togetherness=0, christmas=None, steady=STEADY), some
-        )
+        guesses = quantiles(Dynamics(**values, persistence=0, togetherness=0, christmas=None, **JUDGED), some)
         score = pinball(guesses, some["truth"]) * some["of_counts"]
         score += pinball(jnp.log1p(guesses), jnp.log1p(some["truth"]), EVENLY) * some["of_logs"]
         apart = jax.tree.map(lambda value, first: (value - first) ** 2, values["weights"], start()["weights"])
@@ -165,18 +170,16 @@ def taken(rows, which):
 def learn(every, rows, is_seen):
     """From the curves that may be seen."""
     dip = christmas_prior(itertools.compress(every, is_seen))
-    rows, sources = taken(rows, is_seen[rows["curve"]]), [curve.source for curve in every]
-    of_counts = row_weights(rows, sources, np.asarray, 4 * rows["curve"] + rows["kind"], OF_COUNTS)
-    of_logs = row_weights(rows, sources, np.log1p, 0 * rows["curve"], OF_LOGS)
+    rows = taken(rows, is_seen[rows["curve"]])
+    of_counts = row_weights(rows, every, np.asarray, 4 * rows["curve"] + rows["kind"], OF_COUNTS)
+    of_logs = row_weights(rows, every, np.log1p, 0 * rows["curve"], OF_LOGS)
     # Rows are drawn as often as they can matter, and their weights make up for it.
     chances = of_counts.sum(1) * (rows["level"] + 3 * np.sqrt(rows["level"] + 1))
     chances = (chances / chances.mean() + of_logs.sum(1) / of_logs.sum(1).mean()) / 2 + 1e-9
     batches = np.random.default_rng(SEED).choice(len(chances), (STEPS, BATCH), p=chances / chances.sum())
     weights = {"of_counts": of_counts / chances[:, None], "of_logs": of_logs / chances[:, None]}
     values = descend({name: np.nan_to_num(each) for name, each in (rows | weights).items()}, batches)
-    dynamics = Dynamics(
-        **jax.tree.map(float, values), persistence=0, togetherness=0, christmas=dip, steady=STEADY
-    )
+    dynamics = Dynamics(**jax.tree.map(float, values), persistence=0, togetherness=0, christmas=dip, **JUDGED)
     found = dynamics._replace(**correlations(dynamics, rows, 1 / np.bincount(rows["curve"])[rows["curve"]]))
     return jax.tree.map(lambda value: round(float(value), 2), found)
 

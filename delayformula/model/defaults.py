@@ -18,7 +18,9 @@ from .likelihood.families.family import Family
 
 VARIANTS = {"flexible": "survivor", "steady": "hazard", "smooth": "survivor"}  # with the link of each
 # The names of priors that earlier releases' defaults had where today's may not.
-RETIRED = re.compile(r"I\(\((report_)?t *-|\.ar\(d\)|psi\(d\)\.(meanlog|sdlog)")
+RETIRED = re.compile(
+    r"I\(\((report_)?t *-|\.ar\(d\)|psi\(d\)\.(meanlog|sdlog)|\(1\|report_t\)|shock\(report_t|delay\.rw\(t\)"
+)
 SHORT = 4  # judged: dates; too few for any term in time
 _LONG = 260  # judged: dates; beyond this, a coefficient for every date costs more than it gives
 RECENT = 104  # judged: dates; two years of weeks
@@ -27,7 +29,10 @@ _GROUP_DETAIL = 40  # judged: coefficients for each group's own walk; θ takes w
 # judged: the dates for each knot of a spline, and the most knots.
 _KNOTS = {"smooth trend": (5, 20), "long trend": (8, 150), "own delay": (16, 30), "long delay": (24, 50)}
 _FEWEST_KNOTS = 5  # judged
-_ODD_DAYS = 28  # judged: dates; an older odd day has little left to bend
+# judged: the sd of a report date's effect. Odd days would make a learned one large, and then a slow month
+# would be as easy to believe as a slow day. They are noise instead, which phi takes.
+_USUAL_SPEED = 0.08
+_ODD_STEPS = 28  # judged: an older odd step has little left to bend
 # judged: labels of a column, with which it has levels and curves of its own. They tie the groups together, so
 # the cost grows with their cube.
 _MOST_LEVELS, _MOST_CURVES = 200, 20
@@ -158,10 +163,12 @@ def _changes(shape: _Shape) -> Iterator[Written]:
     knots = _knots(dates, "own delay") if is_long else None
     if is_long:
         yield term("s", "t", k=_knots(dates, "long delay"))
-    yield term("rw", "t", last=recent(dates))
+    if shape.delays == 1:  # otherwise each band drifts by itself, which is harder to mistake for cases
+        yield term("rw", "t", last=recent(dates))
     yield term("shock", "t", last=_UNRESOLVED)
-    yield term("ar", "report_t", last=recent(dates)) if is_long else intercepts("report_t")
-    yield term("shock", "report_t", last=_ODD_DAYS)
+    yield term("ar", "report_t", last=recent(dates)) if is_long else term("iid", "report_t", sd=_USUAL_SPEED)
+    if not shape.has_week:  # the next days make up for an odd one, but an odd week stays odd
+        yield term("shock", "report_t", last=_ODD_STEPS)
     if group:
         for each in (*main_effects(shape.data, _MOST_CURVES), group):
             yield term("s", "t", by=each, **apart, k=knots)
@@ -196,6 +203,11 @@ def _phi(shape: _Shape) -> Iterator[Written]:
         and shape.has_reports
     ):
         yield term("s", "d", k=4)
+    if shape.definition.variant != "steady" and shape.data.dates > SHORT and shape.has_reports:
+        # With one φ for all dates, a noisy stretch is read as low hazards, and so as many cases to come.
+        yield term("s", "t")
+        if shape.definition.variant == "flexible" and shape.data.dates <= _LONG:
+            yield intercepts("report_t")
 
 
 def default_formulas(data: Cells, delays: int, definition: Definition, family: Family) -> list[str]:

@@ -96,18 +96,25 @@ def infection_weights(given: Duration, data: Cells) -> Float[np.ndarray, " lags"
     return _within_history(given, "infection_delay", data).mean(0)
 
 
+def moved_back(values: np.ndarray, weights: Float[np.ndarray, " lags"], first: int = 0) -> np.ndarray:
+    """By the mean delay, along the last axis, from the date numbered `first`."""
+    dates, mean = values.shape[-1], round(weights @ np.arange(len(weights)))
+    return values[..., (np.arange(first, dates) + mean).clip(0, dates - 1)]
+
+
 def deconvolved(cases: Series, weights: Float[np.ndarray, " lags"], known: int) -> Series:
     """The infections on the same dates, by Richardson and Lucy's iteration (Goldstein et al. 2009).
 
-    It starts from the cases moved back by the mean delay. Only the first `known` dates correct that, since
-    the bends of a forecast are no news of infections, and sharpening them would invent a turn.
+    It would sharpen the bends of a forecast into a turn. So infections that have mostly not shown by the
+    last of the `known` dates just grow as the cases do one mean delay later.
     """
     dates, lags = cases.shape[1], len(weights)
     spread = np.stack([np.pad(weights[::-1], (t, dates - 1 - t)) for t in range(dates)])
-    seen, mean = spread.sum(0), round(weights @ np.arange(lags))
-    rows = cases.mT.reshape(-1, dates) + 1e-300
-    found = rows[:, (np.arange(1 - lags, dates) + mean).clip(0, dates - 1)]
+    rows, seen = cases.mT.reshape(-1, dates) + 1e-300, spread.sum(0)
+    found = moved_back(rows, weights, 1 - lags)
     for _ in range(_ROUNDS):
-        ratios = np.where(np.arange(dates) < known, rows / (found @ spread.T), 1)
-        found *= (ratios @ spread + 1e-12) / (seen + 1e-12)
-    return found[:, lags - 1 :].reshape(len(cases), -1, dates).mT
+        found *= (rows / (found @ spread.T) @ spread + 1e-12) / (seen + 1e-12)
+    plain, shown = moved_back(rows, weights), spread[:known, lags - 1 :].sum(0)
+    sharpening = np.diff(np.log(found[:, lags - 1 :] / plain + 1e-300), prepend=0)
+    trust = (2 * shown - 1).clip(0) ** 2
+    return (plain * np.exp((trust * sharpening).cumsum(1))).reshape(len(cases), -1, dates).mT

@@ -23,6 +23,7 @@ from .infections import (
     generation_weights,
     infection_weights,
     local_share,
+    moved_back,
 )
 from .posterior import Posterior
 from .summaries import DRAWS, SumOver, growth, summed, summed_columns
@@ -80,11 +81,12 @@ def _curves(posterior: Posterior, asked: Renewal) -> list[xr.DataArray]:
         0 if delay is None else int(np.searchsorted(delay.cumsum(), 0.95))
     )  # today's infections show later
     curves = [_evened(posterior, horizon + further)]
-    if asked.imported is not None:
-        columns = summed_columns(data.by, asked.sum_over)
-        curves.append(curves[0] * local_share(asked.imported, data, columns, horizon + further))
     if delay is not None:
-        curves = [deconvolved(each, delay, data.dates)[:, : data.dates + horizon] for each in curves]
+        curves = [deconvolved(curves[0], delay, data.dates)]
+    if asked.imported is not None:
+        share = local_share(asked.imported, data, summed_columns(data.by, asked.sum_over), horizon + further)
+        curves.append(curves[0] * (share if delay is None else moved_back(share.T, delay).T))
+    curves = [each[:, : data.dates + horizon] for each in curves]
     found = [summed(posterior.fitted.label(each, "trend"), data.by, asked.sum_over, 1) for each in curves]
     return [found[0], found[-1]]
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from delayformula.errors import suggest
+from delayformula.errors import FormulaWarning, suggest, warn
 
 from .expression import Expression
 from .parser import BUILT_IN, Formula, function_calls, summands_of
@@ -14,6 +14,8 @@ from .source import Span
 from .syntax import Name, written
 
 _EMPTY = "1", "Inf"  # right sides that have no term to carry over
+# What the delay's default had in earlier releases, so that programs may take it away; and what it has now.
+_RETIRED, _NEWER = ("rw(t)", "(1|report_t)", "shock(report_t)"), ("iid(report_t,", "ar(report_t,last=")
 
 
 class Written(NamedTuple):
@@ -131,6 +133,10 @@ class _Draft:
             self._count("-", meant[0][1])
         elif term.text == "0" or self._of(term).keys() & self._effects.keys():
             self.keep("-", term)
+        elif short_form(term) in _RETIRED and (since := [e for e in added if e[1].key.startswith(_NEWER)]):
+            if term.key == "(1|report_t)":
+                self._terms.remove(since[0])
+            warn(f"The default formulas have changed, and no longer have {term.text}.", FormulaWarning)
         else:
             hint = suggest(term.text, [each.text for _, each in added])
             raise term.error(f"The formula for {self._left} has no such term to remove. {hint}")

@@ -21,6 +21,7 @@ from .baseline import baseline_term
 from .distributed_lag import distributed_lag_term
 from .fixed import fixed_terms
 from .gaussian_process import GaussianProcess
+from .iid import iid_term
 from .leading import follow_term, lagged_term
 from .linear import offset_term, random_term
 from .monotone import monotone_term
@@ -57,6 +58,7 @@ OURS: dict[str, Kind] = {
     "dlag": distributed_lag_term,
     "psi": baseline_term,
     "shock": shock_term,
+    "iid": iid_term,
     "ahead": ahead_term,
     "lagged": lagged_term,
     "follow": follow_term,

@@ -61,7 +61,10 @@ class Dynamics(NamedTuple):
     persistence: float  # the correlation of a path's moves in neighbouring weeks
     togetherness: float  # the correlation of two groups' paths
     christmas: Dip
-    steady: float = 0.0  # the movement at which a feed is half taken for an epidemic
+    # Files from before format 12 lack these.
+    join: float = 0.6  # each day keeps this share of the gap between the fitted curve and the level
+    steady: float = 0.0  # the swing at which a feed is half taken for an epidemic
+    discount: float = 0.0  # divides growth, for each unit of variance in the nowcast of the last week
 
     @classmethod
     def of(cls, plain: Mapping[str, Any]) -> Dynamics:
@@ -81,14 +84,15 @@ def _weighed(dynamics: Dynamics, signals: Mapping[str, Any], part: str, on: str)
 
 
 def is_epidemic(dynamics: Dynamics, signals: Mapping[str, Any]) -> Any:
-    """From 0 to 1, as the sum over groups has moved more than a steady feed does."""
-    return 1 / (1 + (dynamics.steady * np.e ** -signals["movement of all"][..., None]) ** 2)
+    """From 0 to 1, as the sum over groups has swung more than a steady feed does."""
+    return 1 / (1 + (dynamics.steady / signals["swing"][..., None]) ** 4)
 
 
 def moves(dynamics: Dynamics, signals: Mapping[str, Any], change: ByLead, leads: ByLead) -> dict[str, ByLead]:
     """What each part adds to the log of the median. `change` is that of earlier years.
 
-    An epidemic goes on as others have. A steady feed goes on as its own past suggests.
+    An epidemic goes on as others have. A steady feed goes on as its own past suggests. Where few reports
+    are in, the latest growth is mostly the nowcast's own guess, and is not carried on a second time.
     """
     share = is_epidemic(dynamics, signals)
     found: dict[str, Any] = {
@@ -98,7 +102,7 @@ def moves(dynamics: Dynamics, signals: Mapping[str, Any], change: ByLead, leads:
     }
     own = (1 - share) * signals["own course"][..., None] * (1 - _KEPT["soon"] ** leads)
     return found | {
-        "growth": found["growth"] + own,
+        "growth": found["growth"] / (1 + dynamics.discount * signals["unsure"][..., None]) + own,
         "season": found["season"] + dynamics.season * change,
         "level": _weighed(dynamics, signals, "level", "now") + 0 * own,
     }

@@ -16,8 +16,6 @@ from .dynamics import Dynamics, forecast_errors, is_epidemic, moves, path_factor
 from .rhythms import Series
 from .signals import FEWEST, ByGroup, Past, read
 
-_JOIN = 0.6  # judged: each day, of the step from the fitted curve to the forecaster's level
-
 
 class Paths(NamedTuple):
     """The steps after now. The parts add up to the log of the mean."""
@@ -74,7 +72,7 @@ def paths(
     parts["christmas"] = features.christmas
     level = np.log(features.level + FEWEST)[:, None]
     gap = np.log(curve + FEWEST)[:, None] - level - sum(values[:, :1] for values in parts.values())
-    level = level + gap * _JOIN ** (np.arange(horizon + 1)[:, None] * 7 / past.week)
+    level = level + gap * dynamics.join ** (np.arange(horizon + 1)[:, None] * 7 / past.week)
     parts = {"level": level + parts.pop("level"), **parts, "weekdays": np.log(features.weekdays)}
     return Paths(
         {name: np.broadcast_to(values, level.shape)[:, 1:] for name, values in parts.items()},

@@ -140,14 +140,20 @@ def _shape(weekly: Series, last_days: ByGroup, noise: ByGroup) -> _Shape:
 
 
 def _own_past(
-    weekly: Series, year: Float[np.ndarray, "weeks groups"], smoothed: ByGroup, week: int
+    weekly: Series, older: Float[np.ndarray, "older groups"], smoothed: ByGroup, week: int
 ) -> dict[str, ByGroup]:
-    """The signals of `movement`. `smoothed` is the level that the paths would otherwise start from."""
+    """What the last year says. `smoothed` is the level that the paths would otherwise start from."""
+    year = np.concatenate([weekly.mean(0), older])
     own = movement(weekly, year)
     of_all: Movement = own
     if year.shape[1] > 1:
         of_all = movement(weekly.sum(2, keepdims=True), year.sum(1, keepdims=True))
+    logs = np.log(year[:WEEKS].sum(1) + 1)
+    logs = logs[np.isfinite(logs)]
+    noise = (np.diff(logs) ** 2).sum() / (2 * max(len(logs) - 1, 1))
     return {
+        "swing": np.sqrt(max(logs.var() - noise, 0) + 1 / len(logs) ** 2),  # a few weeks prove no calm
+        "unsure": np.log(weekly[:, 0].sum(1) + 1).var(),
         "own level": np.log((own.level / week + FEWEST) / (smoothed / week + FEWEST)),
         "own course": _limited(own.change, 2),
         "above own level": _limited(np.log((weekly[:, 0] + 1) / (own.level + 1)), 1),
@@ -206,7 +212,7 @@ def read(past: Past, horizon: int, dip: Dip, rng: np.random.Generator | None) ->
     of_each = _shape(weekly, last_days, noise / week)
     of_all = _shape(weekly.sum(2, keepdims=True), last_days.sum(1, keepdims=True), noise_of_all / week)
     found = _signals(of_each, of_all, years, (len(older) + own) / week)
-    found |= _own_past(weekly, whole, of_each.level, week)
+    found |= _own_past(weekly, whole[weekly.shape[1] :], of_each.level, week)
     signals = {name: np.broadcast_to(values, of_each.level.shape) for name, values in found.items()}
     ahead = slice(own - 1, None)
     return Features(

@@ -78,10 +78,16 @@ def test_a_path_is_a_sum_of_autoregressive_moves(persistence):
     np.testing.assert_allclose(root @ root.T, covariance / np.outer(sds, sds))
 
 
-def test_every_signal_has_its_learned_weights_and_no_others():
-    wanted = {(on, name) for part in PARTS.values() for name, uses in part.items() for on in uses}
-    assert wanted == {(on, name) for on, weights in learned().weights.items() for name in weights}
-    assert {name for _, name in wanted} == set(read(past_of([1, 2]), 1, learned().christmas, None).signals)
+def test_every_learned_weight_is_of_a_part_and_every_part_has_its_signals():
+    parts = {"now": ["level"], "rise": ["spread"], "fall": ["spread"]}
+    for on, weights in learned().weights.items():
+        assert {*weights} <= {
+            name for part in parts.get(on, ["growth", "reversion", "season"]) for name in PARTS[part]
+        }
+    signals = read(past_of([1, 2]), 1, learned().christmas, None).signals
+    assert {"own course", "swing", "unsure", *(name for part in PARTS.values() for name in part)} == set(
+        signals
+    )
 
 
 def test_growth_goes_on_and_fades_and_the_spread_widens():
