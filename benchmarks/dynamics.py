@@ -28,19 +28,18 @@ from delayformula.predict.ahead.dynamics import Dynamics, forecast_errors, is_ep
 SEED = 1
 HELD_OUT = OUTPUT / "dynamics_without_each_source.json"
 SIGNALS = {  # by what they weigh on
-    "now": ["own level"],
+    "now": ["own level", "plain level"],
     "soon": [
         "above own level",
         "last days",
         "steady growth of all",
         "clear growth of all",
         "level of all, if noisy",
-        "short series",
         "few cases",
         "seasonal growth",
     ],
     "later": ["usual", "short series", "above trough", "above year", "seasonal excess"],
-    "rise": ["usual", "movement", "speed of all", "few cases", "short series", "young outbreak", "seasonal"],
+    "rise": ["usual", "movement", "speed of all", "few cases", "young outbreak", "seasonal"],
     "fall": ["usual", "movement", "movement of all", "speed of all", "short series", "seasonal"],
 }
 STEPS, BATCH = 1500, 1024

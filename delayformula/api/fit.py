@@ -283,7 +283,7 @@ class Fit(Wrapper[Posterior]):
         """Draws of R, by the renewal equation on the underlying curve, which has no weekdays or holidays.
 
         Without `infection_delay`, it is dated by the reference date, and so lags infection.
-        It begins once a whole generation time has passed.
+        It begins once a whole generation time has passed, or most of one in a younger outbreak.
 
         Parameters
         ----------

@@ -134,7 +134,7 @@ class _Draft:
         elif term.text == "0" or self._of(term).keys() & self._effects.keys():
             self.keep("-", term)
         elif short_form(term) in _RETIRED and (since := [e for e in added if e[1].key.startswith(_NEWER)]):
-            if term.key == "(1|report_t)":
+            if term.key == "(1|report_t)" and since[0][1].key.startswith("iid"):
                 self._terms.remove(since[0])
             warn(f"The default formulas have changed, and no longer have {term.text}.", FormulaWarning)
         else:

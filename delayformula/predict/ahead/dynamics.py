@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .christmas import Dip
+from .movement import LEAD
 
 _KEPT = {"soon": 0.5, "later": 0.88}  # judged: each week, of a move that is still to come
 _FAR = 60  # judged: weeks, at which the spread has all but stopped widening
@@ -21,7 +22,7 @@ ByLead = Float[np.ndarray, "*rows leads"]
 # The signals of each part. The weights say what each one weighs on: a move of the median, or the spread on
 # one side. Some have weights only in the files of earlier releases.
 PARTS: dict[str, tuple[str, ...]] = {
-    "level": ("own level",),
+    "level": ("own level", "plain level"),
     "growth": (
         "last week",
         "above own level",
@@ -112,13 +113,15 @@ def forecast_errors(
     dynamics: Dynamics, signals: Mapping[str, Any], leads: ByLead, normals: np.ndarray, xp: ModuleType = np
 ) -> ByLead:
     """How far the log lies from its median, at some standard normal values. `xp` is NumPy, or JAX's."""
-    rise, fall = (
-        xp.exp(_weighed(dynamics, signals, "spread", side))
-        * is_epidemic(dynamics, signals) ** 0.5
-        * (leads / (1 + leads / _FAR)) ** dynamics.widening[side]
-        * normals
-        * (1 + dynamics.tails[side] * xp.abs(normals))
+    share, faded = is_epidemic(dynamics, signals), leads / (1 + leads / _FAR)
+    own = (1 - share) * xp.exp(2 * signals["movement"][..., None]) * faded / LEAD
+    sds = (
+        xp.exp(_weighed(dynamics, signals, "spread", side)) * faded ** dynamics.widening[side]
         for side in ("rise", "fall")
+    )
+    rise, fall = (
+        xp.sqrt(share * sd**2 + own) * normals * (1 + share * dynamics.tails[side] * xp.abs(normals))
+        for side, sd in zip(("rise", "fall"), sds, strict=True)
     )
     return xp.where(normals > 0, _REACH * xp.tanh(rise / _REACH), fall)
 

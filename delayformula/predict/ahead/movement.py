@@ -17,7 +17,7 @@ from scipy.special import softmax
 from .rhythms import Series
 
 WEEKS = 52  # judged: that are read
-_LEAD = 4  # judged: weeks, over which movement is measured
+LEAD = 4  # judged: weeks, over which movement is measured
 _SHIFT = 0.7  # judged: cases a week, added before a log is taken
 # judged: the scales that are tried, as logs. They are the sd of weekly growth; the weeks for which growth
 # persists; and the sd of the noise beyond counting.
@@ -68,7 +68,7 @@ def movement(weekly: Series, year: Float[np.ndarray, "weeks groups"]) -> Movemen
     logs = np.log(counts + _SHIFT)
     mean = logs.mean(1)
     scales = _likeliest(logs - mean[:, None], counting, ago)
-    joint = _covariance(scales, np.r_[ago, 0, -_LEAD])
+    joint = _covariance(scales, np.r_[ago, 0, -LEAD])
     weights = np.linalg.solve(joint[:, :-2, :-2] + _noise(scales, counting), joint[:, :-2, -2:])
     drawn = np.log(weekly[:, ::-1] + _SHIFT) - logs.T[-weekly.shape[1] :]
     now, later = (

@@ -13,6 +13,7 @@ from delayformula.data.triangle.history import unbroken
 from . import rhythms
 from .christmas import Dip, festive_effect
 from .movement import WEEKS, Movement, movement
+from .proxy import lent
 from .rhythms import Series
 from .seasons import Season, season
 
@@ -148,13 +149,15 @@ def _own_past(
     of_all: Movement = own
     if year.shape[1] > 1:
         of_all = movement(weekly.sum(2, keepdims=True), year.sum(1, keepdims=True))
+    gap = np.log((own.level / week + FEWEST) / (smoothed / week + FEWEST))
     logs = np.log(year[:WEEKS].sum(1) + 1)
     logs = logs[np.isfinite(logs)]
     noise = (np.diff(logs) ** 2).sum() / (2 * max(len(logs) - 1, 1))
     return {
         "swing": np.sqrt(max(logs.var() - noise, 0) + 1 / len(logs) ** 2),  # a few weeks prove no calm
         "unsure": np.log(weekly[:, 0].sum(1) + 1).var(),
-        "own level": np.log((own.level / week + FEWEST) / (smoothed / week + FEWEST)),
+        "own level": gap,
+        "plain level": _limited(-gap, 0.5),
         "own course": _limited(own.change, 2),
         "above own level": _limited(np.log((weekly[:, 0] + 1) / (own.level + 1)), 1),
         "above year": _limited(np.log((own.level + 1) / (np.nanmean(year[:WEEKS], 0) + 1)), 3),
@@ -198,14 +201,22 @@ def read(past: Past, horizon: int, dip: Dip, rng: np.random.Generator | None) ->
     leads = (np.arange(horizon + 1) + (week - 1) / 2) / week
     whole = _by_week(np.concatenate([earlier, totals.mean(0)])[None], week)[0]
     proxy = None if past.proxy is None else _by_week(past.proxy[None], week)[0]
-    years = season(whole, _in_a_year(past.calendar), leads, proxy)
+    borrowed = lent(whole, proxy, _in_a_year(past.calendar), leads)
+    whole = whole * np.exp(-borrowed.past)  # so that growth which the season explains does not count twice
+    years = season(whole, _in_a_year(past.calendar), leads)
+    years = years._replace(
+        change=years.change + borrowed.ahead,
+        explained=years.explained + (1 - years.explained) * borrowed.explained,
+    )
 
     older = unbroken(earlier[max(len(earlier) - (_WEEKS * week - own), 0) :])
     weekly = _by_week(np.concatenate([np.broadcast_to(older, (count, *older.shape)), totals], 1), week)
+    weekly[:, : len(whole)] *= np.exp(-borrowed.past[: weekly.shape[1]])
     cycle = rhythms.weekdays(totals) if week > 1 else np.ones((count, 7, 1))
     weekdays = cycle[:, np.arange(-own, horizon) % 7]
     last_days = totals[:, -3:].sum(1) / (weekdays[:, :own][:, -3:].sum(1) + 1e-3) * week
-    last_days = last_days if week > 1 else weekly[:, 0]
+    # The last three days lie two days after the middle of their week.
+    last_days = last_days * np.exp(-borrowed.ahead[0] * 2 / 3) if week > 1 else weekly[:, 0]
 
     evened = totals / np.maximum(weekdays[:, :own], 0.2)
     noise, noise_of_all = rhythms.noise(evened), rhythms.noise(evened.sum(2, keepdims=True))

@@ -6,7 +6,7 @@ import pytest
 from helpers import DRAWS, MONDAY, draw_counts, quietly, table
 
 import delayformula as dl
-from delayformula.predict.ahead.seasons import season
+from delayformula.predict.ahead import proxy as proxies
 
 YEAR, LEADS = 365.25 / 7, np.arange(5.0)
 WEEKS = np.arange(-520, 48)
@@ -17,7 +17,7 @@ PLAIN = "y ~ region + rw(t) + ahead()"
 def wave(weeks, peak=42):
     """On the log scale: a sharp winter, and a slow swell through the year."""
     apart = (weeks - peak + YEAR / 2) % YEAR - YEAR / 2
-    return 1.5 * np.exp(-np.abs(apart) / 4) + 0.6 * np.cos(2 * np.pi * apart / YEAR)
+    return 1.5 * np.exp(-((apart / 4) ** 2)) + 0.6 * np.cos(2 * np.pi * apart / YEAR)
 
 
 def proxy_of(values, regions=("a", "b")):
@@ -41,7 +41,7 @@ def fit(data):
 def lent(proxy, weeks=40, seed=0):
     """The change that it foretells from two weeks before a peak."""
     weekly = np.random.default_rng(seed).poisson(500 * np.exp(wave(40 - np.arange(weeks))))[:, None] * 1.0
-    return season(weekly, YEAR, LEADS, np.asarray(proxy, float)[:, None]).change[:, 0]
+    return proxies.lent(weekly, np.asarray(proxy, float)[:, None], YEAR, LEADS).ahead[:, 0]
 
 
 def test_a_young_feed_learns_of_its_peak_from_a_proxy_with_half_its_swing():
