@@ -21,6 +21,7 @@ VARIANTS = {"flexible": "survivor", "steady": "hazard", "smooth": "survivor"}  #
 RETIRED = re.compile(
     r"I\(\((report_)?t *-|\.ar\(d\)|psi\(d\)\.(meanlog|sdlog)|\(1\|report_t\)|shock\(report_t|delay\.rw\(t\)"
 )
+NEWCOMERS = "phi.s(t).sd", "phi.(1|report_t).sd"  # and those that share a short name with one that they had
 SHORT = 4  # judged: dates; too few for any term in time
 _LONG = 260  # judged: dates; beyond this, a coefficient for every date costs more than it gives
 RECENT = 104  # judged: dates; two years of weeks

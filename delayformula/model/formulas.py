@@ -89,11 +89,16 @@ def updated(
     return found
 
 
+def has_defaults(texts: Sequence[str]) -> bool:
+    """With no formula, or with a dot in any, the defaults are the start."""
+    return not texts or any(has_dot(each) for text in texts for each in separated(text))
+
+
 def settled(
     texts: Sequence[str], usual: Callable[[], Mapping[str, Formula]], countable: Countable
 ) -> dict[str, Formula]:
-    """With no formula, or with a dot in any, the defaults are the start. The total always has one."""
-    if not texts or any(has_dot(each) for text in texts for each in separated(text)):
+    """From any defaults. The total always has a formula."""
+    if has_defaults(texts):
         return updated(usual(), texts, usual)
     found = by_role(texts, countable)
     return found if "y" in found else {"y": usual()["y"], **found}

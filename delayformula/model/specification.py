@@ -24,9 +24,9 @@ from delayformula.language.priors.prior import Prior
 from delayformula.language.terms.baseline import distribution_of
 from delayformula.language.terms.registry import parse_formula
 
-from .defaults import RETIRED, default_formulas
+from .defaults import NEWCOMERS, RETIRED, default_formulas
 from .definition import Definition
-from .formulas import FIRST_SIDES, by_role, settled, updated
+from .formulas import FIRST_SIDES, by_role, has_defaults, settled, updated
 from .leading.leader import WHOLE
 from .likelihood.definition import Likelihood
 from .likelihood.families import share
@@ -291,7 +291,8 @@ def specify(definition: Definition, data: Cells) -> Specification:
     check_choice("family", definition.family, FAMILIES, FormulaError)
     delays = _modelled_delays(definition, data)
     formulas = _formulas(definition, data)
-    seen, book = _observations(definition, formulas, data, delays, covariates), PriorBook(definition.priors)
+    seen = _observations(definition, formulas, data, delays, covariates)
+    book = PriorBook(definition.priors, NEWCOMERS if has_defaults(definition.formulas) else ())
     if isinstance(definition.missing_dates, str):
         formulas["missing"] = _missing_formula(definition.missing_dates, formulas)
     sides = {
@@ -323,7 +324,7 @@ def specify(definition: Definition, data: Cells) -> Specification:
             own = side.slots(terms, frame, seen)
             slots |= own
             roles |= dict.fromkeys(own, role)
-    priors = book.settle(None if definition.formulas else RETIRED)
+    priors = book.settle(RETIRED if has_defaults(definition.formulas) else None)
     return Specification(
         **vars(seen),
         definition=replace(definition, priors=priors, covariates=[table.frame for table in covariates]),

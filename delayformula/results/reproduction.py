@@ -60,12 +60,14 @@ class Renewal(NamedTuple):
     infection_delay: Duration | None = None
 
 
-def _evened(posterior: Posterior, horizon: int) -> Series:
+def _evened(posterior: Posterior, horizon: int, rolling: int) -> Series:
     """The underlying curve. Where a forecaster can complete the last week, each day is its week's mean.
 
     A walk follows every odd day, and R would swing with it. The mean is of logs, so steady growth is kept.
+    What `rolling` evens out is not evened twice.
     """
-    half = 0 if posterior.spec.forecaster is None else posterior.spec.data.calendar.week // 2
+    week = 1 if posterior.spec.forecaster is None else posterior.spec.data.calendar.week
+    half = max(week - rolling, 0) // 2
     curve = posterior.underlying(horizon + half)
     if not half:
         return curve
@@ -80,7 +82,7 @@ def _curves(posterior: Posterior, asked: Renewal) -> list[xr.DataArray]:
     further = (
         0 if delay is None else int(np.searchsorted(delay.cumsum(), 0.95))
     )  # today's infections show later
-    curves = [_evened(posterior, horizon + further)]
+    curves = [_evened(posterior, horizon + further, whole_number("rolling", asked.rolling, FitError, 1))]
     if delay is not None:
         curves = [deconvolved(curves[0], delay, data.dates)]
     if asked.imported is not None:

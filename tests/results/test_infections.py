@@ -67,3 +67,33 @@ def test_r_falls_through_one_on_the_day_that_infections_do():
     )
     np.testing.assert_allclose(dated[5:-15], truth[first + 5 : -15], atol=0.03)
     assert dl.plots.reproduction_number(fit, TIMES, infection_delay=delay).get_xlabel() == "Date of infection"
+
+
+@pytest.mark.parametrize(
+    ("height", "generation_time", "delay"), [(140, "gamma:8,3", "gamma:9,5"), (30, "gamma:5,2", "gamma:14,6")]
+)
+def test_r_by_infection_stays_low_as_an_outbreak_ends(height, generation_time, delay):
+    means = height * np.exp(-(((np.arange(45) - 24) / 9) ** 2))
+    fit = fitted(means[:, None], "y ~ s(t) + rw(t) + ahead()")
+    assert fit.reproduction_number(generation_time, infection_delay=delay).median(DRAWS)[-10:].max() < 1.1
+
+
+def test_one_odd_day_hardly_moves_todays_r():
+    """A walk follows most of the last day's 30%."""
+    means = 5000 * np.exp(np.random.default_rng(0).normal(0, 0.1, 50).cumsum() * (np.arange(50) < 30))
+    means[-1] *= 1.3
+    fit = fitted(means[:, None], "y ~ rw(t) + ahead()")
+    curve = fit.expected().median(DRAWS).values[:, 0]
+    of_the_day = curve[-1] / (curve[:-6:-1] @ TIMES)
+    assert of_the_day > 1.2 and 1 < fit.reproduction_number(TIMES).median(DRAWS)[-1, 0] < of_the_day**0.7
+
+
+@pytest.mark.parametrize("growth", [0.0, 0.08])
+def test_a_young_outbreak_with_a_long_generation_time_has_r_for_its_later_dates(growth):
+    """By Wallinga and Lipsitch's formula for a gamma. A whole generation time would need 49 days."""
+    fit = fitted(1000 * np.exp(growth * np.arange(30))[:, None], "y ~ t")
+    found = fit.reproduction_number("gamma:15,9").median(DRAWS)
+    assert len(found) == pytest.approx(30 - stats.gamma(25 / 9, scale=5.4).ppf(0.8), abs=1)
+    np.testing.assert_allclose(found, (1 + 5.4 * growth) ** (25 / 9), rtol=0.02)
+    with pytest.raises(dl.FitError, match=r"R needs 3\d days"):
+        fit.reproduction_number("gamma:28,9")

@@ -51,7 +51,8 @@ def test_it_agrees_with_cori_on_complete_data():
     ]
     ours = dl.Model(data=triangle(counts)).fit("laplace").reproduction_number(WEIGHTS, rolling=7)
     gaps = ours.median(DRAWS).values[:53, 0] - [each.median() for each in cori]
-    away = (np.arange(13, 66) < 38) | (np.arange(13, 66) > 48)  # a smooth curve rounds the turn off
+    # A smooth curve rounds the turn off, and the window's sources reach back to it for 12 days.
+    away = (np.arange(13, 66) < 38) | (np.arange(13, 66) > 52)
     assert np.abs(gaps / [each.std() for each in cori])[away].max() < 2 and np.abs(gaps).max() < 0.1
 
 
@@ -61,7 +62,7 @@ def test_draws_are_joint_and_a_horizon_changes_none(fit, tmp_path):
     np.testing.assert_allclose(ahead[:, :, :-5], now)
     fit.save(tmp_path / "fit.nc")
     np.testing.assert_allclose(dl.load(tmp_path / "fit.nc").reproduction_number(WEIGHTS), now)
-    growth = fit.growth_rate(lag=4)["rate"][:, :, -1, 0]
+    growth = fit.growth_rate(2, lag=7)["rate"][:, :, -1, 0]  # R is of the week around its date
     assert np.corrcoef(now[:, :, -1, 0].values.ravel(), growth.values.ravel())[0, 1] > 0.8
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -99,9 +99,14 @@ class Choices:
 
 
 class PriorBook:
-    """Chooses each prior: the user's, else the preset's, else the default."""
+    """Chooses each prior: the user's, else the preset's, else the default.
 
-    def __init__(self, choices: Choices) -> None:
+    A short name means one of the `newcomers` only if it has their left side. So a name that fitted one prior
+    of an earlier default still means that one.
+    """
+
+    def __init__(self, choices: Choices, newcomers: Collection[str] = ()) -> None:
+        self._newcomers = newcomers
         self.article, self.given = choices.preset == "article", choices.given
         self._choices = choices
         self.chosen: dict[str, Prior] = {}
@@ -115,8 +120,12 @@ class PriorBook:
 
     def key_for(self, name: str) -> str | None:
         """The user's key that applies to a prior. Of two wildcards, the longer does."""
-        key = max(self.given, key=lambda key: (match(key, name), len(str(key))), default=None)
-        return key if key is not None and match(key, name) else None
+        key = max(self.given, key=lambda key: (self._match(key, name), len(str(key))), default=None)
+        return key if key is not None and self._match(key, name) else None
+
+    def _match(self, key: object, name: str) -> Match:
+        found, has_side = match(key, name), str(key).strip().startswith(name.partition(".")[0] + ".")
+        return Match.NONE if found == Match.SHORT and name in self._newcomers and not has_side else found
 
     def choose(
         self,
@@ -169,8 +178,8 @@ class PriorBook:
         """
         kept = dict(self.given)
         for key in self.given:
-            closest = max((match(key, name) for name in self.chosen), default=Match.NONE)
-            meant = [name for name in self.chosen if closest and match(key, name) == closest]
+            closest = max((self._match(key, name) for name in self.chosen), default=Match.NONE)
+            meant = [name for name in self.chosen if closest and self._match(key, name) == closest]
             if closest == Match.SHORT and meant[1:]:
                 raise FormulaError(
                     f"{key!r} could be {listing(map(repr, meant))}. "
@@ -178,10 +187,13 @@ class PriorBook:
                 )
             what = "that matches" if "*" in str(key) else "named"
             text = f"This model has no prior {what} {key!r}. {suggest(key, self.chosen)}"
+            if any(match(key, name) != self._match(key, name) for name in self._newcomers):
+                given = kept.pop(key)  # spelled out, since the formulas may later be given as they stand
+                kept |= dict.fromkeys(meant, given)
             if meant:
                 continue
             if key in self._choices.inherited:
-                del kept[key]
+                kept.pop(key, None)
                 if "*" not in key:
                     near = suggest(key, self.chosen)
                     warn(

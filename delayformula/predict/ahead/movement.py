@@ -21,7 +21,7 @@ LEAD = 4  # judged: weeks, over which movement is measured
 _SHIFT = 0.7  # judged: cases a week, added before a log is taken
 # judged: the scales that are tried, as logs. They are the sd of weekly growth; the weeks for which growth
 # persists; and the sd of the noise beyond counting.
-_SCALES = np.log(list(itertools.product([0.004, 0.015, 0.05, 0.15, 0.5], [2, 6], [0.01, 0.08, 0.3])))
+_SCALES = np.log(list(itertools.product([0.004, 0.015, 0.05, 0.15, 0.5], [2, 6], [0.01, 0.03, 0.1, 0.3])))
 
 
 class Movement(NamedTuple):
