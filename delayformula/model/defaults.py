@@ -32,7 +32,7 @@ _KNOTS = {"smooth trend": (5, 20), "long trend": (8, 150), "own delay": (16, 30)
 _FEWEST_KNOTS = 5  # judged
 # judged: the sd of a report date's effect. Odd days would make a learned one large, and then a slow month
 # would be as easy to believe as a slow day. They are noise instead, which phi takes.
-_USUAL_SPEED = 0.08
+_USUAL_SPEED = 0.15
 _ODD_STEPS = 28  # judged: an older odd step has little left to bend
 # judged: labels of a column, with which it has levels and curves of its own. They tie the groups together, so
 # the cost grows with their cube.
