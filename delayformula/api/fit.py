@@ -42,6 +42,9 @@ from delayformula.results.infections import Imported
 from delayformula.results.overview import as_line, diagnostics, overview, terms_shown
 from delayformula.results.posterior import Posterior, fit
 from delayformula.results.summaries import LEVELS, SumOver, check_levels
+from delayformula.results.unusual import tables
+from delayformula.results.unusual.alerts import FALSE_ALARMS, check_false_alarms
+from delayformula.results.unusual.baseline import Asked
 from delayformula.support.atomic import with_folder
 from delayformula.support.markup import card
 
@@ -217,6 +220,90 @@ class Fit(Wrapper[Posterior]):
         """
         found = quantities.totals(self._value, "eventual", horizon, sum_over, rolling)
         return found.assign_attrs(longest_delay=longest_delay(self._value.spec.data))
+
+    def baseline(
+        self,
+        horizon: int = 0,
+        *,
+        sum_over: SumOver = None,
+        rolling: int = 1,
+        formula: str | None = None,
+        until: DateLike | None = None,
+    ) -> xr.DataArray:
+        """Draws of the total that an ordinary year would bring, on every date of the nowcast.
+
+        It is fitted to the settled totals and any history, leaving out earlier outbreaks. A season needs two
+        years of those. The attributes give the `formula`, and the dates that it was `fitted_from` and
+        `fitted_to`.
+
+        Parameters
+        ----------
+        horizon, sum_over, rolling
+            As for `nowcast`.
+        formula : str, optional
+            Such as ``"baseline ~ cc(week) + t"``. By default it is the model's formula for ``baseline``; or
+            else a season, and a trend if there are three years. A dot stands for that.
+        until : date, optional
+            The last date to learn from. By default the latest 13 weeks are left out.
+
+        Returns
+        -------
+        xarray.DataArray
+            Whole numbers, (chain, draw, reference_date, *by).
+        """
+        return tables.usual_totals(self._value.baseline(Asked(formula, until)), horizon, sum_over, rolling)
+
+    def excess(
+        self,
+        horizon: int = 0,
+        *,
+        sum_over: SumOver = None,
+        rolling: int = 1,
+        formula: str | None = None,
+        until: DateLike | None = None,
+    ) -> xr.DataArray:
+        """Draws of the nowcast less the `baseline`, whose arguments these are. Any sum of them is valid.
+
+        Returns
+        -------
+        xarray.DataArray
+            Whole numbers, (chain, draw, reference_date, *by).
+        """
+        return tables.excess(self._value.baseline(Asked(formula, until)), horizon, sum_over, rolling)
+
+    def alerts(
+        self,
+        false_alarms: float = FALSE_ALARMS,
+        *,
+        last: int | None = None,
+        sum_over: SumOver = None,
+        rolling: int = 1,
+        formula: str | None = None,
+        until: DateLike | None = None,
+    ) -> pd.DataFrame:
+        """Which recent counts are unusually high for the time of year.
+
+        There is an `alert` if more have been reported than an ordinary year would have had by now, or if the
+        total is at least 90% sure to end above the `limit`.
+
+        Parameters
+        ----------
+        false_alarms : float
+            The share of ordinary dates on which some group may have an alert, however many groups there are.
+        last : int, optional
+            How many dates to give. By default, those that are within `max_delay`, and at least a week.
+        sum_over, rolling, formula, until
+            As for `baseline`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each date and group. It has the count `reported`, the median `nowcast`, the `usual`
+            mean, the `limit` of the usual, the `probability` of ending above that, the `p_value` of the count
+            so far, and the `alert`.
+        """
+        rate = check_false_alarms(false_alarms)
+        return tables.alert_table(self._value.baseline(Asked(formula, until)), rate, last, sum_over, rolling)
 
     def share(self, horizon: int = 0, *, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
         """Draws of the total over its `whole`, or NaN where that is 0. The arguments are `nowcast`'s.

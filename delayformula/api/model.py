@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from delayformula.errors import DataWarning, FitError, FormulaError, FormulaWarn
 from delayformula.inference.methods import adopt
 from delayformula.language.priors.book import Choices, Priors
 from delayformula.model import display
+from delayformula.model.baseline import changed_baseline, set_apart
 from delayformula.model.definition import Definition
 from delayformula.model.lints import excesses, lints, lints_on_other_data, refuse_stray_dates
 from delayformula.model.specification import Specification, specify, with_changes
@@ -44,7 +46,8 @@ class Model(Wrapper[Specification]):
     *formulas : str
         One for the total (``"y ~ ..."``), and any of ``delay``, ``theta``, ``phi``, ``reporting``,
         ``zi``, ``withdrawn``, ``withdrawn_phi``, ``missing``, ``missing_phi``, and the parameters of a
-        delay's distribution, such as ``meanlog`` and ``sdlog``.
+        delay's distribution, such as ``meanlog`` and ``sdlog``. One for ``baseline`` describes an ordinary
+        year, for `Fit.baseline`, and changes no nowcast.
         With none, the defaults for this data's step, length and groups; a dot in any edits those, as in
         ``"y ~ . + x"``. The total keeps its default unless it has a formula.
     data : Triangle
@@ -61,6 +64,7 @@ class Model(Wrapper[Specification]):
     def __init__(self, *formulas: str, data: Triangle, **options: Any) -> None:
         given = ModelOptions(**options)
         cells = cells_of(data)
+        formulas, of_baseline = set_apart(formulas)
         definition = Definition(
             formulas,
             given.link,
@@ -74,6 +78,7 @@ class Model(Wrapper[Specification]):
             given.missing_dates if isinstance(given.missing_dates, str) else bool(given.missing_dates),
             others=other_series(given.leading, given.whole),
             delay_prior=known_delay(given.delay_prior, given.delay_doubt, cells),
+            baseline=changed_baseline(None, of_baseline, cells),
         )
         self._value, self._data = specify(definition, cells), data
         refuse_stray_dates(self._value)
@@ -89,7 +94,7 @@ class Model(Wrapper[Specification]):
     @property
     def formulas(self) -> tuple[str, ...]:
         """The formulas in use, ready to be edited and passed to a new model."""
-        return self._value.texts
+        return display.formulas(self._value)
 
     @property
     def priors(self) -> dict[str, Distribution]:
@@ -144,8 +149,10 @@ class Model(Wrapper[Specification]):
         Model
             The changed one. This one stays as it is.
         """
+        formulas, of_baseline = set_apart(formulas, self._value.name("y"))
         definition = with_changes(self._value, formulas, Choices.of(priors)).renewed(covariates, {})
-        spec = specify(definition, self._value.data)
+        baseline = changed_baseline(definition.baseline, of_baseline, self._value.data)
+        spec = specify(replace(definition, baseline=baseline), self._value.data)
         refuse_stray_dates(spec, self._value)
         if found := lints(spec):
             known = lints(self._value)

@@ -105,7 +105,7 @@ def nowcast(
     if window is not None:
         triangle = Triangle(inner(triangle).last(whole_number("window", window, DataError, 1)))
     model = Model(*formulas, data=triangle, **among(ModelOptions, options))
-    is_pooled = not formulas if self_check is None else self_check
+    is_pooled = not inner(model).definition.formulas if self_check is None else self_check
     members = default_members(inner(model).definition) if is_pooled else ()
     sampling = SamplingOptions(**among(SamplingOptions, options))
     return fitted(model, members, sampling.checked(method), sampling.progress)

@@ -123,3 +123,11 @@ def by_coefficients(linear: Linear, curvature: RowCurvature) -> Arrow:
         half.cross + signed @ common,
         half.own + half.own.mT + signed @ own,
     )
+
+
+def of_weights(linear: Linear, weights: Float[np.ndarray, "dates groups"]) -> Arrow:
+    """The same for a single predictor, with one weight for each row."""
+    half = Arrow.zeros(*linear.sizes, linear.shape[1])
+    for one, other in itertools.combinations_with_replacement(linear.placed(), 2):
+        _add_pair(half, weights[None] / (1 + (one is other)), (one, 0), (other, 0))
+    return Arrow(half.common + half.common.T, half.cross, half.own + half.own.mT)

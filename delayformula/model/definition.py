@@ -33,6 +33,7 @@ class Definition:
     others: Mapping[str, Leader] = field(default_factory=dict)  # leading series, and any whole
     relations: Mapping[str, Relation] = field(default_factory=dict)  # as a saved fit learned them
     delay_prior: KnownDelay | None = None
+    baseline: str | None = None  # its formula, unless that is the default
     edition: int = EDITION  # of the language's rules, so that a saved fit keeps its meaning
 
     def renewed(self, covariates: Sources | None, others: Mapping[str, Leader]) -> Definition:

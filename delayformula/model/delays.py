@@ -20,6 +20,8 @@ from .tiling import Tiling
 if TYPE_CHECKING:
     from .specification import Specification
 
+_SOME = 400  # judged: draws
+_FEW_PAIRS = 100  # judged: of cases in all the replicates; with fewer, a scatter is mostly noise
 STATISTICS = "mean", "median", "90th percentile"
 Shares = Float[np.ndarray, "cells dates groups draws"]  # reported by each delay
 
@@ -31,9 +33,11 @@ def late_shares(spec: Specification) -> Float[np.ndarray, " late"]:
     return usual / usual.sum()
 
 
-def _from_shares(prediction: Prediction, work: Callable[[Shares], np.ndarray], width: int) -> np.ndarray:
+def _from_shares(
+    prediction: Prediction, work: Callable[[Shares], np.ndarray], width: int, first: int = 0
+) -> np.ndarray:
     spec = prediction.spec
-    is_over = np.arange(spec.data.max_delay + 1)[:, None] >= last_open(spec.data.closed.T)
+    is_over = np.arange(spec.data.max_delay + 1)[:, None] >= last_open(spec.data.closed[first:].T)
     late = np.r_[1 - late_shares(spec).cumsum()[:-1], 0].reshape(-1, 1, 1, 1)
 
     def shares(_tiling: Tiling, tile: Tile, p: Parameters, _: Predictors) -> np.ndarray:
@@ -44,7 +48,7 @@ def _from_shares(prediction: Prediction, work: Callable[[Shares], np.ndarray], w
             )
         )
 
-    return prediction.from_parameters(range(spec.dates), shares, width)
+    return prediction.from_parameters(range(first, spec.dates), shares, width)
 
 
 def reported_fraction(
@@ -54,6 +58,26 @@ def reported_fraction(
     spec = prediction.spec
     width = spec.data.max_delay + 1 if every_delay or spec.delays == spec.data.max_delay else spec.delays
     return _from_shares(prediction, lambda shares: shares[:width], width)
+
+
+def reported_by_now(
+    prediction: Prediction, dates: range
+) -> tuple[Float[np.ndarray, "draws dates groups"], Float[np.ndarray, "dates groups"]]:
+    """Of the latest dates: the share that is expected to have been seen, and how a row's own share scatters.
+
+    The scatter is a variance over the square of the mean. Replicates give it, in any family: of n cases of
+    which s are seen, s(s − 1) over n(n − 1) is the mean square of the share, without the noise of counting.
+    """
+    spec, some = prediction.spec, prediction.thinned(_SOME)
+    reached, cells = spec.data.reached()[dates.start :], spec.data.max_delay + 1
+    shares = _from_shares(some, lambda shares: shares, cells, dates.start)
+    shares = np.take_along_axis(shares, reached.clip(0)[None, ..., None], -1)[..., 0] * (reached >= 0)
+    counts = some.replicates(dates).astype(float)
+    seen, total = (counts * (np.arange(counts.shape[-1]) <= reached[..., None])).sum(-1), counts.sum(-1)
+    expected = (total * (total - 1) * shares**2).sum(0)
+    scatter = ((seen - total * shares) ** 2 - total * shares * (1 - shares)).sum(0) / (expected + _FEW_PAIRS)
+    scatter = np.where(reached < spec.delays, scatter, 0).clip(0)
+    return shares[np.arange(prediction.count) % len(shares)], scatter
 
 
 def percentile(shares: Shares, level: float) -> Float[np.ndarray, "dates groups draws"]:

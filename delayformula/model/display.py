@@ -19,6 +19,11 @@ def headline(spec: Specification) -> str:
     )
 
 
+def formulas(spec: Specification) -> tuple[str, ...]:
+    """The model's, and any that was given for the baseline."""
+    return *spec.texts, *filter(None, [spec.definition.baseline])
+
+
 def as_text(spec: Specification) -> str:
     lines = [headline(spec)]
     width = max(len(prior.name) for prior in spec.priors)
@@ -29,6 +34,8 @@ def as_text(spec: Specification) -> str:
             lines += [
                 f"    {prior.name:<{width}} ~ {prior}" for block in term.blocks for prior in block.priors
             ]
+    if spec.definition.baseline:
+        lines += ["", spec.definition.baseline, "  fitted apart, to the settled totals"]
     return "\n".join(lines)
 
 
@@ -40,9 +47,7 @@ def as_html(spec: Specification) -> str:
     notes = [spec.likelihood.family.notation, *(each.notation for each in spec.processes)]
     key = " ".join([key, *filter(None, notes)])
     html = f"{typeset(equations(spec))}<p>{key}</p><strong>Priors</strong>{typeset(_prior_equations(spec))}"
-    return card(
-        headline(spec), {spec.name(role): formula.text for role, formula in spec.formulas.items()}, html=html
-    )
+    return card(headline(spec), {text.partition("~")[0].strip(): text for text in formulas(spec)}, html=html)
 
 
 def _prior_equations(spec: Specification) -> list[list[str]]:
@@ -87,4 +92,4 @@ def arguments(spec: Specification) -> list[str]:
         "delay_prior": definition.delay_prior,
     }
     given += [f"{name}=..." for name, value in others.items() if value]
-    return [*spec.texts, ", ".join(given)] if given else list(spec.texts)
+    return [*formulas(spec), ", ".join(given)] if given else list(formulas(spec))

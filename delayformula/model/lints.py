@@ -19,6 +19,7 @@ from delayformula.language.formula.syntax import Apply, Name, Value, walk
 from delayformula.language.terms.fixed import is_idle
 from delayformula.language.terms.smooth import multiplier_of
 
+from .baseline import BASELINE
 from .defaults import quoted
 from .formulas import meant_side
 from .leading.leader import WHOLE
@@ -201,7 +202,7 @@ def _mistaken_total(spec: Specification) -> Iterator[str]:
             "With no other formula for it, missing is the total's name. "
             "For cases with no reference date, pass the formula as missing_dates=."
         )
-    elif name in sides:
+    elif name in (*sides, BASELINE):
         yield (
             f"With no other formula for it, {name} is the total's name. "
             f"If the left side {name} is meant, give the total a formula too, such as 'y ~ .'."

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from delayformula.predict.replays import record_of
 from delayformula.support.runtime import serial_blas
 
 from .convergence import Check, run_checks, shortfall
+from .unusual.baseline import Asked, Baseline, fit_baseline
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,11 @@ class Posterior(Answer):
     def known_record(self) -> Record | None:
         """The record, if it has been made."""
         return self.record if "record" in vars(self) else self.saved_record
+
+    @cached_property
+    def baseline(self) -> Callable[[Asked], Baseline]:
+        """Each is fitted when it is first asked for."""
+        return lru_cache(4)(partial(fit_baseline, self))
 
     @property
     def surprises(self) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,10 +14,11 @@ from scipy.special import ndtri
 from delayformula.data.triangle.cells import Cells
 from delayformula.data.triangle.groups import natural_order
 from delayformula.data.triangle.labelling import label
-from delayformula.errors import FitError, check_choice, whole_number
+from delayformula.errors import DataError, FitError, check_choice, whole_number
 from delayformula.model import delays
 from delayformula.model.processes.reporting import unreported
 from delayformula.model.residuals import completed, residuals_of
+from delayformula.predict.answer import Answer
 
 from . import summaries
 from .effects import term_table
@@ -86,9 +87,31 @@ def totals(
     posterior: Posterior, what: str, horizon: int = 0, sum_over: SumOver = None, rolling: int = 1
 ) -> xr.DataArray:
     """Labelled draws of one of `OF_TOTALS`. See `Fit.nowcast`."""
-    draws = posterior.fitted.by_chain(OF_TOTALS[what](posterior, horizon))
-    data, sums = merged(posterior.spec.data, draws, sum_over)
-    return summaries.summed(label(data, sums, what.removesuffix("s"), absent=0), (), None, rolling)
+    return labelled(posterior, OF_TOTALS[what](posterior, horizon), what.removesuffix("s"), sum_over, rolling)
+
+
+def labelled(answer: Answer, draws: np.ndarray, name: str, sum_over: SumOver, rolling: int) -> xr.DataArray:
+    """Draws by date and group, added up as asked."""
+    data, sums = merged(answer.spec.data, answer.fitted.by_chain(draws), sum_over)
+    return summaries.summed(label(data, sums, name, absent=0), (), None, rolling)
+
+
+def rows_of(data: Cells, horizon: int, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """A row for each group on each of the latest dates, from arrays of (dates, groups)."""
+    shape = next(iter(columns.values())).shape
+    dates, groups = np.indices(shape).reshape(2, -1)
+    labels = {
+        name: pd.Index(each)[groups]
+        for name, each in zip(data.by, zip(*data.groups, strict=True), strict=True)
+    }
+    for clash in labels.keys() & columns.keys():
+        raise DataError(
+            f"This table has a column {clash!r} of its own. Rename the group column of that name."
+        )
+    return pd.DataFrame(
+        {"reference_date": data.date_labels(horizon)[-shape[0] :][dates], **labels}
+        | {name: each.ravel() for name, each in columns.items()}
+    )
 
 
 def parts_and_wholes(posterior: Posterior, horizon: int) -> tuple[np.ndarray, np.ndarray]:
@@ -102,10 +125,7 @@ def parts_and_wholes(posterior: Posterior, horizon: int) -> tuple[np.ndarray, np
 def share(posterior: Posterior, horizon: int = 0, sum_over: SumOver = None, rolling: int = 1) -> xr.DataArray:
     """See `Fit.share`."""
     parts, wholes = (
-        summaries.summed(
-            label(*merged(posterior.spec.data, each, sum_over), "share", absent=0), (), None, rolling
-        )
-        for each in map(posterior.fitted.by_chain, parts_and_wholes(posterior, horizon))
+        labelled(posterior, each, "share", sum_over, rolling) for each in parts_and_wholes(posterior, horizon)
     )
     return parts / wholes.where(wholes > 0)
 
@@ -163,14 +183,6 @@ def summary(
     left, draws = merged(data, OF_TOTALS[what](posterior, horizon), sum_over)
     so_far = merged(data, np.pad(data.so_far.astype(np.int64), [(0, horizon), (0, 0)]), sum_over)[1]
     draws, so_far = (summaries.trailing_sums(each, rolling, -2) for each in (draws, so_far))
-    dates, groups = np.indices(so_far.shape).reshape(2, -1)
-    labels = {
-        name: pd.Index(each)[groups]
-        for name, each in zip(left.by, zip(*left.groups, strict=True), strict=True)
-    }
     columns = {"reported": so_far, "mean": draws.mean(0), "sd": draws.std(0)}
     columns |= zip((f"q{level:g}" for level in levels), np.quantile(draws, levels, axis=0), strict=True)
-    return pd.DataFrame(
-        {"reference_date": data.date_labels(horizon)[-len(so_far) :][dates], **labels}
-        | {name: each.ravel() for name, each in columns.items()}
-    )
+    return rows_of(left, horizon, columns)

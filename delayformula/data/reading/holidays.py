@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -63,6 +64,7 @@ def _place(code: str) -> tuple[str, str | None]:
 def _of_place(country: str, part: str | None, data: Cells) -> dict[int, str]:
     """Names by day. Some countries list every Sunday, which is a weekday's affair."""
     first, last = data.date_labels()[[0, -1]].year
+    first -= math.ceil(len(data.older) * data.calendar.days / 365)  # a baseline reads the history
     years = range(first, last + _YEARS_AHEAD + 1)
     calendar = _calendar(country, subdiv=part, years=years)
     counts = Counter(name for date in calendar for name in calendar.get_list(date))

@@ -72,6 +72,7 @@ def _covariates(
         used |= {name for each in spec.expressions for name in each.names}
         used |= {name for each in spec.processes for name in each.columns}
     for table in read_covariates(definition.covariates, data):
+        used |= {name for name in table.names if name in (definition.baseline or "")}
         if used & {*table.names}:
             yield table_as_json(table.frame.drop(columns=list({*table.names} - used)))
 
@@ -79,6 +80,7 @@ def _covariates(
 def _plug_ins(definition: Definition) -> list[list[str]]:
     """Those that a model uses, each as the function that registered it and its name."""
     texts = [*definition.formulas, *[definition.missing_dates] * isinstance(definition.missing_dates, str)]
+    texts += filter(None, [definition.baseline])
     words = {word for text in texts for word in re.findall(r"(?<![\w.])\w+", str(text))}
     calls = {word for text in texts for word in re.findall(r"(?<![\w.])(\w+)\s*\(", str(text))}
     lefts = {word for text in texts for word in re.findall(r"(\w+)\s*~", str(text))}
@@ -125,12 +127,16 @@ def definition_as_json(
         "graphs": {
             name: neighbour_lists(graph)
             for name, graph in graphs.items()
-            if any(name in text for text in (*definition.formulas, str(definition.missing_dates)))
+            if any(
+                name in text
+                for text in (*definition.formulas, str(definition.missing_dates), definition.baseline or "")
+            )
         },
         "holidays": None if days is None else list(map(data.calendar.day_text, days)),
         "country": holidays if is_country(holidays) else None,
         "withdrawals": definition.withdrawals,
         "missing_dates": definition.missing_dates,
+        "baseline": definition.baseline,
         "others": {name: leaders.index(each) for name, each in definition.others.items()},
         "delay_prior": definition.delay_prior and definition.delay_prior._asdict(),
     }
@@ -153,6 +159,7 @@ def definition_from(about: Mapping[str, Any], leaders: Sequence[Leader]) -> Defi
         withdrawals=about["withdrawals"],
         missing_dates=about["missing_dates"],
         variant=about["variant"],
+        baseline=about.get("baseline"),
         others={name: leaders[i] for name, i in about["others"].items()},
         delay_prior=delay and KnownDelay(tuple(delay["probabilities"]), delay["step"], delay["doubt"]),
         **about["options"],

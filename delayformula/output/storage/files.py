@@ -55,7 +55,7 @@ from .migration import migrated
 from .triangles import OLDER, about_reports, history_as_arrays, records_as_arrays, triangle_from
 
 FORMAT = "delayformula fit"
-FORMAT_VERSION = 12  # derived: one more than the last format's
+FORMAT_VERSION = 13  # derived: one more than the last format's
 
 
 def _groups(posterior: Posterior) -> dict[str, xr.Dataset]:

@@ -14,10 +14,13 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import softmax
 
+from delayformula.support.runtime import runs
+
 from .rhythms import Series
 
 WEEKS = 52  # judged: that are read
 LEAD = 4  # judged: weeks, over which movement is measured
+_AT_ONCE = 16  # judged: groups, each of which needs 40 matrices
 _SHIFT = 0.7  # judged: cases a week, added before a log is taken
 # judged: the scales that are tried, as logs. They are the sd of weekly growth; the weeks for which growth
 # persists; and the sd of the noise beyond counting.
@@ -67,12 +70,15 @@ def movement(weekly: Series, year: Float[np.ndarray, "weeks groups"]) -> Movemen
     counting = 1 / ((padded[:, :-2] + 2 * counts + padded[:, 2:]) / 4 + 1)
     logs = np.log(counts + _SHIFT)
     mean = logs.mean(1)
-    scales = _likeliest(logs - mean[:, None], counting, ago)
+    centred = logs - mean[:, None]
+    scales = np.concatenate(
+        [_likeliest(centred[some], counting[some], ago) for some in runs(len(logs), _AT_ONCE)]
+    )
     joint = _covariance(scales, np.r_[ago, 0, -LEAD])
     weights = np.linalg.solve(joint[:, :-2, :-2] + _noise(scales, counting), joint[:, :-2, -2:])
     drawn = np.log(weekly[:, ::-1] + _SHIFT) - logs.T[-weekly.shape[1] :]
     now, later = (
-        mean + ((logs - mean[:, None]) * each).sum(1) + (drawn * each.T[-weekly.shape[1] :]).sum(1)
+        mean + (centred * each).sum(1) + (drawn * each.T[-weekly.shape[1] :]).sum(1)
         for each in np.moveaxis(weights, -1, 0)
     )
     variance = joint[:, -1, -1] - (weights[..., 1] * joint[:, :-2, -1]).sum(1)
