@@ -161,7 +161,8 @@ def real():
             seconds += middle - start, time.process_time() - middle
         table = pd.concat(found)
         print(
-            f"{name}: {table['alert'].sum()} alerts on {len(table)} weeks; time added: {seconds[1] / seconds[0]:.0%}"
+            f"{name}: {table['alert'].sum()} alerts on {len(table)} weeks; time added: "
+            f"{seconds[1] / seconds[0]:.0%}"
         )
         print(table[table["alert"]].round(3).to_string(index=False))
 

@@ -14,6 +14,7 @@ import xarray as xr
 
 from delayformula.data.reading.covariates import Sources
 from delayformula.data.reading.dates import DateLike, reader_for
+from delayformula.data.reading.maps import GeoJson
 from delayformula.errors import ConvergenceWarning, DataWarning, FitError, as_list, check_choice, warn
 from delayformula.inference.methods import FitOptions
 from delayformula.inference.start import Start, carried_over
@@ -26,6 +27,7 @@ from delayformula.output.hubs.places import Locations
 from delayformula.output.hubs.submission import Round, submission
 from delayformula.output.hubs.targets import Rules, Thresholds
 from delayformula.output.report.brief import Brief, Levels
+from delayformula.output.report.disclosure import disclosure_of
 from delayformula.output.writers.hub import HubFile, hub_path
 from delayformula.output.writers.registry import write_fit, write_page
 from delayformula.output.writers.request import Request
@@ -33,7 +35,6 @@ from delayformula.predict.answer import check_horizon
 from delayformula.predict.ensemble.members import Entry, each_changed, led_by
 from delayformula.predict.ensemble.record import Record
 from delayformula.results import bands, chances, effects, quantities, ratios, reproduction, scenarios
-from delayformula.results.chances import ByGroup
 from delayformula.results.datatree import datatree
 from delayformula.results.delay_distribution import delay_distribution
 from delayformula.results.eventual import longest_delay
@@ -42,6 +43,7 @@ from delayformula.results.infections import Imported
 from delayformula.results.overview import as_line, diagnostics, overview, terms_shown
 from delayformula.results.posterior import Posterior, fit
 from delayformula.results.summaries import LEVELS, SumOver, check_levels
+from delayformula.results.thresholds import ByGroup, Given
 from delayformula.results.unusual import tables
 from delayformula.results.unusual.alerts import FALSE_ALARMS, check_false_alarms
 from delayformula.results.unusual.baseline import Asked
@@ -49,6 +51,7 @@ from delayformula.support.atomic import with_folder
 from delayformula.support.markup import card
 
 from .criticism import Criticism
+from .maps import Map, regions_of
 from .options import SamplingOptions, Some, takes
 from .triangle import Triangle
 from .wrapping import Wrapper, inner
@@ -406,7 +409,7 @@ class Fit(Wrapper[Posterior]):
 
     def probability_above(
         self,
-        threshold: ByGroup,
+        threshold: Given,
         horizon: int = 0,
         *,
         sum_over: SumOver = None,
@@ -418,8 +421,10 @@ class Fit(Wrapper[Posterior]):
 
         Parameters
         ----------
-        threshold : float, or a dict by group
-            A count; or a rate, with `per`.
+        threshold : float, dict, Series, DataFrame or DataArray
+            A count; or a rate, with `per`. It may be by group, by date or by both: a table has the columns
+            `reference_date`, `threshold` and any groups. A date that it lacks gets NaN. For a part of a
+            whole, ``"25%"`` or 0.25 is a share.
         horizon, sum_over, rolling
             As for `nowcast`.
         per : float, optional
@@ -760,6 +765,7 @@ class Fit(Wrapper[Posterior]):
         target: str | None = None,
         groups: Groups = None,
         ax: Panels | None = None,
+        alerts: bool | float | None = None,
     ) -> Panels:
         """Draw the nowcast, and any forecast, over the counts so far.
 
@@ -782,6 +788,9 @@ class Fit(Wrapper[Posterior]):
             Which groups to draw.
         ax : matplotlib axes, optional
             One for each panel.
+        alerts : bool or float, optional
+            Also draw the usual range of the `baseline`, and mark the `alerts`. A number is their rate of
+            false alarms. By default they are drawn if the model has a formula for ``baseline``.
 
         Returns
         -------
@@ -791,7 +800,9 @@ class Fit(Wrapper[Posterior]):
         from delayformula.output.figures.fits import nowcast  # matplotlib is slow to import
 
         later = inner(truth) if isinstance(truth, Triangle) else truth
-        return nowcast(self._value, horizon, later, last, total, groups, ax, target, sum_over)
+        wanted = bool(self._value.spec.definition.baseline) if alerts is None else alerts
+        rate = FALSE_ALARMS if wanted is True else wanted
+        return nowcast(self._value, horizon, later, last, total, groups, ax, target, sum_over, rate)
 
     def report(
         self,
@@ -805,6 +816,9 @@ class Fit(Wrapper[Posterior]):
         generation_time: Duration | None = None,
         infection_delay: Duration | None = None,
         imported: Imported | None = None,
+        false_alarms: float = FALSE_ALARMS,
+        hide_below: int | None = None,
+        map: Map | GeoJson | None = None,
     ) -> None:
         """Write one self-contained HTML page, for a reader who is not a statistician.
 
@@ -813,7 +827,7 @@ class Fit(Wrapper[Posterior]):
         Parameters
         ----------
         path : path
-            The file to write.
+            The file to write. If its name ends in ``.json``, it gets what the page says as JSON.
         horizon, target
             As for `plot`.
         population : float, dict by group, or str, optional
@@ -821,12 +835,19 @@ class Fit(Wrapper[Posterior]):
         thresholds : float, list, or dict by name, optional
             Give the chance that the latest total is above each, as in ``{"medium": 5, "high": 10}``.
             With a `population` they are rates. Without one they are counts for all groups together,
-            unless a name has a dict by group.
+            unless a name has values by group. A name may have anything that `probability_above` takes.
         generation_time, infection_delay, imported : optional
             Also give R. They are as for `reproduction_number`.
+        false_alarms : float
+            As for `alerts`, which the page gives if there is history enough. 0 leaves them out.
+        hide_below : int, optional
+            Hide the counts below this, and round all others down to a multiple of it.
+        map : Map or GeoJSON, optional
+            Also draw the regions.
         """
         renewal = generation_time, infection_delay, imported
-        brief = Brief(check_horizon(horizon), target, *renewal, population, per, thresholds)
+        public = false_alarms, disclosure_of(hide_below), None if map is None else regions_of(map)
+        brief = Brief(check_horizon(horizon), target, *renewal, population, per, thresholds, *public)
         write_page(self._value, Path(path), Request(brief))
 
     def hub_table(

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from delayformula.data.triangle.cells import Cells, tabulate
+from delayformula.data.triangle.groups import Group
 from delayformula.errors import DataWarning, DelayFormulaError, FitError, warn
 from delayformula.model.specification import specify
 from delayformula.support.progress import progress_bar
@@ -22,6 +25,13 @@ from .ensemble.record import ForecastRecord, Record
 _REPLAYS = 8  # judged: dates; each costs a fit of every member
 _SPACING = 3  # judged: steps; it meets every weekday
 _LEAST_HISTORY = 6  # judged: dates
+_LEVELS = (
+    0.025,
+    0.25,
+    0.5,
+    0.75,
+    0.975,
+)  # derived: the limits of the intervals that are judged, and the median
 _SETTLED = 0.1  # judged: of a count's changes; with less than this still to come, it can judge a nowcast
 
 
@@ -50,23 +60,58 @@ def replay(today: Answer, step: int) -> Answer:
     return replace(then, dynamics=today.dynamics).staged(members)
 
 
-def _verdicts(draws: np.ndarray, outcome: np.ndarray, *others: np.ndarray) -> np.ndarray:
+class Replay(NamedTuple):
+    """What the answer of a past date said. It can be kept, and judged afresh on any later day."""
+
+    step: int  # of its latest date
+    groups: tuple[Group, ...]
+    quantiles: Float[np.ndarray, "5 recent groups"]
+    so_far: Float[np.ndarray, "recent groups"]
+    reached: Int[np.ndarray, "recent groups"]
+    corrected: Float[np.ndarray, "recent groups"]  # by past corrections alone; NaN if they had no answer
+    forecast: Float[np.ndarray, "5 horizon groups"]
+    flat: Float[np.ndarray, "horizon groups"]
+
+
+def _said(then: Answer, today: Cells) -> Replay:
+    known, pool, recent = then.spec.data, then.pool, then.recent.shape[1]
+    assert pool is not None and pool.medians is not None
+    rules = [
+        pool.medians[i] for i, each in enumerate(pool.members) if isinstance(each.member, PastCorrections)
+    ]
+    forecast, usual = np.zeros((len(_LEVELS), 0, len(known.groups))), usual_horizon(known.step)
+    for horizon in (usual, min(usual, today.latest - known.latest)):  # covariates may end today
+        with suppress(DelayFormulaError, np.linalg.LinAlgError):
+            forecast = np.quantile(then.origin().totals(horizon), _LEVELS, axis=0)
+            break
+    so_far, flat = known.so_far[-recent:], flat_baseline(known, usual, np.array([0.5]))[0]
+    return Replay(
+        *(
+            known.latest,
+            known.groups,
+            np.quantile(then.recent, _LEVELS, axis=0),
+            so_far,
+            known.reached()[-recent:],
+        ),
+        *(rules[0] if rules else np.nan * so_far, forecast, flat[: forecast.shape[1]]),
+    )
+
+
+def _verdicts(quantiles: np.ndarray, outcome: np.ndarray, *others: np.ndarray) -> np.ndarray:
     """Whether the 95% and 50% intervals held; the error of the median; and those of other guesses."""
-    low, lower, median, upper, high = np.quantile(draws, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
+    low, lower, median, upper, high = quantiles
     held = (low <= outcome) & (outcome <= high), (lower <= outcome) & (outcome <= upper)
     return np.array([*held, *(np.abs(guess - outcome) for guess in (median, *others))])
 
 
 def _judged_ahead(
-    then: Answer, data: Cells, outcomes: Float[np.ndarray, "dates groups"]
+    then: Replay, data: Cells, outcomes: Float[np.ndarray, "dates groups"]
 ) -> Float[np.ndarray, "5 counts"]:
     """Of the forecasts whose counts have settled: the verdicts beside a flat line's, and the lead."""
-    known = then.spec.data
-    horizon = min(usual_horizon(data.step), data.dates - known.dates)
-    leads, groups = np.arange(1, horizon + 1)[:, None], [data.groups.index(group) for group in known.groups]
-    cells = known.dates - 1 + leads, groups
-    flat = flat_baseline(known, horizon, np.array([0.5]))[0]
-    verdicts = _verdicts(then.origin().totals(horizon), outcomes[cells], flat)
+    flat = then.flat[: data.latest - then.step]
+    leads, groups = np.arange(1, len(flat) + 1)[:, None], [data.groups.index(group) for group in then.groups]
+    cells = then.step - data.first + leads, groups
+    verdicts = _verdicts(then.forecast[:, : len(flat)], outcomes[cells], flat)
     return np.array([*verdicts, leads + 0 * flat])[
         :, np.r_[1, _to_come(data)][data.reached()[cells] + 1] <= _SETTLED
     ]
@@ -80,49 +125,49 @@ def _forecast_record(judged: Float[np.ndarray, "5 counts"], data: Cells) -> Fore
 
 
 def _judged(
-    then: Answer,
-    data: Cells,
-    outcomes: Float[np.ndarray, "dates groups"],
+    then: Replay, data: Cells, outcomes: Float[np.ndarray, "dates groups"]
 ) -> Float[np.ndarray, "5 counts"]:
     """Of the counts that were open then and are settled now: whether each interval held, and three errors."""
-    known, pool = then.spec.data, then.pool
-    assert pool is not None and pool.medians is not None
-    dates = np.arange(known.dates)[-then.recent.shape[1] :, None]
-    groups = [data.groups.index(group) for group in known.groups]
+    dates = then.step + 1 - data.first + np.arange(-len(then.so_far), 0)[:, None]
+    cells = dates.clip(0), [data.groups.index(group) for group in then.groups]
     to_come = np.r_[1, _to_come(data)]  # from before the first report
-    before, since = to_come[known.reached()[dates[:, 0]] + 1], to_come[data.reached()[dates, groups] + 1]
-    is_judged = (before > _SETTLED) & (since <= _SETTLED * before)
-    outcome = outcomes[dates, groups]
-    rules = [
-        pool.medians[i] for i, each in enumerate(pool.members) if isinstance(each.member, PastCorrections)
-    ]
-    guesses = known.so_far[dates[:, 0]], rules[0] if rules else np.nan * outcome
-    return _verdicts(then.recent, outcome, *guesses)[:, is_judged]
+    before, since = to_come[then.reached.clip(max=data.max_delay) + 1], to_come[data.reached()[cells] + 1]
+    is_judged = (before > _SETTLED) & (since <= _SETTLED * before) & (dates >= 0)
+    return _verdicts(then.quantiles, outcomes[cells], then.so_far, then.corrected)[:, is_judged]
 
 
-def record_of(today: Answer) -> Record | None:
-    """If it is an ensemble's. Today's median stands for a count that has all but settled."""
-    if today.pool is None or (shares := today.pool.summary) is None:
+def replays_of(today: Answer, kept: Sequence[Replay] = ()) -> list[Replay] | None:
+    """If it is an ensemble's. One that was kept stands in for a date that is only just later."""
+    if today.pool is None or today.pool.summary is None:
         return None
-    members, data, recent = today.members, today.spec.data, today.recent
     try:
-        refuse_absent(members)
+        refuse_absent(today.members)
     except FitError as reason:
         warn(f"The past cannot be replayed. {reason}", DataWarning)
         return None
-    outcomes = np.concatenate([data.so_far[: -recent.shape[1]], np.median(recent, axis=0).round()])
-    steps = replay_steps(data)
-    found: dict[str, np.ndarray] = {}
-    ahead = [np.zeros((5, 0))]
+    data, steps, found = today.spec.data, replay_steps(today.spec.data), []
+    spare = {each.step - data.first: each for each in kept if {*each.groups} <= {*data.groups}}
     with progress_bar("Replaying the past", None) as shown:
         shown.expect(len(steps))
         for step in steps:
-            with suppress(DelayFormulaError, np.linalg.LinAlgError):  # too little was known then
-                then = replay(today, step)
-                judged = _judged(then, data, outcomes)
-                found |= {data.calendar.text(data.first + step): judged} if judged.size else {}
-                ahead.append(_judged_ahead(then, data, outcomes))
+            if near := [each for each in spare if max(step - _SPACING, -1) < each <= step]:
+                found.append(spare.pop(min(near)))
+            else:
+                with suppress(DelayFormulaError, np.linalg.LinAlgError):  # too little was known then
+                    found.append(_said(replay(today, step), data))
             shown.advance()
+    return sorted(found, key=lambda each: each.step)
+
+
+def record_of(today: Answer, replays: Sequence[Replay] | None) -> Record | None:
+    """Today's median stands for a count that has all but settled."""
+    if replays is None or today.pool is None or (shares := today.pool.summary) is None:
+        return None
+    members, data, recent = today.members, today.spec.data, today.recent
+    outcomes = np.concatenate([data.so_far[: -recent.shape[1]], np.median(recent, axis=0).round()])
+    verdicts = {data.calendar.text(each.step): _judged(each, data, outcomes) for each in replays}
+    found = {date: each for date, each in verdicts.items() if each.size}
+    ahead = [np.zeros((5, 0)), *(_judged_ahead(each, data, outcomes) for each in replays)]
     judged = np.concatenate([np.zeros((5, 0)), *found.values()], axis=1)
     # Past corrections are compared on the same counts. Where they had no answer, the count stood as it was.
     has_rule = np.isfinite(judged[4]).any()

@@ -2,44 +2,21 @@
 
 from __future__ import annotations
 
-import itertools
 import numbers
 from collections.abc import Mapping
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from delayformula.data.triangle.groups import group_name, label_key
+from delayformula.data.triangle.groups import group_name
 from delayformula.data.triangle.labelling import label
-from delayformula.errors import DataError, FitError, as_list, listing, whole_number
+from delayformula.errors import DataError, FitError, as_list, whole_number
 
 from . import quantities
 from .posterior import Posterior
 from .summaries import DRAWS, SumOver, summed
-
-ByGroup: TypeAlias = float | Mapping[object, float] | pd.Series
-
-
-def check_number(what: str, value: object, least: float = -np.inf) -> float:
-    """`value` as a float, if it is a finite number above `least`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least < float(value) < np.inf:
-        limit = f" above {least:g}" if np.isfinite(least) else ""
-        raise FitError(f"{what} must be a number{limit}, not {value!r}.")
-    return float(value)
-
-
-def for_each(
-    what: str, given: Mapping[object, float] | pd.Series, names: list[str], least: float
-) -> np.ndarray:
-    """A number for each of the groups that are named."""
-    known = {label_key(group_name(as_list(key))): value for key, value in given.items()}
-    if absent := [name for name in names if pd.isna(known.get(label_key(name)))]:
-        raise DataError(f"{what} has no value for {listing(map(repr, absent))}. Give one for every group.")
-    return np.array(
-        [check_number(f"The value of {what} for {name}", known[label_key(name)], least) for name in names]
-    )
+from .thresholds import ByGroup, Given, check_number, for_each, read_threshold
 
 
 def populations(posterior: Posterior, population: ByGroup | str | None) -> np.ndarray:
@@ -88,20 +65,9 @@ def _share(is_so: xr.DataArray, posterior: Posterior, sum_over: SumOver, name: s
     return is_so.mean(DRAWS).where(_exists(posterior, sum_over)).rename(name)
 
 
-def _limits(thresholds: Mapping[object, float] | pd.Series, exists: xr.DataArray) -> xr.DataArray:
-    """One for each group that is left."""
-    if not exists.ndim:
-        raise FitError("threshold is by group, but there are no groups left. Give one number.")
-    groups = itertools.product(*(exists[dim].values.tolist() for dim in exists.dims))
-    names = list(map(group_name, itertools.compress(groups, exists.values.ravel())))
-    limits = np.zeros(exists.shape)
-    limits[exists.values] = for_each("threshold", thresholds, names, -np.inf)
-    return exists.copy(data=limits)
-
-
 def probability_above(
     posterior: Posterior,
-    threshold: ByGroup,
+    threshold: Given,
     horizon: int,
     sum_over: SumOver,
     rolling: int,
@@ -110,16 +76,20 @@ def probability_above(
 ) -> xr.DataArray:
     """See `Fit.probability_above`."""
     values = quantities.totals(posterior, "nowcast", horizon, sum_over, rolling)
-    if per is not None:
+    left = quantities.merged(posterior.spec.data, posterior.spec.data.so_far, sum_over)[0]
+    given = read_threshold("threshold", threshold, left, horizon, posterior.spec.is_part and per is None)
+    if given.is_share and (per is not None or population is not None):
+        raise FitError(
+            "This threshold is a share of the whole, so it is no rate. Remove per= and population=."
+        )
+    if given.is_share:
+        values = quantities.share(posterior, horizon, sum_over, rolling)
+    elif per is not None:
         values = values * check_number("per", per, 0) / _people(posterior, population, sum_over)
     elif population is not None:
         raise FitError("A population makes the threshold a rate, so it needs per=, such as per=100_000.")
-    limit = (
-        _limits(threshold, _exists(posterior, sum_over))
-        if isinstance(threshold, Mapping | pd.Series)
-        else check_number("threshold", threshold)
-    )
-    return _share(values > limit, posterior, sum_over, "probability_above")
+    limit = label(left, given.values, "threshold")[rolling - 1 :]
+    return _share(values > limit, posterior, sum_over, "probability_above").where(limit.notnull())
 
 
 def _latest_and_before(

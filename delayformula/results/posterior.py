@@ -19,7 +19,7 @@ from delayformula.predict.answer import Answer
 from delayformula.predict.ensemble.members import Entry
 from delayformula.predict.ensemble.pooling import head_start
 from delayformula.predict.ensemble.record import Record
-from delayformula.predict.replays import record_of
+from delayformula.predict.replays import Replay, record_of, replays_of
 from delayformula.support.runtime import serial_blas
 
 from .convergence import Check, run_checks, shortfall
@@ -35,7 +35,13 @@ class Posterior(Answer):
     @cached_property
     def record(self) -> Record | None:
         """An ensemble's. It costs several fits, so it is made when it is first asked for."""
-        return self.saved_record or record_of(self)
+        return self.saved_record or record_of(self, replays_of(self))
+
+    def replayed(self, kept: Sequence[Replay]) -> list[Replay]:
+        """Make the record now, with any replays that an earlier fit left. Gives those that it used."""
+        replays = replays_of(self, kept)
+        vars(self)["record"] = record_of(self, replays)
+        return replays or []
 
     @property
     def known_record(self) -> Record | None:

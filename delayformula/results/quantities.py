@@ -25,10 +25,10 @@ from .effects import term_table
 from .eventual import eventual
 from .parameters import parameters
 from .posterior import Posterior
-from .summaries import SumOver
+from .summaries import Add, SumOver
 
 
-def merged(data: Cells, values: np.ndarray, sum_over: SumOver) -> tuple[Cells, np.ndarray]:
+def merged(data: Cells, values: np.ndarray, sum_over: SumOver, add: Add = np.sum) -> tuple[Cells, np.ndarray]:
     """Added up along their last axis, over some group columns; and a triangle with the labels that are left.
 
     Doing so before the labels become dimensions matters where one column is nested in another.
@@ -41,7 +41,7 @@ def merged(data: Cells, values: np.ndarray, sum_over: SumOver) -> tuple[Cells, n
     groups = sorted(set(labels), key=lambda group: list(map(natural_order, group)))
     place = {group: i for i, group in enumerate(groups)}
     codes = np.array([place[each] for each in labels])
-    sums = np.stack([values[..., codes == i].sum(-1) for i in range(len(groups))], axis=-1)
+    sums = np.stack([add(values[..., codes == i], -1) for i in range(len(groups))], axis=-1)
     return replace(
         data, groups=tuple(groups), reports=replace(data.reports, by=tuple(data.by[i] for i in kept))
     ), sums
@@ -169,6 +169,7 @@ def summary(
     quantiles: Sequence[float] = (0.025, 0.5, 0.975),
     sum_over: SumOver = None,
     rolling: int = 1,
+    add: Add = np.sum,
 ) -> pd.DataFrame:
     """See `Fit.summary`."""
     check_choice("summary", what, (*OF_TOTALS, "share", "parameters", "terms"), FitError)
@@ -180,9 +181,9 @@ def summary(
     if what == "parameters":
         return summaries.parameter_table(parameters(posterior.prediction), levels)
     # Without xarray, whose first array takes half a second where Dask is installed.
-    left, draws = merged(data, OF_TOTALS[what](posterior, horizon), sum_over)
-    so_far = merged(data, np.pad(data.so_far.astype(np.int64), [(0, horizon), (0, 0)]), sum_over)[1]
-    draws, so_far = (summaries.trailing_sums(each, rolling, -2) for each in (draws, so_far))
+    left, draws = merged(data, OF_TOTALS[what](posterior, horizon), sum_over, add)
+    so_far = merged(data, np.pad(data.so_far.astype(np.int64), [(0, horizon), (0, 0)]), sum_over, add)[1]
+    draws, so_far = (summaries.trailing_sums(each, rolling, -2, add) for each in (draws, so_far))
     columns = {"reported": so_far, "mean": draws.mean(0), "sd": draws.std(0)}
     columns |= zip((f"q{level:g}" for level in levels), np.quantile(draws, levels, axis=0), strict=True)
     return rows_of(left, horizon, columns)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ DRAWS = ("chain", "draw")
 # judged: of tables and scores, unless the user names others
 LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
 RECENT = 28  # judged: dates that a plot of R or of a chance shows. An outbreak's first days would dwarf today
+Add = Callable[[np.ndarray, int], np.ndarray]  # along an axis
 SumOver = str | Sequence[str] | None
 
 
@@ -33,11 +34,11 @@ def summed(values: xr.DataArray, by: Sequence[str], sum_over: SumOver, rolling: 
     return values.isel(reference_date=slice(rolling - 1, None)).copy(data=sums) if rolling > 1 else values
 
 
-def trailing_sums(values: np.ndarray, rolling: int, axis: int) -> np.ndarray:
+def trailing_sums(values: np.ndarray, rolling: int, axis: int, add: Add = np.sum) -> np.ndarray:
     """Over each whole window of dates."""
     if whole_number("rolling", rolling, FitError, 1, values.shape[axis]) == 1:
         return values
-    return np.lib.stride_tricks.sliding_window_view(values, rolling, axis).sum(-1)
+    return add(np.lib.stride_tricks.sliding_window_view(values, rolling, axis), -1)
 
 
 def growth(expected: xr.DataArray, lag: int) -> xr.Dataset:

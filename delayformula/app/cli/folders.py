@@ -38,7 +38,7 @@ def run(
         f"{name}: {outcome.HEADINGS[kind]} {text}"
         for name, each in outcomes.items()
         for kind, text in each.flags.items()
-        if kind not in (outcome.FAILED, outcome.DOUBTFUL)  # their messages have said so
+        if kind not in (outcome.FAILED, outcome.DOUBTFUL, outcome.UNFINISHED)  # their messages have said so
     ]
     say("\n".join([f"Wrote {routine.site / 'index.html'}", *[""] * bool(lines), *lines]))
     flags = {kind for each in outcomes.values() for kind in each.flags}

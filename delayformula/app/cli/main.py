@@ -28,7 +28,7 @@ for command in (fitting.demo, fitting.check, fitting.nowcast, fitting.backtest, 
     app.command()(command)
 for question in (
     *(questions.report, questions.rt, questions.chance, questions.peak, questions.delays),
-    *(questions.ratio, questions.share, questions.eventual),
+    *(questions.ratio, questions.share, questions.eventual, questions.alerts),
 ):
     app.command(rich_help_panel="Questions for a saved fit")(question)
 

@@ -16,6 +16,7 @@ from ..jobs.job import Plan
 from ..jobs.paths import protect_inputs, tables_among
 from ..jobs.values import by_group, imported_of
 from ..jobs.writing import (
+    FALSE_ALARMS,
     GENERATION_TIME,
     IMPORTED,
     INFECTION_DELAY,
@@ -171,7 +172,9 @@ def eventual(
 
 def chance(
     file: Saved,
-    above: Annotated[float | None, typer.Option(help="The chance that the total is above this.")] = None,
+    above: Annotated[
+        float | None, typer.Option(help="The chance that the total, or a part's share, is above this.")
+    ] = None,
     rise: Annotated[
         float | None,
         typer.Option(help="The chance of a rise on the week before, by more than this share, such as 0.1."),
@@ -207,6 +210,21 @@ def chance(
         out,
         chances.to_dataframe().dropna().reset_index(),
         lambda: dl.plots.probability(chances, last=last),
+    )
+
+
+def alerts(
+    file: Saved,
+    false_alarms: Annotated[float, typer.Option(help=FALSE_ALARMS)] = 0.01,
+    sum_over: SumOver = None,
+    rolling: Annotated[int, typer.Option(help="Add up this many steps to each date.")] = 1,
+    last: Annotated[int | None, typer.Option(help="Give this many dates; by default the open ones.")] = None,
+    out: Annotated[list[Path] | None, typer.Option(help="Write .csv; by default it goes to stdout.")] = None,
+) -> None:
+    """Which recent counts are unusually high for the time of year, from a saved fit."""
+    fit = dl.load(file)
+    _answer(
+        [file], fit, out, fit.alerts(false_alarms, last=last, sum_over=sum_over, rolling=rolling), None, _FINE
     )
 
 

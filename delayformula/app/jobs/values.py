@@ -11,8 +11,8 @@ from delayformula.errors import DataError
 
 if TYPE_CHECKING:
     from delayformula.output.report.brief import Levels
-    from delayformula.results.chances import ByGroup
     from delayformula.results.infections import Imported
+    from delayformula.results.thresholds import ByGroup, Given
 
 _TABLES = ".csv", ".tsv", ".txt", ".json", ".xlsx", ".xls", ".ods", ".parquet", ".dta", ".rds", ".gz", ".zip"
 
@@ -44,18 +44,37 @@ def by_group(value: ByGroup | str | None, by: Sequence[str], column: str) -> ByG
     if not is_table(value):
         return value
     table = read_table(value, Request([*by, column]))
-    numbers = read_numbers(table, table.column(column, column)).tolist()
+    numbers = read_numbers(table, table.column(column, column), are_whole=False).tolist()
     groups = list(zip(*(table.column(name, "by") for name in by), strict=True)) or [()] * len(numbers)
     if len(set(groups)) < len(groups):
         raise DataError(f"{Path(value).name} has more than one row for a group. Give one {column} for each.")
     return dict(zip(groups, numbers, strict=True))
 
 
+def threshold_of(value: Given, by: Sequence[str]) -> Given:
+    """A number, a percentage, or a table with 'threshold' and any of the dates and the group columns."""
+    import pandas as pd
+
+    from delayformula.data.reading.formats.request import Request
+    from delayformula.data.reading.numbers import read_numbers
+    from delayformula.data.reading.sources import read_table
+
+    if isinstance(value, str) and is_table(value):
+        table = read_table(value, Request(["reference_date", *by, "threshold"]))
+        if table.has("reference_date"):
+            keys = {
+                name: table.column(name, "by").tolist() for name in ("reference_date", *by) if table.has(name)
+            }
+            numbers = read_numbers(table, table.column("threshold", "threshold"), are_whole=False)
+            return pd.DataFrame(keys | {"threshold": numbers})
+    return by_group(value, by, "threshold")  # type: ignore[arg-type]
+
+
 def _name_of(threshold: str) -> str:
     """It is shown on the page, so a table goes by its name and not by its path."""
     with suppress(ValueError):
         return f"{float(threshold):,.10g}"
-    return Path(threshold).stem
+    return threshold if threshold.endswith("%") else Path(threshold).stem
 
 
 def thresholds_of(
@@ -67,8 +86,8 @@ def thresholds_of(
         name, _, value = text.rpartition("=")
         if named.setdefault(name := name or _name_of(value), value) != value:
             raise DataError(f"Two thresholds are called {name!r}. Give each its own name.")
-    found = {name: by_group(value, by, "threshold") for name, value in named.items()}
-    return found or None  # type: ignore[return-value]  # the report refuses text
+    found = {name: threshold_of(value, by) for name, value in named.items()}
+    return found or None
 
 
 def imported_of(texts: Sequence[str] | Mapping[str, object] | None) -> Imported | None:

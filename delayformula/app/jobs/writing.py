@@ -24,6 +24,7 @@ GENERATION_TIME = (
 )
 IMPORTED = "Imported cases, for R: a group as COLUMN=LABEL, or a table of their counts."
 INFECTION_DELAY = "Date R by infection, given the time from it, written as the generation time is."
+FALSE_ALARMS = "The share of ordinary dates on which some group may have an alert."
 POPULATION = "A number, a covariate's name, or a table with the groups and 'population'."
 
 
@@ -40,7 +41,7 @@ class Writing:
     """Those that need only a fit."""
 
     out: Annotated[
-        list[Path] | None, typer.Option(help="Write .csv, .nc, .html, .png, .svg or .pdf. Repeatable.")
+        list[Path] | None, typer.Option(help="Write .csv, .nc, .html, .json, .png, .svg or .pdf. Repeatable.")
     ] = None
     target: Annotated[
         str | None, typer.Option(help="What is counted: for plots, the report and --hubverse.")
@@ -64,21 +65,33 @@ class Writing:
         list[str] | None,
         _for_report(
             "NAME=VALUE, for the latest week's total: a count, or a rate if there is a population. "
-            "VALUE may be a table with the groups and 'threshold'. Repeatable.",
+            "VALUE may be a share of a whole, as in 25%; or a table with 'threshold' and any dates "
+            "and groups. "
+            "Repeatable.",
             "--threshold",
         ),
     ] = None
     generation_time: Annotated[str | None, _for_report(f"Give R too. {GENERATION_TIME}")] = None
     infection_delay: Annotated[str | None, _for_report(INFECTION_DELAY)] = None
     imported: Annotated[list[str] | None, _for_report(IMPORTED)] = None
+    false_alarms: Annotated[float, _for_report(f"{FALSE_ALARMS} 0 leaves the alerts out.")] = 0.01
+    map: Annotated[Path | None, _for_report("GeoJSON of the regions, to draw them on.")] = None
+    hide_below: Annotated[
+        int | None,
+        typer.Option(
+            help="Hide counts below this, and round others down to its multiples. A saved fit keeps all."
+        ),
+    ] = None
 
     def inputs(self) -> list[Path]:
         """The files that it reads."""
-        return tables_among(self.population, self.imported, self.thresholds)
+        return [*tables_among(self.population, self.imported, self.thresholds), *filter(None, [self.map])]
 
     def request(self, data: Cells, is_for_hub: bool = False) -> Request:
         """Checked against the data, so that a slip costs no fit. A hub has its own use for `total`."""
+        from delayformula.data.reading.maps import read_map
         from delayformula.output.report.brief import Brief
+        from delayformula.output.report.disclosure import disclosure_of
         from delayformula.output.writers.request import Request
         from delayformula.output.writers.table import check_layout
         from delayformula.predict.answer import check_horizon
@@ -93,6 +106,9 @@ class Writing:
             by_group(self.population, data.by, "population"),
             self.per,
             thresholds_of(self.thresholds, data.by),
+            self.false_alarms,
+            disclosure_of(self.hide_below),
+            read_map(self.map) if self.map else None,
         )
         brief.check(data)
         levels, total = tuple(check_levels(self.quantile or LEVELS)), None if is_for_hub else self.total

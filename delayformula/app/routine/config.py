@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, get_type_hints
 
 from delayformula.errors import DataError, check_choice, listing, whole_number, without_passwords
+from delayformula.output.report.disclosure import LEAST_HIDDEN, Disclosure, disclosure_of
 
 from ..jobs.job import Job
 from .settings import converted, setting_named
@@ -23,7 +24,7 @@ _GROUPS: dict[str, Any] = get_type_hints(Job)
 _KINDS: dict[str, Any] = {
     name: kind for group in _GROUPS.values() for name, kind in get_type_hints(group).items()
 }
-_KINDS |= {"title": str, "stale_after": int, "trusted_from": str}
+_KINDS |= {"title": str, "stale_after": int, "trusted_from": str, "keep_fits": int}
 
 
 class Series(NamedTuple):
@@ -37,6 +38,8 @@ class Series(NamedTuple):
     stale_after: int | None  # days
     trusted_from: dt.date | None  # the export is not compared with those of earlier runs
     settings: Mapping[str, str]  # as they were written, so that a later run can tell what changed
+    keep_fits: int | None  # days
+    disclosure: Disclosure
 
     @property
     def needs(self) -> set[str]:
@@ -128,7 +131,13 @@ def _series(name: str, given: dict[str, Any], names: list[str], home: Path) -> S
         check_day(job.reading.now, 'now, unless it is "today" or "yesterday",')
     stale_after = given.get("stale_after") and whole_number("stale_after", given["stale_after"], DataError)
     trusted_from = check_day(given["trusted_from"], "trusted_from") if "trusted_from" in given else None
-    return Series(name, given.get("title", name), job, leaders, lenders, stale_after, trusted_from, written)
+    keep_fits = whole_number("keep_fits", given["keep_fits"], DataError) if "keep_fits" in given else None
+    if (hide_below := job.writing.hide_below) is not None:
+        whole_number("hide_below", hide_below, DataError, LEAST_HIDDEN)
+    return Series(
+        *(name, given.get("title", name), job, leaders, lenders, stale_after, trusted_from, written),
+        *(keep_fits, disclosure_of(hide_below)),
+    )
 
 
 def check_day(text: object, what: str) -> dt.date:

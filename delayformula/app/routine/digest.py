@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,9 +14,10 @@ from delayformula.data.triangle.calendar import Calendar
 from delayformula.errors import DataWarning, warn
 from delayformula.model.delays import reported_fraction
 from delayformula.output.report import cells
+from delayformula.output.report.attention import points
 from delayformula.output.report.findings import Findings
 
-FORMAT_VERSION = 2  # derived: the first did not say whether the export was damaged
+FORMAT_VERSION = 3  # derived: one more than the last format's
 _COUNTING = (
     "where",
     "query",
@@ -62,6 +63,10 @@ class Digest(NamedTuple):
     trend: str
     level: str  # among its thresholds
     is_damaged: bool = False
+    points: Sequence[str] = ()  # the keys of what needed attention
+    fingerprint: str = ""  # of all that its fit depends on
+    alone: str = ""  # why it was fitted without the series that inform it
+    warnings: Sequence[str] = ()  # that fitting gave, as a page may quote them
 
     @property
     def calendar(self) -> Calendar:
@@ -110,6 +115,7 @@ def digest_of(found: Findings, day: dt.date, settings: Mapping[str, str]) -> Dig
         so_far=data.so_far.sum(1).astype(int).tolist(),
         trend=whole.change.trend,
         level=cells.level(whole).text if whole.thresholds else "",
+        points=[key for each in points(found) for key in each.keys],
     )
 
 

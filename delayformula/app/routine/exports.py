@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import datetime as dt
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 
 from delayformula.api.triangle import Triangle
 from delayformula.api.wrapping import inner
+from delayformula.data.reading.earlier import as_it_stood
 from delayformula.data.triangle.cells import Cells
 from delayformula.data.triangle.remarks import Remark
 from delayformula.errors import DataError, DataWarning, collected, warn
@@ -31,6 +33,12 @@ def _with_now(job: Job, day: dt.date) -> Job:
 
 
 def read_as_of(job: Job, day: dt.date) -> Triangle:
+    """As the run of that day would have read it. A snapshot has no report dates to go by."""
+    with nullcontext() if job.reading.shape == "snapshot" else as_it_stood(day):
+        return _read(job, day)
+
+
+def _read(job: Job, day: dt.date) -> Triangle:
     """Up to the last report, unless that is after `day`. Days with no report yet would look like a fall."""
     said = job.reading.now
     if said is not None:
@@ -54,16 +62,14 @@ def read_as_of(job: Job, day: dt.date) -> Triangle:
     return data
 
 
-def warn_if_unfinished(data: Cells, day: dt.date) -> None:
-    """A week that is dated by its first day is taken to be whole as soon as it has a report."""
+def unfinished(data: Cells, day: dt.date) -> str:
+    """Why the latest step may be short; or nothing. A week that has any report is taken as whole."""
     end = data.calendar.last_day(data.latest)
-    if data.calendar.whole_steps and end > day_number(day):
-        warn(
-            f"The latest {data.step} ends on {data.calendar.day_text(end)}, which is after this run. "
-            f"If more will be reported under its date, the estimate is too low. Run it once the {data.step} "
-            "is over.",
-            DataWarning,
-        )
+    return (
+        f"The latest {data.step} ends on {data.calendar.day_text(end)}, which is after this run. "
+        f"If more will be reported under its date, the estimate is too low. Run it once the {data.step} "
+        "is over."
+    ) * bool(data.calendar.whole_steps and end > day_number(day))
 
 
 def _report_days(data: Cells) -> np.ndarray:

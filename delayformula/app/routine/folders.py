@@ -1,6 +1,6 @@
 """Where a run's files go, and the order that keeps the site whole.
 
-A run works in a folder of its own. Its files then take names that have its date, so no earlier page changes.
+A run works in a folder of its own. Its files then take names that have its date, so no earlier page is lost.
 The front page is replaced in one step, after everything that it links to is in place.
 """
 
@@ -18,11 +18,14 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from delayformula.errors import DataError
+from delayformula.output.report.facts import schema
 from delayformula.output.writers.request import write_text
 from delayformula.support.atomic import replacing, with_folder
 
 from .config import folder_of
 
+TABLE, FACTS, PAGE, FIT, REPLAYS, DIGEST = ".csv", ".page.json", ".html", ".nc", ".npz", ".json"
+_PUBLIC = TABLE, FACTS, PAGE
 _WORKING = ".unfinished-"
 _LEFT_OVER = f".{'[0-9a-f]' * 32}.*"  # what `replacing` leaves if it is killed
 
@@ -48,26 +51,41 @@ class Places(NamedTuple):
         """That day's copy."""
         return self.site / f"index-{day}.html"
 
-    def dated(self, name: str, day: dt.date) -> list[Path]:
-        """A series' table, page, fit and digest of one day."""
-        page = self.page(name, day)
-        return [
-            page.with_suffix(".csv"),
-            page,
-            *(self.kept(name) / f"{day}{end}" for end in (".nc", ".json")),
-        ]
+    def address(self, path: Path) -> str:
+        """From the front page."""
+        return path.relative_to(self.site).as_posix()
+
+    @property
+    def schema(self) -> Path:
+        return self.site / "delayformula.schema.json"
+
+    def dated(self, name: str, day: dt.date | str) -> dict[str, Path]:
+        """A series' files of one day, by the suffix that each is staged under."""
+        page, kept = self.page(name, day), self.kept(name)
+        is_shared = kept.resolve() == page.parent.resolve()  # then the digest has the plain name
+        return {
+            TABLE: page.with_suffix(TABLE),
+            FACTS: page.with_suffix(FACTS if is_shared else DIGEST),
+            PAGE: page,
+            **{suffix: kept / f"{day}{suffix}" for suffix in (FIT, REPLAYS, DIGEST)},
+        }
 
     def latest(self, name: str, day: dt.date) -> dict[Path, Path]:
         """Addresses that stay the same, for bookmarks and dashboards; each with the file that it copies."""
-        return {path.with_stem("latest"): path for path in self.dated(name, day)[:2]}
+        dated, latest = self.dated(name, day), self.dated(name, "latest")
+        return {latest[suffix]: dated[suffix] for suffix in _PUBLIC}
 
     def front_pages(self, day: dt.date) -> list[Path]:
+        """Each has its JSON beside it."""
         return [self.front_page(day), self.site / "index.html"]
 
     def written(self, names: Iterable[str], day: dt.date) -> list[Path]:
         """All that a run of these series may replace."""
-        of_series = (path for name in names for path in (*self.dated(name, day), *self.latest(name, day)))
-        return [*self.front_pages(day), *of_series]
+        fronts = (path.with_suffix(suffix) for path in self.front_pages(day) for suffix in (PAGE, ".json"))
+        of_series = (
+            path for name in names for path in (*self.dated(name, day).values(), *self.latest(name, day))
+        )
+        return [*fronts, self.schema, *of_series]
 
     def days(self) -> list[str]:
         """Of the runs that have a front page."""
@@ -137,17 +155,21 @@ def discard(places: Places, name: str) -> None:
 
 def keep(places: Places, name: str, day: dt.date) -> None:
     """Give a series' files their dated names."""
-    table, page, *private = places.dated(name, day)
-    for path in (table, page):
-        _copy(places.staged(name, path.suffix), path)
-    for path in private:
-        os.replace(places.staged(name, path.suffix), with_folder(path))
+    for suffix, path in places.dated(name, day).items():
+        if suffix in _PUBLIC:
+            _copy(places.staged(name, suffix), path)
+        elif (staged := places.staged(name, suffix)).exists():
+            os.replace(staged, with_folder(path))
 
 
-def publish(places: Places, day: dt.date, names: Iterable[str], front_page: str) -> None:
+def publish(places: Places, day: dt.date, names: Iterable[str], front_page: str, as_json: str) -> None:
     """`names` are the series that have new files."""
-    for path in places.front_pages(day):
-        write_text(front_page, path)
+    write_text(schema(), places.schema)
+    dated, index = places.front_pages(day)
+    write_text(as_json, dated.with_suffix(".json"))
+    write_text(front_page, dated)
+    write_text(front_page, index)
+    write_text(as_json, index.with_suffix(".json"))
     for name in names:
         for path, source in places.latest(name, day).items():
             _copy(source, path)

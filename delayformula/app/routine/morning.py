@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import datetime as dt
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from delayformula.api.fit import Fit
+from delayformula.api.fit import Fit, announced
+from delayformula.api.nowcast import load
 from delayformula.api.triangle import Triangle
 from delayformula.api.wrapping import inner
+from delayformula.data.triangle.cells import Cells
 from delayformula.data.triangle.remarks import Remark
 from delayformula.errors import (
     DataError,
@@ -24,32 +27,44 @@ from delayformula.errors import (
     warn,
     without_passwords,
 )
+from delayformula.output.report.facts import report_as_json
 from delayformula.output.report.findings import Findings, findings
 from delayformula.output.report.page import report
 from delayformula.output.writers.request import write_text
 from delayformula.output.writers.table import quantile_table, write_csv
 
 from ..jobs.job import Job
-from . import news, showing
+from . import keeping, news, showing
 from .config import Series
 from .digest import Digest, as_json, digest_of, earlier_digests
-from .exports import read_as_of, staleness, warn_if_unfinished
-from .folders import Places
-from .outcome import ALONE, DAMAGED, DOUBTFUL, FAILED, STALE, Outcome
+from .exports import read_as_of, staleness, unfinished
+from .folders import DIGEST, FACTS, FIT, PAGE, REPLAYS, TABLE, Places
+from .outcome import ALONE, DAMAGED, DOUBTFUL, FAILED, STALE, UNFINISHED, Outcome
 from .settings import as_settings
 from .track import track
+
+
+class Lent(NamedTuple):
+    """Today's fit of another series."""
+
+    path: Path
+    fingerprint: str
 
 
 class Task(NamedTuple):
     series: Series
     day: dt.date
     places: Places
-    fitted: Mapping[str, Path]  # today's fits of the series that it needs, where those did not fail
+    fitted: Mapping[str, Lent]  # the series that it needs, where those did not fail
     leaders: Mapping[str, str]  # their titles, by the names that its formulas know them by
 
 
 def _borrowing(task: Task) -> Job:
-    job, series, fitted = task.series.job, task.series, task.fitted
+    job, series, fitted = (
+        task.series.job,
+        task.series,
+        {name: each.path for name, each in task.fitted.items()},
+    )
     leading = [f"{name}={fitted[each]}" for name, each in series.leaders.items() if each in fitted]
     changes: dict = {"leading": [*(job.modelling.leading or ()), *leading]}
     for key, each in series.lenders.items():
@@ -70,7 +85,7 @@ def _fit(task: Task, data: Triangle) -> tuple[Fit, str]:
             fit = task.series.job.fit(data)
         except DelayFormulaError:
             raise error from None
-        warn(str(error), DataWarning)
+        warn(Remark(str(error), _public(error)), DataWarning)
         return fit, "Their exports do not end on the same day, or do not have the same steps or groups."
 
 
@@ -85,45 +100,102 @@ def _public(error: BaseException) -> str:
     return "Its data could not be used." if isinstance(error, DataError) else "The work stopped unexpectedly."
 
 
-def _flags(task: Task, found: Findings, today: Digest, earlier: list[Digest], alone: str) -> dict[str, str]:
-    data, frozen = found.posterior.spec.data, news.frozen(found, today, earlier[-1]) if earlier else ""
+@contextmanager
+def _noted() -> Iterator[list[str]]:
+    """Warnings pass on as ever. Afterwards, the list has them as a page may quote them."""
+    said: list[str] = []
+    try:
+        with collected() as said:
+            yield said
+    finally:
+        for text in said:
+            warn(text, DataWarning)
+        said[:] = [getattr(text, "public", text) for text in said]
+
+
+def _same_fit(task: Task, fingerprint: str, digests: list[Digest]) -> tuple[Fit, Digest] | None:
+    """That of the last run, if nothing that it depends on has changed and its file still opens."""
+    for last in digests[-1:]:
+        if last.fingerprint == fingerprint:
+            with suppress(DelayFormulaError):
+                fit = load(task.places.dated(task.series.name, last.day)[FIT])
+                for text in last.warnings:
+                    warn(text, DataWarning)
+                return announced(fit.model, inner(fit)), last
+    return None
+
+
+def _flags(task: Task, data: Cells, found: Findings, today: Digest, earlier: list[Digest]) -> dict[str, str]:
+    """`data` is the export as it was read. A saved fit keeps less of it."""
+    frozen = news.frozen(found, today, earlier[-1]) if earlier else ""
     reasons = {
-        DAMAGED: news.damage(data, today, earlier, task.series.trusted_from),
+        DAMAGED: news.damage(found, today, earlier, task.series.trusted_from),
         STALE: staleness(data, task.day, task.series.stale_after) or frozen,
+        UNFINISHED: unfinished(data, task.day),
         DOUBTFUL: " ".join(found.posterior.problems),
-        ALONE: alone,
+        ALONE: today.alone,
     }
     return {kind: text for kind, text in reasons.items() if text}
 
 
 def _links(task: Task, earlier: list[Digest]) -> dict[str, str]:
-    links = {"All series": "../index.html", "Table (CSV)": f"{task.day}.csv"}
+    files = task.places.dated(task.series.name, task.day)
+    links = {"All series": f"../{task.places.front_page(task.day).name}"}
+    links |= {"Table (CSV)": files[TABLE].name, "JSON": files[FACTS].name}
     if earlier and task.places.page(task.series.name, earlier[-1].day).exists():
         links["The run before"] = f"{earlier[-1].day}.html"
     return links
 
 
+def _replay(task: Task, morning: showing.Morning) -> None:
+    """Make the record, with the replays of the last sound run, and leave them for the next."""
+    posterior, name = morning.found.posterior, task.series.name
+    method, sound = (
+        keeping.method_of(task.series, posterior.spec.data),
+        [each for each in morning.earlier if not each.is_damaged],
+    )
+    kept = keeping.read_replays(task.places.dated(name, sound[-1].day)[REPLAYS], method) if sound else []
+    replays = kept if posterior.known_record else posterior.replayed([] if morning.today.is_damaged else kept)
+    if replays:
+        keeping.write_replays(replays, method, task.places.staged(name, REPLAYS))
+
+
 def _work(task: Task) -> Outcome:
     series, staged = task.series, partial(task.places.staged, task.series.name)
     data = read_as_of(series.job, task.day)
-    warn_if_unfinished(inner(data), task.day)
+    if text := unfinished(inner(data), task.day):
+        warn(text, DataWarning)
     plan = _borrowing(task).plan(data)
-    fit, alone = _fit(task, data)
+    plan = plan._replace(request=plan.request._replace(series=series.title))
+    digests = earlier_digests(task.places.kept(series.name), task.day + dt.timedelta(1))
+    earlier = [each for each in digests if each.day < task.day.isoformat()]
+    fingerprint = keeping.fingerprint(
+        series, inner(data), {name: each.fingerprint for name, each in task.fitted.items()}
+    )
+    with _noted() as of_fitting:
+        same = _same_fit(task, fingerprint, digests)
+        fit, alone = (same[0], same[1].alone) if same else _fit(task, data)
+    with _noted() as of_reporting:
+        found = findings(inner(fit), plan.request.brief)
 
-    found = findings(inner(fit), plan.request.brief)
     today = digest_of(found, task.day, series.settings)
-    earlier = earlier_digests(task.places.kept(series.name), task.day)
-    flags = _flags(task, found, today, earlier, alone)
+    today = today._replace(fingerprint=fingerprint, alone=alone, warnings=of_fitting)
+    flags = _flags(task, inner(data), found, today, earlier)
     today = today._replace(is_damaged=DAMAGED in flags)
     morning = showing.Morning(found, today, earlier, track(found, today, earlier), flags)
+    if morning.needs_replays:
+        _replay(task, morning)
 
-    context = showing.context(morning, series.title, _links(task, earlier), task.leaders)
-    write_text(report(found, context), staged(".html"))
-    write_csv(quantile_table(found.posterior, plan.request), staged(".csv"))
-    write_text(as_json(today), staged(".json"))
-    fit.save(staged(".nc"))  # after the report, so that it holds any record that the report made
-    outcome = showing.outcome(morning, [f"Wrote {path}" for path in plan.write(fit)])
-    return outcome._replace(entry=plan.entry(fit))
+    context = showing.context(
+        morning, series.title, _links(task, earlier), task.leaders, of_fitting + of_reporting
+    )
+    write_text(page := report(found, context), staged(PAGE))
+    write_text(report_as_json(found, page, series.title, today.day), staged(FACTS))
+    write_csv(quantile_table(found.posterior, plan.request), staged(TABLE))
+    write_text(as_json(today), staged(DIGEST))
+    fit.save(staged(FIT))  # last, so that it holds any record
+    outcome = showing.outcome(morning, context, [f"Wrote {path}" for path in plan.write(fit)])
+    return outcome._replace(entry=plan.entry(fit), is_reused=bool(same))
 
 
 def failure(error: BaseException) -> Outcome:

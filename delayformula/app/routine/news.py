@@ -11,17 +11,18 @@ import numpy as np
 from delayformula.data.triangle.cells import Cells, tabulate
 from delayformula.errors import DataError
 from delayformula.output.report import words
+from delayformula.output.report.attention import points
+from delayformula.output.report.disclosure import Disclosure
 from delayformula.output.report.findings import Findings
 
 from .digest import Digest, Estimate
 from .exports import day_number
+from .keeping import COSMETIC
 
 _FEW = 10  # judged: cases; a smaller difference is not worth explaining
 # judged: times the cases that were seen before. An export may be cleaned a little, or have its last day
 # filled in.
 _LEAST, _MOST = 0.95, 1.5
-_COSMETIC = {"title", "target", "out", "quantile", "sum_over", "rolling", "total", "horizon"}
-_COSMETIC |= {"stale_after", "trusted_from"}
 
 
 def run_of(digest: Digest) -> str:
@@ -50,7 +51,8 @@ def _rewritten(data: Cells, before: Digest) -> tuple[int, int]:
     )
 
 
-def _damage(data: Cells, before: Digest) -> str:
+def _damage(found: Findings, before: Digest) -> str:
+    data, count = found.posterior.spec.data, found.disclosure.count
     if data.reports.now < before.now:
         ours, theirs = (words.day(data.calendar, day) for day in (data.reports.now, before.now))
         return f"Its reports end on {ours}, but those of {run_of(before)} went up to {theirs}."
@@ -58,12 +60,12 @@ def _damage(data: Cells, before: Digest) -> str:
     if abs(now - then) <= _FEW or _LEAST * then <= now <= _MOST * then:
         return ""
     return (
-        f"For the reports that {run_of(before)} had already seen, it now has {now:,} {before.counted} "
-        f"where it had {then:,}. Rows may have been {'lost' if now < then else 'repeated'}."
+        f"For the reports that {run_of(before)} had already seen, it now has {count(now)} {before.counted} "
+        f"where it had {count(then)}. Rows may have been {'lost' if now < then else 'repeated'}."
     )
 
 
-def damage(data: Cells, today: Digest, earlier: Sequence[Digest], trusted_from: dt.date | None) -> str:
+def damage(found: Findings, today: Digest, earlier: Sequence[Digest], trusted_from: dt.date | None) -> str:
     """Why the export seems to have lost or repeated rows; or nothing.
 
     It is compared with the last two that seemed sound, so it is flagged for as long as it is damaged.
@@ -73,24 +75,30 @@ def damage(data: Cells, today: Digest, earlier: Sequence[Digest], trusted_from: 
         earlier = [each for each in earlier if each.day >= trusted_from.isoformat()]
         earlier = [each._replace(is_damaged=False) for each in earlier[:1]] + earlier[1:]
     sound = [each for each in earlier if not each.is_damaged][-2:]
-    found = [_damage(data, each) if today.is_like(each) else "" for each in sound]
-    if not (found and all(found)):
+    reasons = [_damage(found, each) if today.is_like(each) else "" for each in sound]
+    if not (reasons and all(reasons)):
         return ""
-    return f"{found[-1]} If the export is right, set trusted_from to the date of this run."
+    return f"{reasons[-1]} If the export is right, set trusted_from to the date of this run."
 
 
-def _reasons(before: Digest, today: Digest, again: Estimate) -> Iterator[str]:
+def _reasons(before: Digest, today: Digest, again: Estimate, disclosure: Disclosure) -> Iterator[str]:
     """The revision is the surprise in what arrived, plus the change in what is still to come."""
     old, steps = before.estimate, today.estimate.last - before.estimate.last
     if today.now == before.now:
         return
+
+    def amount(cases: float) -> str:
+        if abs(cases) < 0.5 and not disclosure.least:
+            return "no change"
+        if disclosure.hides(abs(cases)):
+            return "little change"
+        return f"{disclosure.roughly(abs(cases))} {'more' if cases > 0 else 'fewer'}"
+
     arrived, to_come = again.so_far - old.so_far, again.median - again.so_far
     verb = "more have been reported" if arrived >= 0 else "have been taken back"
-    text = (
-        f"Since that run, {abs(arrived):,} {verb} for those dates"
-        if arrived
-        else "Since that run, those counts have not moved"
-    )
+    text = f"Since that run, {disclosure.count(abs(arrived))} {verb} for those dates"
+    if not arrived or disclosure.hides(abs(arrived)):
+        text = f"Since that run, those counts have {'hardly' if disclosure.least else 'not'} moved"
     if steps == 0:  # part of the way through a step, where the delays say nothing
         yield f"{text}."
         return
@@ -98,17 +106,11 @@ def _reasons(before: Digest, today: Digest, again: Estimate) -> Iterator[str]:
     left = old.median - old.so_far - expected
     yield (
         f"{text}, as we expected."
-        if arrived == round(expected)
-        else f"{text}, where we expected {_amount(expected)}."
+        if disclosure.shown(arrived) == disclosure.shown(round(expected))
+        else f"{text}, where we expected {amount(expected)}."
     )
     if abs(to_come - left) >= max(1, 0.25 * abs(again.median - old.median), 0.05 * abs(left)):
-        yield f"From later reports we now expect {_amount(to_come)}, where we had expected {_amount(left)}."
-
-
-def _amount(cases: float) -> str:
-    if abs(cases) < 0.5:
-        return "no change"
-    return f"about {words.about(abs(cases))} {'more' if cases > 0 else 'fewer'}"
+        yield f"From later reports we now expect {amount(to_come)}, where we had expected {amount(left)}."
 
 
 def _by_group(found: Findings, before: Digest, revision: float) -> Iterator[str]:
@@ -122,9 +124,9 @@ def _by_group(found: Findings, before: Digest, revision: float) -> Iterator[str]
     if len(moves) > 1 and abs(revision) >= max(_FEW, 0.01 * before.estimate.median):
         largest = sorted(moves, key=lambda name: -moves[name] * revision)[:3]
         names = [
-            f"{name} ({'up' if revision > 0 else 'down'} {words.about(abs(moves[name]))})"
+            f"{name} ({'up' if revision > 0 else 'down'} {found.disclosure.about(abs(moves[name]))})"
             for name in largest
-            if moves[name] / revision >= 0.1
+            if moves[name] / revision >= 0.1 and not found.disclosure.hides(abs(moves[name]))
         ]
         if names:
             yield f"It moved most in {words.series(names)}."
@@ -139,8 +141,10 @@ def revised(found: Findings, today: Digest, before: Digest) -> Estimate | None:
     old, whole = before.estimate, found.whole
     if not today.has_target_of(before) or old.first < found.first or old.last > today.estimate.last:
         return None
-    columns = _columns(found, old)
-    return Estimate.of(old.first, old.last, whole.so_far[columns].sum(), whole.totals[:, columns].sum(1))
+    columns, added = _columns(found, old), found.disclosure.added
+    return Estimate.of(
+        old.first, old.last, added(whole.so_far[columns], 0).item(), added(whole.totals[:, columns], 1)
+    )
 
 
 def frozen(found: Findings, today: Digest, before: Digest) -> str:
@@ -153,38 +157,46 @@ def frozen(found: Findings, today: Digest, before: Digest) -> str:
     return f"Its counts are those of {run_of(before)}, though many more were due." * (is_same and was_due)
 
 
+def _is_inside(old: Estimate, again: Estimate, disclosure: Disclosure) -> bool:
+    return bool(disclosure.shown(old.low) <= disclosure.shown(again.median) <= disclosure.shown(old.high))
+
+
 def _revision(found: Findings, before: Digest, today: Digest) -> Iterator[str]:
-    old, whole = before.estimate, found.whole
+    old, whole, disclosure = before.estimate, found.whole, found.disclosure
     if (again := revised(found, today, before)) is None:
         yield f"The dates of {run_of(before)} are too far from today's to compare."
         return
-    size = words.change(old.median, again.median)
-    then, now = words.about(old.median, old.so_far), words.about(again.median, again.so_far)
-    verdict = "That has hardly changed" if size == "level" else f"That is now {now}, {size}"
-    is_inside = old.low <= again.median <= old.high
+    size = disclosure.change(old.median, again.median)
+    then, now = disclosure.about(old.median, old.so_far), disclosure.about(again.median, again.so_far)
+    verdict = (
+        "That has hardly changed" if size == "level" else f"That is now {now}" + f", {size}" * bool(size)
+    )
+    is_inside = _is_inside(old, again, disclosure)
     yield " ".join(
         [
             f"The last run estimated {then} {today.counted} {period_of(before, old)}.",
             verdict + ("." if is_inside else ", and outside the range that was given."),
-            *_reasons(before, today, again),
+            *_reasons(before, today, again, disclosure),
             *_by_group(found, before, again.median - old.median),
         ]
     )
     steps = today.estimate.last - old.last
     if 0 < steps < found.steps == old.last + 1 - old.first:
         new, gone = (
-            words.about(np.median(whole.totals[:, first - found.first :][:, :steps].sum(1)))
+            np.median(disclosure.added(whole.totals[:, first - found.first :][:, :steps], 1))
             for first in (old.last + 1, old.first)
         )
         days = "day" if steps == 1 else f"{steps} days"
         yield (
-            f"The headline has moved on: it gains the latest {days}, with about {new}, and drops the "
-            f"earliest, with {gone}."
+            f"The headline has moved on: it gains the latest {days}, with {disclosure.roughly(new)}, and "
+            f"drops the "
+            f"earliest, with {disclosure.about(gone)}."
         )
 
 
-def _other_causes(data: Cells, before: Digest, today: Digest) -> Iterator[str]:
-    keys = {*before.settings, *today.settings} - _COSMETIC - {"max_delay"}
+def _other_causes(found: Findings, before: Digest, today: Digest) -> Iterator[str]:
+    data = found.posterior.spec.data
+    keys = {*before.settings, *today.settings} - COSMETIC - {"max_delay"}
     if changed := sorted(key for key in keys if before.settings.get(key) != today.settings.get(key)):
         yield f"The routine's settings changed: {words.series(changed)}."
     if today.max_delay != before.max_delay:
@@ -197,10 +209,35 @@ def _other_causes(data: Cells, before: Digest, today: Digest) -> Iterator[str]:
             yield f"{verb} among the groups: {words.series(names)}."
     now, then = _rewritten(data, before)
     if now != then:
+        size = "a few" if found.disclosure.hides(abs(now - then)) else found.disclosure.count(abs(now - then))
         yield (
-            f"The export's past has changed: it has {abs(now - then):,} {'more' if now > then else 'fewer'} "
-            "in the reports already seen."
+            f"The export's past has changed: it has {size} {'more' if now > then else 'fewer'} in the "
+            f"reports already seen."
         )
+
+
+def _turns(today: Digest, before: Digest) -> Iterator[str]:
+    if today.level != before.level and today.level and before.level:
+        yield f"Among its thresholds, it has gone from {before.level} to {today.level}."
+    if today.trend != before.trend:
+        yield f"The trend has gone from “{before.trend}” to “{today.trend}”."
+
+
+def headlines(found: Findings, today: Digest, before: Digest | None) -> Iterator[str]:
+    """What is new enough for the top of the front page. On a first run, all that stands out is."""
+    before = before if before and today.is_like(before) else None
+    known = {*before.points} if before else set()
+    yield from (f"{each.heading} {each.text}" for each in points(found) if {*each.keys} - known)
+    if found.whole.passed and not (before and before.level):
+        yield f"It is {today.level}."
+    if before is None:
+        return
+    yield from _turns(today, before)
+    if "alert" in known - {*today.points}:
+        yield "Its alert has ended."
+    if (again := revised(found, today, before)) and not _is_inside(before.estimate, again, found.disclosure):
+        way = "up" if again.median > before.estimate.median else "down"
+        yield f"The last run's estimate has been revised {way}, beyond the range that it gave."
 
 
 def news(found: Findings, today: Digest, before: Digest) -> list[str]:
@@ -209,13 +246,9 @@ def news(found: Findings, today: Digest, before: Digest) -> list[str]:
         return [
             "The series now counts other rows or other steps, so it cannot be compared with the last run."
         ]
-    said = []
-    if today.level != before.level and today.level and before.level:
-        said.append(f"Among its thresholds, it has gone from {before.level} to {today.level}.")
-    if today.trend != before.trend:
-        said.append(f"The trend has gone from “{before.trend}” to “{today.trend}”.")
+    said = list(_turns(today, before))
     if today.now == before.now:
         said.append("The export has no newer reports.")
     if today.has_target_of(before) and (today.now, today.estimate) != (before.now, before.estimate):
         said += _revision(found, before, today)
-    return [*said, *_other_causes(found.posterior.spec.data, before, today)]
+    return [*said, *_other_causes(found, before, today)]

@@ -9,14 +9,18 @@ from delayformula.output.report.html import Cell
 from delayformula.output.writers.hub import HubFile
 
 FAILED, DAMAGED, STALE, DOUBTFUL, ALONE = "failed", "damaged", "stale", "doubtful", "alone"
+UNFINISHED = "unfinished"
 BAD_EXPORTS = FAILED, DAMAGED, STALE
 HEADINGS = {  # from the worst
     FAILED: "There is no estimate from this run.",
     DAMAGED: "The export may be damaged.",
     STALE: "The export is stale.",
+    UNFINISHED: "The latest period is not over, so the estimate may be too low.",
     DOUBTFUL: "The calculation failed some of its checks.",
     ALONE: "It was fitted without the series that inform it.",
 }
+MARKS = {kind: kind for kind in HEADINGS}  # in the front page's table
+MARKS |= {UNFINISHED: "unfinished period", DOUBTFUL: "ask an analyst", ALONE: "fitted alone"}
 
 
 class Outcome(NamedTuple):
@@ -29,3 +33,8 @@ class Outcome(NamedTuple):
     worry: tuple[float, ...] = ()  # larger is worse
     section: tuple[str, ...] = ()  # of the front page, as HTML
     entry: HubFile | None = None  # its rows of a hub's file
+    marks: tuple[str, ...] = ()  # beside its name in the table
+    new: tuple[str, ...] = ()  # sentences, for the top of the front page
+    summary: Mapping[str, object] | None = None  # for the front page's JSON
+    fingerprint: str = ""  # of all that its fit depends on
+    is_reused: bool = False  # whether an earlier run's fit served

@@ -9,11 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from delayformula.errors import DataError
-from delayformula.output.report.html import GENERATOR
+from delayformula.output.report.html import GENERATOR, hiding_mark
 
 from ..jobs.paths import refuse_overwriting, refuse_sharing
 from .config import Routine
 from .folders import Places
+
+_SCHEMA = b'"title": "delayformula\'s pages as JSON"'
 
 
 def _is_table(start: bytes) -> bool:
@@ -41,13 +43,21 @@ def _start(path: Path) -> bytes:
 _IS_OURS: Mapping[str, tuple[str, Callable[[Path], bool]]] = {
     ".html": ("page", lambda path: GENERATOR.encode() in _start(path)),
     ".csv": ("table", lambda path: _is_table(_start(path))),
-    ".json": ("digest", lambda path: _start(path).startswith(b'{"format_version": ')),
+    ".json": (
+        "file",
+        lambda path: _start(path).startswith(b'{"format_version": ') or _SCHEMA in _start(path),
+    ),
+    ".npz": ("file", lambda path: b"about.npy" in _start(path)),
     ".nc": ("fit", _is_fit),
 }
 
 
+def is_ours(path: Path) -> bool:
+    return _IS_OURS[path.suffix][1](path)
+
+
 def _refuse_foreign(path: Path) -> None:
-    kind, is_ours = _IS_OURS[path.suffix]
+    kind = _IS_OURS[path.suffix][0]
     if os.path.exists(path) and not is_ours(path):
         raise DataError(
             f"{path} is not a {kind} of ours, and a run would replace it. "
@@ -68,10 +78,29 @@ def _refuse_same_rows(routine: Routine) -> None:
                     )
 
 
+def _refuse_exposure(routine: Routine, places: Places) -> None:
+    """Hidden counts could be read from the fits, or from pages that hid them in another way."""
+    for name, series in routine.series.items():
+        if not (least := series.disclosure.least):
+            continue
+        if routine.fits.resolve().is_relative_to(routine.site.resolve()):
+            raise DataError(
+                "The fits hold every count, so hide_below needs them outside the site. Change fits."
+            )
+        pattern = places.page(name, "????-??-??")
+        for path in sorted(pattern.parent.glob(pattern.name)):
+            if hiding_mark(least).encode() not in _start(path) and is_ours(path):
+                raise DataError(
+                    f"{path} was made without hide_below = {least}, so it would give the hidden counts away. "
+                    "Move the site out of public view, or choose another folder for out. The fits can stay."
+                )
+
+
 def check_paths(routine: Routine, day: dt.date) -> None:
     """No file that is read is replaced, none has two writers, and the site replaces only its own."""
     jobs = {name: series.job for name, series in routine.series.items()}
-    site = Places(routine.site, routine.fits, routine.fits).written(routine.series, day)
+    places = Places(routine.site, routine.fits, routine.fits)
+    site = places.written(routine.series, day)
     outputs = {
         "the site": site,
         "a hub's submission": [path for job in jobs.values() for path in job.hub_files()],
@@ -81,5 +110,6 @@ def check_paths(routine: Routine, day: dt.date) -> None:
     refuse_overwriting([path for paths in outputs.values() for path in paths], inputs)
     refuse_sharing(outputs)
     _refuse_same_rows(routine)
+    _refuse_exposure(routine, places)
     for path in site:
         _refuse_foreign(path)

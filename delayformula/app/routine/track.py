@@ -11,13 +11,15 @@ from jaxtyping import Float
 
 from delayformula.output.report import pictures, words
 from delayformula.output.report.charts import Chart, figure
-from delayformula.output.report.findings import Findings, rolling_sums
+from delayformula.output.report.disclosure import Disclosure
+from delayformula.output.report.findings import Findings
 
 from .digest import Digest, Estimate
 
 _SHOWN = 60  # judged: steps
 # judged: of an earlier interval's width; with today's narrower than this, today's can judge it
 _SETTLED = 0.25
+_TO_COME = 0.05  # judged: of an estimate; with more still to be reported, it is no outcome
 _ENOUGH = 8  # judged: settled estimates; as many dates as a fit's own record replays
 CAPTION = (
     "Each orange dot is the estimate that a run gave for its latest date, with its likely range. "
@@ -37,12 +39,19 @@ class Track(NamedTuple):
         return min(len(self.nowcasts), len(self.forecasts) if horizon else _ENOUGH) >= _ENOUGH
 
 
-def _totals(found: Findings, first: int) -> Float[np.ndarray, "draws dates"]:
-    """Of all groups, from the step `first`. Dates before the fit's have their final totals, or NaN."""
-    data = found.posterior.spec.data
-    own, count = found.posterior.totals(0, max(first - data.first, 0)).sum(-1), max(data.first - first, 0)
-    older = np.r_[np.full(count, np.nan), data.older.sum(1)]
-    return np.c_[np.tile(older[len(older) - count :], (len(own), 1)), own]
+def _periods(
+    found: Findings, first: int
+) -> tuple[Float[np.ndarray, "draws dates"], Float[np.ndarray, " dates"]]:
+    """The totals and the counts so far, of all groups, in the periods that begin from the step `first`.
+
+    Dates before the fit's have their final totals, or NaN.
+    """
+    data, added = found.posterior.spec.data, found.disclosure.added
+    start, count = max(first - data.first, 0), max(data.first - first, 0)
+    own = added(np.r_[found.posterior.totals(0, start), data.so_far[None, start:]], -1)
+    older = np.r_[np.full(count, np.nan), added(data.older, 1)]
+    sums = found.periods(np.c_[np.tile(older[len(older) - count :], (len(own), 1)), own])
+    return sums[:-1], sums[-1]
 
 
 def track(found: Findings, today: Digest, earlier: Sequence[Digest]) -> Track | None:
@@ -58,47 +67,54 @@ def track(found: Findings, today: Digest, earlier: Sequence[Digest]) -> Track | 
         return None
     first = min(min(runs) - 2, latest - steps - 2)
     first = max(first, min(*runs, found.posterior.spec.data.first + steps - 1))
-    totals = rolling_sums(_totals(found, first + 1 - steps), steps)
+    totals, so_far = _periods(found, first + 1 - steps)
 
     def settled(estimates: list[Estimate | None]) -> list[tuple[Estimate, float]]:
         known = [each for each in estimates if each and each.last <= latest and each.high > each.low]
         pairs = [(each, Estimate.of(0, 0, 0, totals[:, each.last - first])) for each in known]
         return [
-            (old, now.median) for old, now in pairs if now.high - now.low <= _SETTLED * (old.high - old.low)
+            (old, now.median)
+            for old, now in pairs
+            if now.high - now.low <= _SETTLED * (old.high - old.low)
+            and abs(now.median - so_far[old.last - first]) <= _TO_COME * now.median
         ]
 
     estimates = [each.estimate for each in (*runs.values(), today)]
     marks = {each.last: (each.low, each.median, each.high) for each in estimates}
     meaning = "The estimates of earlier runs, beside what is known now"
-    chart = Chart(today.calendar, first, totals, meaning, marks=marks)
+    chart = Chart(today.calendar, first, totals, meaning, marks=marks, disclosure=found.disclosure)
     return Track(
         chart,
         *(settled([getattr(each, kind) for each in runs.values()]) for kind in ("estimate", "forecast")),
     )
 
 
-def _verdict(pairs: list[tuple[Estimate, float]], what: str) -> str:
+def _verdict(pairs: list[tuple[Estimate, float]], what: str, disclosure: Disclosure) -> str:
     held = sum(old.low <= outcome <= old.high for old, outcome in pairs)
-    error = words.about(fmean([abs(old.median - outcome) for old, outcome in pairs]))
-    size = words.about(fmean([outcome for _, outcome in pairs]))
+    error = disclosure.about(fmean([abs(old.median - outcome) for old, outcome in pairs]))
+    size = disclosure.roughly(fmean([outcome for _, outcome in pairs]))
     if len(pairs) == 1:
         return (
             f"One earlier {what} can be judged so far. Its likely range {'held' if held else 'missed'} the "
-            f"outcome of about {size}, and it was out by {error}"
+            f"outcome of {size}, and it was out by {error}"
         )
     return (
         f"So far {len(pairs)} earlier {what}s can be judged, and the likely range held the outcome in "
-        f"{held} of them. On totals of about {size}, they were out by {error} on average"
+        f"{held} of them. {words.verdict(held / len(pairs), len(pairs), len(pairs))} On totals of {size}, "
+        f"they were out by {error} on average"
     )
 
 
-def in_words(found: Track) -> str:
+def in_words(found: Track, disclosure: Disclosure) -> str:
     """How they did."""
     if not found.nowcasts:
         return "No earlier estimate can be judged yet, because reports for those dates are still arriving."
-    raw = words.about(fmean([abs(old.so_far - outcome) for old, outcome in found.nowcasts]))
-    text = f"{_verdict(found.nowcasts, 'estimate')}, where the count reported at the time was out by {raw}."
-    return text + (f" {_verdict(found.forecasts, 'forecast')}." if found.forecasts else "")
+    raw = disclosure.about(fmean([abs(old.so_far - outcome) for old, outcome in found.nowcasts]))
+    text = (
+        f"{_verdict(found.nowcasts, 'estimate', disclosure)}, where the count reported at the time was out "
+        f"by {raw}."
+    )
+    return text + (f" {_verdict(found.forecasts, 'forecast', disclosure)}." if found.forecasts else "")
 
 
 def picture(found: Findings, past: Track) -> str:

@@ -13,9 +13,11 @@ import pandas as pd
 
 from delayformula.errors import DataError, as_list, listing, suggest
 
+from ..triangle.cells import Cells
 from ..triangle.groups import label_key, tidy
-from ..triangle.remarks import Remark
+from ..triangle.remarks import Remark, for_files
 from .dates import DateReader
+from .earlier import had_come
 from .table import Table, distinct
 
 Where: TypeAlias = Mapping[str, object]
@@ -78,6 +80,15 @@ def keep_rows(table: Table, where: Where, reader: DateReader) -> None:
     table.left_out, table.frame = table.frame[~keep], table.frame[keep]
 
 
+def filter_in(data: Cells) -> str:
+    """The conditions that its rows met, from the note of them, which saved fits keep too; or nothing."""
+    found = (
+        re.fullmatch(r"Only the rows where (.*) were read\.", note, re.DOTALL)
+        for note in for_files(data.reports.notes)
+    )
+    return next((match[1] for match in found if match), "")
+
+
 def export_days(table: Table, reader: DateReader, column: str, own: np.ndarray) -> np.ndarray:
     """The report dates of all rows. A rare disease may have none on the day of the export.
 
@@ -87,6 +98,7 @@ def export_days(table: Table, reader: DateReader, column: str, own: np.ndarray) 
         return own
     codes, values = distinct(reader.without_times(Table(table.left_out).column(column, "report")))
     rows = pd.Series(np.bincount(codes)).groupby(reader.loosely(values)).sum()
+    rows = rows[had_come(rows.index.to_numpy())]
     days = np.union1d(own, rows.index.to_numpy(np.int64))
     waits = np.diff(days)
     for i in np.flatnonzero(days[1:] > own[-1]):

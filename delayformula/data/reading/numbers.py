@@ -55,8 +55,8 @@ def _from_text(table: Table, column: pd.Series, codes: np.ndarray, texts: list[s
     return comma
 
 
-def read_numbers(table: Table, column: pd.Series) -> np.ndarray:
-    """The column as floats that are whole, or NaN where a cell is empty."""
+def read_numbers(table: Table, column: pd.Series, are_whole: bool = True) -> np.ndarray:
+    """The column as floats, or NaN where a cell is empty."""
     codes, values = distinct(column)
     if column.dtype.kind in "iuf":
         numbers = pd.Series(values, dtype="Float64").to_numpy(float, na_value=np.nan)
@@ -67,7 +67,7 @@ def read_numbers(table: Table, column: pd.Series) -> np.ndarray:
     bad = np.flatnonzero(
         (np.abs(numbers) > LARGEST_COUNT) | (np.abs(numbers - np.round(numbers.clip(-1e18, 1e18))) > 0)
     )
-    if len(bad):
+    if len(bad) and are_whole:
         raise DataError(
             pointing(
                 "Expected whole numbers up to 10¹²",

@@ -19,6 +19,7 @@ from ..triangle.remarks import Remark, pointing
 from ..triangle.reports import Records, Reports, Tally
 from .bounds import last_report, refuse_far_bounds, refuse_outliers, without_impossible
 from .dates import DateLike, DateReader
+from .earlier import had_come, nothing_yet
 from .entries import Entries
 from .filters import export_days
 from .fitting import caution_of_counts
@@ -68,6 +69,9 @@ def _entries(
     by = check_by(options.by)
     group, groups = read_groups(table, by)
     entries = (wide_entries if options.wide else long_entries)(table, reader, group, options)
+    if not (is_in := had_come(entries.report)).any():
+        raise nothing_yet()
+    entries = entries.take(is_in)
     totals = entries if options.cumulative else None
     if options.is_linelist and (table.copy_days or options.cumulative):
         totals = as_snapshots(table, entries, options.cumulative)

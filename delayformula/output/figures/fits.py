@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
+from jaxtyping import Bool, Float
 
 from delayformula.data.triangle.cells import Cells
 from delayformula.data.triangle.labelling import label, labelled_counts
@@ -11,11 +14,14 @@ from delayformula.errors import FitError
 from delayformula.results import quantities
 from delayformula.results.posterior import Posterior
 from delayformula.results.summaries import SumOver, summed_columns
+from delayformula.results.unusual.alerts import alerts as alerts_of
+from delayformula.results.unusual.baseline import Asked
 from delayformula.support.markup import capitalised
 
 from .data import first_shown
 from .panels import (
     BLUE,
+    GREEN,
     GREY,
     ORANGE,
     Facets,
@@ -32,6 +38,20 @@ from .panels import (
 )
 
 
+def _unusual(
+    posterior: Posterior, horizon: int, first: int, summed: list[str], rate: float, least: int
+) -> tuple[Float[np.ndarray, "2 dates groups"], Bool[np.ndarray, "known groups"]]:
+    """The usual range, and the alerts on counts that may be shown."""
+    baseline = posterior.baseline(Asked())
+
+    def sums(values: np.ndarray) -> np.ndarray:
+        return quantities.merged(posterior.spec.data, values, summed)[1]
+
+    found = alerts_of(baseline, first, sums, rate)
+    usual = np.quantile(sums(baseline.totals(horizon, first)), [0.025, 0.975], axis=0)
+    return usual, found.alert & (found.reported >= least)
+
+
 def nowcast(
     posterior: Posterior,
     horizon: int = 0,
@@ -42,8 +62,17 @@ def nowcast(
     ax: Panels | None = None,
     target: str | None = None,
     sum_over: SumOver = None,
+    alerts: float = 0,
+    band: int = 0,
 ) -> Panels:
-    """The nowcast, and any forecast, over the counts so far."""
+    """The nowcast, and any forecast, over the counts so far.
+
+    `alerts` is their rate of false alarms, if they are wanted. Counts are rounded down to any `band`.
+    """
+
+    def shown(counts: Any) -> Any:
+        return counts // band * band if band else counts
+
     data = posterior.spec.data
     first = first_shown(data, max(42, 2 * data.max_delay) if last is None else last)
     totals = posterior.fitted.by_chain(posterior.totals(horizon, first))
@@ -62,12 +91,25 @@ def nowcast(
         truth = truth.reindex(dates).reindex({name: so_far[name] for name in so_far.dims[1:]})
     left, totals = quantities.merged(data, totals, summed)
     facets = Facets(left, groups, ax)
+    if alerts:
+        usual, has_alert = _unusual(posterior, horizon, first, summed, alerts, band)
     for axes, group in facets:
         axes.stairs(
-            so_far.sel(group), edges(data, first), fill=True, color=GREY, alpha=0.6, label=" reported so far"
+            shown(so_far.sel(group)),
+            edges(data, first),
+            fill=True,
+            color=GREY,
+            alpha=0.6,
+            label=" reported so far",
         )
-        own = totals[..., left.groups.index(tuple(group.values()))]
-        fan(axes, xr.DataArray(own, dates, ("chain", "draw", *dates)), "nowcast")
+        i = left.groups.index(tuple(group.values()))
+        bands = fan(axes, xr.DataArray(shown(totals[..., i]), dates, ("chain", "draw", *dates)), "nowcast")
+        if alerts:
+            x, at = dates["reference_date"], np.flatnonzero(has_alert[:, i])
+            axes.fill_between(
+                x, *shown(usual[..., i]), color=GREEN, alpha=0.25, linewidth=0, label=" usual range"
+            )
+            axes.plot(x[at], bands[2, at], "v", color=ORANGE, markersize=5, label=" alert")
         if truth is not None:
             later = truth.sel(group).isel(reference_date=slice(-data.max_delay - horizon, None))
             axes.plot(
@@ -81,7 +123,8 @@ def nowcast(
         facets.axes,
         "Reference date",
         count_label(data, target or posterior.spec.counted)
-        + (f", every {' and '.join(summed)}" if left.by else ", all groups") * bool(summed),
+        + (f", every {' and '.join(summed)}" if left.by else ", all groups") * bool(summed)
+        + f", rounded down to {band}s" * bool(band),
     )
 
 

@@ -11,9 +11,10 @@ from jaxtyping import Float
 from delayformula.data.reading.dates import DateLike, reader_for
 from delayformula.data.triangle.cells import Cells
 from delayformula.errors import DataError
-from delayformula.results.chances import ByGroup, populations
+from delayformula.results.chances import populations
 from delayformula.results.posterior import Posterior
 from delayformula.results.quantities import parts_and_wholes
+from delayformula.results.thresholds import ByGroup
 
 from .config import SHARES, ModelTask
 from .places import Places

@@ -7,15 +7,20 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from delayformula.data.reading.maps import Regions, refuse_unmatched
 from delayformula.data.triangle.cells import Cells
 from delayformula.data.triangle.groups import group_name
-from delayformula.errors import FitError, as_list
+from delayformula.errors import DataError, FitError, as_list
 from delayformula.model.durations import Duration, duration_weights
-from delayformula.results.chances import ByGroup, check_number, for_each
 from delayformula.results.infections import Imported
+from delayformula.results.thresholds import ByGroup, Given, Threshold, check_number, for_each, read_threshold
+from delayformula.results.unusual.alerts import FALSE_ALARMS, check_false_alarms
 
-Levels: TypeAlias = float | Sequence[float] | Mapping[str, ByGroup]
+from .disclosure import Disclosure
+
+Levels: TypeAlias = float | str | Sequence[float | str] | Mapping[str, Given] | pd.DataFrame | xr.DataArray
 
 
 class Brief(NamedTuple):
@@ -29,29 +34,42 @@ class Brief(NamedTuple):
     population: ByGroup | str | None = None
     per: float = 100_000
     thresholds: Levels | None = None
+    false_alarms: float = FALSE_ALARMS  # or 0, for no alerts
+    disclosure: Disclosure = Disclosure()
+    map: Regions | None = None
 
-    def limits(self, data: Cells) -> list[tuple[str, np.ndarray]]:
-        """Each threshold's name, and its value for all groups together and then for each; or NaN for none.
-
-        A rate suits any population. A count suits only the total, unless it is given for each group.
-        """
-        given, names = self.thresholds, list(map(group_name, data.groups))
-        pairs = given.items() if isinstance(given, Mapping) else [("", each) for each in as_list(given)]
+    def limits(self, data: Cells, is_part: bool) -> list[tuple[str, Threshold]]:
+        """Each threshold with its name, from the lowest."""
+        given = self.thresholds
+        each = [given] if isinstance(given, pd.DataFrame | xr.DataArray) else as_list(given)
         found = []
-        for name, value in pairs:
-            if isinstance(value, Mapping | pd.Series):
-                each = for_each(f"threshold {name!r}", value, names, -np.inf)
-                values = np.r_[each[0] if len(names) == 1 else np.nan, each]
-            else:
-                number = check_number("A threshold", value)
-                values = np.r_[number, np.full(len(names), np.nan if self.population is None else number)]
-            found.append((str(name), values))
-        return sorted(found, key=lambda each: np.nanmean(each[1]))
+        for name, value in given.items() if isinstance(given, Mapping) else [("", one) for one in each]:
+            what = f"The threshold {name!r}" if name else "A threshold"
+            one = read_threshold(what, value, data, self.horizon, is_part and self.population is None)
+            if np.isnan(one.values[data.dates - 1]).any():
+                raise DataError(f"{what} lacks a value for {data.calendar.text(data.latest)}. Extend it.")
+            found.append((str(name), one))
+        return sorted(found, key=lambda each: each[1].values[data.dates - 1].mean())
+
+    def mapped(self, data: Cells) -> tuple[str, Regions] | None:
+        """The group column that the map shows, and the map with that column's names."""
+        if self.map is None:
+            return None
+        if not data.groups[1:]:
+            raise FitError("A map needs regions. Read the data with by=, or remove map=.")
+        columns = dict(zip(data.by, map(set, zip(*data.groups, strict=True)), strict=True))
+        named = {name: self.map.named_like(labels) for name, labels in columns.items()}
+        best = max(named, key=lambda name: named[name].matches(columns[name]))
+        refuse_unmatched(named[best], sorted(columns[best], key=str))
+        return best, named[best]
 
     def check(self, data: Cells) -> None:
         """Refuse what can be refused before any fit."""
         check_number("per", self.per, 0)
-        self.limits(data)
+        self.limits(data, False)
+        self.mapped(data)
+        if self.false_alarms != 0:
+            check_false_alarms(self.false_alarms)
         if isinstance(self.population, Mapping | pd.Series):
             for_each("population", self.population, list(map(group_name, data.groups)), 0)
         elif not isinstance(self.population, str | None):

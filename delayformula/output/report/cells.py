@@ -7,18 +7,21 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from . import words
+from .disclosure import Disclosure
 from .findings import Findings, Standing
 from .html import Cell, table
 
 ESTIMATE = "Best estimate, and likely range"
+SEASON = "For the time of year"
 TRENDS = "The words under a change are about the underlying level, so a count can go against them by chance."
 
 
-def estimate(draws: np.ndarray, so_far: float) -> Cell:
+def estimate(draws: np.ndarray, so_far: float, disclosure: Disclosure) -> Cell:
     """The median over its range; or the count itself, if it is final."""
+    median = np.median(draws)
     if np.ptp(draws) == 0:
-        return Cell(f"{draws[0]:,}", order=draws[0])
-    return Cell(words.about(np.median(draws), so_far), words.limits(draws), np.median(draws))
+        return Cell(disclosure.count(median), order=disclosure.shown(median))
+    return Cell(disclosure.about(median, so_far), disclosure.limits(draws), disclosure.shown(median))
 
 
 def measure(draws: np.ndarray) -> Cell:
@@ -27,6 +30,13 @@ def measure(draws: np.ndarray) -> Cell:
         return Cell("not known")
     middle, low, high = words.decimals(np.quantile(draws, [0.5, 0.025, 0.975]))
     return Cell(middle, f"{low} to {high}" * (low != high), np.median(draws))
+
+
+def rates(found: Findings, standing: Standing) -> np.ndarray | None:
+    """Draws of the latest period's, if it may be shown."""
+    if standing.per_case is None or standing.change.is_hidden:
+        return None
+    return np.asarray(found.disclosure.shown(standing.change.latest) * standing.per_case)
 
 
 def level(standing: Standing) -> Cell:
@@ -38,21 +48,43 @@ def level(standing: Standing) -> Cell:
     return Cell(f"above {passed.in_sentence}", f"{words.chance(passed.chance)} sure", order)
 
 
+def usual_draws(found: Findings, standing: Standing) -> np.ndarray:
+    """Of the latest period, in an ordinary year."""
+    assert standing.usual is not None
+    return found.periods(standing.usual.totals)[:, -1 - found.brief.horizon]
+
+
+def _season(found: Findings, standing: Standing) -> Cell:
+    data, usually = (
+        found.posterior.spec.data,
+        f"usually {found.disclosure.limits(usual_draws(found, standing))}",
+    )
+    if not standing.alerts:
+        return Cell("no alert", usually, 0)
+    if (last := standing.alerts[-1]) == data.latest:
+        return Cell("unusually high", usually, 2)
+    return Cell("was unusually high", f"to {words.short_step(data.calendar, last)[0]}", 1)
+
+
 def rate_head(found: Findings) -> str:
     return f"For each {found.brief.per:,.10g} people"
 
 
 def row(found: Findings, standing: Standing, against: str) -> dict[str, Cell]:
     """Under their headings. `against` heads the change."""
-    change = standing.change
-    cells = {ESTIMATE: estimate(change.latest, change.so_far)}
+    change, shown = standing.change, found.disclosure.shown
+    cells = {ESTIMATE: estimate(change.latest, change.so_far, found.disclosure)}
     if change.before is not None:
-        growth = (np.median(change.latest) + 1) / (np.median(change.before) + 1)
-        cells[against] = Cell(change.size, change.trend, growth)
-    if standing.per_case is not None:
-        cells[rate_head(found)] = measure(change.latest * standing.per_case)
+        growth = (shown(np.median(change.latest)) + 1) / (shown(np.median(change.before)) + 1)
+        cells[against] = (
+            Cell(change.size, change.trend, growth) if change.size else Cell(change.trend, "", growth)
+        )
+    if (draws := rates(found, standing)) is not None:
+        cells[rate_head(found)] = measure(draws)
     if standing.thresholds:
         cells["Threshold"] = level(standing)
+    if standing.usual:
+        cells[SEASON] = _season(found, standing)
     if standing.reproduction is not None:
         cells["R"] = measure(standing.reproduction[:, -1])
     return cells

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from delayformula.data.triangle.groups import group_name
 from delayformula.results.posterior import Posterior
 
 from . import words
+from .disclosure import Disclosure
 
 _SURE = 0.95  # judged: the chance from which a trend is called very likely
 _APART = 0.99  # judged: surer still, since every group is tried both ways
@@ -25,6 +25,11 @@ class Change(NamedTuple):
     latest: Int[np.ndarray, " draws"]
     before: Int[np.ndarray, " draws"] | None  # None, if the history is too short
     levels: Float[np.ndarray, "2 draws"]  # the underlying level in each period, the latest first
+    disclosure: Disclosure
+
+    @property
+    def is_hidden(self) -> bool:
+        return self.disclosure.hides(np.median(self.latest))
 
     @property
     def growth(self) -> Float[np.ndarray, " draws"]:
@@ -46,14 +51,14 @@ class Change(NamedTuple):
 
     @property
     def trend(self) -> str:
-        return words.trend(self.rising, self.falling)
+        return "too few to show" if self.is_hidden else words.trend(self.rising, self.falling)
 
     @property
     def size(self) -> str:
         """Such as "up 12%"; or "down 3", for small counts."""
         if self.before is None:
             return ""
-        return words.change(np.median(self.before), np.median(self.latest))
+        return self.disclosure.change(np.median(self.before), np.median(self.latest))
 
 
 def period(posterior: Posterior) -> int:
@@ -62,23 +67,21 @@ def period(posterior: Posterior) -> int:
     return steps if 2 * steps <= posterior.spec.dates else 1
 
 
-def changes(posterior: Posterior) -> tuple[Change, list[Change]]:
-    """Of all groups together, and of each."""
-    data, steps = posterior.spec.data, period(posterior)
-    totals, so_far = posterior.totals(0, max(data.dates - 2 * steps, 0)), data.so_far[-steps:]
-    means = posterior.underlying(0)[:, -2 * steps :]
+def change_of(
+    name: str,
+    so_far: Float[np.ndarray, " dates"],
+    totals: Int[np.ndarray, "draws dates"],
+    means: Float[np.ndarray, "draws recent"],
+    steps: int,
+    disclosure: Disclosure,
+) -> Change:
+    """Each array ends on the latest date. `means` is the underlying curve, over two periods."""
+    added = disclosure.added
+    before = added(totals[:, -2 * steps : -steps], 1) if len(so_far) > steps else None
     levels = np.stack([means[:, -steps:].sum(1), means[:, :steps].sum(1)])
-
-    def of(name: str, groups: slice) -> Change:
-        draws = totals[..., groups].sum(-1)
-        before = draws[:, :-steps].sum(1) if data.dates > steps else None
-        return Change(
-            name, int(so_far[:, groups].sum()), draws[:, -steps:].sum(1), before, levels[..., groups].sum(-1)
-        )
-
-    return of("All", slice(None)), [
-        of(group_name(group), slice(i, i + 1)) for i, group in enumerate(data.groups)
-    ]
+    return Change(
+        name, int(added(so_far[-steps:], 0)), added(totals[:, -steps:], 1), before, levels, disclosure
+    )
 
 
 def against_the_rest(group: Change, whole: Change) -> int:
@@ -89,9 +92,13 @@ def against_the_rest(group: Change, whole: Change) -> int:
 
 def standing_out(whole: Change, groups: list[Change]) -> dict[str, list[Change]]:
     """Groups under what is to be said of them, the largest change first."""
-    ordered = sorted(
-        groups, key=lambda each: -abs(np.median(each.latest - (0 if each.before is None else each.before)))
-    )
+
+    def size(each: Change) -> float:
+        return each.disclosure.shown(
+            abs(np.median(each.latest - (0 if each.before is None else each.before)))
+        )
+
+    ordered = sorted(groups, key=size, reverse=True)
     found = {
         "Very likely rising": [each for each in ordered if each.rising >= _SURE],
         "Doing worse than the rest": [each for each in ordered if against_the_rest(each, whole) > 0],

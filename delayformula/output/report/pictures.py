@@ -8,7 +8,9 @@ from delayformula.results.summaries import RECENT
 from delayformula.support.markup import capitalised
 
 from .charts import Chart, figure
-from .findings import Findings, Standing, rolling_sums
+from .findings import RATE, SHARE, Findings, Level, Standing
+
+USUAL = "The green band is the usual range for the time of year, and a triangle marks an alert."
 
 
 def counts(found: Findings, standing: Standing) -> Chart:
@@ -16,7 +18,13 @@ def counts(found: Findings, standing: Standing) -> Chart:
     whose = "" if standing is found.whole else f" for {standing.change.name}"
     meaning = f"The {found.counted} reported so far{whose}, and the estimate of what they will become"
     calendar, horizon = found.posterior.spec.data.calendar, found.brief.horizon
-    return Chart(calendar, found.first, standing.totals, meaning, horizon, standing.so_far)
+    usual = standing.usual and standing.usual.totals
+    return Chart(
+        *(calendar, found.first, standing.totals, meaning, horizon, standing.so_far),
+        usual=usual,
+        alerts=standing.alerts,
+        disclosure=found.disclosure,
+    )
 
 
 def counts_title(found: Findings) -> str:
@@ -39,21 +47,34 @@ def of_all(found: Findings) -> str:
         f"will be after {data.calendar.units(data.reports.max_delay)}. It should end within the pale band, "
         "the likely range, 19 times in 20."
     ) + " Beyond the dotted line is a forecast." * bool(found.brief.horizon)
-    return figure(counts(found, found.whole), counts_title(found), caption)
-
-
-def of_thresholds(found: Findings) -> str:
-    """The totals that the thresholds are about, as rates if they are rates."""
-    whole, title = found.whole, period_title(found)
-    title += f", for each {found.brief.per:,.10g} people" * (whole.per_case is not None)
-    chart = counts(found, whole)._replace(
-        first=found.first + found.steps - 1,
-        draws=rolling_sums(whole.totals, found.steps) * (whole.per_case or 1),
-        meaning=f"{title}, beside the thresholds",
-        bars=None,
-        rules={each.label: each.value for each in whole.thresholds},
+    return figure(
+        counts(found, found.whole), counts_title(found), caption + f" {USUAL}" * bool(found.baseline)
     )
-    return figure(chart, title)
+
+
+def percentages(found: Findings, parts: np.ndarray, wholes: np.ndarray) -> np.ndarray:
+    """Of counts as they are shown, since an exact share would give them away."""
+    parts, wholes = found.disclosure.shown(parts), found.disclosure.shown(wholes)
+    is_known = (wholes > 0) & (parts >= found.disclosure.least)
+    return np.where(is_known, 100 * parts / np.maximum(wholes, 1), np.nan)
+
+
+def of_thresholds(found: Findings, levels: list[Level]) -> str:
+    """The totals that some thresholds of one kind are about: as counts, rates or shares."""
+    whole, title, totals = found.whole, period_title(found), found.periods(found.whole.totals)
+    chart = Chart(
+        found.posterior.spec.data.calendar, found.first + found.steps - 1, totals, "", found.brief.horizon
+    )
+    if levels[0].kind == SHARE and whole.wholes is not None:
+        title += ", for each 100 of the whole"
+        chart = chart._replace(draws=percentages(found, totals, found.periods(whole.wholes)))
+    elif levels[0].kind == RATE:
+        title += f", for each {found.brief.per:,.10g} people"
+        chart = chart._replace(disclosure=found.disclosure, per_case=whole.per_case)
+    else:
+        chart = chart._replace(disclosure=found.disclosure)
+    rules = {each.label: each.line[found.steps - 1 :] for each in levels}
+    return figure(chart._replace(meaning=f"{title}, beside the thresholds", rules=rules), title)
 
 
 def of_measure(found: Findings, draws: np.ndarray, title: str, around: float | None = None) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -14,8 +15,11 @@ from delayformula.data.triangle.lateness import share_within
 from delayformula.predict.ahead.forecast import usual_horizon
 from delayformula.predict.ensemble.record import EarlyRecord
 from delayformula.results.posterior import Posterior
+from delayformula.support.markup import capitalised
 
 from . import words
+from .disclosure import Disclosure
+from .findings import Findings
 
 _LOST = {  # reasons for setting rows aside that leave the counts too low
     "no reference date": "have no date of their own",
@@ -34,47 +38,50 @@ def _each_figure(posterior: Posterior) -> str:
     return f"For a single {group} in a single {data.step}, which is only a part of the total above"
 
 
-def _error(cases: float) -> str:
-    return f"{cases:,.1f}" if cases < 10 else words.about(cases)
+def _error(cases: float, disclosure: Disclosure) -> str:
+    return f"{cases:,.1f}" if cases < 10 and not disclosure.least else disclosure.about(cases)
 
 
-def record(posterior: Posterior, counted: str) -> str:
+def record(found: Findings) -> str:
     """How recent nowcasts did."""
-    found = posterior.record
-    if found is None:
+    past, error = found.posterior.record, partial(_error, disclosure=found.disclosure)
+    if past is None:
         return "This estimate was not tested on earlier dates, so it has no record to show."
-    if not found.judged:
+    if not past.judged:
         return "No earlier count can test the method yet: the series is too short, or is never corrected."
-    low, high = found.coverage95_limits
-    if high < 0.95:
-        verdict = "That is too seldom, so treat the ranges as too narrow."
-    elif found.coverage95 < 0.88:
-        verdict = "That may be too seldom, though so short a test cannot settle it."
-    else:
-        verdict = "That is about as it should be."
-    if not isinstance(found, EarlyRecord):
-        verdict += f" The true rate could be anything from {low:.0%} to {high:.0%}."
-    times = "one recent date" if len(found.dates) == 1 else f"{len(found.dates)} recent dates"
+    verdict = words.verdict(past.coverage95, past.judged, len(past.dates))
+    if not isinstance(past, EarlyRecord):
+        verdict += " The true rate could be anything from {:.0%} to {:.0%}.".format(*past.coverage95_limits)
+    times = "one recent date" if len(past.dates) == 1 else f"{len(past.dates)} recent dates"
     return (
         f"We made this estimate again for {times}, using only what was known then, and compared "
-        f"{found.judged:,} of its figures with what is known now. The likely range was right "
-        f"{found.coverage95:.0%} of the time, and aims for 95%. {verdict} {_each_figure(posterior)}, the "
-        f"best estimate was out by {_error(found.error)} {counted} on average, where the count reported at "
-        f"the time was out by {_error(found.error_so_far)}."
+        f"{past.judged:,} of its figures with what is known now. The likely range was right "
+        f"{past.coverage95:.0%} of the time, and aims for 95%. {verdict} "
+        f"{_each_figure(found.posterior)}, the "
+        f"best estimate was out by {error(past.error)} {found.counted} on average, where the count "
+        f"reported at "
+        f"the time was out by {error(past.error_so_far)}."
     )
 
 
-def forecasts(posterior: Posterior, horizon: int, counted: str) -> str:
+def forecasts(found: Findings) -> str:
     """How recent forecasts did."""
-    found, calendar = posterior.record and posterior.record.forecasts, posterior.spec.data.calendar
-    if not found or not found.judged:
+    posterior, horizon, error = (
+        found.posterior,
+        found.brief.horizon,
+        partial(_error, disclosure=found.disclosure),
+    )
+    past, calendar = posterior.record and posterior.record.forecasts, posterior.spec.data.calendar
+    if not posterior.record or not past or not past.judged:
         return "The forecast could not be tested on earlier dates of this series, so treat it with caution."
-    verdict = "better" if found.error < 0.95 * found.error_flat else "no better"
+    verdict = words.verdict(past.coverage95, past.judged, len(posterior.record.dates))
+    beside = "better" if past.error < 0.95 * past.error_flat else "no better"
     return (
-        f"We also made the forecast again, for up to {found.reach} ahead, and compared {found.judged:,} of "
-        f"its figures with what followed. The likely range was right {found.coverage95:.0%} of the time. "
-        f"{_each_figure(posterior)}, it was out by {_error(found.error)} {counted} on average, which is "
-        f"{verdict} than assuming no change ({_error(found.error_flat)})."
+        f"We also made the forecast again, for up to {past.reach} ahead, and compared {past.judged:,} of "
+        f"its figures with what followed. The likely range was right {past.coverage95:.0%} of the time. "
+        f"{verdict} "
+        f"{_each_figure(posterior)}, it was out by {error(past.error)} {found.counted} on average, which is "
+        f"{beside} than assuming no change ({error(past.error_flat)})."
     ) + f" This page looks {calendar.units(horizon)} ahead, which is further than that test." * (
         horizon > usual_horizon(calendar.step)
     )
@@ -108,15 +115,14 @@ def _gaps(data: Cells) -> Iterator[str]:
         )
 
 
-def oddities(posterior: Posterior, counted: str) -> list[str]:
+def oddities(findings: Findings) -> list[str]:
     """A sentence or two on each."""
+    posterior, counted, disclosure = findings.posterior, findings.counted, findings.disclosure
     data = posterior.spec.data
     found = list(_gaps(data))
-    if data.ends_part_way:
-        found.append(f"The latest {data.step} is not over. Its estimate includes the days still to come.")
     if data.withdrawn:
         found.append(
-            f"{data.withdrawn:,} {counted} were reported and later taken back."
+            f"{capitalised(disclosure.count(data.withdrawn))} {counted} were reported and later taken back."
             + " The estimate allows for more of that, so it can be lower than the count so far."
             * posterior.spec.may_fall
         )
@@ -128,10 +134,11 @@ def oddities(posterior: Posterior, counted: str) -> list[str]:
                 if is_spread
                 else "They are left out"
             )
-            found.append(f"{tally.cases:,} {counted} {meaning}. {fate}.")
+            found.append(f"{capitalised(disclosure.count(abs(tally.cases)))} {counted} {meaning}. {fate}.")
     if (within := round(share_within(data.reports), 2)) < 0.95:
+        late = round(20 * (1 - within)) / 20 if disclosure.least else 1 - within  # or it would give a count
         found.append(
-            f"{1 - within:.0%} of {counted} were reported more than "
+            f"{late:.0%} of {counted} were reported more than "
             f"{data.calendar.units(data.reports.max_delay)} late. They are not in these figures."
         )
     if data.dates - data.max_delay < 3:

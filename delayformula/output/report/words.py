@@ -10,6 +10,7 @@ import pandas as pd
 from delayformula.data.triangle.calendar import Calendar
 
 _FEW = 10  # judged: cases; a percentage of fewer misleads
+_FEWEST_DATES, _FEWEST_FIGURES = 3, 6  # judged: for a verdict
 _TRENDS = (
     "very likely falling",
     "probably falling",
@@ -93,6 +94,28 @@ def change(before: float, after: float) -> str:
 def chance(probability: float) -> str:
     """No model is certain."""
     return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
+
+
+def likely(probability: float) -> str:
+    """For the start of a sentence, of a chance of at least a half."""
+    return ("More likely than not", "Probably", "Very likely")[trend_rank(probability, 0) - 2]
+
+
+def verdict(held: float, judged: int, dates: int) -> str:
+    """On likely ranges that were right for that share of so many figures, from so many dates.
+
+    The figures of one date err together, so they are worth more than one and fewer than all.
+    """
+    if dates < _FEWEST_DATES or judged < _FEWEST_FIGURES:
+        return "That is too short a test for a verdict."
+    size = np.sqrt(dates * judged)
+    if held < 0.95 - 2 * np.sqrt(0.95 * 0.05 / size):
+        return "That is too seldom, so treat the ranges as too narrow."
+    return (
+        "That is about as it should be."
+        if held >= 0.88
+        else "That may be too seldom, though so short a test cannot settle it."
+    )
 
 
 def trend_rank(rising: float, falling: float) -> int:

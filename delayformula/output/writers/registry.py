@@ -6,12 +6,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from delayformula.errors import DataError
+from delayformula.errors import DataError, FitError
 from delayformula.results.posterior import Posterior
+from delayformula.results.unusual.baseline import Asked
 from delayformula.support.atomic import check_writable, replacing
 
+from ..report.facts import report_as_json
 from ..report.findings import findings
-from ..report.page import report
+from ..report.page import Context, report
 from .request import Request, write_text
 from .table import write_table
 
@@ -37,16 +39,24 @@ def write_figure(axes: Panels, path: Path) -> None:
 
 
 def write_picture(posterior: Posterior, path: Path, request: Request) -> None:
-    """The plot of the nowcast."""
+    """The plot of the nowcast, with any alerts."""
     from ..figures.fits import nowcast
 
-    write_figure(nowcast(posterior, request.brief.horizon, target=request.brief.target), path)
+    brief, rate = request.brief, request.brief.false_alarms
+    try:
+        posterior.baseline(Asked())
+    except FitError:  # too little history
+        rate = 0
+    write_figure(
+        nowcast(posterior, brief.horizon, target=brief.target, alerts=rate, band=brief.disclosure.least), path
+    )
 
 
 def write_page(posterior: Posterior, path: Path, request: Request) -> None:
-    """One file, with its charts inside it."""
+    """One file, with its charts inside it; or what it says as JSON, if the name ends so."""
     check_writable(path)  # before the wait for the record
-    write_text(report(findings(posterior, request.brief)), path)
+    page = report(found := findings(posterior, request.brief), Context(request.series))
+    write_text(report_as_json(found, page, request.series) if path.suffix.lower() == ".json" else page, path)
 
 
 Writer = Callable[[Posterior, Path, Request], None]
@@ -54,6 +64,7 @@ WRITERS: dict[str, Writer] = {
     ".csv": write_table,
     ".nc": write_fit,
     ".html": write_page,
+    ".json": write_page,
     **dict.fromkeys(PICTURES, write_picture),
 }
 

@@ -23,6 +23,7 @@ class Request(NamedTuple):
     sum_over: SumOver = None
     rolling: int = 1
     total: str | None = None  # the label for further rows, of all groups together
+    series: str = ""  # its title in a routine
 
 
 def write_text(text: str, path: Path | None) -> None:

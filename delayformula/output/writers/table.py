@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from delayformula.data.reading.filters import filter_in
 from delayformula.data.triangle.cells import Cells
 from delayformula.data.triangle.groups import label_key
 from delayformula.errors import DataError, FitError, whole_number
 from delayformula.results.posterior import Posterior
 from delayformula.results.quantities import summary
-from delayformula.results.summaries import summed_columns
-from delayformula.support.markup import spreadsheet_text
+from delayformula.results.summaries import SumOver, summed_columns
+from delayformula.support.markup import in_sentence, spreadsheet_text
 
 from ..hubs.hubverse import hubverse_table
 from ..hubs.submission import submission
+from ..report.disclosure import Disclosure
+from ..report.page import series_name
 from .hub import write_submission
 from .request import Request, write_text
 
@@ -37,6 +39,10 @@ def check_layout(data: Cells, request: Request) -> None:
     whole_number("rolling", request.rolling, FitError, 1, data.dates + request.brief.horizon)
     if request.hubverse and (request.sum_over or request.rolling > 1 or request.total):
         raise DataError("A hub's layout has no place for other sums. Remove the sums, or the hub's options.")
+    if request.hubverse and request.brief.disclosure.least:
+        raise DataError(
+            "A hub needs exact counts, so they cannot be hidden. Write its file apart, without hide_below=."
+        )
     if request.total is not None and not kept:
         raise DataError("The table has no groups to add up, so its rows are the total. Remove total=.")
     labels = {label_key(group[data.by.index(name)]) for group in data.groups for name in kept}
@@ -44,16 +50,60 @@ def check_layout(data: Cells, request: Request) -> None:
         raise DataError(f"A group is already called {request.total!r}. Give total= another label.")
 
 
+def _described(
+    table: pd.DataFrame, posterior: Posterior, request: Request, summed: list[str]
+) -> pd.DataFrame:
+    """With what each row is of. A group column keeps its name if it has one of these."""
+    data, calendar, brief = posterior.spec.data, posterior.spec.data.calendar, request.brief
+    steps = data.first + data.date_labels(brief.horizon).get_indexer(table["reference_date"])
+    sums = [calendar.units(request.rolling)] * (request.rolling > 1) + [f"every {name}" for name in summed]
+    where = filter_in(data)
+    columns = {
+        "series": series_name(request.series, in_sentence(brief.target or posterior.spec.counted))
+        + f", where {where}" * bool(where),
+        "period_start": list(map(calendar.day_text, calendar.first_day(steps + 1 - request.rolling))),
+        "period_end": list(map(calendar.day_text, calendar.last_day(steps))),
+        "sum_of": " and ".join(sums),
+        "is_forecast": steps > data.latest,
+    }
+    return table.assign(**{name + "_" * (name in table): values for name, values in columns.items()})
+
+
+def _disclosed(table: pd.DataFrame, counts: list[str], disclosure: Disclosure) -> pd.DataFrame:
+    """A mean or an sd would undo the rounding."""
+    if not disclosure.least:
+        return table
+
+    def text(count: float) -> str:
+        return f"<{disclosure.least}" if disclosure.hides(count) else f"{disclosure.shown(count):.0f}"
+
+    blank = {"mean": np.nan, "sd": np.nan, "rounded_down_to": disclosure.least}
+    return table.assign(**{name: table[name].map(text) for name in counts} | blank)
+
+
 def quantile_table(posterior: Posterior, request: Request) -> pd.DataFrame:
     """A row for each date and group. Sums are taken in each draw, so their intervals are right."""
-    by = posterior.spec.data.by
-    summed = partial(
-        summary, posterior, "nowcast", request.brief.horizon, request.levels, rolling=request.rolling
-    )
-    table = summed(request.sum_over)
+    by, brief = posterior.spec.data.by, request.brief
+
+    def rows(sum_over: SumOver) -> pd.DataFrame:
+        table = summary(
+            posterior,
+            "nowcast",
+            brief.horizon,
+            request.levels,
+            sum_over,
+            request.rolling,
+            brief.disclosure.added,
+        )
+        counts = [name for name in table if name not in ("reference_date", *by)]
+        return _disclosed(
+            _described(table, posterior, request, summed_columns(by, sum_over)), counts, brief.disclosure
+        )
+
+    table = rows(request.sum_over)
     if request.total is None:
         return table
-    total = summed(by).assign(**{name: request.total for name in by if name in table})
+    total = rows(by).assign(**{name: request.total for name in by if name in table})
     return pd.concat([table, total]).sort_values("reference_date", kind="stable")
 
 

@@ -55,7 +55,7 @@ class Baseline:
         """Standard normal, and drawn outwards from now, so that asking for more dates changes none."""
         spec, (lasting, decay, shared) = self.answer.spec, self.ordinary.swings
         latest, count = spec.dates - 1, len(self.ordinary.theta)
-        slow, found = {}, np.empty((count, len(dates), spec.groups))
+        slow, found = dict[int, np.ndarray](), np.empty((count, len(dates), spec.groups))
         for t in (*range(latest, dates.start - 1, -1), *range(latest + 1, dates.stop)):
             noise = generator(self.answer.settings.seed, "swing", t).standard_normal(
                 (2, count, spec.groups + 1)

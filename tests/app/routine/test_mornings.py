@@ -79,10 +79,9 @@ def test_the_worst_comes_first_and_every_link_leads_somewhere(mornings):
 def test_a_run_gives_what_the_command_gives(mornings, run):
     folder, _ = mornings
     options = "--by region --max-delay 4 --draws 50 --where disease=down -f y~t+region"
-    assert (
-        run("nowcast", folder / "all.csv", *options.split())[1]
-        == (folder / "site/down/latest.csv").read_text()
-    )
+    assert run("nowcast", folder / "all.csv", *options.split())[1] == (
+        folder / "site/down/latest.csv"
+    ).read_text().replace("down: cases", "Cases")
 
 
 def test_it_says_what_changed_and_why(mornings):
@@ -134,7 +133,7 @@ def test_a_run_for_a_past_date_knows_nothing_later(mornings, run, tmp_path):
 
 def test_the_front_page_in_a_browser(mornings, tmp_path):
     shutil.copy(mornings[0] / "site/index.html", tmp_path)
-    script = "return [all('h2').map(each => each.textContent), page.documentElement.scrollWidth]"
+    script = "return [all('section h2').map(each => each.textContent), page.documentElement.scrollWidth]"
     (titles, width), asked = visit(tmp_path / "index.html", script, width=360)
     assert titles[:2] == ["<i>up", "down"] and width <= 360 and asked == {"/index.html"}
 
@@ -269,7 +268,7 @@ def test_a_digest_of_each_format_opens_whole_and_a_damaged_one_is_named(version,
         (found,) = digest.earlier_digests(tmp_path, dt.date(2030, 1, 1))
     assert (
         json.loads(digest.as_json(found)).items()
-        >= (json.loads(path.read_text()) | {"format_version": 2}).items()
+        >= (json.loads(path.read_text()) | {"format_version": digest.FORMAT_VERSION}).items()
     )
     assert found.is_damaged == (version == 2)
 

@@ -94,7 +94,7 @@ def test_rates_thresholds_and_r_are_those_of_the_fit(fit, tmp_path):
     ].item()
     assert 0.4 < chance < 0.6 and f"people {10 * middle:,.0f} {chance:.0%} low" in text
     assert f"For each 100,000 people {middle:.0f} " in text
-    assert f"Probably above the threshold “medium”: {NAMES[0]} (" in text  # it has the fewest people
+    assert f"Very likely above the threshold “medium”: {NAMES[0]} (" in text  # it has the fewest people
     r = fit.reproduction_number("gamma:4,2", sum_over="region")[:, :, -1].quantile([0.5, 0.025, 0.975]).values
     assert "We estimate {:.2f} ({:.2f} to {:.2f})".format(*r) in text
     oak = fit.reproduction_number("gamma:4,2").sel(region="Oak")[:, :, -1].median().item()

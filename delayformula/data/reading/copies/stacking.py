@@ -11,6 +11,7 @@ import pandas as pd
 from delayformula.errors import DataError, listing
 
 from ...triangle.remarks import Remark, pointing
+from ..earlier import had_come, nothing_yet
 from ..sources import Source
 from ..table import Table, header_key
 
@@ -36,7 +37,7 @@ class Archive(NamedTuple):
 
 def _tables(archive: Archive, read: Callable[[Source], Table], whole: Table) -> list[tuple[Copy, Table]]:
     found, unread, error = [], [], None
-    for copy in archive.copies:
+    for copy in (each for each in archive.copies if had_come(each.day)):
         try:
             table, error = read(copy.source), None
         except DataError as fault:
@@ -48,6 +49,8 @@ def _tables(archive: Archive, read: Callable[[Source], Table], whole: Table) -> 
             found.append((copy._replace(source=""), table))
     if error is not None:
         raise error
+    if not found:
+        raise nothing_yet()
     if unread:
         whole.cautions.append(
             pointing(
