@@ -8,6 +8,7 @@ alpha <- as.numeric(arguments[3])
 alarms_of <- function(one) {
   cells <- as.matrix(one[grep("^d", names(one))])
   weeks <- nrow(cells)
+  rownames(cells) <- seq_len(weeks)
   range <- (weeks - ncol(cells) + 1):weeks
   counts <- sts(rowSums(cells, na.rm = TRUE), frequency = 52)
   counts@control$reportingTriangle <- list(n = cells)

@@ -71,12 +71,10 @@ def cells_of(morning):
     return known(series(seed, week >= 0), WEEKS + week + 1)
 
 
-RATES = np.unique([RATE, 0.05, *np.geomspace(0.001, 0.1, 25).round(5)])
-
-
 def ours(morning):
     fit = fitted(cells_of(morning))
-    return np.array([fit.alerts(float(rate))["alert"] for rate in RATES])
+    table = fit.alerts(RATE)
+    return np.array([table["alert"], fit.alerts(0.05)["alert"], table["p_value"]], float)
 
 
 def theirs(some):
@@ -107,8 +105,8 @@ def line(name, alarms):
 
 
 def compare(own, others):
-    for rate in (RATE, 0.05):
-        alarms = own[:, rate == RATES][:, 0]
+    for i, rate in enumerate((RATE, 0.05)):
+        alarms = own[:, i] > 0
         line(f"delayformula at {rate}", alarms)
         print("  by age, the oldest first:", alarms[:QUIET].mean(0).round(3))
         print(f"  standard error: {alarms[:QUIET].mean(1).std() / np.sqrt(QUIET):.4f}")
@@ -116,9 +114,8 @@ def compare(own, others):
         alarms = (others[name] == 1).to_numpy().reshape(len(own), -1)
         line(f"{name} at {RATE}", alarms)
         print(f"  no answer in {others[name].isna().mean():.1%} of rows")
-        is_within = own[:QUIET].mean((0, 2)) <= alarms[:QUIET].mean()
-        matched = own[:, np.flatnonzero(is_within)[-1]]
-        line("  delayformula at no higher a rate", matched)
+        matched = own[:, 2] < np.sort(own[:QUIET, 2].ravel())[alarms[:QUIET].sum()]
+        line("  delayformula at that rate", matched)
         sooner = waits(alarms) - waits(matched)
         print(
             f"  sooner by {sooner.mean():.2f} weeks, standard error {sooner.std() / np.sqrt(OUTBREAKS):.2f}"
@@ -163,6 +160,11 @@ def real():
         print(
             f"{name}: {table['alert'].sum()} alerts on {len(table)} weeks; time added: "
             f"{seconds[1] / seconds[0]:.0%}"
+        )
+        ages = (table["now"] - table["reference_date"]).dt.days // 7
+        print(
+            "  the share with an alert, by age in weeks:",
+            table["alert"].groupby(ages).mean().round(3).to_dict(),
         )
         print(table[table["alert"]].round(3).to_string(index=False))
 

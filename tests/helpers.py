@@ -143,3 +143,17 @@ def crossed(counts, ages=("old", "young"), regions=None, **options):
     known = {"max_delay": counts.shape[2] - 1, "now": MONDAY + pd.Timedelta(days=len(counts) - 1)}
     with quietly():
         return dl.Triangle.from_counts(rows, by=["age", "region"], **known | options)
+
+
+def seasonal(level=4.0, weeks=260, groups=1):
+    """Log means by week and group, with a yearly wave that is rising at the end."""
+    return level + 0.6 * np.sin(2 * np.pi * np.arange(-weeks, 0) / 52.18)[:, None] + np.zeros(groups)
+
+
+def weekly_fit(counts, *formulas, **options):
+    """A quick model of the last half year, for which the earlier weeks are history."""
+    now = MONDAY + pd.Timedelta(weeks=len(counts) - 1)
+    given = {"by": "region", "max_delay": counts.shape[2] - 1, "now": now, "window": 26, "draws": 100}
+    total = "y ~ rw(t)" if counts.shape[1] == 1 else "y ~ rw(t) + (1|region)"
+    with quietly():
+        return dl.nowcast(table(counts, days=7), total, *formulas, **given | options)

@@ -43,7 +43,7 @@ def test_the_surface_grows_only_on_purpose():
         *("3_undated", "3_defaults", "3_gaps", "3_stale", "4_ensemble", "5_history"),
         *("5_numeric_by", "6_own_run", "7_three_days", "8_led", "8_part", "9_tuned"),
         *("8_default_part", "8_default_led", "8_snapshot", "8_own_ensemble", "10_default_part"),
-        *("8_first_edition", "11_next_models", "12_proxy"),
+        *("8_first_edition", "11_next_models", "12_proxy", "13_baseline"),
     ],
 )
 def test_a_saved_file_opens_whole(name, plug_ins):

@@ -34,7 +34,7 @@ _OF_ALL, _OF_EACH = (3.5, 2.5), 1.0  # judged: the prior of the groups' typical 
 _MEMORIES = np.array([7, 14, 28, 56, 112.0])  # judged: days, over which ordinary swings may fade
 _EVIDENT = 3.0  # judged: standard errors, by which a correlation must show
 _LEAST_WORTH = 0.3  # judged: of a count, as evidence of an outbreak, which rises faster than a swing does
-_PLAIN, _UNTEMPERED, _ROUNDS = 3, 6, 12  # judged: rounds before weights, before correlation, and in all
+_ROUGH, _WARY, _ROUNDS = 5, 9, 14  # judged: the rounds in which the start ends, swings begin, and all ends
 
 
 class Swings(NamedTuple):
@@ -93,6 +93,14 @@ def _dispersions(counts: Table, mean: Table, weights: Table) -> Float[np.ndarray
     return np.asarray(found / found.sum(1, keepdims=True))
 
 
+def _local_theta(counts: Table, is_known: np.ndarray, mean: Table) -> Float[np.ndarray, " groups"]:
+    """From the differences of neighbouring dates, which no long outbreak can swell."""
+    both, ratios = is_known[1:] & is_known[:-1], counts / mean
+    weights = both / (1 / mean[1:] + 1 / mean[:-1])
+    extra = (weights * np.diff(ratios, axis=0) ** 2 - both).sum(0) / (2 * weights.sum(0) + 1e-9)
+    return np.asarray(1 / extra.clip(np.exp(-_LOG_THETAS[-1])))
+
+
 def _swings(residuals: Table, beyond: Table, weights: Table, calendar: Calendar) -> Swings:
     """From the products of residuals. `beyond` is the share of each one's variance that is not counting."""
     loadings = np.sqrt(beyond) * weights
@@ -149,8 +157,13 @@ class _Regression:
             hyper.update(self.point, self.marginals)
         self.mean = np.exp(linear.predictors(self.point)[self._slot].reshape(counts.shape).clip(-20, 30))
 
-    def draws(self, count: int, rng: np.random.Generator) -> dict[str, Draws]:
-        points = self.point + self.root.colour(rng.standard_normal((count, self.layout.size)))
+    def draws(self, count: int, rng: np.random.Generator, alike: float) -> dict[str, Draws]:
+        """`alike` is the correlation of two groups' residuals. Their errors are as alike, and cancel less."""
+        noise = rng.standard_normal((count, self.layout.size))
+        common, own = self.layout.linear.split(noise)
+        common *= np.sqrt(1 + (own.shape[1] - 1) * alike)
+        own[:] = np.sqrt(1 - alike) * own + np.sqrt(alike) * rng.standard_normal(own[:, :1].shape)
+        points = self.point + self.root.colour(noise)
         hyper = {h.piece.block.name: h.values(h.sample(count, rng)) for h in self.hypers}
         return self.layout.draws(points, hyper)
 
@@ -173,15 +186,21 @@ def fit_ordinary(
         mean = regression.mean
         posterior = _dispersions(counts, mean, weights * worth)
         theta = np.exp(posterior @ _FINE)
-        if turn >= _UNTEMPERED:  # any sooner, a long outbreak would pass for an ordinary swing
-            beyond = mean / (mean + theta)
-            swings = _swings((counts - mean) / np.sqrt(mean + mean**2 / theta), beyond, weights, calendar)
+        if turn < _WARY:  # a long outbreak must not pass for a wide spread, or for an ordinary swing
+            theta = np.maximum(theta, _local_theta(counts, is_known, mean))
+        residuals, beyond = (counts - mean) / np.sqrt(mean + mean**2 / theta), mean / (mean + theta)
+        if turn >= _WARY:
+            swings = _swings(residuals, beyond, weights, calendar)
             worth = 1 / (1 + 2 * beyond.mean(0) * swings.lasting * swings.decay / (1 - swings.decay))
-        if turn >= _PLAIN:
+        if turn < _ROUGH:  # a robust start, which leans to the lower counts
+            weights = is_known / (1 + residuals**2 / 2) / (1 + (residuals > 0))
+        else:
             weights = _chances(counts, is_known, mean, theta, worth.clip(_LEAST_WORTH), calendar)
     levels = rng.random((count, 1, counts.shape[1]))
     thetas = np.exp(_FINE[(posterior.cumsum(1).T[:-1] < levels).sum(1)])
     # Residuals are smaller than the errors of new counts, by the share of them that the curve has taken up.
-    taken = min(regression.degrees_of_freedom / (weights * worth).sum(), 0.5)
+    alike, used = swings.shared * beyond.mean(), regression.degrees_of_freedom
+    used += min(used, layout.linear.sizes[0]) * (counts.shape[1] - 1) * alike
+    taken = min(used / (weights * worth).sum(), 0.5)
     thetas = 1 / (1 / thetas + taken / (1 - taken) * (1 / thetas + 1 / mean.mean(0).clip(1)))
-    return Ordinary(regression.draws(count, rng), thetas, swings, weights)
+    return Ordinary(regression.draws(count, rng, alike), thetas, swings, weights)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 
+from delayformula.data.triangle.calendar import Calendar
 from delayformula.data.triangle.cells import Cells
 from delayformula.errors import FitError, FormulaError
 from delayformula.language.formula.editing import Written, edited, formula_of, has_dot, sides, term
@@ -17,12 +19,14 @@ from .registry import left_sides
 BASELINE = "baseline"
 YEAR = 364  # derived: days in 52 weeks
 _TREND_YEARS = 3  # judged: with fewer, one high year would pass for a trend
-_SEASON = re.compile(r"\b(week|month)\b")
+_SOLAR_YEAR = 365.2425  # derived: days, in the Gregorian calendar
+_SEASON = re.compile(r"\b(?:week|month)\b|\bperiod *= *(\d+)")
 
 
-def has_season(formula: str) -> bool:
-    """Whether it names the time of year."""
-    return bool(_SEASON.search(formula))
+def cycle_of(formula: str, calendar: Calendar) -> int:
+    """The steps in its longest season; or 0, if it has none."""
+    lengths = (int(period or math.ceil(YEAR / calendar.days - 0.1)) for period in _SEASON.findall(formula))
+    return max(lengths, default=0)
 
 
 def _left(formula: str) -> str:
@@ -39,7 +43,7 @@ def set_apart(texts: Sequence[str], total: str | None = None) -> tuple[tuple[str
     others = tuple(formula for formula in each if formula not in own)
     if total is None:
         has_total = any(_left(formula) not in left_sides() for formula in others)
-        is_side = has_total or any(has_season(formula) or has_dot(formula) for formula in own)
+        is_side = has_total or any(_SEASON.search(formula) or has_dot(formula) for formula in own)
         if is_side and own[1:]:
             raise FormulaError("There is already a formula for baseline. Join them with +.")
     else:
@@ -52,8 +56,8 @@ def _terms(data: Cells) -> Iterator[Written]:
     by = {"by": group, "shared": True} if group else {}
     years = len(data.settled()) * calendar.days / YEAR
     yield from of_groups(data)
-    if not calendar.months:
-        yield term("cc", "week", **by)
+    if not calendar.months:  # `week` is a whole number, so it would put the season up to half a week out
+        yield term("cc", "t", period=round(_SOLAR_YEAR / calendar.days, 2), **by)
     elif calendar.months < 12:
         yield term("cc", "month", **by) if calendar.months == 1 else Written("factor(month)")
     if years >= _TREND_YEARS:

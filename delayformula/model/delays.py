@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from delayformula.data.triangle.cells import Cells
+from delayformula.language.design.block import Role
 from delayformula.language.design.frame import Tile
 
 from .likelihood.families.family import Parameters
@@ -20,7 +21,8 @@ from .tiling import Tiling
 if TYPE_CHECKING:
     from .specification import Specification
 
-_SOME = 400  # judged: draws
+_SOME, _FEW = 400, 24  # judged: draws
+_LATELY = 56  # judged: dates
 _FEW_PAIRS = 100  # judged: of cases in all the replicates; with fewer, a scatter is mostly noise
 STATISTICS = "mean", "median", "90th percentile"
 Shares = Float[np.ndarray, "cells dates groups draws"]  # reported by each delay
@@ -60,24 +62,43 @@ def reported_fraction(
     return _from_shares(prediction, lambda shares: shares[:width], width)
 
 
+def _usual_noise(prediction: Prediction, calm: Prediction) -> Float[np.ndarray, "2 groups cells"]:
+    """What the noise terms have lately done to each share: the mean factor, and its relative variance."""
+    spec = prediction.spec
+    full, bare = (
+        _from_shares(
+            each.thinned(_FEW), lambda shares: shares, spec.data.max_delay + 1, max(spec.dates - _LATELY, 0)
+        )
+        for each in (prediction, calm)
+    )
+    factor = full.sum((0, 1)) / (bare.sum((0, 1)) + 1e-300)
+    return np.array(
+        [factor, ((full - factor * bare) ** 2).sum((0, 1)) / (((factor * bare) ** 2).sum((0, 1)) + 1e-300)]
+    )
+
+
 def reported_by_now(
     prediction: Prediction, dates: range
 ) -> tuple[Float[np.ndarray, "draws dates groups"], Float[np.ndarray, "dates groups"]]:
-    """Of the latest dates: the share that is expected to have been seen, and how a row's own share scatters.
+    """Of the latest dates: the share that would usually have been seen, and its variance over its square.
 
-    The scatter is a variance over the square of the mean. Replicates give it, in any family: of n cases of
-    which s are seen, s(s − 1) over n(n − 1) is the mean square of the share, without the noise of counting.
+    The delay's noise terms would read a jump in cases as quick reporting. So their latest values are left
+    out, and their usual scatter is put in. Replicates give the rest of the scatter, in any family.
     """
-    spec, some = prediction.spec, prediction.thinned(_SOME)
-    reached, cells = spec.data.reached()[dates.start :], spec.data.max_delay + 1
-    shares = _from_shares(some, lambda shares: shares, cells, dates.start)
+    spec, calm = prediction.spec, prediction.without({Role.NOISE}, ["delay"])
+    some, reached = calm.thinned(_SOME), spec.data.reached()[dates.start :]
+    shares = _from_shares(some, lambda shares: shares, spec.data.max_delay + 1, dates.start)
     shares = np.take_along_axis(shares, reached.clip(0)[None, ..., None], -1)[..., 0] * (reached >= 0)
     counts = some.replicates(dates).astype(float)
     seen, total = (counts * (np.arange(counts.shape[-1]) <= reached[..., None])).sum(-1), counts.sum(-1)
-    expected = (total * (total - 1) * shares**2).sum(0)
-    scatter = ((seen - total * shares) ** 2 - total * shares * (1 - shares)).sum(0) / (expected + _FEW_PAIRS)
-    scatter = np.where(reached < spec.delays, scatter, 0).clip(0)
-    return shares[np.arange(prediction.count) % len(shares)], scatter
+    pairs = (total * (total - 1) * shares**2).sum(0)
+    scatter = ((seen - total * shares) ** 2 - total * shares * (1 - shares)).sum(0) / (pairs + _FEW_PAIRS)
+    factor, of_noise = _usual_noise(prediction, calm)[:, np.arange(spec.groups), reached.clip(0)]
+    is_open = spec.rows.incomplete.reshape(spec.dates, -1)[dates.start :] > 0
+    scatter = is_open * (np.where(reached < spec.delays, scatter, 0).clip(0) + of_noise)
+    return np.where(is_open, (shares * factor).clip(max=1), 1)[
+        np.arange(prediction.count) % len(shares)
+    ], scatter
 
 
 def percentile(shares: Shares, level: float) -> Float[np.ndarray, "dates groups draws"]:

@@ -34,7 +34,7 @@ def is_table(value: object) -> bool:
 def by_group(value: ByGroup | str | None, by: Sequence[str], column: str) -> ByGroup | str | None:
     """A number; or a table with the group columns and `column`. Other text stays as it is."""
     from delayformula.data.reading.formats.request import Request
-    from delayformula.data.reading.numbers import read_numbers
+    from delayformula.data.reading.numbers import read_decimals
     from delayformula.data.reading.sources import read_table
 
     if not isinstance(value, str):
@@ -44,7 +44,7 @@ def by_group(value: ByGroup | str | None, by: Sequence[str], column: str) -> ByG
     if not is_table(value):
         return value
     table = read_table(value, Request([*by, column]))
-    numbers = read_numbers(table, table.column(column, column), are_whole=False).tolist()
+    numbers = read_decimals(table, table.column(column, column)).tolist()
     groups = list(zip(*(table.column(name, "by") for name in by), strict=True)) or [()] * len(numbers)
     if len(set(groups)) < len(groups):
         raise DataError(f"{Path(value).name} has more than one row for a group. Give one {column} for each.")
@@ -56,7 +56,7 @@ def threshold_of(value: Given, by: Sequence[str]) -> Given:
     import pandas as pd
 
     from delayformula.data.reading.formats.request import Request
-    from delayformula.data.reading.numbers import read_numbers
+    from delayformula.data.reading.numbers import read_decimals
     from delayformula.data.reading.sources import read_table
 
     if isinstance(value, str) and is_table(value):
@@ -65,7 +65,7 @@ def threshold_of(value: Given, by: Sequence[str]) -> Given:
             keys = {
                 name: table.column(name, "by").tolist() for name in ("reference_date", *by) if table.has(name)
             }
-            numbers = read_numbers(table, table.column("threshold", "threshold"), are_whole=False)
+            numbers = read_decimals(table, table.column("threshold", "threshold"))
             return pd.DataFrame(keys | {"threshold": numbers})
     return by_group(value, by, "threshold")  # type: ignore[arg-type]
 

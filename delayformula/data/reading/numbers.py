@@ -55,8 +55,8 @@ def _from_text(table: Table, column: pd.Series, codes: np.ndarray, texts: list[s
     return comma
 
 
-def read_numbers(table: Table, column: pd.Series, are_whole: bool = True) -> np.ndarray:
-    """The column as floats, or NaN where a cell is empty."""
+def read_numbers(table: Table, column: pd.Series) -> np.ndarray:
+    """The column as floats that are whole, or NaN where a cell is empty."""
     codes, values = distinct(column)
     if column.dtype.kind in "iuf":
         numbers = pd.Series(values, dtype="Float64").to_numpy(float, na_value=np.nan)
@@ -67,7 +67,7 @@ def read_numbers(table: Table, column: pd.Series, are_whole: bool = True) -> np.
     bad = np.flatnonzero(
         (np.abs(numbers) > LARGEST_COUNT) | (np.abs(numbers - np.round(numbers.clip(-1e18, 1e18))) > 0)
     )
-    if len(bad) and are_whole:
+    if len(bad):
         raise DataError(
             pointing(
                 "Expected whole numbers up to 10¹²",
@@ -76,3 +76,14 @@ def read_numbers(table: Table, column: pd.Series, are_whole: bool = True) -> np.
             )
         )
     return numbers[codes]
+
+
+def read_decimals(table: Table, column: pd.Series) -> np.ndarray:
+    """As `read_numbers`, but a column that cannot be whole numbers may have decimal points."""
+    try:
+        return read_numbers(table, column)
+    except DataError:
+        numbers = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float)
+        if not np.isfinite(numbers).all():
+            raise
+        return np.asarray(numbers)

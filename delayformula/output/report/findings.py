@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from jaxtyping import Float, Int
 
 from delayformula.data.triangle.cells import Cells
 from delayformula.data.triangle.groups import Label, group_name
-from delayformula.errors import DataWarning, FitError, warn
+from delayformula.errors import DataError, DataWarning, FitError, warn
 from delayformula.results import ratios
 from delayformula.results.chances import populations
 from delayformula.results.posterior import Posterior
@@ -245,11 +245,16 @@ def findings(posterior: Posterior, brief: Brief) -> Findings:
     except FitError as error:
         numbers, no_reproduction = [None] * len(parts), str(error)
         warn(f"The report has no R. {error}", DataWarning)
+    usual: Sequence[Usual | None] = [None] * len(parts)
     try:
-        baseline = posterior.baseline(Asked()) if brief.false_alarms else None
+        if brief.false_alarms:
+            baseline = posterior.baseline(Asked())
+            usual = _usual(baseline, brief, parts, first, steps)
     except FitError as error:
-        no_baseline = str(error)
-    usual = _usual(baseline, brief, parts, first, steps) if baseline else [None] * len(parts)
+        baseline, no_baseline = None, str(error)
+    except DataError as error:  # it may quote a table
+        baseline, no_baseline = None, "A covariate does not cover the dates that are needed."
+        warn(f"The report has no alerts. {error}", DataWarning)
 
     def standing(i: int, part: _Part) -> Standing:
         so_far, own = (added(each[..., part.groups], -1) for each in (data.so_far[first:], totals))

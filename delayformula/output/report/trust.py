@@ -49,7 +49,7 @@ def record(found: Findings) -> str:
         return "This estimate was not tested on earlier dates, so it has no record to show."
     if not past.judged:
         return "No earlier count can test the method yet: the series is too short, or is never corrected."
-    verdict = words.verdict(past.coverage95, past.judged, len(past.dates))
+    verdict = words.verdict(past.coverage95, past.judged, len(past.dates), past.coverage95_limits[1])
     if not isinstance(past, EarlyRecord):
         verdict += " The true rate could be anything from {:.0%} to {:.0%}.".format(*past.coverage95_limits)
     times = "one recent date" if len(past.dates) == 1 else f"{len(past.dates)} recent dates"

@@ -101,15 +101,16 @@ def likely(probability: float) -> str:
     return ("More likely than not", "Probably", "Very likely")[trend_rank(probability, 0) - 2]
 
 
-def verdict(held: float, judged: int, dates: int) -> str:
+def verdict(held: float, judged: int, dates: int, most: float | None = None) -> str:
     """On likely ranges that were right for that share of so many figures, from so many dates.
 
-    The figures of one date err together, so they are worth more than one and fewer than all.
+    The figures of one date err together, so they are worth more than one and fewer than all. `most` is the
+    highest that the true share may be, if that is known.
     """
     if dates < _FEWEST_DATES or judged < _FEWEST_FIGURES:
         return "That is too short a test for a verdict."
     size = np.sqrt(dates * judged)
-    if held < 0.95 - 2 * np.sqrt(0.95 * 0.05 / size):
+    if (held + 2 * np.sqrt(0.95 * 0.05 / size) if most is None else most) < 0.95:
         return "That is too seldom, so treat the ranges as too narrow."
     return (
         "That is about as it should be."

@@ -18,7 +18,7 @@ from delayformula.language.design.frame import Tile
 from delayformula.language.design.layout import Layout, Slot
 from delayformula.language.priors.book import Choices, PriorBook
 from delayformula.language.terms.registry import build_terms, parse_formula
-from delayformula.model.baseline import BASELINE, YEAR, changed_baseline, default_baseline, has_season
+from delayformula.model.baseline import BASELINE, YEAR, changed_baseline, cycle_of, default_baseline
 from delayformula.model.sides.total import TOTAL
 from delayformula.predict.answer import Answer, check_horizon
 from delayformula.support.runtime import generator, serial_blas
@@ -28,10 +28,6 @@ _LEAST_STEPS = 8  # judged: for any formula
 _MOST_YEARS, _MOST_STEPS = 10, 30  # judged: older dates are not read, once there are so many of both
 _GUARD = 91  # judged: days that are left out, if they can be spared, so that a slow rise is not learned
 _MOST_GAPS = 0.25  # judged: of the dates that are needed
-
-
-class TooLittleHistory(FitError):
-    """The message says how much is needed."""
 
 
 class Asked(NamedTuple):
@@ -102,11 +98,11 @@ def _span(data: Cells, history: np.ndarray, formula: str, until: DateLike | None
     if until is not None:
         last = calendar.index(reader_for(calendar).one(until, "until"))
         is_known[max(len(history) - data.latest + last, 0) :] = False
-    needed = max(math.ceil(_LEAST_YEARS * YEAR / calendar.days) * has_season(formula), _LEAST_STEPS)
+    needed = max(_LEAST_YEARS * (cycle := cycle_of(formula, calendar)), _LEAST_STEPS)
     rows = np.flatnonzero(is_known.any(1))
     if len(rows) < (1 - _MOST_GAPS) * needed or rows[-1] + 1 - rows[0] < needed:
-        raise TooLittleHistory(
-            f"A baseline{' with a season' * has_season(formula)} needs {calendar.units(needed)} of settled "
+        raise FitError(
+            f"A baseline{' with a season' * bool(cycle)} needs {calendar.units(needed)} of settled "
             f"totals, and there are {len(rows):,}{' up to until=' * (until is not None)}. Give earlier "
             "totals in history=; or read earlier dates, and limit the fit with window= in place of start=."
         )
@@ -114,9 +110,7 @@ def _span(data: Cells, history: np.ndarray, formula: str, until: DateLike | None
     stop = min(rows[-1] + 1, max(len(history) - guard, rows[0] + needed))
     start = max(rows[0], stop - max(round(_MOST_YEARS * YEAR / calendar.days), _MOST_STEPS))
     if lacking := [group_name(data.groups[i]) for i in np.flatnonzero(~is_known[start:stop].any(0))]:
-        raise TooLittleHistory(
-            f"A baseline needs earlier totals of {listing(lacking)}. Add them to history=."
-        )
+        raise FitError(f"A baseline needs earlier totals of {listing(lacking)}. Add them to history=.")
     return range(int(start), int(stop))
 
 

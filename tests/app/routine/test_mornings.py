@@ -259,7 +259,7 @@ def test_it_leaves_another_site_alone(run, tmp_path):
     assert code == 2 and "not a page of ours" in err and (tmp_path / "index.html").read_text() == "mine"
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_digest_of_each_format_opens_whole_and_a_damaged_one_is_named(version, tmp_path):
     path = ROOT / f"tests/fixtures/digest_format_{version}.json"
     shutil.copy(path, tmp_path / "2020-05-04.json")

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -94,6 +95,7 @@ def test_a_killed_run_leaves_the_site_whole_and_no_worker(routine, kind):
 @pytest.mark.slow
 def test_a_second_run_waits_for_the_first_and_processes_change_no_result(routine):
     before = files(routine.site)
+    shutil.rmtree(routine.fits)  # or they would serve again
     with folders.taken(routine.site, routine.fits, print):
         process = start(routine, "2024-02-01")
         assert "Another run is using" in process.stderr.readline()
@@ -109,6 +111,7 @@ def test_a_dask_cluster_gives_the_same_site(routine, run):
     distributed = pytest.importorskip("distributed")
     before = files(routine.site)
     (routine.site / "s1/latest.html").unlink()
+    shutil.rmtree(routine.fits)  # or they would serve again
     options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster:
         assert run("run", "daily.toml", "--now", "2024-02-01", "--dask", cluster.scheduler_address)[0] == 0
