@@ -62,6 +62,8 @@ nav:
   - How-to guides:
       - how-to/routine.md
       - how-to/report.md
+      - how-to/publishing.md
+      - how-to/alerts.md
       - how-to/forecasts.md
       - how-to/questions.md
       - how-to/several-series.md

@@ -53,7 +53,7 @@ def test_the_excess_is_joint_and_no_horizon_changes_a_draw(fit):
 def test_the_excess_over_many_dates_and_groups_holds_zero_when_ordinary_years_swing():
     """Independent counts would give intervals a third as wide."""
     scores = []
-    for seed in range(24):
+    for seed in range(60):
         rng, swing = np.random.default_rng(seed), np.zeros(360)
         for t in range(1, 360):
             swing[t] = 0.8 * swing[t - 1] + 0.09 * rng.normal()
