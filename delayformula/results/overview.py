@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from delayformula.inference.sample import ADOPTED
-from delayformula.model.display import headline
+from delayformula.model.display import formulas, headline
 from delayformula.model.leading.leader import mean_lag
 
 from .effects import term_table
@@ -40,7 +40,7 @@ def overview(posterior: Posterior, advises: bool = True) -> tuple[dict[str, str]
     if settings.method == ADOPTED and not posterior.problems:
         verdict = "the draws mix well, which does not show that they are of the posterior"
     facts = {"Model": headline(spec)}
-    for formula in spec.texts:
+    for formula in formulas(spec):
         left, _, right = formula.partition("~")
         facts[f"{left.strip()} ~"] = right.strip()
     inputs, said = spec.variables.inputs, [stage.facts(posterior.fitted) for stage in posterior.stages]

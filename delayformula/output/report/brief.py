@@ -15,7 +15,15 @@ from delayformula.data.triangle.groups import group_name
 from delayformula.errors import DataError, FitError, as_list
 from delayformula.model.durations import Duration, duration_weights
 from delayformula.results.infections import Imported
-from delayformula.results.thresholds import ByGroup, Given, Threshold, check_number, for_each, read_threshold
+from delayformula.results.thresholds import (
+    DATE,
+    ByGroup,
+    Given,
+    Threshold,
+    check_number,
+    for_each,
+    read_threshold,
+)
 from delayformula.results.unusual.alerts import FALSE_ALARMS, check_false_alarms
 
 from .disclosure import Disclosure
@@ -41,7 +49,10 @@ class Brief(NamedTuple):
     def limits(self, data: Cells, is_part: bool) -> list[tuple[str, Threshold]]:
         """Each threshold with its name, from the lowest."""
         given = self.thresholds
-        each = [given] if isinstance(given, pd.DataFrame | xr.DataArray) else as_list(given)
+        is_dated = isinstance(given, pd.Series) and (
+            given.index.dtype.kind == "M" or DATE in given.index.names
+        )
+        each = [given] if is_dated or isinstance(given, pd.DataFrame | xr.DataArray) else as_list(given)
         found = []
         for name, value in given.items() if isinstance(given, Mapping) else [("", one) for one in each]:
             what = f"The threshold {name!r}" if name else "A threshold"

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import json
+import numbers
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpyro.distributions as dist
+import numpy as np
 
 from delayformula.data.reading.covariates import read_covariates
 from delayformula.data.reading.holidays import holiday_days, is_country
@@ -16,8 +17,9 @@ from delayformula.data.triangle.cells import Cells
 from delayformula.errors import DelayFormulaError, FitError, FormulaError
 from delayformula.language.formula.parser import separated
 from delayformula.language.priors.book import Choices
-from delayformula.language.priors.numpyro_priors import describe, from_json, to_json
+from delayformula.language.priors.prior import describe, with_numpyro
 from delayformula.language.priors.spelling import Given
+from delayformula.language.priors.standard import KINDS, Standard
 from delayformula.language.terms.registry import unshadowed
 from delayformula.language.terms.spatial import neighbour_lists
 from delayformula.model.definition import Definition
@@ -38,17 +40,27 @@ from delayformula.support.plug_ins import PLUG_INS
 
 from .triangles import Column, table_as_json, table_from_json
 
+if TYPE_CHECKING:
+    import numpyro.distributions as dist
 
-def priors_as_json(priors: Mapping[str, Given]) -> dict[str, object]:
+
+def priors_as_json(priors: Mapping[str, Given | Standard]) -> dict[str, object]:
     """By name. One that would not come back the same is refused."""
     result: dict[str, object] = {}
     for name, distribution in priors.items():
-        if not isinstance(distribution, dist.Distribution):
+        if isinstance(distribution, Standard):  # as NumPyro's twin would be written, without the wait for JAX
+            values = (np.asarray(each).tolist() for each in distribution.arguments)
+            arguments = dict(zip(KINDS[distribution.name].arguments, values, strict=True))
+            result[name] = {"class": distribution.name, "arguments": arguments}
+            continue
+        if isinstance(distribution, str | numbers.Real) or not isinstance(
+            distribution, with_numpyro().dist.Distribution
+        ):
             result[name] = distribution if isinstance(distribution, str) else float(distribution)
             continue
         try:
-            result[name] = json.loads(json.dumps(to_json(distribution)))
-            again = from_json(result[name])
+            result[name] = json.loads(json.dumps(with_numpyro().to_json(distribution)))
+            again = with_numpyro().from_json(result[name])
             is_same = len({(describe(each), str(each.support)) for each in (distribution, again)}) == 1
         except (TypeError, ValueError):
             is_same = False
@@ -144,7 +156,7 @@ def definition_as_json(
 
 def priors_from(about: Mapping[str, Any]) -> dict[str, dist.Distribution]:
     """The reverse of `priors_as_json`."""
-    return {name: from_json(prior) for name, prior in about.items()}
+    return {name: with_numpyro().from_json(prior) for name, prior in about.items()}
 
 
 def definition_from(about: Mapping[str, Any], leaders: Sequence[Leader]) -> Definition:

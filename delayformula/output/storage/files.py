@@ -68,7 +68,7 @@ def _groups(posterior: Posterior) -> dict[str, xr.Dataset]:
         "relations": {name: each.as_json() for name, each in relations.items()},
         "formulas": spec.texts,
         "edition": spec.edition,
-        "priors": priors_as_json({prior.name: prior.distribution for prior in spec.priors}),
+        "priors": priors_as_json({prior.name: prior.law for prior in spec.priors}),
         "models_withdrawals": "withdrawn" in spec.slots,
         "members": members_as_json(posterior.members, spec, leaders),
         "is_early_share": isinstance(posterior, EarlySharePosterior),

@@ -25,7 +25,7 @@ PICTURES = ".png", ".svg", ".pdf"
 
 def write_fit(posterior: Posterior, path: Path, request: Request | None = None) -> None:
     """It holds everything, whatever the request."""
-    from ..storage.files import save  # it names the priors by NumPyro's classes, and JAX is slow to import
+    from ..storage.files import save  # HDF5 is slow to import
 
     save(posterior, path)
 

@@ -4,7 +4,9 @@ from scipy import stats
 
 from delayformula.language.priors import numpyro_priors
 from delayformula.language.priors.bounds import Bounds
+from delayformula.language.priors.numpyro_priors import by_name
 from delayformula.language.priors.standard import KINDS, Standard
+from delayformula.output.storage.definitions import priors_as_json, priors_from
 
 SCIPY = {
     "Normal": stats.norm(1.5, 0.7),
@@ -33,3 +35,12 @@ def test_each_is_scipys_and_its_numpyro_twin(name):
     assert stats.kstest(draws, lambda x: fold * exact.cdf(x) - (fold - 1)).pvalue > 0.001
     twin = numpyro_priors.by_name(standard.name, standard.arguments)
     assert numpyro_priors.describe(twin) == str(standard) == str(numpyro_priors.as_standard(twin))
+
+
+@pytest.mark.dependencies
+@pytest.mark.parametrize("name", KINDS)
+def test_each_is_saved_as_its_numpyro_twin_is(name):
+    law = Standard(name, *[np.array([0.7, 1.5]), 2.0][: len(KINDS[name].arguments)])
+    twin = by_name(name, law.arguments)
+    again = priors_from(priors_as_json({"own": law, "twin": twin}))
+    assert priors_as_json(again)["own"] == priors_as_json(again)["twin"]
