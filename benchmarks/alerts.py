@@ -166,7 +166,7 @@ def real():
             "  the share with an alert, by age in weeks:",
             table["alert"].groupby(ages).mean().round(3).to_dict(),
         )
-        print(table[table["alert"]].round(3).to_string(index=False))
+        print(table[table["alert"]].to_string(index=False, float_format="{:.3f}".format))
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import numbers
 import re
 from collections.abc import Mapping
@@ -17,7 +16,7 @@ from jaxtyping import Float
 from delayformula.data.reading.dates import reader_for
 from delayformula.data.triangle.cells import Cells
 from delayformula.data.triangle.groups import group_name, label_key
-from delayformula.errors import DataError, FitError, as_list, listing
+from delayformula.errors import DataError, DataWarning, FitError, as_list, listing, warn
 
 ByGroup: TypeAlias = float | Mapping[object, float] | pd.Series
 Given: TypeAlias = ByGroup | str | pd.DataFrame | xr.DataArray
@@ -90,8 +89,14 @@ def _from_table(what: str, table: pd.DataFrame, data: Cells, dates: int) -> Thre
     places: dict[tuple[str, ...], list[int]] = {}
     for i, group in enumerate(data.groups):
         places.setdefault(tuple(label_key(group[data.by.index(name)]) for name in by), []).append(i)
-    labels = zip(*(map(label_key, table[name]) for name in by), strict=True) if by else itertools.repeat(())
-    for row, label, value in zip(rows, labels, values, strict=False):
+    labels = [tuple(map(label_key, each)) for each in table[by].to_numpy(object)]
+    if strangers := sorted({", ".join(each) for each in labels if each not in places}):
+        warn(
+            f"{what} has rows for {listing(map(repr, strangers))}, which no group is called. Check the "
+            f"spelling.",
+            DataWarning,
+        )
+    for row, label, value in zip(rows, labels, values, strict=True):
         found[row, places.get(label, [])] = value
     if absent := [group_name(data.groups[i]) for i in np.flatnonzero(np.isnan(found).all(0))]:
         whose = f" for {listing(map(repr, absent))}" * bool(by)

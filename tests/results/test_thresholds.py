@@ -7,6 +7,7 @@ from browser import text_of
 from helpers import DRAWS, draw_counts, quietly, triangle
 
 import delayformula as dl
+from delayformula.app.jobs.values import threshold_of
 
 
 @pytest.fixture(scope="module")
@@ -68,3 +69,16 @@ def test_a_dated_table_on_the_command_line(fit, run, tmp_path):
     assert f"usual {last:,.0f} {float((week[:, :, -1] > last).mean()):.0%}" in text_of(tmp_path / "a.html")
     limits[:-1].to_csv("usual.csv")
     assert "lacks a value for" in run("report", "a.nc", "--threshold", "usual.csv")[2]
+
+
+def test_a_table_may_have_decimal_commas_and_a_misspelled_group_is_named(fit, tmp_path):
+    day = f"{fit.data.now:%F}"
+    rows = [
+        f"{day};{name};{value}"
+        for name, value in zip(["East", "North", "South", "Suoth"], ["1,5", "2,25", 3, 4], strict=True)
+    ]
+    (tmp_path / "a.csv").write_text("\n".join(["reference_date;region;threshold", *rows]))
+    given = threshold_of(str(tmp_path / "a.csv"), ["region"])
+    assert given["threshold"].tolist() == [1.5, 2.25, 3, 4]
+    with pytest.warns(dl.DataWarning, match="'suoth', which no group"):
+        fit.probability_above(given)

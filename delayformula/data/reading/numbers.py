@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -79,11 +80,20 @@ def read_numbers(table: Table, column: pd.Series) -> np.ndarray:
 
 
 def read_decimals(table: Table, column: pd.Series) -> np.ndarray:
-    """As `read_numbers`, but a column that cannot be whole numbers may have decimal points."""
-    try:
+    """As `read_numbers`, but a column that cannot be whole numbers may have decimal points or commas."""
+    with suppress(DataError):
         return read_numbers(table, column)
-    except DataError:
-        numbers = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float)
-        if not np.isfinite(numbers).all():
-            raise
-        return np.asarray(numbers)
+    codes, values = distinct(column)
+    texts = [tidy(each).translate(_ASCII) for each in values]
+    if not any("." in text for text in texts):
+        texts = [text.replace(",", ".") for text in texts]
+    numbers = np.array(
+        [np.nan if is_missing(t) else float(t) if _PLAIN.fullmatch(t) else np.inf for t in texts]
+    )
+    if len(bad := np.flatnonzero(np.isinf(numbers))):
+        raise DataError(
+            pointing(
+                "Expected numbers such as 12.5", f" in {table.show(column, codes, bad)}", ". Correct them."
+            )
+        )
+    return np.asarray(numbers[codes])
