@@ -71,6 +71,14 @@ def _answer(
     _end(fit)
 
 
+def _described(
+    table: pd.DataFrame, fit: dl.Fit, sum_over: list[str] | None, rolling: int = 1
+) -> pd.DataFrame:
+    from delayformula.output.writers.table import described
+
+    return described(table, inner(fit).spec, sum_over, rolling)
+
+
 def _end(fit: dl.Fit) -> None:
     """A fit that was doubtful when it was saved is doubtful still."""
     say_warnings(inner(fit).problems)
@@ -119,7 +127,7 @@ def rt(
         [file, *tables_among(imported)],
         fit,
         out,
-        table,
+        _described(table, fit, sum_over, rolling),
         lambda: dl.plots.reproduction_number(fit, generation_time, last=last, **options),
     )
 
@@ -154,7 +162,14 @@ def share(
     """A part's share of its whole, from a saved fit."""
     fit = dl.load(file)
     table = fit.summary("share", horizon=horizon, quantiles=quantile or _LEVELS, sum_over=sum_over)
-    _answer([file], fit, out, table, lambda: dl.plots.share(fit, horizon=horizon, sum_over=sum_over), _FINE)
+    _answer(
+        [file],
+        fit,
+        out,
+        _described(table, fit, sum_over),
+        lambda: dl.plots.share(fit, horizon=horizon, sum_over=sum_over),
+        _FINE,
+    )
 
 
 def eventual(
@@ -167,7 +182,7 @@ def eventual(
     """The totals with the cases that come later than the maximum delay, from a saved fit."""
     fit = dl.load(file)
     table = fit.summary("eventual", horizon=horizon, quantiles=quantile or _LEVELS, sum_over=sum_over)
-    _answer([file], fit, out, table, None)
+    _answer([file], fit, out, _described(table, fit, sum_over), None)
 
 
 def chance(
@@ -191,12 +206,14 @@ def chance(
 ) -> None:
     """The chance of passing a threshold, or of a rise, from a saved fit."""
     fit = dl.load(file)
+    if rolling is None:
+        rolling = 1 if rise is None else inner(fit).spec.data.calendar.week
     if above is not None and rise is None:
         chances = fit.probability_above(
             above,
             horizon,
             sum_over=sum_over,
-            rolling=1 if rolling is None else rolling,
+            rolling=rolling,
             per=per,
             population=by_group(population, fit.data.by, "population"),
         )
@@ -208,7 +225,7 @@ def chance(
         [file, *tables_among(population)],
         fit,
         out,
-        chances.to_dataframe().dropna().reset_index(),
+        _described(chances.to_dataframe().dropna().reset_index(), fit, sum_over, rolling),
         lambda: dl.plots.probability(chances, last=last),
     )
 
@@ -223,9 +240,8 @@ def alerts(
 ) -> None:
     """Which recent counts are unusually high for the time of year, from a saved fit."""
     fit = dl.load(file)
-    _answer(
-        [file], fit, out, fit.alerts(false_alarms, last=last, sum_over=sum_over, rolling=rolling), None, _FINE
-    )
+    table = fit.alerts(false_alarms, last=last, sum_over=sum_over, rolling=rolling)
+    _answer([file], fit, out, _described(table, fit, sum_over, rolling), None, _FINE)
 
 
 def peak(

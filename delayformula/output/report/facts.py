@@ -18,7 +18,7 @@ from .page import series_name
 from .transcript import transcript
 
 FORMAT_VERSION = 1  # derived: the first. It rises only if a field goes or changes its meaning
-_NAMES, _LEVELS = ("low", "median", "high"), (0.025, 0.5, 0.975)
+_NAMES, _LEVELS = ("low", "median", "high"), (0.025, 0.5, 0.975)  # judged: as on the page
 Json = dict[str, Any]
 
 

@@ -11,6 +11,7 @@ from delayformula.data.reading.filters import filter_in
 from delayformula.data.triangle.cells import Cells
 from delayformula.data.triangle.groups import label_key
 from delayformula.errors import DataError, FitError, whole_number
+from delayformula.model.specification import Specification
 from delayformula.results.posterior import Posterior
 from delayformula.results.quantities import summary
 from delayformula.results.summaries import SumOver, summed_columns
@@ -50,18 +51,19 @@ def check_layout(data: Cells, request: Request) -> None:
         raise DataError(f"A group is already called {request.total!r}. Give total= another label.")
 
 
-def _described(
-    table: pd.DataFrame, posterior: Posterior, request: Request, summed: list[str]
+def described(
+    table: pd.DataFrame, spec: Specification, sum_over: SumOver = None, rolling: int = 1, series: str = ""
 ) -> pd.DataFrame:
     """With what each row is of. A group column keeps its name if it has one of these."""
-    data, calendar, brief = posterior.spec.data, posterior.spec.data.calendar, request.brief
-    steps = data.first + data.date_labels(brief.horizon).get_indexer(table["reference_date"])
-    sums = [calendar.units(request.rolling)] * (request.rolling > 1) + [f"every {name}" for name in summed]
-    where = filter_in(data)
+    data, calendar, where = spec.data, spec.data.calendar, filter_in(spec.data)
+    dates = table["reference_date"].to_numpy()
+    steps = calendar.index(dates.astype("datetime64[D]").astype(np.int64) if calendar.dated else dates)
+    sums = [calendar.units(rolling)] * (rolling > 1) + [
+        f"every {name}" for name in summed_columns(data.by, sum_over)
+    ]
     columns = {
-        "series": series_name(request.series, in_sentence(brief.target or posterior.spec.counted))
-        + f", where {where}" * bool(where),
-        "period_start": list(map(calendar.day_text, calendar.first_day(steps + 1 - request.rolling))),
+        "series": (series or series_name("", spec.counted)) + f", where {where}" * bool(where),
+        "period_start": list(map(calendar.day_text, calendar.first_day(steps + 1 - rolling))),
         "period_end": list(map(calendar.day_text, calendar.last_day(steps))),
         "sum_of": " and ".join(sums),
         "is_forecast": steps > data.latest,
@@ -84,6 +86,7 @@ def _disclosed(table: pd.DataFrame, counts: list[str], disclosure: Disclosure) -
 def quantile_table(posterior: Posterior, request: Request) -> pd.DataFrame:
     """A row for each date and group. Sums are taken in each draw, so their intervals are right."""
     by, brief = posterior.spec.data.by, request.brief
+    series = series_name(request.series, in_sentence(brief.target or posterior.spec.counted))
 
     def rows(sum_over: SumOver) -> pd.DataFrame:
         table = summary(
@@ -97,7 +100,7 @@ def quantile_table(posterior: Posterior, request: Request) -> pd.DataFrame:
         )
         counts = [name for name in table if name not in ("reference_date", *by)]
         return _disclosed(
-            _described(table, posterior, request, summed_columns(by, sum_over)), counts, brief.disclosure
+            described(table, posterior.spec, sum_over, request.rolling, series), counts, brief.disclosure
         )
 
     table = rows(request.sum_over)
