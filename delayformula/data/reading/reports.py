@@ -69,7 +69,8 @@ def _entries(
     by = check_by(options.by)
     group, groups = read_groups(table, by)
     entries = (wide_entries if options.wide else long_entries)(table, reader, group, options)
-    if not (is_in := had_come(entries.report)).any():
+    is_in = had_come(entries.report)
+    if is_in.size and not is_in.any():
         raise nothing_yet()
     entries = entries.take(is_in)
     totals = entries if options.cumulative else None

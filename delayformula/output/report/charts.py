@@ -151,12 +151,8 @@ def _pointers(rows: list[dict[str, Cell]]) -> Iterator[str]:
         )
 
 
-def svg(chart: Chart) -> str:
-    """The median, with its 50% and 95% bands."""
-    return _drawing(chart)[0]
-
-
-def _drawing(chart: Chart) -> tuple[str, list[dict[str, Cell]]]:
+def svg(chart: Chart) -> tuple[str, list[dict[str, Cell]]]:
+    """The median, with its 50% and 95% bands; and the values that are drawn."""
     bands = chart.bands(chart.draws)
     usual = np.zeros((2, 0)) if chart.usual is None else chart.bands(chart.usual)[[0, 4]]
     rows = _values(chart, bands, usual)
@@ -234,7 +230,7 @@ def figure(chart: Chart, title: str, caption: str = "", anchor: str = "", has_ta
     calendar = chart.calendar
     by_end = calendar.dated and calendar.step not in ("day", "month")
     note = f" <small>by the last day of each {calendar.step}</small>" * (by_end and not anchor)
-    drawing, rows = _drawing(chart)
+    drawing, rows = svg(chart)
     if has_table:
         heads = list(dict.fromkeys(head for row in sorted(rows, key=len, reverse=True) for head in row))
         values = table(heads, [[row.get(head, "") for head in heads] for row in reversed(rows)])

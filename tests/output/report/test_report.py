@@ -150,7 +150,7 @@ def test_a_week_is_named_by_its_last_day_everywhere(tmp_path):
 
 def test_a_chart_draws_its_numbers_where_its_axis_says():
     draws = np.array([[10.0, 40, 20]]).repeat(5, 0)
-    drawn = charts.svg(charts.Chart(Calendar("day"), 0, draws, "", rules={"far": 1e6}))
+    drawn, _ = charts.svg(charts.Chart(Calendar("day"), 0, draws, "", rules={"far": 1e6}))
     axis = {int(value): float(y) for y, value in re.findall(r'y="([\d.]+)%">(\d+)<', drawn)}
     line = [float(point.split(",")[1]) / 10 for point in re.search('"line" points="(.*?)"', drawn)[1].split()]
     assert line == pytest.approx([axis[10], axis[40], axis[20]], abs=0.11) and axis[0] == 100
