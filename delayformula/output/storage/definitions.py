@@ -84,7 +84,11 @@ def _covariates(
         used |= {name for each in spec.expressions for name in each.names}
         used |= {name for each in spec.processes for name in each.columns}
     for table in read_covariates(definition.covariates, data):
-        used |= {name for name in table.names if name in (definition.baseline or "")}
+        used |= {
+            name
+            for name in table.names
+            if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", definition.baseline or "")
+        }
         if used & {*table.names}:
             yield table_as_json(table.frame.drop(columns=list({*table.names} - used)))
 

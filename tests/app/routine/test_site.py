@@ -19,6 +19,7 @@ from delayformula.app.routine.run import run as run_routine
 from delayformula.output.report import words
 from delayformula.predict import replays
 
+pytestmark = pytest.mark.slow
 QUICK = 'jobs = 1\nmax_delay = 4\ndraws = 50\nby = "region"\nformula = "y ~ t + region"\n'
 HOSTILE = "<img src=/x onerror=document.body.remove()>"
 SITE = f"""{QUICK}
@@ -186,7 +187,6 @@ def test_nothing_is_cut_off_and_labels_stay_text(site, page, width, tmp_path):
     assert re.match(r".*February 2024.*; Estimate: \d", pointed)
 
 
-@pytest.mark.slow
 def test_the_front_page_prints(site, tmp_path):
     assert 2 <= printed_pages(tmp_path / shutil.copy(site / "index.html", tmp_path)) <= 5
 
@@ -237,7 +237,6 @@ def test_an_unchanged_export_is_not_fitted_again_and_old_fits_are_pruned(tmp_pat
     assert "A later run gave no estimate" in text_of(tmp_path / "site/a/latest.html")
 
 
-@pytest.mark.slow
 def test_replays_are_made_once_and_judged_as_fresh_ones_are(tmp_path, monkeypatch):
     table(draw_counts(np.full((60, 2), 4.0))).to_csv(tmp_path / "a.csv", index=False)
     made, replay, counts = [], replays.replay, []
@@ -282,7 +281,6 @@ def test_the_order_does_not_depend_on_how_many_thresholds_there_are(tmp_path):
     assert [each["name"] for each in facts(tmp_path / "site/index.json")["series"]] == ["rising", "falling"]
 
 
-@pytest.mark.slow
 def test_an_estimate_is_no_outcome_while_much_of_it_is_still_to_come(tmp_path):
     """Reporting is so regular that the estimate is sure long before its cases are in."""
     hazard = np.array([0.02, 0.6, 0.01, 0.01, 0.01, 0.01, 0.01, 0.01])

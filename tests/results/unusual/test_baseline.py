@@ -90,12 +90,13 @@ def test_as_a_left_side_it_changes_no_nowcast_and_is_printed_saved_and_updated(t
     dates = pd.date_range(MONDAY, periods=270, freq="7D")
     people = pd.DataFrame({"reference_date": dates, "people": np.where(np.arange(270) < 260, 1.0, 3.0)})
     text = "baseline ~ cc(week) + offset(log(people))"
-    fit = weekly_fit(counts, text, covariates=people)
+    fit = weekly_fit(counts, text, covariates=people.assign(line=7.0))
     assert fit.nowcast().equals(weekly_fit(counts).nowcast()) and text in str(fit.model)
     assert dl.Model(*fit.model.formulas, data=fit.data, covariates=people).formulas[-1] == text
     before, after = fit.baseline(1).mean(DRAWS).values[-2:, 0]
     assert after / before == pytest.approx(3 * np.exp(0.6 * 2 * np.pi / 52), rel=0.1)
     fit.save(tmp_path / "a.nc")
+    assert dl.load(tmp_path / "a.nc")._value.spec.variables.covariates == ["people"]
     assert dl.load(tmp_path / "a.nc").baseline(1).identical(fit.baseline(1))
     assert fit.model.update("baseline ~ . + t").formulas == (*fit.model.formulas[:-1], f"{text} + t")
 
