@@ -60,11 +60,8 @@ class Task(NamedTuple):
 
 
 def _borrowing(task: Task) -> Job:
-    job, series, fitted = (
-        task.series.job,
-        task.series,
-        {name: each.path for name, each in task.fitted.items()},
-    )
+    job, series = task.series.job, task.series
+    fitted = {name: each.path for name, each in task.fitted.items()}
     leading = [f"{name}={fitted[each]}" for name, each in series.leaders.items() if each in fitted]
     changes: dict = {"leading": [*(job.modelling.leading or ()), *leading]}
     for key, each in series.lenders.items():
@@ -150,10 +147,8 @@ def _links(task: Task, earlier: list[Digest]) -> dict[str, str]:
 def _replay(task: Task, morning: showing.Morning) -> None:
     """Make the record, with the replays of the last sound run, and leave them for the next."""
     posterior, name = morning.found.posterior, task.series.name
-    method, sound = (
-        keeping.method_of(task.series, posterior.spec.data),
-        [each for each in morning.earlier if not each.is_damaged],
-    )
+    method = keeping.method_of(task.series, posterior.spec.data)
+    sound = [each for each in morning.earlier if not each.is_damaged]
     kept = keeping.read_replays(task.places.dated(name, sound[-1].day)[REPLAYS], method) if sound else []
     replays = kept if posterior.known_record else posterior.replayed([] if morning.today.is_damaged else kept)
     if replays:

@@ -189,8 +189,7 @@ def _revision(found: Findings, before: Digest, today: Digest) -> Iterator[str]:
         days = "day" if steps == 1 else f"{steps} days"
         yield (
             f"The headline has moved on: it gains the latest {days}, with {disclosure.roughly(new)}, and "
-            f"drops the "
-            f"earliest, with {disclosure.about(gone)}."
+            f"drops the earliest, with {disclosure.about(gone)}."
         )
 
 

@@ -16,15 +16,16 @@ import numpy as np
 from delayformula.errors import DataError
 
 from ..triangle.remarks import Remark
+from .weeks import day_number
 
-_EPOCH = dt.date(1970, 1, 1)
 _HIDDEN: ContextVar[tuple[int, int]] = ContextVar("hidden", default=(0, 0))
 
 
 @contextmanager
 def as_it_stood(day: dt.date) -> Iterator[None]:
     """In this thread alone. A report date after today is a slip, so it stays for the reader to find."""
-    token = _HIDDEN.set(((day - _EPOCH).days, (dt.date.today() - _EPOCH).days))
+    then, today = (day_number(each.year, each.month, each.day) for each in (day, dt.date.today()))
+    token = _HIDDEN.set((then, today))
     try:
         yield
     finally:

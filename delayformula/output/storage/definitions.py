@@ -19,7 +19,7 @@ from delayformula.language.formula.parser import separated
 from delayformula.language.priors.book import Choices
 from delayformula.language.priors.prior import describe, with_numpyro
 from delayformula.language.priors.spelling import Given
-from delayformula.language.priors.standard import KINDS, Standard
+from delayformula.language.priors.standard import Standard
 from delayformula.language.terms.registry import unshadowed
 from delayformula.language.terms.spatial import neighbour_lists
 from delayformula.model.definition import Definition
@@ -50,7 +50,7 @@ def priors_as_json(priors: Mapping[str, Given | Standard]) -> dict[str, object]:
     for name, distribution in priors.items():
         if isinstance(distribution, Standard):  # as NumPyro's twin would be written, without the wait for JAX
             values = (np.asarray(each).tolist() for each in distribution.arguments)
-            arguments = dict(zip(KINDS[distribution.name].arguments, values, strict=True))
+            arguments = dict(zip(distribution.kind.arguments, values, strict=True))
             result[name] = {"class": distribution.name, "arguments": arguments}
             continue
         if isinstance(distribution, str | numbers.Real) or not isinstance(
@@ -175,7 +175,7 @@ def definition_from(about: Mapping[str, Any], leaders: Sequence[Leader]) -> Defi
         withdrawals=about["withdrawals"],
         missing_dates=about["missing_dates"],
         variant=about["variant"],
-        baseline=about.get("baseline"),
+        baseline=about["baseline"],
         others={name: leaders[i] for name, i in about["others"].items()},
         delay_prior=delay and KnownDelay(tuple(delay["probabilities"]), delay["step"], delay["doubt"]),
         **about["options"],

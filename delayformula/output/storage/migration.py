@@ -32,6 +32,7 @@ _ABSENT_AT_FIRST: dict[str, Any] = {
     "delay_prior": None,
     "relations": {},
     "plug_ins": None,
+    "baseline": None,
 }
 
 

@@ -44,7 +44,8 @@ def write_picture(posterior: Posterior, path: Path, request: Request) -> None:
 
     brief, rate = request.brief, request.brief.false_alarms
     try:
-        posterior.baseline(Asked())
+        if rate:
+            posterior.baseline(Asked())
     except FitError:  # too little history
         rate = 0
     write_figure(
